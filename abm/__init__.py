@@ -1,0 +1,34 @@
+"""hiv-abm: an agent-based Monte Carlo simulator of HIV in which people choose.
+
+Names are imported on first use, so that `import abm` and `abm --help` are quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "AbmError": "abm.errors",
+    "AbmWarning": "abm.errors",
+    "InputError": "abm.errors",
+    "RunError": "abm.errors",
+    "SolveError": "abm.errors",
+    "Scenario": "abm.scenario.scenario",
+    "Solution": "abm.models.solution",
+    "load_scenario": "abm.models.solving",
+    "solve": "abm.models.solving",
+    "solve_all": "abm.models.solving",
+    "replicate": "abm.studies.replicate",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'abm' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

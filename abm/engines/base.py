@@ -1,0 +1,80 @@
+"""What the ensemble asks of an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from abm.models.solution import Solution
+
+
+class Labels(NamedTuple):
+    """A column of text, as positions in `names`; a negative position is a missing value."""
+
+    codes: np.ndarray
+    names: tuple[str, ...]
+
+
+Columns = dict[str, np.ndarray | Labels]
+"""A table. Its first column is `seed`, as int64. NaN and masked entries are stored as missing."""
+Tallies = dict[str, np.ndarray]
+"""Arrays whose first axis is the seed."""
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    agents: int
+    years: int | None = None
+    lives: bool = False
+    start: str = "stationary"
+    initial_prevalence: float = 0.01
+    policy_year: int | None = None
+    response: str = "adopt"
+    transmissions: bool = False
+    partnerships: bool = False
+
+
+@dataclass
+class Output:
+    tallies: Tallies
+    rows: dict[str, Columns] = field(default_factory=dict)
+    """Tables with a row a person or event, which go to disk as they come."""
+
+
+class Simulator(ABC):
+    """One scenario, ready to simulate. It is shared by threads and pickled for Dask, so it never changes."""
+
+    draws_version: ClassVar[int]
+    """Raise it whenever a seed would give other rows, so that old and new are never mixed."""
+    default_agents: ClassVar[int] = 100_000
+    accepts: ClassVar[frozenset[str]] = frozenset({"years"})
+    """The fields of `EngineOptions` that apply, besides `agents`. Others are refused."""
+    divisible: ClassVar[bool] = False
+    """Whether people are independent, so that a seed may be simulated in pieces with integer tallies added."""
+    weights: ClassVar[Mapping[str, str]] = {}
+    """For a ratio in the summary, the summary column with its denominator, by which seeds are pooled."""
+
+    def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
+        """Raises InputError if the options do not suit. `baseline` holds until `options.policy_year`."""
+        self.options = options
+
+    @abstractmethod
+    def simulate(self, seeds: np.ndarray, people: range) -> Output:
+        """Unless `divisible`, `people` is always `range(options.agents)`."""
+
+    @abstractmethod
+    def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
+        """Tables of whole seeds. "summary" has one row a seed, named like the solver's moments.
+
+        Which tables and columns there are may depend on the model and options, but not on the scenario.
+        """
+
+    def bytes_needed(self) -> int:
+        """Peak memory for one seed, where it grows with the options."""
+        return 0
+
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the results should know."""
+        return ()

@@ -1,0 +1,15 @@
+"""Limits on input, far above real use. Past them a command refuses before doing any work."""
+
+FILE_BYTES = 1_000_000
+CSV_BYTES = 10_000_000
+EXTENDS_DEPTH = 20
+NAME_LENGTH = 200
+TYPES = 32
+GRID_POINTS = 10_000
+SWEEP_POINTS = 2_001
+SEEDS = 1_000_000
+SEED_RUNS = 20_000_000
+AGENTS = 10_000_000_000
+YEARS = 5_000
+MARRIAGE_HORIZON = 4_000
+JOBS = 1_024

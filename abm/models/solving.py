@@ -1,0 +1,102 @@
+"""From whatever a user names (a shipped scenario, a file, a saved table) to a scenario or its solution."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from abm.errors import AbmWarning, InputError, SolveError
+from abm.models.solution import Solution
+from abm.registry import MODELS, load_part
+from abm.scenario.files import find_scenario, read_scenario
+from abm.scenario.scenario import Scenario
+
+ScenarioLike = str | os.PathLike[str] | Scenario | Solution
+Overrides = Mapping[str, Any] | None
+
+BRANCHES = ("low", "high")
+
+
+def resolve(
+    scenario: ScenarioLike, overrides: Overrides = None, *, folder: Path = Path()
+) -> Scenario | Solution:
+    """A `Solution` if `scenario` is already solved and the overrides change nothing, else a `Scenario`."""
+    found: Scenario | Solution
+    if isinstance(scenario, Scenario | Solution):
+        found = scenario
+    elif not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"{scenario!r} is not a scenario: give a shipped name, a path or a Scenario.")
+    elif (path := find_scenario(scenario, folder=folder)).suffix.lower() == ".parquet":
+        from abm.models.table_file import load_table
+
+        found = load_table(path)
+    else:
+        found = read_scenario(path)
+    if not overrides:
+        return found
+    changed = scenario_of(found).with_values(overrides, origin="--set")
+    return found if changed == scenario_of(found) else changed
+
+
+def scenario_of(item: Scenario | Solution) -> Scenario:
+    return item.scenario if isinstance(item, Solution) else item
+
+
+def load_scenario(scenario: ScenarioLike, *, overrides: Overrides = None) -> Scenario:
+    """The validated scenario that a name, TOML file or policy table stands for."""
+    return scenario_of(resolve(scenario, overrides))
+
+
+def solve_all(scenario: ScenarioLike, *, overrides: Overrides = None) -> list[Solution]:
+    """Every equilibrium found, stable or not, in order of prevalence."""
+    loaded = load_scenario(scenario, overrides=overrides)
+    found = load_part(MODELS[loaded.model].solver)(loaded)
+    if not found:
+        raise SolveError(
+            f"{loaded.name}: no equilibrium was found. Try abm sweep from a scenario that solves."
+        )
+    return sorted(found, key=lambda solution: solution.moments["hiv"])
+
+
+def check_branch(branch: str) -> str:
+    if str(branch).lower() not in BRANCHES:
+        raise InputError(f"branch = {branch}: it must be low or high.")
+    return branch.lower()
+
+
+def choose_branch(found: list[Solution], branch: str) -> Solution:
+    """The stable endemic equilibrium of lowest or highest prevalence, with a note of any other."""
+    stable = [solution for solution in found if solution.stable]
+    candidates = [s for s in stable if s.endemic] or stable or [s for s in found if s.endemic] or found
+    chosen = candidates[0 if branch == "low" else -1]
+    notes = list(chosen.notes)
+    if others := [solution for solution in stable if solution is not chosen]:
+        levels = " and ".join(f"{other.moments['hiv']:.1%}" for other in others)
+        notes.append(
+            f"This is the equilibrium at {chosen.moments['hiv']:.1%} prevalence; there is another stable one "
+            f"at {levels}. See --branch and --all."
+        )
+    if not chosen.stable:
+        notes.append("No stable equilibrium was found: this one is unstable.")
+    return replace(chosen, notes=tuple(notes))
+
+
+def solve_quietly(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = "low") -> Solution:
+    """`solve`, for callers that report `Solution.notes` themselves."""
+    branch = check_branch(branch)
+    found = resolve(scenario, overrides)
+    return found if isinstance(found, Solution) else choose_branch(solve_all(found), branch)
+
+
+def solve(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = "low") -> Solution:
+    """Solve a scenario, or raise `SolveError`. A saved policy table is returned as it is.
+
+    `overrides` maps dotted keys to values. `branch` picks the stable endemic equilibrium of "low"est or
+    "high"est prevalence. The result's notes, such as that there is another, are also raised as warnings.
+    """
+    solution = solve_quietly(scenario, overrides=overrides, branch=branch)
+    for note in solution.notes:
+        warnings.warn(f"{solution.scenario.name}: {note}", AbmWarning, stacklevel=2)
+    return solution

@@ -1,0 +1,80 @@
+"""Every model, registered once. Parts are named as "module:attribute" and imported on first use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+
+@dataclass(frozen=True)
+class ModelEntry:
+    title: str
+    paper: str
+    """The name that `abm replicate` takes."""
+    parameters: str
+    """A subclass of `abm.scenario.schema.Parameters`."""
+    solver: str
+    """A function from a `Scenario` to the list of `Solution`s that it has."""
+    engines: Mapping[str, str]
+    """Subclasses of `abm.engines.base.Simulator` by name; the first is the default."""
+    replicate: str
+    """A function that returns an `abm.studies.replicate.result.Replication`."""
+    economy: str | None = None
+    """For search models, a subclass of `abm.models.search.economy.Economy`."""
+
+
+MODELS: Mapping[str, ModelEntry] = {
+    "beliefs": ModelEntry(
+        title="Greenwood, Kircher and Tertilt (2010)",
+        paper="2010",
+        parameters="abm.models.beliefs.parameters:BeliefParameters",
+        solver="abm.models.search.solver:find_solutions",
+        economy="abm.models.beliefs.economy:BeliefEconomy",
+        engines={
+            "cohort": "abm.engines.cohort.beliefs:BeliefCohort",
+            "population": "abm.engines.population.beliefs:BeliefPopulation",
+        },
+        replicate="abm.studies.replicate.paper_2010:replicate",
+    ),
+    "known-status": ModelEntry(
+        title="Greenwood, Kircher, Santos and Tertilt (2017)",
+        paper="2017",
+        parameters="abm.models.known_status.parameters:KnownStatusParameters",
+        solver="abm.models.search.solver:find_solutions",
+        economy="abm.models.known_status.economy:KnownStatusEconomy",
+        engines={
+            "cohort": "abm.engines.cohort.known_status:KnownStatusCohort",
+            "population": "abm.engines.population.known_status:KnownStatusPopulation",
+        },
+        replicate="abm.studies.replicate.slides_2017:replicate",
+    ),
+    "kremer": ModelEntry(
+        title="Kremer (1996)",
+        paper="kremer",
+        parameters="abm.models.kremer.parameters:KremerParameters",
+        solver="abm.models.kremer.solver:find_solutions",
+        engines={"population": "abm.engines.mixing.kremer:KremerAgents"},
+        replicate="abm.studies.replicate.kremer:replicate",
+    ),
+    "auld": ModelEntry(
+        title="Auld (2003)",
+        paper="auld",
+        parameters="abm.models.auld.parameters:AuldParameters",
+        solver="abm.models.auld.solver:find_solutions",
+        engines={"population": "abm.engines.mixing.auld:AuldAgents"},
+        replicate="abm.studies.replicate.auld:replicate",
+    ),
+    "oster": ModelEntry(
+        title="Oster (2004)",
+        paper="oster",
+        parameters="abm.models.oster.parameters:OsterParameters",
+        solver="abm.models.oster.solver:find_solutions",
+        engines={"population": "abm.engines.oster.simulator:OsterAgents"},
+        replicate="abm.studies.replicate.oster:replicate",
+    ),
+}
+
+
+def load_part(reference: str) -> Any:
+    module, _, attribute = reference.partition(":")
+    return getattr(import_module(module), attribute)

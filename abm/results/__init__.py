@@ -1,0 +1,1 @@
+"""Loading runs; statistics, plots and reports. No simulation."""

@@ -1,0 +1,41 @@
+"""The look of every picture. Figures are made without pyplot, so they need no screen and leak no state."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from abm.errors import InputError
+from abm.files import writing
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+"""Okabe and Ito's colours, which stay distinct under colour blindness, with grey for their yellow."""
+SEX_COLOURS = {"men": COLOURS[0], "women": COLOURS[1]}
+FORMATS = (".png", ".pdf", ".svg")
+
+
+def new_figure(rows: int = 1, columns: int = 1, **shared: Any) -> tuple[Figure, list[Any]]:
+    """A figure and its axes, row by row."""
+    figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.2 * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for panel in axes:
+        panel.set_prop_cycle(color=COLOURS)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25, linewidth=0.6)
+    return figure, axes
+
+
+def plain(text: str) -> str:
+    """A user's text as a label: matplotlib reads $ as mathematics and hides labels that start with _."""
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
+    target = Path(path)
+    if target.suffix.lower() not in FORMATS:
+        raise InputError(f"{target}: a picture's name must end in one of {', '.join(FORMATS)}.")
+    with writing(target) as draft:
+        figure.savefig(draft, dpi=150)
+    return target

@@ -1,0 +1,89 @@
+"""Finding scenario files by name or path, and following `extends`."""
+
+import os
+from pathlib import Path
+
+from abm import limits
+from abm.errors import InputError
+from abm.scenario.scenario import HEADER_KEYS, Layer, Scenario, build_scenario
+from abm.scenario.text import suggest
+from abm.scenario.toml import Tree, flatten, read_toml
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries policies/ inside the package; a checkout has it alongside.
+SHIPPED = _PACKAGE / "_policies" if (_PACKAGE / "_policies").is_dir() else _PACKAGE.parent / "policies"
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return dict(sorted((path.stem, path) for path in SHIPPED.rglob("*.toml")))
+
+
+def find_scenario(reference: str | os.PathLike[str], *, folder: Path = Path(), origin: str = "") -> Path:
+    """The shipped scenario of that name, or else the file at that path from `folder`."""
+    text = os.fspath(reference)
+    shipped = shipped_scenarios()
+    if isinstance(reference, str) and text.strip().lower() in shipped:
+        return shipped[text.strip().lower()]
+    for spelling in (text, text.replace("\\", "/"), f"{text}.toml", f"policies/{text}.toml"):
+        path = folder / os.path.expanduser(spelling)
+        if os.path.isfile(path):
+            return path
+    hint = "" if Path(text).suffix in (".toml", ".parquet") else suggest(text, shipped) + " "
+    raise InputError(f"{origin}{text} is neither a file nor a shipped scenario. {hint}See abm list.")
+
+
+def read_scenario(path: Path) -> Scenario:
+    chain = _read_chain(path)
+    headers = [{key: _header_text(file, tree, key) for key in HEADER_KEYS[:-1]} for file, tree in chain]
+    models = {header["model"].lower() for header in headers if header["model"]}
+    if len(models) > 1:
+        raise InputError(
+            f"{path}: model differs from that of the scenario it extends. Remove one of the two."
+        )
+    layers = [
+        Layer(
+            origin=str(file),
+            folder=file.parent,
+            values={key: value for key, value in tree.items() if key not in HEADER_KEYS},
+            sources={"": header["source"] or file.name} | _sources(file, tree),
+        )
+        for (file, tree), header in zip(chain, headers, strict=True)
+    ]
+    name = headers[-1]["name"] or path.stem
+    if len(name) > limits.NAME_LENGTH or not name.isprintable():
+        raise InputError(f"{path}: name must be one line of at most {limits.NAME_LENGTH} characters.")
+    caution = next((header["caution"] for header in reversed(headers) if header["caution"]), "")
+    return build_scenario(
+        name, models.pop() if models else "beliefs", layers, headers[-1]["description"], caution
+    )
+
+
+def _read_chain(path: Path) -> list[tuple[Path, Tree]]:
+    """The files from the root ancestor down to `path`."""
+    chain = [(path, read_toml(path))]
+    while parent := _header_text(*chain[-1], "extends"):
+        child = chain[-1][0]
+        file = find_scenario(parent, folder=child.parent, origin=f"{child}: extends = ")
+        if any(file.samefile(seen) for seen, _ in chain):
+            loop = " -> ".join(seen.name for seen, _ in chain)
+            raise InputError(
+                f"{child}: extends makes a loop ({loop} -> {file.name}). End it at a full scenario."
+            )
+        if len(chain) > limits.EXTENDS_DEPTH:
+            raise InputError(f"{path}: extends goes deeper than {limits.EXTENDS_DEPTH} files. Merge some.")
+        chain.append((file, read_toml(file)))
+    return chain[::-1]
+
+
+def _header_text(file: Path, tree: Tree, key: str) -> str:
+    value = tree.get(key, "")
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f'{file}: {key} must be one piece of text, as in {key} = "...".')
+    return str(value).strip()
+
+
+def _sources(file: Path, tree: Tree) -> dict[str, str]:
+    sources = tree.get("sources", {})
+    if not isinstance(sources, dict):
+        raise InputError(f'{file}: sources must be a section of key = "where it comes from" lines.')
+    return {key: str(text) for key, text in flatten(sources).items()}

@@ -1,0 +1,156 @@
+"""A validated scenario, built from layers: the files it extends, the file itself, then overrides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomli_w
+from pydantic import ValidationError
+
+from abm.errors import InputError
+from abm.registry import MODELS, load_part
+from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys
+from abm.scenario.text import suggest
+from abm.scenario.toml import Tree, flatten, merge, nest
+
+HEADER_KEYS = ("extends", "model", "name", "description", "caution", "source", "sources")
+
+
+class Layer(NamedTuple):
+    origin: str
+    """The file or option to blame in an error."""
+    folder: Path
+    values: Tree
+    sources: Mapping[str, str]
+    """Where figures come from, by key or section; "" covers the rest."""
+
+
+class KeyDescription(NamedTuple):
+    key: str
+    value: Any
+    unit: str
+    meaning: str
+    source: str
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    model: str
+    parameters: Any
+    """An instance of the model's `Parameters` class."""
+    description: str = field(default="", compare=False)
+    caution: str = field(default="", compare=False)
+    """Shown with every result, and inherited: for instance that the figures are fitted."""
+    sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    def tree(self) -> Tree:
+        return self.parameters.model_dump(mode="json", exclude_none=True)
+
+    def values(self) -> Tree:
+        """Every key, dotted, with its value."""
+        return flatten(self.tree())
+
+    def with_values(
+        self, values: Mapping[str, Any], *, name: str | None = None, origin: str = "overrides"
+    ) -> "Scenario":
+        """A copy with some dotted keys changed, validated again."""
+        own = Layer(self.name, Path(), self.tree(), self.sources)
+        changes = Layer(origin, Path(), nest(values, origin=origin), {"": origin})
+        return build_scenario(name or self.name, self.model, [own, changes], self.description, self.caution)
+
+    def describe(self) -> list[KeyDescription]:
+        values = self.values()
+        return [
+            KeyDescription(
+                key, values[key], unit_of(info), info.description or "", self.sources.get(key, "default")
+            )
+            for key, info in walk_keys(type(self.parameters), self.tree())
+            if key in values
+        ]
+
+    def to_record(self) -> Tree:
+        """Plain data that stands alone, for stored files."""
+        return {
+            "name": self.name,
+            "model": self.model,
+            "description": self.description,
+            "caution": self.caution,
+            "parameters": self.tree(),
+            "sources": dict(self.sources),
+        }
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any], *, origin: str) -> "Scenario":
+        layer = Layer(origin, Path(), record["parameters"], record["sources"])
+        return build_scenario(
+            record["name"], record["model"], [layer], record["description"], record["caution"]
+        )
+
+    def to_toml(self) -> str:
+        """A scenario file that extends nothing."""
+        header = {"model": self.model, "description": self.description, "caution": self.caution}
+        return tomli_w.dumps({key: text for key, text in header.items() if text} | self.tree())
+
+
+def build_scenario(
+    name: str, model: str, layers: Sequence[Layer], description: str, caution: str
+) -> Scenario:
+    if model not in MODELS:
+        raise InputError(f"{layers[-1].origin}: model = {model!r} is not one of {', '.join(MODELS)}.")
+    schema: type[Parameters] = load_part(MODELS[model].parameters)
+    layers = [layer._replace(values=schema.read_linked_files(layer.values, layer.folder)) for layer in layers]
+    tree: Tree = {}
+    sources = {}
+    for layer in layers:
+        tree = merge(tree, layer.values)
+        sources |= {key: _source_of(key, layer) for key in flatten(layer.values)}
+    try:
+        parameters = schema.model_validate(tree)
+    except ValidationError as error:
+        raise InputError(_explain(error, schema, tree, layers)) from None
+    return Scenario(name, model, parameters, description, caution, sources)
+
+
+def _source_of(key: str, layer: Layer) -> str:
+    while key and key not in layer.sources:
+        key = key.rpartition(".")[0]
+    return layer.sources.get(key, "default")
+
+
+def _explain(error: ValidationError, schema: type[Parameters], tree: Tree, layers: Sequence[Layer]) -> str:
+    # A misspelt key also makes the real one missing; the misspelling is the cause.
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
+    fields = dict(walk_keys(schema, tree))
+    origin = next(
+        (layer.origin for layer in reversed(layers) if any(_within(k, key) for k in flatten(layer.values))),
+        layers[-1].origin,
+    )
+    given, reason = problem["input"], problem["msg"].removeprefix("Value error, ").rstrip(".")
+
+    if problem["type"] == "extra_forbidden":
+        key = next(iter(flatten({key: given})), key)
+        if key.rpartition(".")[2] in HEADER_KEYS:
+            return f"{origin}: {key} belongs at the top of a scenario file, above the first [section]."
+        return f"{origin}: unknown key {key}. {suggest(key, [*fields, *HEADER_KEYS])}"
+    if problem["type"] == "missing":
+        entry = key.rpartition(".")[0]
+        others = [other for other in flatten(tree) if not _within(other, entry)]
+        if entry.count(".") and others:
+            typed = next((k for k in flatten(tree) if _within(k, entry)), key)
+            return f"{origin}: {key} is missing: a new {entry} needs all its keys. {suggest(typed, others)}"
+        return f'{origin}: {key} is missing. Give it, or inherit it with extends = "NAME" (see abm list).'
+    if problem["type"] in ("model_type", "dict_type"):
+        inside = [other for other in fields if _within(other, key)]
+        return f"{origin}: {key} is a section, not a key. Set one of: {', '.join(inside) or 'its entries'}."
+    if isinstance(given, dict) and key not in fields:
+        return f"{origin}: {f'{key}: ' if key else ''}{reason}."
+    if problem["type"].startswith(("greater_than", "less_than")) and key in fields:
+        reason = f"it must be {allowed_range(fields[key])}" if allowed_range(fields[key]) else reason
+    return f"{origin}: {key} = {str(given)[:60]}: {reason.replace('Input should', 'it must')}."
+
+
+def _within(key: str, section: str) -> bool:
+    return not section or key == section or key.startswith(section + ".")

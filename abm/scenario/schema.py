@@ -1,0 +1,100 @@
+"""What a model declares its scenario keys with, and validation that explains itself."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic.fields import FieldInfo
+
+from abm.scenario.text import parse_count, parse_number
+from abm.scenario.toml import Tree
+
+
+def _parse_chance(value: object) -> float:
+    chance = parse_number(value, percent=True)
+    if 1 < chance <= 100 and "%" not in str(value):
+        raise ValueError(
+            f'it must be from 0 to 1; if you mean {chance:g} percent, write {chance / 100:g} or "{chance:g}%"'
+        )
+    if not 0 <= chance <= 1:
+        raise ValueError("it must be from 0 to 1")
+    return chance
+
+
+def none_or(parse: Any) -> BeforeValidator:
+    """A validator that takes the word "none", or whatever `parse` takes."""
+    return BeforeValidator(lambda value: "none" if str(value).strip().lower() == "none" else parse(value))
+
+
+Number = Annotated[float, BeforeValidator(parse_number)]
+Ratio = Annotated[float, BeforeValidator(partial(parse_number, percent=True))]
+Chance = Annotated[float, BeforeValidator(_parse_chance)]
+Count = Annotated[int, BeforeValidator(parse_count)]
+ChanceOrNone = Annotated[float | Literal["none"], none_or(_parse_chance)]
+
+
+def key(meaning: str, unit: str = "", **constraints: Any) -> Any:
+    """A scenario key. `constraints` are pydantic's: default, ge, gt, le, lt, max_length."""
+    return Field(description=meaning, json_schema_extra={"unit": unit}, **constraints)
+
+
+class Section(BaseModel):
+    """A table of a scenario file. Cross-key checks raise ValueError with the keys and the remedy."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _fold_choices(cls, value: Any, info: ValidationInfo) -> Any:
+        is_choice = get_origin(cls.model_fields[info.field_name or ""].annotation) is Literal
+        return value.strip().lower() if is_choice and isinstance(value, str) else value
+
+
+class Parameters(Section):
+    """All the keys of one model."""
+
+    @classmethod
+    def read_linked_files(cls, layer: Tree, folder: Path) -> Tree:
+        """Replace keys that name a data file by its contents, so that a stored scenario stands alone.
+
+        `layer` is one file's keys, or the overrides; paths in it are relative to `folder`.
+        """
+        return layer
+
+
+def walk_keys(section: type[BaseModel], tree: Any, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Each dotted key of `section`, with the entries of named tables (such as types) taken from `tree`."""
+    for name, field in section.model_fields.items():
+        given = tree.get(name) if isinstance(tree, dict) else None
+        inner = _section_in(field.annotation)
+        if inner is None:
+            yield prefix + name, field
+        elif get_origin(field.annotation) is dict:
+            for entry, values in given.items() if isinstance(given, dict) else ():
+                yield from walk_keys(inner, values, f"{prefix}{name}.{entry}.")
+        else:
+            yield from walk_keys(inner, given, f"{prefix}{name}.")
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if get_origin(annotation) in (list, tuple):
+        return None
+    candidates = (annotation, *get_args(annotation))
+    return next((c for c in candidates if isinstance(c, type) and issubclass(c, BaseModel)), None)
+
+
+def allowed_range(field: FieldInfo) -> str:
+    words = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+    return " and ".join(
+        f"{word} {getattr(rule, bound):g}"
+        for bound, word in words.items()
+        for rule in field.metadata
+        if getattr(rule, bound, None) is not None
+    )
+
+
+def unit_of(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str(extra.get("unit", "")) if isinstance(extra, dict) else ""

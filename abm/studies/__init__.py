@@ -1,0 +1,1 @@
+"""Studies built on the solvers and engines: compare, sweep, calibrate, sensitivity, replicate."""
