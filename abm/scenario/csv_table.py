@@ -1,0 +1,351 @@
+"""The one reader of CSV files, as people and spreadsheets save them.
+
+    for row in read_table(path, required={"value": ["estimate"]}, optional={"sex": [], "age": ["ages"]}):
+        value, sex, band = row.share("value"), row.sex("sex"), row.ages("age")
+
+Encoding, separator, a title above the header, empty rows and columns, lines that start with #, and the
+spelling of headings are worked out. Whatever could be read in two ways is refused, with the file, line,
+column and remedy.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from abm import limits
+from abm.errors import InputError
+from abm.scenario.text import parse_number, read_text, suggest
+
+Headings = Mapping[str, Iterable[str]]
+"""Each column's name, with the other headings that it may have."""
+
+MOST_ROWS = 100_000
+OLDEST_AGE = 120
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 100
+_REMARKS = re.compile(r"(note|comment|source|remark)s?(_.*)?")
+_PERCENT_HEADING = re.compile(r"%|(?<![a-z])(in[ _])?(per[ _]?cent(age)?|pct)(?![a-z])")
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "–", "—", ".", ".."})
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-"))
+_SEXES: Mapping[str, str | None] = {
+    **dict.fromkeys(("men", "man", "male", "males", "m"), "men"),
+    **dict.fromkeys(("women", "woman", "female", "females", "f", "w"), "women"),
+    **dict.fromkeys(("both", "both sexes", "all", "total"), None),
+}
+_AGE_BAND = re.compile(r"(\d{1,3})(?:\.0+)?(?: ?(?:-+|to|\.\.) ?(\d{1,3})| ?(\+|plus|and over|and older))?")
+_DATE = re.compile(
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ t].*)?|\d{1,2}/\d{1,4}|[2-5]\d{4}"
+    r"|\d{1,2}[-/. ]+[^\W\d]{3,9}\.?([-/. ]+\d{2,4})?|[^\W\d]{3,4}[-/. ]+\d{2,4}"
+)
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(e[+-]?\d+)?")
+
+
+class AgeBand(NamedTuple):
+    """Whole years, both ends included; `last` is None for a band like "50+"."""
+
+    first: int
+    last: int | None
+
+
+@dataclass(frozen=True)
+class _Column:
+    """What a column as a whole says about how to read each of its cells."""
+
+    heading: str
+    decimal_mark: str | None
+    """None if nothing settles whether 1,500 is one and a half."""
+    thousands_mark: str | None
+    headed_percent: bool
+    has_percent_signs: bool
+    has_values_above_one: bool
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of data. An optional column that the file lacks reads as empty."""
+
+    path: Path
+    line: int
+    _cells: Mapping[str, str]
+    _columns: Mapping[str, _Column]
+
+    def has(self, column: str) -> bool:
+        """Whether the cell holds anything but a blank or a mark like NA."""
+        return self.text(column).lower() not in _MISSING
+
+    def text(self, column: str) -> str:
+        return self._cells.get(column, "")
+
+    def word(self, column: str) -> str:
+        """The cell as a name: "HIV men" gives "hiv_men"."""
+        return _fold(self.text(column))
+
+    def error(self, column: str, problem: str) -> InputError:
+        """An error to raise about this cell; `problem` should end with the remedy."""
+        heading = self._columns[column].heading if column in self._columns else column
+        shown = f" = {self.text(column)[:60]}" if self.text(column) else ""
+        return InputError(f"{self.path}, line {self.line}, column {heading}{shown}: {problem.rstrip('.')}.")
+
+    def number(self, column: str, *, least: float | None = None, most: float | None = None) -> float:
+        """A finite number that is not a share."""
+        number = self._parse(column, self._with_decimal_point(column), percent=False)
+        if least is not None and number < least:
+            raise self.error(column, f"it must be at least {least:g}")
+        if most is not None and number > most:
+            raise self.error(column, f"it must be at most {most:g}")
+        return number
+
+    def share(self, column: str) -> float:
+        """A fraction from 0 to 1, from 0.12, from 12%, or from 12 under a heading with % in it."""
+        text = self._with_decimal_point(column)
+        share = self._parse(column, text, percent=True)
+        about = self._columns[column]
+        if share > 0 and not text.endswith("%"):
+            if about.headed_percent and about.has_values_above_one:
+                share = self._parse(column, f"{text}%", percent=True)
+            elif share <= 1 and (about.headed_percent or about.has_percent_signs):
+                raise self.error(
+                    column,
+                    "this column is in percent, but the value looks like a fraction. "
+                    f"Write {share:g}% or {100 * share:g}%, whichever you mean",
+                )
+            elif 1 < share <= 100:
+                raise self.error(
+                    column,
+                    f"a share must be from 0 to 1. If you mean {share:g} percent, write {share:g}% or "
+                    f"{share / 100:g}, or put (%) in the heading if the whole column is in percent",
+                )
+        if not 0 <= share <= 1:
+            raise self.error(column, "a share must be from 0 to 1, or from 0% to 100%")
+        return share
+
+    def sex(self, column: str) -> str | None:
+        """The word "men" or "women"; None for an empty cell, "both" or "all"."""
+        word = self.text(column).lower()
+        if self.has(column) and word not in _SEXES:
+            raise self.error(column, "write men or women (male, female, M and F also do), or both")
+        return _SEXES.get(word)
+
+    def ages(self, column: str) -> AgeBand | None:
+        """From "15-19", "15 to 19", "50+" or "23"; None for an empty cell or "all"."""
+        text = self.text(column).lower().translate(_DASHES)
+        if not self.has(column) or text in ("all", "all ages", "total"):
+            return None
+        band = _AGE_BAND.fullmatch(re.sub(r"^age[sd]? | ?(years?|yrs?|y)( old)?$", "", text))
+        if band is None and _DATE.fullmatch(text):
+            raise self.error(
+                column,
+                "this looks like an age band that a spreadsheet turned into a date. Format the column "
+                'as text and type the band again, or write it as "10 to 14"',
+            )
+        if band is None:
+            raise self.error(column, "write an age or a band of whole years, as in 23, 15-19 or 50+")
+        first, last = int(band[1]), None if band[3] else int(band[2] or band[1])
+        if not first <= (first if last is None else last) <= OLDEST_AGE:
+            raise self.error(column, f"write the younger age first, and no age above {OLDEST_AGE}")
+        return AgeBand(first, last)
+
+    def _parse(self, column: str, text: str, *, percent: bool) -> float:
+        try:
+            return parse_number(text, percent=percent)
+        except ValueError as error:
+            raise self.error(column, str(error)) from None
+
+    def _with_decimal_point(self, column: str) -> str:
+        if not self.has(column):
+            raise self.error(column, "a number is needed here. Fill it in")
+        digits, about = _digits(self.text(column)), self._columns[column]
+        sign = "%" if self.text(column).endswith("%") else ""
+        if either := _EITHER_WAY.fullmatch(digits):
+            mark = either[1]
+            if mark == about.thousands_mark:
+                return digits.replace(mark, "") + sign
+            if mark != about.decimal_mark and not sign:
+                raise self.error(
+                    column,
+                    f"its {'comma' if mark == ',' else 'point'} could mark decimals or thousands. "
+                    f"Write {digits}0 or {digits.replace(mark, '')}, whichever you mean",
+                )
+        elif grouped := _GROUPED.fullmatch(digits):
+            digits = digits.replace(grouped[1], "")
+        return digits.replace(",", ".") + sign
+
+
+def read_table(path: Path, *, required: Headings, optional: Headings | None = None) -> list[Row]:
+    """The rows below the header; there is at least one.
+
+    Columns headed notes, comment or source are skipped. Any other unknown column is refused, since it
+    may be an optional one misspelt.
+    """
+    if path.suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods", ".numbers"):
+        raise InputError(f"{path}: a workbook, not a CSV file. Use Save As and choose CSV.")
+    names = {
+        _fold(spelling).replace("_", ""): name
+        for name, others in {**required, **(optional or {})}.items()
+        for spelling in (*others, name)
+    }
+    text = read_text(path, max_bytes=limits.CSV_BYTES)
+    separator, header_line, header = _find_header(path, text, names, set(required))
+    places = _place_columns(f"{path}, line {header_line}", header, names, required)
+
+    records = []
+    for line, cells in _records(path, text, separator, after=header_line):
+        if cells != header:
+            records.append((line, cells))
+        if len(records) > MOST_ROWS:
+            raise InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows. Is it the right file?")
+    if not records:
+        raise InputError(f"{path}: there are no rows below the header on line {header_line}. Add some.")
+    _check_widths(path, header, records, separator)
+
+    table = [
+        {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
+        for _, cells in records
+    ]
+    columns = _describe_columns({name: header[place] for name, place in places.items()}, table, separator)
+    return [Row(path, line, cells, columns) for (line, _), cells in zip(records, table, strict=True)]
+
+
+def _fold(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def _name_of(heading: str, names: Mapping[str, str]) -> str | None:
+    """The column that a heading stands for, whatever its case, spacing or mark of percent."""
+    plain = _PERCENT_HEADING.sub("", heading.casefold())
+    spellings = (heading, plain, re.sub(r"[(\[](years?|fraction|share|0-1)[)\]]", "", plain))
+    return next(filter(None, (names.get(_fold(text).replace("_", "")) for text in spellings)), None)
+
+
+def _clean(cell: str) -> str:
+    # Not NFKC throughout, which would turn 10² into 102.
+    wide = "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in cell)
+    text = " ".join(wide.translate(_INVISIBLE).split())
+    # The two ways of telling a spreadsheet that 10-14 is text.
+    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else re.sub(r"^'(?=\d)", "", text)
+
+
+def _records(path: Path, text: str, separator: str, *, after: int = 0) -> Iterator[tuple[int, list[str]]]:
+    """Each row past line `after` that is neither empty nor a comment, with the line that it starts on."""
+    lines = io.StringIO(text).readlines()[after:]
+    # A comment is blanked before parsing, as a quote in it would swallow the lines below.
+    uncommented = ("\n" if re.match(r"\s*#(?![A-Z/0]{3,})", line) else line for line in lines)
+    reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
+    line = after + 1
+    try:
+        for cells in reader:
+            if any(cell.count(separator) > 1 and "\n" in cell for cell in cells):
+                raise csv.Error("a quote is not closed")
+            cleaned = [_clean(cell) for cell in cells]
+            if any(cleaned):
+                yield line, cleaned
+            line = after + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f'{path}, line {line}: {error}. Check its " marks.') from None
+
+
+def _find_header(
+    path: Path, text: str, names: Mapping[str, str], required: set[str]
+) -> tuple[str, int, list[str]]:
+    """The separator, last line and cells of the first row that has the most known headings."""
+    top = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    declared = re.match(r'"?sep=(.)', top[0], re.IGNORECASE)
+    best: tuple[int, str, int, list[str]] = (0, "", 0, [])
+    for index, line in enumerate(top):
+        if line.lstrip().startswith("#"):
+            continue
+        # A heading wrapped in its cell goes on over the next lines.
+        span = next((n for n in range(1, 9) if "".join(top[index : index + n]).count('"') % 2 == 0), 1)
+        joined = " ".join(top[index : index + span])[:10_000]
+        for separator in declared[1] if declared and declared[1] not in '" ' else _SEPARATORS:
+            cells = [
+                _clean(c) for c in next(csv.reader([joined], delimiter=separator, skipinitialspace=True))
+            ]
+            found = {_name_of(cell, names) for cell in cells} - {None}
+            # A lone heading splits alike by every separator: take one that leaves decimal commas whole.
+            if len(found) > best[0]:
+                best = (len(found), separator if len(cells) > 1 else "\t", index + span, cells)
+    if not best[0]:
+        raise InputError(
+            f"{path}: no header was found in the first {_HEADER_WITHIN} lines. Add a line that names the "
+            f"columns, separated by commas, semicolons or tabs: {', '.join(sorted(required))}."
+        )
+    return best[1:]
+
+
+def _place_columns(
+    where: str, header: list[str], names: Mapping[str, str], required: Headings
+) -> dict[str, int]:
+    places: dict[str, int] = {}
+    known = list(dict.fromkeys(names.values()))
+    for place, heading in enumerate(header):
+        name = _name_of(heading, names)
+        if name in places:
+            raise InputError(
+                f"{where}: columns {header[places[name]]} and {heading} are both {name}. Keep one."
+            )
+        if name is not None:
+            places[name] = place
+        elif heading and not _REMARKS.fullmatch(_fold(heading)):
+            raise InputError(
+                f"{where}: unknown column {heading[:60]}. {suggest(_fold(heading)[:60], known)} The columns "
+                f'are {", ".join(known)}; to have one skipped, start its heading with "note".'
+            )
+    if missing := [name for name in required if name not in places]:
+        raise InputError(f"{where}: the header has no column {' or '.join(missing)}. Add it.")
+    return places
+
+
+def _check_widths(
+    path: Path, header: list[str], records: list[tuple[int, list[str]]], separator: str
+) -> None:
+    """Refuse cells under no heading: they are how an unquoted decimal comma shows."""
+    first = next(place for place, heading in enumerate(header) if heading)
+    usual = max(len(header), min(len(cells) for _, cells in records))
+    for line, cells in records:
+        # Left of the first heading stand the row numbers that R and pandas write.
+        stray = any(cell and not "".join(header[i : i + 1]) for i, cell in enumerate(cells) if i > first)
+        split = separator == "," and len(cells) > usual and re.search(r"(^|,)\d+,\d+%?(,|$)", ",".join(cells))
+        if stray or split:
+            raise InputError(
+                f"{path}, line {line}: it has a cell under no heading. Give the column a heading, or, if a "
+                f"cell has {separator!r} in it (a decimal comma, say), put that cell in double quotes."
+            )
+
+
+def _digits(cell: str) -> str:
+    text = cell.translate(_DASHES).removesuffix("%").strip().lower()
+    return re.sub(r"[ '’]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
+
+
+def _describe_columns(
+    headings: Mapping[str, str], table: list[dict[str, str]], separator: str
+) -> dict[str, _Column]:
+    numbers = {name: {_digits(cells[name]) for cells in table} for name in headings}
+    clear = {name: [n for n in column if not _EITHER_WAY.fullmatch(n)] for name, column in numbers.items()}
+    marks = {match[1] for column in clear.values() for n in column if (match := _DECIMAL.fullmatch(n))}
+    if not marks and separator == ",":
+        marks = {"."}
+    columns = {}
+    for name, heading in headings.items():
+        grouping = {match[1] for n in clear[name] if (match := _GROUPED.fullmatch(n))}
+        sizes = (n.replace(",", ".") for n in numbers[name] if re.fullmatch(r"\d+([.,]\d*)?", n))
+        columns[name] = _Column(
+            heading=heading,
+            decimal_mark=min(marks) if len(marks) == 1 else None,
+            thousands_mark=min(grouping) if len(grouping) == 1 and not grouping & marks else None,
+            headed_percent=bool(_PERCENT_HEADING.search(heading.casefold())),
+            has_percent_signs=any(cells[name].endswith("%") for cells in table),
+            has_values_above_one=any(float(size) > 1 for size in sizes),
+        )
+    return columns
