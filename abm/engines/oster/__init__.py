@@ -1,0 +1,1 @@
+"""Agents for Oster (2004)."""
