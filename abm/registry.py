@@ -19,6 +19,8 @@ class ModelEntry:
     """Subclasses of `abm.engines.base.Simulator` by name; the first is the default."""
     replicate: str
     """A function that returns an `abm.studies.replicate.result.Replication`."""
+    stable_solver: str | None = None
+    """A quicker `solver` that may leave out unstable equilibria."""
     economy: str | None = None
     """For search models, a subclass of `abm.models.search.economy.Economy`."""
 
@@ -29,6 +31,7 @@ MODELS: Mapping[str, ModelEntry] = {
         paper="2010",
         parameters="abm.models.beliefs.parameters:BeliefParameters",
         solver="abm.models.search.solver:find_solutions",
+        stable_solver="abm.models.search.solver:find_stable_solutions",
         economy="abm.models.beliefs.economy:BeliefEconomy",
         engines={
             "cohort": "abm.engines.cohort.beliefs:BeliefCohort",
@@ -41,6 +44,7 @@ MODELS: Mapping[str, ModelEntry] = {
         paper="2017",
         parameters="abm.models.known_status.parameters:KnownStatusParameters",
         solver="abm.models.search.solver:find_solutions",
+        stable_solver="abm.models.search.solver:find_stable_solutions",
         economy="abm.models.known_status.economy:KnownStatusEconomy",
         engines={
             "cohort": "abm.engines.cohort.known_status:KnownStatusCohort",

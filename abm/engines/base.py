@@ -52,7 +52,7 @@ class Simulator(ABC):
     accepts: ClassVar[frozenset[str]] = frozenset({"years"})
     """The fields of `EngineOptions` that apply, besides `agents`. Others are refused."""
     divisible: ClassVar[bool] = False
-    """Whether people are independent, so that a seed may be simulated in pieces with integer tallies added."""
+    """Whether people are independent, so a seed may be run in pieces and its integer tallies added."""
     weights: ClassVar[Mapping[str, str]] = {}
     """For a ratio in the summary, the summary column with its denominator, by which seeds are pooled."""
 

@@ -54,6 +54,10 @@ class Solution:
     def endemic(self) -> bool:
         return not self.label.startswith(DISEASE_FREE)
 
+    @property
+    def empty_markets(self) -> int:
+        return self.label.count(" market")
+
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the policy table as Parquet; it can then stand in for its scenario anywhere."""
         from abm.models.table_file import save_table

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import AbmWarning, InputError, SolveError
-from abm.models.solution import Solution
+from abm.models.solution import ENDEMIC, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.files import find_scenario, read_scenario
 from abm.scenario.scenario import Scenario
@@ -52,10 +52,14 @@ def load_scenario(scenario: ScenarioLike, *, overrides: Overrides = None) -> Sce
 def solve_all(scenario: ScenarioLike, *, overrides: Overrides = None) -> list[Solution]:
     """Every equilibrium found, stable or not, in order of prevalence."""
     loaded = load_scenario(scenario, overrides=overrides)
-    found = load_part(MODELS[loaded.model].solver)(loaded)
+    return _run_solver(MODELS[loaded.model].solver, loaded)
+
+
+def _run_solver(solver: str, scenario: Scenario) -> list[Solution]:
+    found = load_part(solver)(scenario)
     if not found:
         raise SolveError(
-            f"{loaded.name}: no equilibrium was found. Try abm sweep from a scenario that solves."
+            f"{scenario.name}: no equilibrium was found. Approach it with abm sweep from a scenario that solves."
         )
     return sorted(found, key=lambda solution: solution.moments["hiv"])
 
@@ -70,10 +74,15 @@ def choose_branch(found: list[Solution], branch: str) -> Solution:
     """The stable endemic equilibrium of lowest or highest prevalence, with a note of any other."""
     stable = [solution for solution in found if solution.stable]
     candidates = [s for s in stable if s.endemic] or stable or [s for s in found if s.endemic] or found
+    # A market can also be empty just because everyone expects the worst of it; prefer open ones.
+    fewest = min(solution.empty_markets for solution in candidates)
+    candidates = [solution for solution in candidates if solution.empty_markets == fewest]
     chosen = candidates[0 if branch == "low" else -1]
     notes = list(chosen.notes)
     if others := [solution for solution in stable if solution is not chosen]:
-        levels = " and ".join(f"{other.moments['hiv']:.1%}" for other in others)
+        levels = " and ".join(
+            f"{other.moments['hiv']:.1%} ({other.label})".removesuffix(f" ({ENDEMIC})") for other in others
+        )
         notes.append(
             f"This is the equilibrium at {chosen.moments['hiv']:.1%} prevalence; there is another stable one "
             f"at {levels}. See --branch and --all."
@@ -87,7 +96,11 @@ def solve_quietly(scenario: ScenarioLike, *, overrides: Overrides = None, branch
     """`solve`, for callers that report `Solution.notes` themselves."""
     branch = check_branch(branch)
     found = resolve(scenario, overrides)
-    return found if isinstance(found, Solution) else choose_branch(solve_all(found), branch)
+    if isinstance(found, Solution):
+        return found
+    entry = MODELS[found.model]
+    solver = entry.stable_solver if entry.stable_solver and branch == "low" else entry.solver
+    return choose_branch(_run_solver(solver, found), branch)
 
 
 def solve(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = "low") -> Solution:

@@ -102,7 +102,7 @@ def build_scenario(
     schema: type[Parameters] = load_part(MODELS[model].parameters)
     layers = [layer._replace(values=schema.read_linked_files(layer.values, layer.folder)) for layer in layers]
     tree: Tree = {}
-    sources = {}
+    sources: dict[str, str] = {}
     for layer in layers:
         tree = merge(tree, layer.values)
         sources |= {key: _source_of(key, layer) for key in flatten(layer.values)}

@@ -1,0 +1,61 @@
+"""The belief model's scenario keys."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from abm import limits
+from abm.models.search.parameters import SearchParameters
+from abm.scenario.schema import Chance, Count, Number, Section, key, none_or
+from abm.scenario.text import parse_count
+
+
+def _parse_horizon(value: object) -> int:
+    allowed = f'it must be "none" or a whole number of quarters from 1 to {limits.MARRIAGE_HORIZON:,}'
+    try:
+        quarters = parse_count(value)
+    except ValueError:
+        raise ValueError(allowed) from None
+    if not 1 <= quarters <= limits.MARRIAGE_HORIZON:
+        raise ValueError(allowed)
+    return quarters
+
+
+class PersonType(Section):
+    births: Number = key("μ: births of this type, for each sex", "per quarter", ge=0, le=1e12)
+    discount_young: Chance = key("ι̃: pure discount factor while young", "per quarter")
+    discount_mature: Chance = key("β̃: pure discount factor once mature", "per quarter")
+
+
+class Births(Section):
+    mature_share: Chance = key("η_b: share born mature", "share")
+
+
+class Conventions(Section):
+    marriage_horizon: Annotated[int | Literal["none"], none_or(_parse_horizon)] = key(
+        'H: a couple still married after this long leaves the model; or "none"', "quarters"
+    )
+    couple_transmission: Literal["own", "by_sex"] = key(
+        'the risk assumed for a spouse: one\'s "own", as in the paper, or "by_sex"'
+    )
+
+
+class Solver(Section):
+    grid_points: Count = key("beliefs at which values are solved", "points", default=151, ge=21, le=801)
+
+
+class BeliefParameters(SearchParameters):
+    births: Births
+    types: dict[str, PersonType]
+    conventions: Conventions
+    solver: Solver = Solver()
+
+    @model_validator(mode="after")
+    def _types_are_usable(self) -> Self:
+        if len(self.types) > limits.TYPES:
+            raise ValueError(
+                f"types has {len(self.types)} entries, and the limit is {limits.TYPES}; merge some"
+            )
+        if not sum(kind.births for kind in self.types.values()) > 0:
+            raise ValueError("nobody is born: set types.NAME.births above 0 for at least one type")
+        return self

@@ -1,0 +1,1 @@
+"""The known-status model of Greenwood, Kircher, Santos and Tertilt (2017)."""

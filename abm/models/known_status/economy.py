@@ -1,0 +1,150 @@
+"""The known-status model assembled. Its groups and nine shares are named in `transitions`."""
+
+from typing import Self
+
+import numpy as np
+
+from abm.errors import InputError
+from abm.models.known_status import transitions as t
+from abm.models.known_status.distribution import LifeCourse, follow_cohort, stationary_totals
+from abm.models.known_status.household import solve_households
+from abm.models.known_status.parameters import KnownStatusParameters
+from abm.models.search import names as n
+from abm.models.search.ages import profile_moments
+from abm.models.search.economy import Economy, Outcome
+from abm.models.search.moments import group_moments, ratio, society_moments
+from abm.models.solution import PolicyColumns
+
+_COARSE_POINTS = 16
+_MARRIED_BY_AGES = (22, 50)
+
+
+class KnownStatusEconomy(Economy):
+    share_count = 9
+    infected_shares = tuple(range(8))
+
+    def __init__(self, parameters: KnownStatusParameters, *, coarse: bool = False) -> None:
+        super().__init__(parameters, coarse=coarse)
+        patience, hazards = parameters.patience, parameters.per_quarter
+        points = min(patience.points, _COARSE_POINTS) if coarse else patience.points
+        self._patience = (
+            patience.lowest + (patience.highest - patience.lowest) * (np.arange(points) + 0.5) / points
+        )
+        self._discounts = (1 - hazards.death) * np.outer(self._patience, [patience.young_ratio, 1.0])
+        self._biology = t.biology_of(parameters)
+        self._life = LifeCourse(hazards.death, parameters.symptomatic_death, hazards.maturing)
+        self._costs = self.search_costs(divisor=1 + parameters.search.curvature, ceiling=0.5)
+        circumcised = parameters.circumcision.share
+        self._births = np.array([[1 - circumcised, circumcised, 0.0], [0.0, 0.0, 1.0]])  # sex, group
+        # Each part of a group follows its own rules. Only frozen behaviour ever splits a group.
+        self._parts = [(group, 1.0) for group in range(3)]
+        self._values = np.zeros((3, points, 2, 3))
+
+    def _transitions(self, group: int, shares: np.ndarray, others: Self) -> t.Transitions:
+        divorce = self.parameters.per_quarter.divorce
+        return t.group_transitions(group, self._biology, others._biology, divorce, shares)
+
+    def expected_shares(self, casual_pool: float, marriage_pool: float) -> np.ndarray:
+        return np.array(
+            [*[casual_pool, casual_pool, marriage_pool, 0.0] * 2, self.parameters.circumcision.share]
+        )
+
+    def respond(self, prices: np.ndarray, shares: np.ndarray, *, others: Self | None = None) -> Outcome:
+        """Rules have shape (part, patience, stage, status, market); each group's totals are per birth."""
+        frozen = self._frozen_rules is not None
+        rules = np.empty((*self._values.shape, 3)) if self._frozen_rules is None else self._frozen_rules
+        flow, totals = self.flow_utility(prices), np.zeros((3, n.TOTALS))
+        aids, maturing = self.parameters.utility.aids, self._life.maturing
+        for (group, weight), values, rule in zip(self._parts, self._values, rules, strict=True):
+            moves, own_flow = self._transitions(group, shares, others or self), flow[t.GROUP_SEX[group]]
+            if solve_households(
+                moves, own_flow, aids, self._discounts, maturing, self._costs, frozen, values, rule
+            ):
+                totals[group] += weight * stationary_totals(moves, rule, self._life)
+                totals[group, n.NEWBORN_VALUE] += weight * values[:, n.YOUNG, t.HEALTHY].sum() / len(values)
+            else:
+                values[:], totals[:] = 0.0, np.nan
+        return Outcome(totals, rules, self._values.copy())
+
+    def by_sex(self, totals: np.ndarray) -> np.ndarray:
+        return self._births @ totals
+
+    def realised_shares(self, totals: np.ndarray) -> np.ndarray:
+        by_sex = self.by_sex(totals)
+        treated = by_sex[:, n.TREATED_MATCHES : n.TREATED_MATCHES + 3] / by_sex[:, :3]
+        untreated = by_sex[:, n.INFECTED_MATCHES : n.INFECTED_MATCHES + 3] / by_sex[:, :3] - treated
+        shares = np.empty(self.share_count)
+        pools = shares[: t.GROOMS_CIRCUMCISED].reshape(2, t.SHARES_PER_SEX)
+        pools[:, :3] = untreated
+        pools[:, : n.MARRIAGE] += self._biology.infectiousness[t.TREATED] * treated[:, : n.MARRIAGE]
+        pools[:, t.WED_TREATED] = treated[:, n.MARRIAGE]
+        healthy_grooms = self._births[n.MEN] * (
+            totals[:, n.MARRIAGE] - totals[:, n.INFECTED_MATCHES + n.MARRIAGE]
+        )
+        shares[t.GROOMS_CIRCUMCISED] = ratio(healthy_grooms[t.CIRCUMCISED_MEN], healthy_grooms.sum())
+        return shares
+
+    def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]:
+        by_sex = self.by_sex(outcome.totals)
+        moments = society_moments(by_sex, self.transfers(prices))
+        everyone = by_sex.sum(axis=0)
+        moments["art_coverage"] = ratio(everyone[n.TREATED], everyone[n.INFECTED] + everyone[n.SYMPTOMATIC])
+        for group, men in ((t.UNCIRCUMCISED_MEN, "uncircumcised"), (t.CIRCUMCISED_MEN, "circumcised")):
+            of_group = group_moments(outcome.totals[group])
+            moments |= {
+                f"{name}_{men}": of_group[name] for name in ("hiv", "single", "casual_share", "condom_share")
+            }
+
+        entry = self.parameters.entry_age
+        cohort = self.cohort(
+            shares, outcome.rules, 4 * max(_MARRIED_BY_AGES) + 1 - int(4 * min(entry.men, entry.women))
+        )
+        ever_married = profile_moments(cohort)["ever_married"]
+        for age in _MARRIED_BY_AGES:
+            for sex, name in enumerate(n.SEXES):
+                # On a birthday, that quarter's weddings are still to come.
+                last_quarter = 4 * (age - getattr(entry, name)) - 1
+                curve = ever_married[sex]
+                moments[f"married_by_{age}_{name}"] = float(
+                    np.interp(last_quarter, range(-1, curve.size), [0, *curve])
+                )
+        return moments
+
+    def policy_columns(self, prices: np.ndarray, shares: np.ndarray) -> PolicyColumns:
+        outcome = self.respond(prices, shares)
+        groups, people, stages, statuses = np.indices(outcome.values.shape).reshape(4, -1)
+        return {
+            "sex": np.array(n.SEXES)[np.array(t.GROUP_SEX)[groups]],
+            "circumcised": groups == t.CIRCUMCISED_MEN,
+            "patience": self._patience[people],
+            "discount_state": np.array(n.STAGES)[stages],
+            "status": np.array(t.STATUSES)[statuses],
+            **{
+                f"chance_{market}": outcome.rules[..., index].ravel()
+                for index, market in enumerate(n.MARKETS)
+            },
+            "value": outcome.values.ravel(),
+        }
+
+    def cohort(self, shares: np.ndarray, rules: np.ndarray, quarters: int) -> np.ndarray:
+        counts = np.zeros((2, quarters, n.COHORT_COUNTS))
+        for (group, weight), rule in zip(self._parts, rules, strict=True):
+            sex, moves = t.GROUP_SEX[group], self._transitions(group, shares, self)
+            counts[sex] += (
+                weight * self._births[sex, group] * follow_cohort(moves, rule, self._life, quarters)
+            )
+        return counts
+
+    def freeze(self, baseline: Self, rules: np.ndarray) -> None:
+        """The newly circumcised act like the uncircumcised and, where treatment is new, the treated like
+        the untreated."""
+        if rules.shape[1] != self._patience.size:
+            raise InputError("to freeze behaviour, a policy must keep the baseline's patience.points.")
+        before, now = baseline.parameters.circumcision.share, self.parameters.circumcision.share
+        newly = 1 - before / now if now > before else float(now == 0)
+        self._parts[t.CIRCUMCISED_MEN] = (t.CIRCUMCISED_MEN, 1 - newly)
+        self._parts.append((t.CIRCUMCISED_MEN, newly))
+        self._frozen_rules = np.concatenate([rules, rules[[t.UNCIRCUMCISED_MEN]]])
+        if baseline.parameters.treatment_start == 0:
+            self._frozen_rules[:, :, :, t.TREATED] = self._frozen_rules[:, :, :, t.UNTREATED]
+        self._values = np.zeros(self._frozen_rules.shape[:-1])

@@ -1,0 +1,1 @@
+"""What the two search models share: keys, search costs, moments and the equilibrium finder."""

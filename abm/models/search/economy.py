@@ -1,0 +1,124 @@
+"""A search model as the equilibrium finder sees it.
+
+People take three transfers and some *shares* (who is in each market) as given. Their choices imply an
+excess demand in each market and realised shares. In equilibrium there is no excess demand, and the
+realised shares are those expected.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from abm.compiling import kernel
+from abm.models.search.names import ABSTINENT, MARRIAGE, MATURE, MEN, PROTECTED, WOMEN, YOUNG
+from abm.models.search.odds import SearchCost
+from abm.models.solution import PolicyColumns
+
+TREMBLE = 1e-5
+"""In utils; see `abm.models.search.odds`."""
+COARSE_TREMBLE = 1e-2
+
+
+class Outcome(NamedTuple):
+    totals: np.ndarray
+    """Shape (group, total), stationary; the columns are in `names`."""
+    rules: np.ndarray
+    """Each state's chance of a match; the last axis is the market."""
+    values: np.ndarray
+
+
+class Economy(ABC):
+    """One scenario's equations. An instance keeps its last values as the next guess: do not share it."""
+
+    share_count: ClassVar[int]
+    infected_shares: ClassVar[tuple[int, ...]]
+    """The shares that are 0 without the disease."""
+    _values: np.ndarray
+
+    def __init__(self, parameters: Any, *, coarse: bool = False) -> None:
+        """`coarse` gives a rough, quick version, for searching."""
+        self.parameters = parameters
+        self.tremble = COARSE_TREMBLE if coarse else TREMBLE
+        self._frozen_rules: np.ndarray | None = None
+        income, utility = parameters.income, parameters.utility
+        self._means = np.empty((2, 2, 4))  # sex, stage, activity
+        self._means[MEN], self._means[WOMEN] = income.men, income.women
+        self._means[:, YOUNG] += income.young_supplement
+        self._means[MEN, :, PROTECTED] -= parameters.prices.condom
+        self._joy = np.array(
+            [utility.protected, utility.unprotected, utility.unprotected + utility.marriage, 0]
+        )
+        # A transfer can be anything that leaves the richest of each sex something to consume.
+        self._lowest_transfer = -self._means[WOMEN, YOUNG, :ABSTINENT]
+        self._transfer_range = self._means[MEN, YOUNG, :ABSTINENT] - self._lowest_transfer
+
+    def take_guess(self, other: "Economy") -> None:
+        """Start from a similar economy's values, which saves iterations."""
+        if other._values.shape == self._values.shape:
+            self._values[:] = other._values
+
+    def search_costs(self, divisor: float, ceiling: float) -> tuple[SearchCost, SearchCost]:
+        """The casual and the marriage market's."""
+        search = self.parameters.search
+        return (
+            SearchCost(search.casual_cost / divisor, search.curvature, ceiling, self.tremble),
+            SearchCost(search.marriage_cost / divisor, search.curvature, ceiling, self.tremble),
+        )
+
+    def transfers(self, prices: np.ndarray) -> np.ndarray:
+        """Transfers in dollars from *prices*, their unbounded logit form."""
+        return self._lowest_transfer + self._transfer_range / (1 + np.exp(-prices))
+
+    def prices(self, transfers: np.ndarray) -> np.ndarray:
+        """The inverse of `transfers`; one that nobody can afford is taken as all but everything."""
+        share = np.clip((transfers - self._lowest_transfer) / self._transfer_range, 1e-15, 1 - 1e-15)
+        return np.log(share / (1 - share))
+
+    def flow_utility(self, prices: np.ndarray) -> np.ndarray:
+        """Shape (sex, stage, activity)."""
+        return _flow_utility(prices, self._means, self._transfer_range, self._joy)
+
+    @abstractmethod
+    def expected_shares(self, casual_pool: float, marriage_pool: float) -> np.ndarray:
+        """A guess at the shares, from the infected share of casual partners and of spouses."""
+
+    @abstractmethod
+    def respond(self, prices: np.ndarray, shares: np.ndarray, *, others: Self | None = None) -> Outcome:
+        """People choose. In a trial, their spouses have the parameters of `others`."""
+
+    @abstractmethod
+    def by_sex(self, totals: np.ndarray) -> np.ndarray:
+        """Shape (sex, total)."""
+
+    @abstractmethod
+    def realised_shares(self, totals: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]: ...
+
+    @abstractmethod
+    def policy_columns(self, prices: np.ndarray, shares: np.ndarray) -> PolicyColumns: ...
+
+    @abstractmethod
+    def cohort(self, shares: np.ndarray, rules: np.ndarray, quarters: int) -> np.ndarray:
+        """Expected numbers per entrant, by forward recursion: shape (sex, quarter since entry, count)."""
+
+    @abstractmethod
+    def freeze(self, baseline: Self, rules: np.ndarray) -> None:
+        """From now on people follow the baseline's `rules` instead of choosing. May raise InputError."""
+
+
+@kernel
+def _flow_utility(prices: np.ndarray, means: np.ndarray, ranges: np.ndarray, joy: np.ndarray) -> np.ndarray:
+    flow = np.empty((2, 2, 4))
+    for sex in (MEN, WOMEN):
+        for stage in (YOUNG, MATURE):
+            flow[sex, stage, ABSTINENT] = math.log(means[sex, stage, ABSTINENT])
+            for market in range(MARRIAGE + 1):
+                # Not income − transfer, which loses its digits as the transfer nears all of income.
+                kept = ranges[market] / (1.0 + math.exp(prices[market] if sex == MEN else -prices[market]))
+                consumption = kept - (means[sex, YOUNG, market] - means[sex, stage, market])
+                flow[sex, stage, market] = math.log(max(consumption, 1e-100)) + joy[market]
+    return flow

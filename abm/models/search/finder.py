@@ -1,0 +1,171 @@
+"""Finding a search model's equilibria, unattended.
+
+What tells equilibria apart is sorting: whether the infected keep to the casual markets or also marry.
+So the market's adjustment is followed from fixed expectations that range from fully sorted to mixed.
+A coarse economy does that cheaply; the real one then settles wherever it came to rest, and wherever it
+lingered, since an equilibrium about to vanish in a fold may be missing from the coarse one. Unstable
+equilibria are sought by Newton's method between the stable ones.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.models.search.economy import Economy
+from abm.models.search.roots import Iterate, Pin, find_zero
+from abm.models.search.system import LOWEST_LOGIT, PRICES, System, growth_rate, point_of, split
+
+TOLERANCE = 1e-9
+"""On the largest gap: a log ratio of men to women in a market, or a difference of logit shares."""
+
+# The infected shares first expected in the (casual, marriage) markets.
+_STARTS = ((0.65, 0.15), (0.3, 0.003), (0.25, 0.08))
+_FURTHER_STARTS = ((0.9, 0.3), (0.45, 0.03), (0.15, 0.003), (0.03, 0.03), (0.15, 0.3), (0.5, 0.6))
+_ROUGH_TOLERANCE = 1e-3
+_LINGERING = 0.1
+_ASIDE = 0.3
+_SAME_ROUGH_POINT = 0.05
+_SAME_POINT = 1e-4
+_NEGLIGIBLE_SHARE = 1e-8
+_NEUTRAL_GROWTH = 1e-4
+
+
+class Equilibrium(NamedTuple):
+    point: np.ndarray
+    residual: float
+    stable: bool
+    endemic: bool
+
+
+def is_endemic(system: System, point: np.ndarray) -> bool:
+    return bool(split(point)[1][list(system.economy.infected_shares)].max() > _NEGLIGIBLE_SHARE)
+
+
+def is_stable(jacobian: np.ndarray) -> bool:
+    return growth_rate(jacobian) < _NEUTRAL_GROWTH
+
+
+def examine(system: System, root: Iterate) -> Equilibrium:
+    stable = is_stable(system.jacobian(root.point, root.gaps))
+    return Equilibrium(root.point, float(np.abs(root.gaps).max()), stable, is_endemic(system, root.point))
+
+
+def is_same(one: np.ndarray, other: np.ndarray) -> bool:
+    """By shares alone: if every single always finds a partner, a range of prices gives the same outcome."""
+    return bool(np.abs(one[PRICES:] - other[PRICES:]).max() < _SAME_POINT)
+
+
+def _follow(system: System, start: Iterate, path: list[Iterate]) -> Iterate | None:
+    return find_zero(
+        system,
+        start.point,
+        tolerance=_ROUGH_TOLERANCE,
+        jacobian=start.jacobian,
+        pace=0.3,
+        path=path,
+        most_steps=150,
+    )
+
+
+class Finder:
+    """One search. It starts from the same places every time, so the result never depends on earlier solves."""
+
+    def __init__(self, economy: Economy, coarse: Economy) -> None:
+        self.system, self.coarse = System(economy), System(coarse)
+        self.found: list[Equilibrium] = []
+        self._tried: list[np.ndarray] = []
+
+    def search(self, *, unstable_too: bool) -> list[Equilibrium]:
+        with np.errstate(all="ignore"):
+            for pools in _STARTS:
+                self._follow_from(*pools)
+            for pools in _FURTHER_STARTS:
+                if unstable_too or not any(found.stable and found.endemic for found in self.found):
+                    self._follow_from(*pools)
+            if unstable_too or not any(found.stable for found in self.found):
+                self.find_disease_free()
+            if unstable_too:
+                self._find_saddles()
+        return self.found
+
+    def _clear_markets(self, casual_pool: float, marriage_pool: float) -> Iterate | None:
+        """Roughly the prices at which markets clear, given those expectations."""
+        economy = self.system.economy
+        start = point_of(
+            np.full(PRICES, float(casual_pool > 0)), economy.expected_shares(casual_pool, marriage_pool)
+        )
+        pin = Pin(np.eye(self.system.size)[PRICES:], start[PRICES:])
+        return find_zero(self.coarse, start, tolerance=0.05, pin=pin, pace=1.0, most_steps=100)
+
+    def _follow_from(self, casual_pool: float, marriage_pool: float) -> None:
+        start = self._clear_markets(casual_pool, marriage_pool)
+        if start is None:
+            return
+        path = [start]
+        self._settle(_follow(self.coarse, start, path) or path[-1])
+        speeds = [np.abs(iterate.gaps).max() for iterate in path]
+        slow = [at for at in range(len(path)) if speeds[at] < min(_LINGERING, max(speeds[at:]) / 1.5)]
+        if slow and self._is_new(slowest := path[min(slow, key=speeds.__getitem__)]):
+            self._look_around(slowest)
+
+    def _look_around(self, slow: Iterate) -> None:
+        """Make the coarse system exact at this point, and follow it from both sides of the slow direction."""
+        corrected = System(self.coarse.economy, offset=self.system(slow.point) - slow.gaps)
+        jacobian = self.coarse.jacobian(slow.point, slow.gaps)
+        if not np.isfinite(jacobian).all():
+            return
+        rates, directions = np.linalg.eig(jacobian)
+        direction = directions[:, rates.real.argmax()].real
+        for distance in (-_ASIDE, _ASIDE):
+            rest = _follow(corrected, Iterate(slow.point + distance * direction, slow.gaps, jacobian), [])
+            if rest is not None and np.abs(rest.point - slow.point).max() < 2 * _ASIDE:
+                self._settle(rest)
+
+    def _settle(self, rough: Iterate) -> None:
+        if self._is_new(rough):
+            nearest = find_zero(
+                self.system, rough.point, tolerance=TOLERANCE, jacobian=rough.jacobian, most_steps=30
+            )
+            if not self._keep(nearest):
+                self._keep(find_zero(self.system, rough.point, tolerance=TOLERANCE, pace=1.0, most_steps=300))
+
+    def _is_new(self, rough: Iterate) -> bool:
+        is_new = all(np.abs(rough.point - tried).max() > _SAME_ROUGH_POINT for tried in self._tried)
+        if is_new:
+            self._tried.append(rough.point)
+        return is_new
+
+    def _keep(self, root: Iterate | None) -> bool:
+        """Record a zero, and say whether it is a stable equilibrium."""
+        if root is None:
+            return False
+        if not is_endemic(self.system, root.point):
+            return self.find_disease_free()
+        known = next((found for found in self.found if is_same(found.point, root.point)), None)
+        if known is None:
+            self._tried.append(root.point)
+            self.found.append(known := examine(self.system, root))
+        return known.stable
+
+    def find_disease_free(self) -> bool:
+        """Add the equilibrium without the disease, and say whether it is stable."""
+        if all(found.endemic for found in self.found) and (start := self._clear_markets(0, 0)):
+            infected = np.eye(self.system.size)[
+                [PRICES + index for index in self.system.economy.infected_shares]
+            ]
+            pin = Pin(infected, np.full(len(infected), LOWEST_LOGIT))
+            if root := find_zero(
+                self.system, start.point, tolerance=TOLERANCE, pin=pin, pace=10.0, most_steps=150
+            ):
+                self.found.append(examine(self.system, root))
+        return any(found.stable and not found.endemic for found in self.found)
+
+    def _find_saddles(self) -> None:
+        for one, other in combinations([found.point for found in self.found if found.stable], 2):
+            for weight in (0.5, 0.25, 0.75, 0.1, 0.9, 0.4, 0.6):
+                root = find_zero(
+                    self.system, one + weight * (other - one), tolerance=TOLERANCE, most_steps=40
+                )
+                if root is not None and not self._keep(root):
+                    break

@@ -1,0 +1,83 @@
+"""How hard to search.
+
+A chance π of a match, at most `ceiling`, costs scale · x^(1+κ), where x = π/(ceiling − π) are the odds.
+With a gain G from matching, the first-order condition is
+
+    G = scale · (1+κ)/ceiling · x^κ (1+x)².
+
+Nobody would search at G ≤ 0, which leaves an empty market without a price or a pool. So G is replaced
+by (G + √(G² + 4τ²))/2 for a tiny *tremble* τ: everyone searches a little, the keenest most.
+"""
+
+import math
+from typing import NamedTuple
+
+from abm.compiling import helper, kernel
+
+_LEAST_LOG_ODDS = -600.0
+
+
+class SearchCost(NamedTuple):
+    scale: float
+    curvature: float
+    ceiling: float
+    tremble: float
+
+
+@helper
+def search_cost(chance: float, cost: SearchCost) -> float:
+    return cost.scale * (chance / (cost.ceiling - chance)) ** (1.0 + cost.curvature)
+
+
+@kernel
+def best_chance(gain: float, cost: SearchCost) -> tuple[float, float]:
+    """The chance of a match that maximises chance × gain − cost, and that cost."""
+    kappa = cost.curvature
+    root = math.sqrt(gain * gain + 4.0 * cost.tremble**2)
+    gain = 0.5 * (root + gain) if gain > 0 else 2.0 * cost.tremble**2 / (root - gain + 1e-300)
+    target = math.log(gain * cost.ceiling / (cost.scale * (1.0 + kappa)) + 1e-300)
+
+    # Halley's method on κ·y + 2·ln(1 + e^y) = target, for y = ln x, from the nearer asymptote.
+    log_odds = max(min(target / kappa, target / (kappa + 2.0)), _LEAST_LOG_ODDS)
+    odds = math.exp(log_odds)
+    while odds > 1e-18:
+        share = odds / (1.0 + odds)
+        gap = kappa * log_odds + 2.0 * math.log1p(odds) - target
+        slope = kappa + 2.0 * share
+        step = gap / max(slope - gap * share * (1.0 - share) / slope, 0.5 * slope)
+        log_odds -= step
+        if not abs(step) > 3e-5:  # cubic convergence: what is left is below 1e-13
+            odds *= 1.0 - step * (1.0 - 0.5 * step)
+            break
+        odds = math.exp(log_odds)
+
+    chance = cost.ceiling * odds / (1.0 + odds)
+    return chance, gain * chance / ((1.0 + odds) * (1.0 + kappa))
+
+
+@kernel
+def best_casual_chances(
+    gain_protected: float, gain_unprotected: float, cost: SearchCost
+) -> tuple[float, float, float]:
+    """Chances of a protected and an unprotected partner, which add up to at most 1, and their cost."""
+    protected, cost_protected = best_chance(gain_protected, cost)
+    unprotected, cost_unprotected = best_chance(gain_unprotected, cost)
+    if protected + unprotected <= 1.0:
+        return protected, unprotected, cost_protected + cost_unprotected
+
+    # The limit binds, so the ceiling is 1 and the odds are e^−y and e^y. Equal net marginal gains give
+    # cosh²(y/2)·sinh((1+κ)y) = target. The left side is odd and convex, so Newton descends to the root.
+    power = 1.0 + cost.curvature
+    target = abs(gain_unprotected - gain_protected) / (8.0 * cost.scale * power)
+    log_odds = min(math.asinh(target) / power, math.log(8.0 * target + 1.0) / (power + 1.0))
+    for _ in range(60):
+        up, down = math.exp(log_odds), math.exp(-log_odds)
+        steep = math.exp(power * log_odds)
+        cosh_squared, sinh = 0.25 * (up + down + 2.0), 0.5 * (steep - 1.0 / steep)
+        slope = 0.25 * (up - down) * sinh + cosh_squared * power * 0.5 * (steep + 1.0 / steep)
+        step = (cosh_squared * sinh - target) / slope
+        log_odds -= step
+        if abs(step) < 1e-7:
+            break
+    unprotected = 1.0 / (1.0 + math.exp(log_odds if gain_protected > gain_unprotected else -log_odds))
+    return 1.0 - unprotected, unprotected, 2.0 * cost.scale * math.cosh(power * log_odds)

@@ -1,0 +1,103 @@
+"""Finding one zero of a `System`, by pseudo-transient continuation (Kelley and Keyes, 1998).
+
+Each step is an implicit Euler step of the adjustment. Short steps follow it faithfully, from anywhere;
+they lengthen while the linear model proves right, and become Newton's. Broyden's update saves most
+Jacobians. scipy's root finders have neither the global behaviour nor a way to hand a Jacobian on.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.models.search.system import System, growth_rate
+
+
+class Iterate(NamedTuple):
+    point: np.ndarray
+    gaps: np.ndarray
+    """F(point)."""
+    jacobian: np.ndarray
+    """Of F; approximate."""
+
+
+class Pin(NamedTuple):
+    """Hold `directions @ point` at `levels`, in place of F's components along `dropped`.
+
+    Both are orthonormal rows; `dropped` defaults to `directions`.
+    """
+
+    directions: np.ndarray
+    levels: np.ndarray
+    dropped: np.ndarray | None = None
+
+
+def find_zero(
+    system: System,
+    start: np.ndarray,
+    *,
+    tolerance: float,
+    jacobian: np.ndarray | None = None,
+    pin: Pin | None = None,
+    pace: float = math.inf,
+    most_steps: int = 60,
+    path: list[Iterate] | None = None,
+) -> Iterate | None:
+    """A point where no gap exceeds `tolerance`, or None.
+
+    With the default `pace` this is a damped Newton method, which finds the nearest zero, stable or not.
+    A finite `pace` is the first time step of the adjustment, which is then followed to a stable one.
+    Each step taken is appended to `path`.
+    """
+    follows_adjustment = math.isfinite(pace)
+    identity = np.eye(system.size)
+    directions, levels, dropped = pin or Pin(identity[:0], np.zeros(0))
+    dropped = directions if dropped is None else dropped
+    free, held = identity - dropped.T @ dropped, dropped.T @ directions
+
+    point = system.clip(start + directions.T @ (levels - directions @ start))
+    gaps = system(point)
+    if not np.isfinite(gaps).all():
+        return None
+    is_fresh = jacobian is None
+    jacobian = system.jacobian(point, gaps) if jacobian is None else jacobian
+    radius = 1.0
+
+    for _ in range(most_steps):
+        remaining = free @ gaps
+        if np.abs(remaining).max() <= tolerance:
+            return Iterate(point, gaps, jacobian)
+        slopes = free @ jacobian - held
+        try:
+            # A long implicit step would settle on an unstable zero that the adjustment leaves.
+            brake = max(1 / pace, 2 * growth_rate(slopes)) if follows_adjustment else 0.0
+            inverse = np.linalg.inv(brake * identity - slopes)
+        except np.linalg.LinAlgError:
+            return None
+        step = inverse @ remaining
+        trial = system.clip(point + step * min(1.0, radius / np.abs(step).max()))
+        step = trial - point
+        length = math.sqrt(step @ step)
+        if length == 0:
+            return None
+        trial_gaps = system(trial)
+        surprise = trial_gaps - gaps - jacobian @ step
+        correction = inverse @ (free @ surprise)
+        error = math.sqrt(correction @ correction) / length
+
+        if error < 0.9:
+            point, gaps, is_fresh = trial, trial_gaps, False
+            jacobian = jacobian + np.outer(surprise, step / length**2)
+            if path is not None:
+                path.append(Iterate(point, gaps, jacobian))
+            if error < 0.4:
+                pace, radius = 3 * pace, min(2 * radius, 1.0)
+        elif is_fresh:
+            pace, radius = pace / 4, np.abs(step).max() / 4
+            if radius < 1e-12 or (
+                radius < 1e-4 and not follows_adjustment and np.abs(remaining).max() > 1e-3
+            ):
+                return None
+        else:
+            jacobian, is_fresh = system.jacobian(point, gaps), True
+    return None

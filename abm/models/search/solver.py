@@ -1,0 +1,77 @@
+"""From a search model's scenario to its `Solution`s, and from a solution back to its economy."""
+
+from functools import partial
+
+import numpy as np
+
+from abm.models.search import names as n
+from abm.models.search.economy import Economy
+from abm.models.search.finder import Equilibrium, Finder
+from abm.models.search.moments import people
+from abm.models.search.system import split
+from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
+from abm.registry import MODELS, load_part
+from abm.scenario.scenario import Scenario
+from abm.errors import InputError
+
+EMPTY_MARKET = 1e-5
+"""A market is called empty when it makes fewer matches than this, per person and quarter."""
+
+
+def is_search_model(scenario: Scenario) -> bool:
+    return MODELS[scenario.model].economy is not None
+
+
+def economy_of(scenario: Scenario, *, coarse: bool = False) -> Economy:
+    economy = MODELS[scenario.model].economy
+    if economy is None:
+        searchers = " and ".join(name for name, entry in MODELS.items() if entry.economy)
+        raise InputError(
+            f"{scenario.name} is a {scenario.model} scenario; this needs one of the {searchers} models."
+        )
+    return load_part(economy)(scenario.parameters, coarse=coarse)
+
+
+def point_in(solution: Solution) -> np.ndarray:
+    return np.array(solution.state["point"])
+
+
+def find_solutions(scenario: Scenario, *, unstable_too: bool = True) -> list[Solution]:
+    economy = economy_of(scenario)
+    found = Finder(economy, economy_of(scenario, coarse=True)).search(unstable_too=unstable_too)
+    return [solution_of(scenario, economy, equilibrium) for equilibrium in found]
+
+
+def find_stable_solutions(scenario: Scenario) -> list[Solution]:
+    return find_solutions(scenario, unstable_too=False)
+
+
+def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) -> Solution:
+    prices, shares = split(equilibrium.point)
+    outcome = economy.respond(prices, shares)
+    everyone = economy.by_sex(outcome.totals).sum(axis=0)
+    empty = [
+        name for market, name in enumerate(n.MARKETS) if everyone[market] < EMPTY_MARKET * people(everyone)
+    ]
+    notes = [
+        f"The {name} market is empty: its transfer and pools describe those closest to joining it."
+        for name in empty
+    ]
+    if equilibrium.stable and not equilibrium.endemic:
+        notes.insert(0, "The disease dies out.")
+    return Solution(
+        scenario=scenario,
+        moments=economy.moments(prices, shares, outcome),
+        residual=equilibrium.residual,
+        tabulate=partial(_tabulate, scenario, equilibrium.point),
+        stable=equilibrium.stable,
+        label=", ".join(
+            [ENDEMIC if equilibrium.endemic else DISEASE_FREE, *(f"no {name} market" for name in empty)]
+        ),
+        notes=tuple(notes),
+        state={"point": equilibrium.point.tolist(), "shares": shares.tolist()},
+    )
+
+
+def _tabulate(scenario: Scenario, point: np.ndarray) -> PolicyColumns:
+    return economy_of(scenario).policy_columns(*split(point))
