@@ -1,0 +1,55 @@
+"""What Kremer's and Auld's agents share besides the kernel: the horizon, warnings and tables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from abm.engines.base import Columns, EngineOptions
+from abm.errors import InputError
+from abm.models.solution import Solution
+
+_FEW_CASES = 30
+
+
+def years_to_run(solution: Solution, options: EngineOptions) -> int:
+    parameters = solution.scenario.parameters
+    years = parameters.years if options.years is None else options.years
+    if years < 1:
+        raise InputError(f"years = {years}: it must be at least 1.")
+    if parameters.start == "outbreak" and years > parameters.years:
+        raise InputError(
+            f"years = {years}: the path of {solution.scenario.name} is solved for {parameters.years} years. "
+            f"Lengthen it with --set years={years}."
+        )
+    return years
+
+
+def cautions(solution: Solution, years: int, first_cases: float) -> tuple[str, ...]:
+    """Why the agents' summary may differ from the solver's moments."""
+    parameters, notes = solution.scenario.parameters, []
+    if parameters.start == "outbreak" and years < parameters.years:
+        notes.append(
+            f"The summary covers the last fifth of {years} years, and the solver's figures that of "
+            f"{parameters.years}. To compare them, use --set years={years} in place of --years."
+        )
+    if 0 < first_cases < _FEW_CASES:
+        notes.append(
+            f"Only about {first_cases:.2g} agents start infected, so chance shifts the epidemic's timing and "
+            "may end it (see share_extinct). Use more agents to follow the deterministic path."
+        )
+    return tuple(notes)
+
+
+def by_time(seeds: np.ndarray, clock: str, series: Mapping[str, np.ndarray]) -> Columns:
+    """A long table from arrays shaped (seed, time); one shaped (time,) is the same for every seed."""
+    times = next(iter(series.values())).shape[-1]
+    return {
+        "seed": np.repeat(np.asarray(seeds, dtype=np.int64), times),
+        clock: np.tile(np.arange(times, dtype=np.int64), len(seeds)),
+        **{name: np.broadcast_to(values, (len(seeds), times)).ravel() for name, values in series.items()},
+    }
+
+
+def held(values: np.ndarray, length: int) -> np.ndarray:
+    """`values` cut to `length`, or with the last one repeated, as for a steady state."""
+    return np.asarray(values)[np.minimum(np.arange(length), len(values) - 1)]
