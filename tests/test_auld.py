@@ -221,6 +221,7 @@ def test_a_csv_of_partners_is_stored_with_the_scenario(tmp_path):
     [
         ("partners,share\n1,0.5\n2,0.3\n", "survey.csv: the shares add up to 0.8"),
         ("partners,share\n1,0.5\n2,\n", "line 3, column share"),
+        ("partners,share\n1,\n2,\n", "column share is empty"),
         ("partners\n-1\n", "line 2, column partners = -1"),
         ("partners\n0\n", "not all 0"),
         ("partners\n" + "1\n" * 1001, "1,001 types"),

@@ -174,7 +174,7 @@ def test_preferred_mixing(mixing, pool, slope):
 
 
 def test_no_steady_state_is_missed_with_three_groups_and_preferred_mixing():
-    groups = {"low": {"share": 0.99}, "high": {"share": 0.005}, "middle": {"share": 0.005, "taste": 0.28}}
+    groups = {"high": {"share": 0.005}, "middle": {"share": 0.005, "taste": 0.28}}
     overrides = {"own_group_mixing": 0.3, "groups": groups, "groups.high.taste": 0.3}
     market = Market.of(abm.load_scenario("kremer-fatalism", overrides=overrides).parameters)
 
@@ -232,7 +232,10 @@ def test_policy_table_interpolates_closely(name):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"groups.high.share": 0.1}, r"groups.low.share \+ groups.high.share = 1.05"),
+        ({"groups.low.share": 0.9}, r"groups.low.share \+ groups.high.share = 0.95"),
+        ({"groups.high.share": 1}, "less than 1"),
+        ({"groups.middle.taste": 0.5}, "only one group can take the rest"),
+        ({"groups.high.share": 0}, "groups.high.share = 0"),
         ({"utility.elasticity": 2}, "not elasticity"),
         ({"utility.form": "fatalistic"}, "start from kremer-fatalism"),
         ({"prevention.year": 10}, "no effect"),

@@ -140,7 +140,7 @@ class KremerAgents(Simulator):
         super().__init__(solution, options, baseline)
         parameters: KremerParameters = solution.scenario.parameters
         self._parameters, self._years = parameters, years_to_run(solution, options)
-        shares = np.array([group.share for group in parameters.groups.values()])
+        shares = np.array(parameters.shares)
         self._shares = shares / shares.sum()
         self._bounds = cell_bounds(self._shares, options.agents, "group")
 

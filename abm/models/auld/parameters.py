@@ -61,7 +61,8 @@ class Partners(Section):
         given = {name for name, value in self if value is not None}
         if unused := [name for name in (_FAMILY_KEYS if is_table else _TABLE_KEYS) if name in given]:
             raise ValueError(
-                f"{unused[0]} has no effect with family = {self.family}. Remove it, or give partners.family"
+                f"{unused[0]} has no effect with family = {self.family}. Give either a table (file, or "
+                "per_period and shares) or a family with its mean, variation and types"
             )
         needed = ["per_period"] if is_table else ["mean", "variation", "types"]
         if given & {"core_share", "core_mean", "core_variation"}:
@@ -182,17 +183,21 @@ class AuldParameters(Parameters):
 
 def read_partner_table(path: Path) -> dict[str, Any]:
     """A row a type: its `partners` in six months with no risk and, unless all are equal, its `share`."""
-    rows = read_table(
-        path,
-        required={"partners": ["partners_per_period", "per_period"]},
-        optional={"share": ["shares"]},
-    )
+    required = {"partners": ["partners_per_period", "per_period"]}
+    rows = read_table(path, required=required, optional={"share": ["shares"]})
     partners = [row.number("partners", least=0, most=MOST_PARTNERS) for row in rows]
     shares = None
     if any(row.has("share") for row in rows):
         shares = [row.share("share") for row in rows]
         partners = [count for count, share in zip(partners, shares, strict=True) if share]
         shares = [share for share in shares if share]
+    else:
+        try:
+            read_table(path, required=required)
+        except InputError:
+            raise InputError(
+                f"{path}: column share is empty. Fill it in, or remove it for equal shares."
+            ) from None
     try:
         _check_table(tuple(partners), None if shares is None else tuple(shares))
     except ValueError as error:

@@ -41,7 +41,7 @@ class Market:
 
     @staticmethod
     def of(parameters: KremerParameters, *, prevention: bool = True) -> "Market":
-        shares = np.array([group.share for group in parameters.groups.values()])
+        shares = np.array(parameters.shares)
         transmission = parameters.transmission * (1 - prevention * parameters.prevention.efficacy)
         return Market(
             shares=shares / shares.sum(),

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from abm import limits
 from abm.scenario.schema import Chance, Count, Number, Parameters, Section, key
 
+_LEAST_SHARE = 1e-9
 _KEYS_OF_FORM = {
     "quadratic": ("curvature", "infection_cost"),
     "isoelastic": ("elasticity", "reference_risk", "max_partners"),
@@ -56,7 +57,12 @@ class Utility(Section):
 
 
 class Group(Section):
-    share: Chance = key("of the population (α)", "share", ge=1e-9)
+    share: Chance | None = key(
+        "of the population (α); one group may leave it out, to take the rest",
+        "share",
+        default=None,
+        ge=_LEAST_SHARE,
+    )
     taste: Number = key(
         "for partners: θ if quadratic, τ if fatalistic, partners a year at the reference risk if isoelastic",
         ge=1e-12,
@@ -93,10 +99,17 @@ class KremerParameters(Parameters):
     def _check(self) -> Self:
         if not 1 <= len(self.groups) <= limits.TYPES:
             raise ValueError(f"there are {len(self.groups)} groups; give from 1 to {limits.TYPES}")
-        total = sum(group.share for group in self.groups.values())
-        if abs(total - 1) > 1e-6:
-            keys = " + ".join(f"groups.{name}.share" for name in self.groups)
-            raise ValueError(f"{keys} = {total:.7g}. Make the shares add up to 1")
+        unsized = [f"groups.{name}.share" for name, group in self.groups.items() if group.share is None]
+        if len(unsized) > 1:
+            raise ValueError(f"only one group can take the rest. Give {' or '.join(unsized)}")
+        if min(self.shares) < _LEAST_SHARE or abs(sum(self.shares) - 1) > 1e-6:
+            given = {
+                f"groups.{name}.share": group.share for name, group in self.groups.items() if group.share
+            }
+            raise ValueError(
+                f"{' + '.join(given)} = {sum(given.values()):.7g}. Make the shares add up to "
+                + ("less than 1" if unsized else "1")
+            )
         seeded = any(group.initial_hiv for group in self.groups.values())
         if self.start == "steady-state" and (seeded or self.prevention.year):
             raise ValueError(
@@ -119,3 +132,8 @@ class KremerParameters(Parameters):
         if self.prevention.year >= self.years:
             raise ValueError(f"prevention.year = {self.prevention.year:g} is past the last year. Raise years")
         return self
+
+    @property
+    def shares(self) -> list[float]:
+        rest = 1 - sum(group.share or 0.0 for group in self.groups.values())
+        return [group.share or rest for group in self.groups.values()]

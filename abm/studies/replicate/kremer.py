@@ -152,9 +152,7 @@ def _two_group_claims(last_chance: float) -> Iterator[Claim]:
         f"{clear['hiv']:.1%} at {clear['partners_per_year']:.3f} partners a year, "
         f"{endemic['hiv']:.1%} at {endemic['partners_per_year']:.3f}",
     )
-    rare = solve_quietly(
-        "kremer", overrides={"groups.low.share": 0.99, "groups.high.share": 0.01}, branch="high"
-    )
+    rare = solve_quietly("kremer", overrides={"groups.high.share": 0.01}, branch="high")
     yield Claim(
         "Proposition III: the endemic state is robust, unless the high group is small enough",
         endemic["behavioural_equilibria"] == 1 < rare.moments["behavioural_equilibria"],
@@ -267,7 +265,7 @@ def _draw_fatalism() -> Figure:
         _least_active_pool(market), color=COLOURS[7], linestyle=":", label="high group's lifetime risk is ½"
     )
     panel.set(xlabel="Pool prevalence", ylabel="Partners a year", title="Past a point, risk raises activity")
-    panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(0.55, 0.45))
+    panel.legend(frameon=False, loc="upper left", bbox_to_anchor=(0.5, 0.45))
     _as_percent(panel.xaxis)
     return figure
 
