@@ -32,7 +32,16 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    return _cached(function, _nrt=True)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so is spared numba's atomic reference counting."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = _CheckedCache(function)
     return dispatcher
@@ -40,7 +49,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """A small function that LLVM inlines into kernels, so that their loops can vectorise."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, _nrt=True, **_OPTIONS)(function)
 
 
 def template(function: Function) -> Function:

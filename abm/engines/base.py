@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class EngineOptions:
     agents: int
     years: int | None = None
     lives: bool = False
+    partner_ages: tuple[int, ...] = (20, 25, 30, 35, 40, 45, 50)
     start: str = "stationary"
     initial_prevalence: float = 0.01
     policy_year: int | None = None
@@ -53,7 +55,7 @@ class Simulator(ABC):
     """The fields of `EngineOptions` that apply, besides `agents`. Others are refused."""
     divisible: ClassVar[bool] = False
     """Whether people are independent, so a seed may be run in pieces and its integer tallies added."""
-    weights: ClassVar[Mapping[str, str]] = {}
+    weights: Mapping[str, str] = MappingProxyType({})
     """For a ratio in the summary, the summary column with its denominator, by which seeds are pooled."""
 
     def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:

@@ -20,7 +20,7 @@ BRANCHES = ("low", "high")
 
 
 def resolve(
-    scenario: ScenarioLike, overrides: Overrides = None, *, folder: Path = Path()
+    scenario: ScenarioLike, overrides: Overrides = None, *, folder: Path = Path(), origin: str = "--set"
 ) -> Scenario | Solution:
     """A `Solution` if `scenario` is already solved and the overrides change nothing, else a `Scenario`."""
     found: Scenario | Solution
@@ -36,7 +36,7 @@ def resolve(
         found = read_scenario(path)
     if not overrides:
         return found
-    changed = scenario_of(found).with_values(overrides, origin="--set")
+    changed = scenario_of(found).with_values(overrides, origin=origin)
     return found if changed == scenario_of(found) else changed
 
 

@@ -1,7 +1,7 @@
 """A validated scenario, built from layers: the files it extends, the file itself, then overrides."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,6 +59,9 @@ class Scenario:
         own = Layer(self.name, Path(), self.tree(), self.sources)
         changes = Layer(origin, Path(), nest(values, origin=origin), {"": origin})
         return build_scenario(name or self.name, self.model, [own, changes], self.description, self.caution)
+
+    def renamed(self, name: str) -> "Scenario":
+        return replace(self, name=name)
 
     def describe(self) -> list[KeyDescription]:
         values = self.values()

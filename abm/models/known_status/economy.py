@@ -21,6 +21,7 @@ _MARRIED_BY_AGES = (22, 50)
 
 class KnownStatusEconomy(Economy):
     share_count = 9
+    usual_starts = 10
     infected_shares = tuple(range(8))
 
     def __init__(self, parameters: KnownStatusParameters, *, coarse: bool = False) -> None:

@@ -35,6 +35,8 @@ class Economy(ABC):
     share_count: ClassVar[int]
     infected_shares: ClassVar[tuple[int, ...]]
     """The shares that are 0 without the disease."""
+    usual_starts: ClassVar[int]
+    """How many starting points it takes to find the stable equilibria; benchmarks/solver.py checks it."""
     _values: np.ndarray
 
     def __init__(self, parameters: Any, *, coarse: bool = False) -> None:

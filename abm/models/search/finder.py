@@ -19,9 +19,19 @@ from abm.models.search.system import LOWEST_LOGIT, PRICES, System, growth_rate, 
 TOLERANCE = 1e-9
 """On the largest gap: a log ratio of men to women in a market, or a difference of logit shares."""
 
-# The infected shares first expected in the (casual, marriage) markets.
-_STARTS = ((0.65, 0.15), (0.3, 0.003), (0.25, 0.08))
-_FURTHER_STARTS = ((0.9, 0.3), (0.45, 0.03), (0.15, 0.003), (0.03, 0.03), (0.15, 0.3), (0.5, 0.6))
+# The infected shares first expected in the (casual, marriage) markets, the most telling first.
+_STARTS = (
+    (0.65, 0.15),
+    (0.3, 0.003),
+    (0.25, 0.08),
+    (0.15, 0.3),
+    (0.03, 0.08),
+    (0.5, 0.6),
+    (0.9, 0.3),
+    (0.03, 0.02),
+    (0.45, 0.03),
+    (0.15, 0.003),
+)
 _ROUGH_TOLERANCE = 1e-3
 _LINGERING = 0.1
 _ASIDE = 0.3
@@ -78,10 +88,9 @@ class Finder:
 
     def search(self, *, unstable_too: bool) -> list[Equilibrium]:
         with np.errstate(all="ignore"):
-            for pools in _STARTS:
-                self._follow_from(*pools)
-            for pools in _FURTHER_STARTS:
-                if unstable_too or not any(found.stable and found.endemic for found in self.found):
+            for tried, pools in enumerate(_STARTS):
+                is_settled = any(found.stable and found.endemic for found in self.found)
+                if unstable_too or tried < self.system.economy.usual_starts or not is_settled:
                     self._follow_from(*pools)
             if unstable_too or not any(found.stable for found in self.found):
                 self.find_disease_free()

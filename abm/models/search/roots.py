@@ -61,7 +61,7 @@ def find_zero(
         return None
     is_fresh = jacobian is None
     jacobian = system.jacobian(point, gaps) if jacobian is None else jacobian
-    radius = 1.0
+    radius = longest = 0.5 if follows_adjustment and pin is None else 1.0
 
     for _ in range(most_steps):
         remaining = free @ gaps
@@ -91,7 +91,7 @@ def find_zero(
             if path is not None:
                 path.append(Iterate(point, gaps, jacobian))
             if error < 0.4:
-                pace, radius = 3 * pace, min(2 * radius, 1.0)
+                pace, radius = 3 * pace, min(2 * radius, longest)
         elif is_fresh:
             pace, radius = pace / 4, np.abs(step).max() / 4
             if radius < 1e-12 or (

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from abm.errors import InputError
 from abm.models.search import names as n
 from abm.models.search.economy import Economy
 from abm.models.search.finder import Equilibrium, Finder
@@ -12,7 +13,6 @@ from abm.models.search.system import split
 from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
-from abm.errors import InputError
 
 EMPTY_MARKET = 1e-5
 """A market is called empty when it makes fewer matches than this, per person and quarter."""

@@ -1,0 +1,39 @@
+"""The commands, in the order that --help lists them."""
+
+from typing import Annotated
+
+import typer
+
+from abm import __version__
+from abm.cli import costs, runs, scenarios
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hiv-abm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _abm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """An agent-based simulator of HIV in which people choose. A research model, not a forecast."""
+
+
+app.command("list")(scenarios.list_scenarios)
+app.command()(scenarios.show)
+app.command()(scenarios.solve)
+app.command()(runs.run)
+app.command()(runs.summary)
+app.command()(costs.costs)

@@ -1,0 +1,23 @@
+"""Arguments that several commands take. Counts arrive as text, so that 1e6 and 1,000,000 work."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from abm.scenario.toml import parse_assignments
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A shipped name, a TOML file or a saved policy table.")
+]
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that abm run wrote.")]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override one dotted key; repeatable.")
+]
+Branch = Annotated[str, typer.Option(metavar="low|high", help="Which stable equilibrium, by prevalence.")]
+Jobs = Annotated[str | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, with shares as fractions.")]
+
+
+def overrides_of(assignments: list[str] | None) -> dict[str, Any]:
+    return parse_assignments(assignments or [])

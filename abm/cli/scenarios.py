@@ -1,0 +1,106 @@
+"""abm list, show and solve."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from abm.cli.arguments import Branch, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.printing import note, notes, print_json, print_table
+from abm.errors import InputError
+
+
+def list_scenarios() -> None:
+    """List the shipped scenarios."""
+    from abm.scenario.files import shipped_scenarios
+    from abm.scenario.toml import read_toml
+
+    rows = [(name, read_toml(path).get("description", "")) for name, path in shipped_scenarios().items()]
+    print_table(("scenario", "description"), rows, text_columns=2)
+
+
+def show(scenario: ScenarioArgument, assignments: Set = None) -> None:
+    """Show every key of a scenario: value, unit, meaning and source."""
+    from abm.models.solving import load_scenario
+
+    loaded = load_scenario(scenario, overrides=overrides_of(assignments))
+    keys = loaded.describe()
+    sources = list(dict.fromkeys(key.source for key in keys))
+    print(
+        f"{loaded.name} ({loaded.model} model)",
+        loaded.description,
+        sep=": " if loaded.description else "",
+        end="\n\n",
+    )
+    rows = [
+        (key.key, _brief(key.value), key.unit, f"[{sources.index(key.source) + 1}]", key.meaning)
+        for key in keys
+    ]
+    print_table(("key", "value", "unit", "source", "meaning"), rows, text_columns=5)
+    print("", *(f"[{number}] {source}" for number, source in enumerate(sources, 1)), sep="\n")
+    notes([loaded.caution])
+
+
+def _brief(value: object) -> str:
+    text = f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{len(value)} entries" if isinstance(value, list) and len(text) > 30 else text
+
+
+def solve(
+    scenario: ScenarioArgument,
+    assignments: Set = None,
+    as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="TABLE.parquet", help="Save the policy table.")] = None,
+    branch: Branch = "low",
+    every: Annotated[
+        bool, typer.Option("--all", help="List every equilibrium found, unstable ones too.")
+    ] = False,
+) -> None:
+    """Solve a scenario and print its moments."""
+    from abm.models.solving import check_branch, solve_all, solve_quietly
+
+    check_branch(branch)
+    if out is not None and (every or out.suffix.lower() != ".parquet"):
+        raise InputError(
+            f"--out {out}: it saves one equilibrium, so leave out --all, and end the name in .parquet."
+        )
+    overrides = overrides_of(assignments)
+    found = (
+        solve_all(scenario, overrides=overrides)
+        if every
+        else [solve_quietly(scenario, overrides=overrides, branch=branch)]
+    )
+    if as_json:
+        records = [
+            {**s.moments, "residual": s.residual} | ({"stable": s.stable, "label": s.label} if every else {})
+            for s in found
+        ]
+        print_json(records if every else records[0])
+    else:
+        _print_solutions(found, every)
+    notes([found[0].scenario.caution, *([] if every else found[0].notes)])
+    if out is not None:
+        note(f"Policy table saved as {found[0].save(out)}")
+
+
+def _print_solutions(found: list, every: bool) -> None:
+    from abm.results.published import published_moments
+    from abm.results.units import as_printed, label_of, on_screen
+
+    published = published_moments(found[0].scenario)
+    titles = [f"equilibrium {number}" if every else "equilibrium" for number in range(1, len(found) + 1)]
+    for title, solution in zip(titles, found, strict=True):
+        stability = "stable" if solution.stable else "unstable"
+        print(
+            f"{solution.scenario.name}, {title}: {solution.label}, {stability}, residual {solution.residual:.1e}"
+        )
+    print()
+    rows = [
+        (
+            label_of(name),
+            *(on_screen(name, s.moments[name]) for s in found),
+            as_printed(name, published.get(name)),
+        )
+        for name in found[0].moments
+    ]
+    print_table(("moment", *titles, "paper"), rows)

@@ -1,0 +1,1 @@
+"""What the two engines of the search models share: flags, tallies, births and output tables."""

@@ -1,0 +1,65 @@
+"""The table with a row a person."""
+
+import numpy as np
+
+from abm.engines.base import Columns, Labels
+from abm.engines.search import flags as f
+from abm.models.search.names import MARKETS, SEXES
+
+NOT_YET = -1
+# Times are ages in quarters.
+LIFE = np.dtype(
+    [
+        *((name, "i4") for name in ("entry", "first_wedding", "infection", "symptoms", "treatment", "end")),
+        ("partners", "u4"),
+        ("weddings", "u4"),
+        ("kind", "u2"),
+        ("infection_record", "u2"),
+        ("last_record", "u2"),
+        ("circumcised", "?"),
+    ],
+    align=True,
+)
+_ENDINGS = {"aids": f.AIDS_DEATH, "other": f.OTHER_DEATH, "marriage_horizon": f.LEFT}
+
+
+def _first_of(records: np.ndarray, flags: dict[str, int]) -> Labels:
+    codes = np.full(records.size, -1, np.int8)
+    for code, flag in enumerate(flags.values()):
+        codes[records & flag != 0] = code
+    return Labels(codes, tuple(flags))
+
+
+def market_of(records: np.ndarray) -> Labels:
+    """Missing for someone who had no sex."""
+    return _first_of(records, dict(zip(MARKETS, (f.PROTECTED, f.UNPROTECTED, f.MARRIED), strict=True)))
+
+
+def ending_of(records: np.ndarray) -> Labels:
+    return _first_of(records, _ENDINGS)
+
+
+def years(quarters: np.ndarray) -> np.ndarray:
+    return np.where(quarters == NOT_YET, np.nan, quarters / 4)
+
+
+def lives_table(seed: np.ndarray, person: np.ndarray, lives: np.ndarray, traits: Columns) -> Columns:
+    cause = ending_of(lives["last_record"])
+    has_died = lives["last_record"] & (f.AIDS_DEATH | f.OTHER_DEATH) != 0
+    return {
+        "seed": seed,
+        "person": person,
+        "sex": Labels(person & 1, SEXES),
+        **traits,
+        "entry_age": lives["entry"] / 4,
+        "partners": lives["partners"].astype(np.int64),
+        "weddings": lives["weddings"].astype(np.int64),
+        "first_marriage_age": years(lives["first_wedding"]),
+        "infection_age": years(lives["infection"]),
+        "route": market_of(lives["infection_record"]),
+        "treatment_age": years(lives["treatment"]),
+        "symptoms_age": years(lives["symptoms"]),
+        "exit_age": lives["end"] / 4,
+        "death_age": np.where(has_died, lives["end"] / 4, np.nan),
+        "cause": cause,
+    }

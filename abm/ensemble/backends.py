@@ -1,0 +1,176 @@
+"""Where tasks run. A back end yields results in the order of its tasks, and never gets far ahead."""
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+import joblib
+import psutil
+
+from abm import __version__
+from abm.ensemble.tasks import Result, Task, perform
+from abm.errors import AbmWarning, InputError, RunError
+
+Results = Generator[tuple[Task, Result], None, None]
+
+_TASKS_AHEAD_PER_WORKER = 2
+_USABLE_SHARE_OF_MEMORY = 0.9
+_CONNECT_SECONDS = 10
+
+
+class Backend(Protocol):
+    workers: int
+
+    def fit_memory(self, bytes_per_seed: int) -> None:
+        """Use fewer workers if need be; raise InputError if even one seed is too large."""
+
+    def results(self, tasks: Iterable[Task]) -> Results: ...
+
+    def close(self) -> None: ...
+
+
+def free_memory() -> int:
+    free = psutil.virtual_memory().available
+    with suppress(OSError, ValueError):  # a container's limit, which psutil does not see
+        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return int(_USABLE_SHARE_OF_MEMORY * free)
+
+
+def _refuse_if_larger(needed: int, available: int, where: str) -> None:
+    if needed > available:
+        raise InputError(
+            f"One seed needs about {needed / 1e9:,.1f} GB of memory, and {where} has {available / 1e9:,.1f} GB. "
+            "Lower --agents or --years, or leave out the tables with a row a person or event."
+        )
+
+
+class Threads:
+    """joblib's threads: the kernels release the GIL, and threads start at once and share the tables."""
+
+    def __init__(self, jobs: int) -> None:
+        self.workers = jobs
+        self._ahead = _TASKS_AHEAD_PER_WORKER
+
+    def fit_memory(self, bytes_per_seed: int) -> None:
+        _refuse_if_larger(bytes_per_seed, free := free_memory(), "this machine")
+        if bytes_per_seed * self.workers > free:
+            self.workers = free // bytes_per_seed
+            warnings.warn(
+                f"Using --jobs {self.workers}, as more would not fit in memory.", AbmWarning, stacklevel=2
+            )
+        if bytes_per_seed * self.workers * self._ahead > free:
+            self._ahead = 1
+
+    def results(self, tasks: Iterable[Task]) -> Results:
+        turn, taken, is_over = threading.Condition(), 0, False
+
+        def perform_in_turn(number: int, task: Task) -> tuple[Task, Result] | None:
+            # joblib would run ahead of a slow disk without limit.
+            with turn:
+                turn.wait_for(lambda: is_over or number < taken + self._ahead * self.workers)
+            return None if is_over else (task, perform(task))
+
+        parallel = joblib.Parallel(self.workers, backend="threading", return_as="generator", batch_size=1)
+        outcomes = parallel(joblib.delayed(perform_in_turn)(*numbered) for numbered in enumerate(tasks))
+        try:
+            for outcome in outcomes:
+                yield outcome
+                del outcome
+                with turn:
+                    taken += 1
+                    turn.notify_all()
+        finally:
+            with turn:
+                is_over = True
+                turn.notify_all()
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # that tasks were cancelled
+                outcomes.close()
+
+    def close(self) -> None:
+        pass
+
+
+def _perform_remotely(task: Task, version: str, draws_version: int) -> Result:
+    if (version, draws_version) != (__version__, task.work.simulator.draws_version):
+        raise RunError(
+            f"A Dask worker has hiv-abm {__version__}, and this is {version}. Install the same everywhere."
+        )
+    return perform(task)
+
+
+class Cluster:
+    """A Dask scheduler. Tasks carry their tables and return their rows, so no disk is shared."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask. Install it with: pip install "dask[distributed]" '
+                '(or, in a checkout, pip install ".[dask]").'
+            ) from None
+        self._dask: Any = distributed
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers there. Give its tcp://HOST:PORT."
+            ) from None
+        if not self._client.nthreads():
+            warnings.warn(f"{address} has no workers yet; waiting for them.", AbmWarning, stacklevel=2)
+        self.workers = self._count_threads()
+
+    def _count_threads(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def fit_memory(self, bytes_per_seed: int) -> None:
+        for worker in self._client.scheduler_info(n_workers=-1)["workers"].values():
+            if worker["memory_limit"]:
+                _refuse_if_larger(
+                    bytes_per_seed, worker["memory_limit"] // worker["nthreads"], "a Dask worker's thread"
+                )
+
+    def results(self, tasks: Iterable[Task]) -> Results:
+        running: deque[tuple[Task, Any]] = deque()
+        try:
+            for number, task in enumerate(tasks):
+                versions = (__version__, task.work.simulator.draws_version)
+                running.append((task, self._client.submit(_Sealed(task, *versions), pure=False)))
+                if number % 16 == 0:  # workers come and go
+                    self.workers = self._count_threads()
+                while len(running) > 2 * _TASKS_AHEAD_PER_WORKER * self.workers:
+                    yield self._collect(*running.popleft())
+            while running:
+                yield self._collect(*running.popleft())
+        except (
+            self._dask.KilledWorker,
+            self._dask.client.FutureCancelledError,
+            OSError,
+            ImportError,
+        ) as error:
+            raise RunError(
+                f"The Dask cluster could not finish a task ({type(error).__name__}). Check that its scheduler is up, "
+                "and that its workers have hiv-abm and enough memory."
+            ) from None
+
+    @staticmethod
+    def _collect(task: Task, future: Any) -> tuple[Task, Result]:
+        return task, future.result()
+
+    def close(self) -> None:
+        self._client.close()
+
+
+class _Sealed:
+    """A call that Dask will not look inside, as it does with tuples and dictionaries."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self._arguments = arguments
+
+    def __call__(self) -> Result:
+        return _perform_remotely(*self._arguments)

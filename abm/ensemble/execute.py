@@ -1,0 +1,192 @@
+"""Carrying out a plan: solve what is unsolved, simulate what is missing, store it as it comes."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from tqdm import tqdm
+
+from abm.engines.base import Tallies
+from abm.ensemble.backends import Backend
+from abm.ensemble.folder import RunFolder, stored_seeds
+from abm.ensemble.manifest import manifest_of
+from abm.ensemble.plan import Plan
+from abm.ensemble.policies import in_processes, solve_or_explain
+from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, warm_up
+from abm.ensemble.writer import PartWriter
+from abm.errors import InputError, RunError, SolveError
+from abm.models.solution import Solution
+from abm.models.table_file import table_digest
+
+# This many scenarios advance together, seed by seed, so that an unfinished run is already paired.
+_SCENARIOS_AT_ONCE = 16
+
+
+class Execution:
+    def __init__(self, plan: Plan, path: Path, backend: Backend, *, jobs: int, progress: bool) -> None:
+        self.plan, self.folder, self.backend = plan, RunFolder(path), backend
+        self.jobs, self.progress = jobs, progress
+        self.manifest = manifest_of(plan)
+        self._solved: dict[int, Solution] = {}
+        points = [entry.point for entry in plan.entries]
+        # A column is text if any of its values is, as with 120 and "none".
+        self._text_keys = {
+            key for point in points for key, value in point.items() if not isinstance(value, int | float)
+        }
+
+    def carry_out(self) -> None:
+        try:
+            if self.folder.check_free_or_same(self.manifest) is None:
+                self._rehearse()
+            with self.folder.locked():
+                next_part, done = self._open()
+                self._solve_rest()
+                self._simulate(next_part, done)
+        except OSError as error:
+            raise RunError(
+                f"{self.folder.path}: writing failed ({error.strerror or error}). The seeds stored so far are "
+                "safe; once there is room, give the same command again."
+            ) from None
+
+    def _solve(self, indices: list[int]) -> Iterator[tuple[int, Solution]]:
+        arguments = [(self.plan.entries[index].source, self.plan.branch) for index in indices]
+        results = in_processes(
+            solve_or_explain, arguments, jobs=self.jobs, label="Solving" if self.progress else None
+        )
+        for index, result in zip(indices, results, strict=True):
+            is_needed = len(self.plan.entries) == 1 or (
+                index == 0 and self.plan.options.policy_year is not None
+            )
+            if isinstance(result, str) and is_needed:
+                raise SolveError(result)
+            self.manifest.scenarios[index].failure = result if isinstance(result, str) else None
+            if not isinstance(result, str):
+                yield index, result
+
+    def _rehearse(self) -> None:
+        """Meet the likely errors before a folder exists."""
+        self._solved = dict(self._solve(list(range(min(len(self.plan.entries), _SCENARIOS_AT_ONCE)))))
+        if self._solved:
+            self.backend.fit_memory(max(self._work(index).simulator.bytes_needed() for index in self._solved))
+
+    def _open(self) -> tuple[int, np.ndarray]:
+        stored = self.folder.check_free_or_same(self.manifest)
+        done = np.zeros((len(self.plan.entries), 0), bool)
+        next_part = self.folder.tidy(stored.tables if stored else [])
+        if stored is not None:
+            done = stored_seeds(self.folder.path, stored)
+            self._check_stored_policies(done.any(axis=1))
+            self.manifest.created, self.manifest.tables = stored.created, stored.tables
+            self.manifest.weights, self.manifest.notes = stored.weights, stored.notes
+            # Fewer seeds than are stored removes nothing.
+            if (most := np.flatnonzero(done.any(axis=0)).max(initial=-1) + 1) > self.manifest.seeds:
+                self.manifest.seeds, self.manifest.command = max(int(most), stored.seeds), stored.command
+        done = done[:, : self.manifest.seeds]
+        done = np.pad(done, ((0, 0), (0, self.manifest.seeds - done.shape[1])))
+        self.manifest.progress = {"stored": int(done.sum()), "planned": done.size}
+        self.manifest.write(self.folder.path)
+        return next_part, done
+
+    def _check_stored_policies(self, has_rows: np.ndarray) -> None:
+        for index, (entry, stored) in enumerate(zip(self.plan.entries, self.manifest.scenarios, strict=True)):
+            if has_rows[index] and not self.folder.has_policy(stored.policy_file):
+                raise InputError(
+                    f"{self.folder.path}: _policies/{stored.policy_file} is missing. Restore it."
+                )
+            if self.folder.has_policy(stored.policy_file):
+                self._solved.pop(index, None)
+                if isinstance(entry.source, Solution):
+                    there = self.folder.policy(stored.policy_file)
+                    if table_digest(there.columns) != table_digest(entry.source.columns):
+                        raise InputError(
+                            f"{self.folder.path} holds a different run: {stored.name} has another policy table "
+                            "there. Choose another folder with --out."
+                        )
+
+    def _solve_rest(self) -> None:
+        scenarios = self.manifest.scenarios
+        for index, solution in self._solved.items():
+            self.folder.store_policy(scenarios[index].policy_file, solution)
+        missing = [
+            i for i, s in enumerate(scenarios) if not s.failure and not self.folder.has_policy(s.policy_file)
+        ]
+        for index, solution in self._solve(missing):
+            self.folder.store_policy(scenarios[index].policy_file, solution)
+
+    def _solution(self, index: int) -> Solution:
+        return self._solved.get(index) or self.folder.policy(self.manifest.scenarios[index].policy_file)
+
+    def _work(self, index: int) -> Work:
+        entry, options = self.plan.entries[index], self.plan.options
+        baseline = None if options.policy_year is None else self._solution(0)
+        simulator = self.plan.simulator_class(entry.scenario.model)(self._solution(index), options, baseline)
+        point = {key: str(value) if key in self._text_keys else value for key, value in entry.point.items()}
+        return Work(simulator, {"scenario": entry.scenario.name} | point)
+
+    def _describe_tables(self, solved: list[int]) -> dict[str, pa.Schema]:
+        """Every file of a table gets all its columns: pandas drops those missing from the first."""
+        first_of_model = {self.plan.entries[index].scenario.model: index for index in reversed(solved)}
+        schemas: dict[str, list[pa.Schema]] = {}
+        for index in sorted({*solved[:_SCENARIOS_AT_ONCE], *first_of_model.values()}):
+            work = self._work(index)
+            self.backend.fit_memory(work.simulator.bytes_needed())
+            self.manifest.notes += [
+                note for note in work.simulator.notes() if note not in self.manifest.notes
+            ]
+            if index in first_of_model.values():
+                self.manifest.weights |= work.simulator.weights
+                for table, schema in warm_up(work).items():
+                    schemas.setdefault(table, []).append(schema)
+        self.manifest.tables = list(schemas)
+        return {
+            table: pa.unify_schemas(found, promote_options="permissive") for table, found in schemas.items()
+        }
+
+    def _tasks(self, solved: list[int], missing: np.ndarray) -> Iterator[Task]:
+        unfinished = [index for index in solved if missing[index].any()]
+        for start in range(0, len(unfinished), _SCENARIOS_AT_ONCE):
+            group = {index: self._work(index) for index in unfinished[start : start + _SCENARIOS_AT_ONCE]}
+            batch = min(
+                seeds_per_task(work.simulator, int(missing.sum()), self.backend.workers)
+                for work in group.values()
+            )
+            for first in range(0, missing.shape[1], batch):
+                for index, work in group.items():
+                    offsets = np.flatnonzero(missing[index, first : first + batch])
+                    if offsets.size:
+                        yield from tasks_for(work, offsets.astype(np.int64) + (self.plan.seeds.start + first))
+
+    def _simulate(self, next_part: int, done: np.ndarray) -> None:
+        solved = [index for index, scenario in enumerate(self.manifest.scenarios) if not scenario.failure]
+        schemas = self._describe_tables(solved)
+        self.manifest.write(self.folder.path)
+        missing, agents = ~done[:, : len(self.plan.seeds)], self.plan.options.agents
+        bar = tqdm(
+            desc="Simulating",
+            total=len(solved) * len(self.plan.seeds) * agents,
+            initial=int((~missing[solved]).sum()) * agents,
+            unit=" agents",
+            unit_scale=True,
+            disable=not self.progress,
+        )
+        if not bar.disable and not bar.fp.isatty():
+            bar.mininterval = bar.maxinterval = 30  # a log file, not a screen
+        writer = PartWriter(self.folder.path, schemas, next_part, self._record_progress)
+        with bar, writer, closing(self.backend.results(self._tasks(solved, missing))) as results:
+            pieces: Tallies = {}
+            for task, (tables, tallies) in results:
+                is_finished = task.people.stop == agents
+                if tallies is not None:
+                    pieces = {name: pieces.get(name, 0) + tally for name, tally in tallies.items()}
+                    if is_finished:
+                        tables, pieces = tables | tabulate(task, pieces), {}
+                if tables:
+                    writer.add(tables, finished_seeds=task.seeds.size * is_finished)
+                bar.update(task.seeds.size * len(task.people))
+                del tables  # before waiting for the next, which may be as large
+
+    def _record_progress(self, seeds: int) -> None:
+        self.manifest.progress["stored"] += seeds
+        self.manifest.write(self.folder.path)

@@ -1,0 +1,153 @@
+"""A run's folder: its lock, its policy tables, and which seeds it holds.
+
+Rows are stored in numbered *parts*, each a file in every table. A part exists once its file is in
+summary/, which is renamed into place last.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from abm.ensemble.manifest import FILE_NAME, Manifest, differences, read_manifest
+from abm.errors import InputError
+from abm.files import DRAFT_PREFIX, replacing
+from abm.models.solution import Solution
+from abm.models.table_file import load_table, write_table
+
+SUMMARY = "summary"
+POLICIES = "_policies"
+_LOCK = "_lock"
+_PART = re.compile(r"part-(\d+)\.parquet")
+_HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def part_name(number: int) -> str:
+    return f"part-{number:06d}.parquet"
+
+
+def parts_in(table_folder: Path) -> list[str]:
+    return sorted(path.name for path in table_folder.glob("part-*") if _PART.fullmatch(path.name))
+
+
+def read_part(path: Path, columns: list[str] | None = None, *, as_codes: bool = False) -> pa.Table:
+    """With `as_codes`, `scenario` comes back dictionary-encoded."""
+    try:
+        with path.open("rb") as file:
+            part = pq.ParquetFile(
+                file, read_dictionary=["scenario"] if as_codes else None, page_checksum_verification=True
+            )
+            return part.read(columns, use_threads=False)
+    except (OSError, pa.ArrowException, ValueError, KeyError):
+        raise InputError(
+            f"{path}: missing, truncated or damaged. Restore it; or delete {SUMMARY}/{path.name} and give the "
+            "run's command again, which redoes those seeds."
+        ) from None
+
+
+def stored_seeds(folder: Path, manifest: Manifest, parts: list[str] | None = None) -> np.ndarray:
+    """Shape (scenario, seed from the first): whether its rows are stored."""
+    done = np.zeros((len(manifest.scenarios), manifest.seeds), bool)
+    rows = {scenario.name: row for row, scenario in enumerate(manifest.scenarios)}
+    for name in parts_in(folder / SUMMARY) if parts is None else parts:
+        path = folder / SUMMARY / name
+        part = read_part(path, ["scenario", "seed"], as_codes=True).unify_dictionaries()
+        names = part["scenario"].combine_chunks()
+        scenario = np.array([rows.get(name, -1) for name in names.dictionary.to_pylist()], int)[
+            names.indices.to_numpy()
+        ]
+        seed = part["seed"].to_numpy() - manifest.first_seed
+        if (
+            (scenario < 0).any()
+            or (seed < 0).any()
+            or (seed >= manifest.seeds).any()
+            or done[scenario, seed].any()
+        ):
+            raise InputError(f"{path}: holds seeds that are repeated or not of this run. Move it away.")
+        done[scenario, seed] = True
+    return done
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def check_free_or_same(self, wanted: Manifest) -> Manifest | None:
+        """The stored manifest, if there is one. Raises if writing here would mix or overwrite anything."""
+        if not (self.path / FILE_NAME).exists():
+            if self.path.exists() and not self.path.is_dir():
+                raise InputError(f"{self.path} is a file. Choose a folder with --out.")
+            names = os.listdir(self.path) if self.path.exists() else []
+            others = sorted(
+                name for name in names if name not in _HARMLESS and not name.startswith(DRAFT_PREFIX)
+            )
+            if FILE_NAME not in others:  # or another command has just written it
+                if others:
+                    raise InputError(
+                        f"{self.path} holds other files, such as {others[0]}. Choose a new folder with --out."
+                    )
+                return None
+        stored = read_manifest(self.path)
+        if found := differences(stored, wanted):
+            listed = "; ".join(found[:5]) + (f"; and {len(found) - 5:,} more" if len(found) > 5 else "")
+            raise InputError(
+                f"{self.path} holds a different run: {listed}. Choose another folder with --out."
+            )
+        return stored
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system drops the lock when the process ends, however it ends."""
+        lock = filelock.FileLock(self.path / _LOCK)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(
+                f"Another abm run is writing to {self.path}. Wait for it, or choose another --out."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot be written ({error.strerror}). Choose another --out."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def tidy(self, tables: list[str]) -> int:
+        """Remove what a killed run left half done. Returns the next part's number."""
+        committed = set(parts_in(self.path / SUMMARY))
+        for table in tables:
+            folder = self.path / table
+            for name in sorted(committed - set(parts_in(folder)))[:1]:
+                read_part(folder / name)
+            for path in folder.glob("[!._]*"):
+                if not _PART.fullmatch(path.name) and path.name not in _HARMLESS:
+                    raise InputError(
+                        f"{path} is not of this run, and pandas would read it with the rest. Move it away."
+                    )
+        for folder in (self.path, self.path / POLICIES, *(self.path / table for table in tables)):
+            for path in (
+                *folder.glob(f"{DRAFT_PREFIX}*"),
+                *(folder / name for name in parts_in(folder) if name not in committed),
+            ):
+                path.unlink()
+        return max((int(re.sub(r"\D", "", name)) for name in committed), default=-1) + 1
+
+    def has_policy(self, name: str) -> bool:
+        return (self.path / POLICIES / name).exists()
+
+    def policy(self, name: str) -> Solution:
+        return load_table(self.path / POLICIES / name)
+
+    def store_policy(self, name: str, solution: Solution) -> None:
+        (self.path / POLICIES).mkdir(exist_ok=True)
+        with replacing(self.path / POLICIES / name) as draft:
+            write_table(solution, draft)

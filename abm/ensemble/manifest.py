@@ -1,0 +1,184 @@
+"""`_run.json`: what a run folder holds, and whether a plan may add to it."""
+
+import json
+import platform
+import shlex
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from abm import __version__
+from abm.ensemble.options import changed_options, flag_of
+from abm.ensemble.plan import Plan
+from abm.errors import InputError
+from abm.files import replacing
+from abm.scenario.scenario import Scenario
+from abm.scenario.text import file_stem
+
+FILE_NAME = "_run.json"
+FORMAT = "hiv-abm run"
+FORMAT_VERSION = 1
+_PACKAGES = ("numpy", "numba", "scipy", "pyarrow", "joblib")
+
+
+class StoredScenario(BaseModel):
+    name: str
+    model: str
+    description: str
+    caution: str
+    parameters: dict[str, Any]
+    point: dict[str, Any]
+    policy_file: str
+    """Its name in _policies/."""
+    failure: str | None = None
+    """Why it could not be solved."""
+
+    def scenario(self, origin: str) -> Scenario:
+        return Scenario.from_record(self.model_dump() | {"sources": {}}, origin=origin)
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    format: str = FORMAT
+    format_version: int = FORMAT_VERSION
+    created: str
+    command: str
+    """Repeats the run, from the folder in which it was started."""
+    engine: str
+    draws_versions: dict[str, int]
+    branch: str
+    options: dict[str, Any]
+    """`agents`, and any others that differ from their defaults."""
+    first_seed: int
+    seeds: int
+    scenarios: list[StoredScenario]
+    packages: dict[str, str]
+    tables: list[str] = []
+    weights: dict[str, str] = {}
+    notes: list[str] = []
+    progress: dict[str, int] = {}
+    """For people to read. What counts is the rows in summary/."""
+
+    def write(self, folder: Path) -> None:
+        with replacing(folder / FILE_NAME) as draft:
+            draft.write_text(self.model_dump_json(indent=1), encoding="utf-8")
+
+
+def manifest_of(plan: Plan) -> Manifest:
+    scenarios = [
+        StoredScenario(
+            **{key: value for key, value in entry.scenario.to_record().items() if key != "sources"},
+            point=dict(entry.point),
+            policy_file=f"{number:04d}-{file_stem(entry.scenario.name)}.parquet",
+        )
+        for number, entry in enumerate(plan.entries)
+    ]
+    options = json.loads(json.dumps(changed_options(plan.options)))
+    return Manifest(
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        command=_command(plan, scenarios, options),
+        engine=plan.engine,
+        draws_versions={
+            model: plan.simulator_class(model).draws_version for model in sorted({s.model for s in scenarios})
+        },
+        branch=plan.branch,
+        options=options,
+        first_seed=plan.seeds.start,
+        seeds=len(plan.seeds),
+        scenarios=scenarios,
+        packages={"hiv-abm": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in _PACKAGES},
+    )
+
+
+def _command(plan: Plan, scenarios: list[StoredScenario], options: dict[str, Any]) -> str:
+    # A scenario that was built in Python has no name on disk but its stored table.
+    words = [word or f"DIR/_policies/{scenarios[at].policy_file}" for at, word in enumerate(plan.arguments)]
+    usual = {"first_seed": 0, "branch": "low"}
+    flags = {
+        "engine": plan.engine,
+        "seeds": len(plan.seeds),
+        "first_seed": plan.seeds.start,
+        "branch": plan.branch,
+    }
+    for name, value in (flags | options).items():
+        if value is True:
+            words.append(flag_of(name))
+        elif value != usual.get(name):
+            words += [flag_of(name), ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+    return shlex.join(["abm", "run", *words])
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / FILE_NAME
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that abm run wrote."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{path}: truncated or damaged. Restore it, or run again into another folder."
+        ) from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{path}: not written by hiv-abm. Give the folder that abm run wrote.")
+    if isinstance(stored := record.get("format_version"), int) and stored > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: a run of format {stored}, newer than this version of hiv-abm reads ({FORMAT_VERSION}). Upgrade hiv-abm."
+        )
+    try:
+        manifest = Manifest.model_validate(record)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}: damaged at {key}. Restore it, or run again into another folder.") from None
+    for name in (*manifest.tables, *(scenario.policy_file for scenario in manifest.scenarios)):
+        if Path(name).name != name or name in ("", ".."):
+            raise InputError(f"{path}: damaged: {name} is not a name within the folder. Restore it.")
+    return manifest
+
+
+def differences(stored: Manifest, wanted: Manifest) -> list[str]:
+    """Why `wanted` is not the same run. Only the number of seeds may differ."""
+    found = []
+
+    def compare(prefix: str, there: dict[str, Any], here: dict[str, Any]) -> None:
+        for key in there | here:
+            if there.get(key) != here.get(key):
+                found.append(
+                    f"{prefix}{key} is {there.get(key, 'not set')} there and {here.get(key, 'not set')} here"
+                )
+
+    settings = {"engine", "branch", "first_seed"}
+    compare(
+        "",
+        stored.model_dump(include=settings) | stored.options,
+        wanted.model_dump(include=settings) | wanted.options,
+    )
+    there, here = ([scenario.name for scenario in manifest.scenarios] for manifest in (stored, wanted))
+    if there != here:
+        return [*found, f"the scenarios are {_some(there)} there and {_some(here)} here"]
+    if stored.engine == wanted.engine:
+        compare(
+            "the engine's way of drawing has changed: its version for ",
+            stored.draws_versions,
+            wanted.draws_versions,
+        )
+    for old, new in zip(stored.scenarios, wanted.scenarios, strict=True):
+        # Compared as text, since the order of types matters; through the schema, since keys may have been added.
+        if json.dumps([old.model, old.parameters]) != json.dumps([new.model, new.parameters]):
+            old_values, new_values = ({"model": s.model} | s.scenario(FILE_NAME).values() for s in (old, new))
+            compare(f"{new.name}: ", old_values, new_values)
+            if old_values == new_values and list(old_values) != list(new_values):
+                found.append(f"{new.name}: its sections are in another order")
+    return found
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:4]) + (f" and {len(names) - 4:,} more" if len(names) > 4 else "")

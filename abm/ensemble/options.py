@@ -1,0 +1,87 @@
+"""A run's options, from flags, keyword arguments or a run file, checked before any work."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+from abm import limits
+from abm.engines.base import EngineOptions
+from abm.errors import InputError
+from abm.scenario.text import count_option, parse_number, suggest
+
+DEFAULT_SEEDS = 20
+_OLDEST_PARTNER_AGE = 80
+_YES, _NO = ("true", "yes"), ("false", "no")
+
+
+def _switch(name: str, value: Any) -> bool:
+    if (word := str(value).strip().lower()) not in _YES + _NO:
+        raise InputError(f"{name} = {value}: it must be true or false.")
+    return word in _YES
+
+
+def _choice(name: str, value: Any, *, allowed: tuple[str, ...]) -> str:
+    if (word := str(value).strip().lower()) not in allowed:
+        raise InputError(f"{name} = {value}: it must be {' or '.join(allowed)}.")
+    return word
+
+
+def _share(name: str, value: Any) -> float:
+    try:
+        share = parse_number(value, percent=True)
+    except ValueError as error:
+        raise InputError(f"{name} = {value}: {error}.") from None
+    if not 0 <= share <= 1:
+        raise InputError(f'{name} = {value}: it must be from 0 to 1, or a percentage such as "1%".')
+    return share
+
+
+def _ages(name: str, value: Any) -> tuple[int, ...]:
+    ages = re.findall(r"[^,;\s]+", value) if isinstance(value, str) else value
+    ages = ages if isinstance(ages, list | tuple | range) else [ages]
+    if not ages:
+        raise InputError(f"{name} is empty: give at least one age.")
+    return tuple(sorted({count_option(name, age, least=15, most=_OLDEST_PARTNER_AGE) for age in ages}))
+
+
+_PARSERS: dict[str, Callable[[str, Any], Any]] = {
+    "seeds": partial(count_option, least=1, most=limits.SEEDS),
+    "first_seed": partial(count_option, least=0, most=2**63 - 1 - limits.SEEDS),
+    "engine": partial(_choice, allowed=("cohort", "population")),
+    "branch": partial(_choice, allowed=("low", "high")),
+    "agents": partial(count_option, least=2, most=limits.AGENTS),
+    "years": partial(count_option, least=1, most=limits.YEARS),
+    "lives": _switch,
+    "partner_ages": _ages,
+    "start": partial(_choice, allowed=("stationary", "outbreak")),
+    "initial_prevalence": _share,
+    "policy_year": partial(count_option, least=0, most=limits.YEARS),
+    "response": partial(_choice, allowed=("adopt", "keep")),
+    "transmissions": _switch,
+    "partnerships": _switch,
+}
+OPTION_NAMES = tuple(_PARSERS)
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def parse_options(given: Mapping[str, Any], *, origin: str = "") -> dict[str, Any]:
+    """Those that are not None, parsed. `origin` is the run file, if they come from one."""
+    parsed = {}
+    for name, value in given.items():
+        if name not in _PARSERS:
+            raise InputError(f"{origin}: unknown key {name}. {suggest(name, [*_PARSERS, 'scenarios'])}")
+        if value is not None:
+            parsed[name] = _PARSERS[name](f"{origin}: {name}" if origin else flag_of(name), value)
+    return parsed
+
+
+def changed_options(options: EngineOptions) -> dict[str, Any]:
+    """Those that differ from their defaults, and `agents`."""
+    return {
+        f.name: getattr(options, f.name) for f in fields(options) if getattr(options, f.name) != f.default
+    }

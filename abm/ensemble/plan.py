@@ -1,0 +1,149 @@
+"""What a run is to do, checked in full before anything is solved or written."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from abm import limits
+from abm.engines.base import EngineOptions, Simulator
+from abm.ensemble.options import DEFAULT_SEEDS, changed_options, flag_of, parse_options
+from abm.ensemble.runfile import RunFile, read_run_file
+from abm.errors import InputError
+from abm.models.solution import Solution
+from abm.models.solving import Overrides, ScenarioLike, resolve, scenario_of
+from abm.registry import MODELS, load_part
+from abm.scenario.files import find_scenario
+from abm.scenario.scenario import Scenario
+from abm.scenario.text import file_stem
+
+
+class Entry(NamedTuple):
+    source: Scenario | Solution
+    point: Mapping[str, Any]
+    """The values that a grid or sample gave it, which become columns."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return scenario_of(self.source)
+
+
+@dataclass(frozen=True)
+class Plan:
+    entries: list[Entry]
+    seeds: range
+    engine: str
+    branch: str
+    options: EngineOptions
+    default_name: str
+    """Of the folder, under runs/."""
+    arguments: tuple[str, ...]
+    """How the scenarios were named and overridden, for the command that repeats the run."""
+
+    def simulator_class(self, model: str) -> type[Simulator]:
+        return load_part(MODELS[model].engines[self.engine])
+
+
+def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapping[str, Any]) -> Plan:
+    options = parse_options(given)
+    if not sources:
+        raise InputError("Name at least one scenario, or a run file. See abm list.")
+    run_files = [run_file for source in sources if (run_file := _as_run_file(source))]
+    if run_files and len(sources) > 1:
+        raise InputError(
+            f"{run_files[0].path} is a run file, which must come alone. List the scenarios in it."
+        )
+    if run_files:
+        entries, name = _expand(run_files[0], overrides), run_files[0].path.stem
+        options = run_files[0].options | options
+    else:
+        entries = [Entry(resolve(source, overrides), {}) for source in sources]
+        name = "_".join(entry.scenario.name for entry in entries)
+    for repeated, count in Counter(entry.scenario.name for entry in entries).items():
+        if count > 1:
+            raise InputError(
+                f'Two scenarios are called {repeated}. Drop one, or give it its own name = "...".'
+            )
+
+    first, count = options.pop("first_seed", 0), options.pop("seeds", DEFAULT_SEEDS)
+    if count * len(entries) > limits.SEED_RUNS:
+        raise InputError(f"Seeds times scenarios must be at most {limits.SEED_RUNS:,}. Split the run.")
+    models = list(dict.fromkeys(entry.scenario.model for entry in entries))
+    engine, branch = (
+        options.pop("engine", next(iter(MODELS[models[0]].engines))),
+        options.pop("branch", "low"),
+    )
+    for model in models:
+        if engine not in MODELS[model].engines:
+            raise InputError(
+                f"The {model} model has no {engine} engine. Use --engine {' or '.join(MODELS[model].engines)}."
+            )
+    simulators = {model: load_part(MODELS[model].engines[engine]) for model in models}
+    engine_options = EngineOptions(**{"agents": simulators[models[0]].default_agents} | options)
+    _check_accepted(engine_options, engine, simulators)
+
+    is_usual = engine == next(iter(MODELS[models[0]].engines)) or run_files
+    folder = file_stem(name) + ("" if is_usual else f"-{engine}") + _fingerprint(overrides)
+    arguments = [os.fspath(s) if isinstance(s, str | os.PathLike) else "" for s in sources]
+    for key, value in (overrides or {}).items():
+        arguments += [
+            "--set",
+            f"{key}={value if isinstance(value, str) else json.dumps(value, default=float)}",
+        ]
+    return Plan(
+        entries, range(first, first + count), engine, branch, engine_options, folder, tuple(arguments)
+    )
+
+
+def _as_run_file(source: ScenarioLike) -> RunFile | None:
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = find_scenario(source)
+    return None if path.suffix.lower() == ".parquet" else read_run_file(Path(path))
+
+
+def _expand(run_file: RunFile, overrides: Overrides) -> list[Entry]:
+    for key in {key.lower() for key in overrides or ()} & run_file.points[0].keys():
+        raise InputError(f"--set {key}: {run_file.path} varies that key. Change it there.")
+    entries, origin = [], str(run_file.path)
+    for reference in run_file.scenarios:
+        source = resolve(reference, run_file.overrides, folder=run_file.path.parent, origin=origin)
+        source = resolve(source, overrides)
+        base = scenario_of(source)
+        for number, point in enumerate(run_file.points):
+            if not point:
+                entries.append(Entry(source, {}))
+                continue
+            scenario = base.with_values(point, origin=origin)
+            values = {key: value for key, value in scenario.values().items() if key in point}
+            label = str(number) if run_file.is_sampled else ", ".join(f"{k}={v}" for k, v in values.items())
+            entries.append(Entry(scenario.renamed(f"{base.name}[{label}]"), values))
+    return entries
+
+
+def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str, type[Simulator]]) -> None:
+    changed = changed_options(options)
+    for model, simulator in simulators.items():
+        for field in fields(options)[1:]:
+            if field.name in changed and field.name not in simulator.accepts:
+                others = [
+                    name
+                    for name, part in MODELS[model].engines.items()
+                    if field.name in load_part(part).accepts
+                ]
+                remedy = f"Add --engine {others[0]}, or leave it out." if others else "Leave it out."
+                raise InputError(
+                    f"{flag_of(field.name)} does not apply to the {model} model's {engine} engine. {remedy}"
+                )
+
+
+def _fingerprint(overrides: Overrides) -> str:
+    """Keeps a run with overrides out of the plain scenario's default folder."""
+    if not overrides:
+        return ""
+    text = json.dumps({key: str(value) for key, value in overrides.items()}, sort_keys=True)
+    return "-" + hashlib.sha256(text.encode()).hexdigest()[:6]

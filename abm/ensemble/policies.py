@@ -1,0 +1,43 @@
+"""Solving each of a run's scenarios once."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import joblib
+from tqdm import tqdm
+
+from abm.errors import SolveError
+from abm.models.solution import Solution
+from abm.models.solving import solve_quietly
+from abm.scenario.scenario import Scenario
+
+# Solving holds the GIL much of the time, so many solves go to processes, which take seconds to start.
+_WORTH_PROCESSES = 12
+
+
+def solve_or_explain(source: Scenario | Solution, branch: str) -> Solution | str:
+    try:
+        solution = solve_quietly(source, branch=branch)
+    except SolveError as error:
+        return str(error)
+    _ = solution.columns  # built here, in parallel, rather than by the caller
+    return solution
+
+
+def in_processes(
+    function: Any, arguments: Sequence[tuple[Any, ...]], *, jobs: int, label: str | None
+) -> Iterator[Any]:
+    """`function(*each)`, in order. The first runs here, so that workers find the kernels compiled."""
+    rest: Iterable[Any] = (function(*each) for each in arguments[1:])
+    with tqdm(
+        total=len(arguments), desc=label, disable=True if label is None else None, delay=1, leave=False
+    ) as bar:
+        for each in arguments[:1]:
+            yield function(*each)
+            bar.update()
+        if jobs > 1 and len(arguments) > _WORTH_PROCESSES:
+            parallel = joblib.Parallel(min(jobs, len(arguments) // 4), return_as="generator")
+            rest = parallel(joblib.delayed(function)(*each) for each in arguments[1:])
+        for result in rest:
+            yield result
+            bar.update()

@@ -1,0 +1,91 @@
+"""Run files: scenarios, options, and a grid or sample of overrides."""
+
+import itertools
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from abm import limits
+from abm.ensemble.options import parse_options
+from abm.errors import InputError
+from abm.scenario.ranges import parse_bounds, parse_range
+from abm.scenario.text import count_option
+from abm.scenario.toml import Tree, flatten, read_toml
+
+
+@dataclass(frozen=True)
+class RunFile:
+    path: Path
+    scenarios: list[str]
+    options: dict[str, Any]
+    overrides: Tree
+    points: list[Tree]
+    """The overrides of each point; one empty point if there is no grid or sample."""
+    is_sampled: bool
+
+
+def read_run_file(path: Path) -> RunFile | None:
+    """None if the file is a scenario instead."""
+    tree = read_toml(path)
+    if not tree.keys() & {"scenarios", "scenario", "seeds", "agents", "grid", "sample"} or "extends" in tree:
+        return None
+    scenarios = tree.pop("scenarios", None) or tree.pop("scenario", None)
+    scenarios = [scenarios] if isinstance(scenarios, str) else scenarios
+    if not isinstance(scenarios, list) or not all(isinstance(name, str) for name in scenarios):
+        raise InputError(f'{path}: a run file needs scenarios = ["NAME", ...] above its first [section].')
+    tree.pop("description", None)
+    overrides, grid, sample = (_section(path, tree, name) for name in ("set", "grid", "sample"))
+    options = parse_options(tree, origin=str(path))
+
+    axes = {key: _grid_values(f"{path}: grid.{key}", given) for key, given in grid.items()}
+    samples = _sample(path, sample) if sample else [{}]
+    for key in axes.keys() & samples[0].keys() | overrides.keys() & (axes.keys() | samples[0].keys()):
+        raise InputError(f"{path}: {key} is in more than one of [set], [grid] and [sample]. Keep one.")
+    if (count := math.prod(map(len, axes.values())) * len(samples) * len(scenarios)) > limits.GRID_POINTS:
+        raise InputError(
+            f"{path}: {count:,} points to solve, and the limit is {limits.GRID_POINTS:,}. Use fewer."
+        )
+    grid_points = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    points = [point | sampled for point in grid_points for sampled in samples]
+    return RunFile(path, scenarios, options, overrides, points, bool(sample))
+
+
+def _section(path: Path, tree: Tree, name: str) -> Tree:
+    section = tree.pop(name, {})
+    if not isinstance(section, dict):
+        raise InputError(f"{path}: {name} must be a section: [{name}], then a key a line.")
+    return flatten(section)
+
+
+def _grid_values(name: str, given: Any) -> list[Any]:
+    if isinstance(given, str) and ":" in given:
+        return parse_range(name, given, most_points=limits.GRID_POINTS).values()
+    if not isinstance(given, list) or not given:
+        raise InputError(f'{name} = {given}: give a list such as [0.02, 0.03], or "FROM:TO:POINTS".')
+    return given
+
+
+def _sample(path: Path, section: Tree) -> list[Tree]:
+    from scipy.stats import qmc
+
+    if "points" not in section:
+        raise InputError(f"{path}: sample.points is missing. Say how many to draw; a power of two is best.")
+    count = count_option(f"{path}: sample.points", section.pop("points"), least=1, most=limits.GRID_POINTS)
+    seed = count_option(f"{path}: sample.seed", section.pop("seed", 0), least=0, most=2**63 - 1)
+    bounds = {key: parse_bounds(f"{path}: sample.{key}", given) for key, given in section.items()}
+    if not bounds:
+        raise InputError(
+            f"{path}: [sample] has no key to vary. Add one, as in per_quarter.divorce = [0.02, 0.04]."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # that `count` is not a power of two
+        unit = qmc.Sobol(len(bounds), rng=seed).random(count)
+    return [
+        {
+            key: low + float(share) * (high - low)
+            for share, (key, (low, high)) in zip(row, bounds.items(), strict=True)
+        }
+        for row in unit
+    ]

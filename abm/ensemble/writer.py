@@ -1,0 +1,144 @@
+"""Streaming rows into hidden drafts, and committing them as parts of whole seeds."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from abm.ensemble.folder import SUMMARY, part_name
+from abm.files import draft_beside, flush_to_disk
+
+_ROW_GROUP_BYTES = 2_000_000
+# A part is committed after this share of the time so far: a crash loses little, and files stay few.
+_SHARE_OF_ELAPSED, _LEAST_SECONDS, _MOST_SECONDS = 0.1, 1.0, 300.0
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C until the block ends."""
+    previous = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+        yield
+        return
+    held = []
+    signal.signal(signal.SIGINT, lambda number, frame: held.append(frame))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if held:
+        previous(signal.SIGINT, held[0])
+
+
+class _Draft:
+    """One table's share of the open part."""
+
+    def __init__(self, target: Path, schema: pa.Schema) -> None:
+        self.target, self.path, self._schema = target, draft_beside(target), schema
+        self._waiting: list[pa.Table] = []
+        self._bytes = 0
+        self._file: BinaryIO = self.path.open("wb")
+        text = [field.name for field in schema if pa.types.is_dictionary(field.type)]
+        # Without the Arrow schema, text reads back as plain strings rather than as unordered categories.
+        self._writer = pq.ParquetWriter(
+            self._file,
+            schema,
+            compression="zstd",
+            use_dictionary=text,
+            write_statistics=["scenario", "seed"],
+            store_schema=False,
+            write_page_checksum=True,
+        )
+
+    def add(self, rows: pa.Table) -> None:
+        if rows.schema != self._schema:  # another model in the run has other columns
+            columns = [
+                rows[field.name].cast(field.type)
+                if field.name in rows.schema.names
+                else pa.nulls(len(rows), field.type)
+                for field in self._schema
+            ]
+            rows = pa.Table.from_arrays(columns, schema=self._schema)
+        self._waiting.append(rows)
+        self._bytes += rows.get_total_buffer_size() + 300 * rows.num_columns
+        if self._bytes >= _ROW_GROUP_BYTES:
+            self._write_waiting()
+
+    def _write_waiting(self) -> None:
+        if self._waiting:
+            self._writer.write_table(pa.concat_tables(self._waiting).combine_chunks())
+        self._waiting, self._bytes = [], 0
+
+    def finish(self) -> None:
+        self._write_waiting()
+        self._writer.close()
+        self._file.close()
+        flush_to_disk(self.path)
+
+    def discard(self) -> None:
+        for undo in (self._writer.close, self._file.close, self.path.unlink):
+            with suppress(OSError, ValueError, pa.ArrowException):
+                undo()
+
+
+class PartWriter:
+    """Use as a context manager: whatever ends the run, the whole seeds added so far are committed."""
+
+    def __init__(
+        self, folder: Path, schemas: Mapping[str, pa.Schema], next_part: int, on_commit: Callable[[int], None]
+    ) -> None:
+        self._folder, self._schemas, self._next_part, self._on_commit = folder, schemas, next_part, on_commit
+        self._drafts: dict[str, _Draft] = {}
+        self._seeds, self._is_whole = 0, True
+        self._started = self._committed = time.monotonic()
+
+    def __enter__(self) -> "PartWriter":
+        for table in self._schemas:
+            (self._folder / table).mkdir(exist_ok=True)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with uninterrupted():
+            try:
+                self._commit()
+            finally:
+                for draft in self._drafts.values():
+                    draft.discard()
+
+    def add(self, tables: Mapping[str, pa.Table], *, finished_seeds: int) -> None:
+        """With no `finished_seeds`, these are the first rows of a seed whose others will follow."""
+        with uninterrupted():
+            if not finished_seeds:
+                self._commit()  # so that giving up on this seed costs no other
+            self._is_whole = False
+            if not self._drafts:
+                for table in sorted(self._schemas, key=lambda name: name == SUMMARY):
+                    self._drafts[table] = _Draft(
+                        self._folder / table / part_name(self._next_part), self._schemas[table]
+                    )
+            for table, rows in tables.items():
+                self._drafts[table].add(rows)
+            self._seeds, self._is_whole = self._seeds + finished_seeds, finished_seeds > 0
+            now = time.monotonic()
+            if now - self._committed >= min(
+                max(_SHARE_OF_ELAPSED * (now - self._started), _LEAST_SECONDS), _MOST_SECONDS
+            ):
+                self._commit()
+
+    def _commit(self) -> None:
+        if not (self._drafts and self._is_whole):
+            return
+        self._is_whole = False
+        for draft in self._drafts.values():
+            draft.finish()
+        for draft in self._drafts.values():
+            draft.path.replace(draft.target)
+        seeds, self._drafts, self._seeds, self._is_whole = self._seeds, {}, 0, True
+        self._next_part, self._committed = self._next_part + 1, time.monotonic()
+        self._on_commit(seeds)

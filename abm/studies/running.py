@@ -1,0 +1,130 @@
+"""`abm.run` and `abm.histories`: from scenarios to stored or returned results."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+import joblib
+import pandas as pd
+
+from abm import limits
+from abm.engines.base import EngineOptions
+from abm.ensemble.backends import Backend, Cluster, Threads
+from abm.ensemble.execute import Execution
+from abm.ensemble.plan import make_plan
+from abm.ensemble.tasks import to_arrow
+from abm.errors import InputError, RunError
+from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve
+from abm.registry import MODELS, load_part
+from abm.results.folder import Run
+from abm.scenario.text import count_option
+
+Count = int | float | str
+_MOST_HISTORIES = 10_000
+
+
+class UnsolvedScenarios(RunError):
+    """Some scenarios could not be solved. The others are finished, in `run`."""
+
+    def __init__(self, run: Run) -> None:
+        listed = "\n".join(f"  {reason}" for reason in list(run.failures.values())[:20])
+        super().__init__(
+            f"{len(run.failures):,} of {len(run.manifest.scenarios):,} scenarios could not be solved; "
+            f"{run.path / '_run.json'} lists them, and the others are finished.\n{listed}"
+        )
+        self.run = run
+
+
+def count_jobs(jobs: Count | None) -> int:
+    """None and −1 mean every core."""
+    return (
+        joblib.cpu_count()
+        if jobs in (None, -1, "-1")
+        else count_option("--jobs", jobs, least=1, most=limits.JOBS)
+    )
+
+
+def run(
+    *scenarios: ScenarioLike | Sequence[ScenarioLike],
+    overrides: Overrides = None,
+    seeds: Count | None = None,
+    first_seed: Count | None = None,
+    agents: Count | None = None,
+    years: Count | None = None,
+    engine: str | None = None,
+    branch: str | None = None,
+    lives: bool | None = None,
+    partner_ages: Sequence[int] | str | None = None,
+    start: str | None = None,
+    initial_prevalence: float | str | None = None,
+    policy_year: Count | None = None,
+    response: str | None = None,
+    transmissions: bool | None = None,
+    partnerships: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: Count | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Run:
+    """Solve each scenario (or those of one run file), simulate its seeds, and store the rows in `out`.
+
+    Options are those of `abm run`; None leaves one to the run file or its default. Seeds that the folder
+    already holds are kept, so the same call resumes a run, and a larger `seeds` extends it.
+    """
+    sources = [
+        each for given in scenarios for each in (given if isinstance(given, list | tuple) else [given])
+    ]
+    options = {
+        "seeds": seeds,
+        "first_seed": first_seed,
+        "agents": agents,
+        "years": years,
+        "engine": engine,
+        "branch": branch,
+        "lives": lives,
+        "partner_ages": partner_ages,
+        "start": start,
+        "initial_prevalence": initial_prevalence,
+        "policy_year": policy_year,
+        "response": response,
+        "transmissions": transmissions,
+        "partnerships": partnerships,
+    }
+    workers = count_jobs(jobs)
+    plan = make_plan(sources, overrides, options)
+    folder = Path("runs", plan.default_name) if out is None else Path(out).expanduser()
+    backend: Backend = Threads(workers) if scheduler is None else Cluster(scheduler)
+    with closing(backend):
+        Execution(plan, folder, backend, jobs=workers, progress=progress).carry_out()
+    finished = Run(folder)
+    if finished.failures:
+        raise UnsolvedScenarios(finished)
+    return finished
+
+
+def histories(
+    scenario: ScenarioLike,
+    *,
+    people: Iterable[int],
+    seed: Count = 0,
+    years: Count | None = None,
+    overrides: Overrides = None,
+    branch: str = "low",
+) -> pd.DataFrame:
+    """A row for each quarter of the chosen people's lives, exactly as in that seed of a cohort run."""
+    model = load_scenario(scenario, overrides=overrides).model
+    if "cohort" not in MODELS[model].engines:
+        raise InputError(f"Histories come from the cohort engine, which the {model} model does not have.")
+    if not isinstance(people, Iterable) or not 0 < len(chosen := list(people)) <= _MOST_HISTORIES:
+        raise InputError(f"people must list from 1 to {_MOST_HISTORIES:,} person numbers, such as [0, 1, 2].")
+    chosen = [count_option("people", person, least=0, most=limits.AGENTS) for person in chosen]
+    options = EngineOptions(
+        2, None if years is None else count_option("years", years, least=1, most=limits.YEARS)
+    )
+    seed = count_option("seed", seed, least=0, most=2**63 - 1)
+    simulator = load_part(MODELS[model].engines["cohort"])(
+        solve(scenario, overrides=overrides, branch=branch), options
+    )
+    rows = to_arrow(simulator.histories(seed, chosen), {}).to_pandas()
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
