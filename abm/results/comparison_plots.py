@@ -1,0 +1,104 @@
+"""Pictures that compare scenarios: paired differences, and the points of a grid."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from abm.errors import InputError
+from abm.results.drawing import (
+    add_legend,
+    by_scenario,
+    legend_key,
+    new_panels,
+    not_empty,
+    scale_of,
+    scenario_colours,
+    whiskers,
+    with_legend,
+    wrapped,
+)
+from abm.results.folder import Run, load
+from abm.results.seed_totals import Names, RunLike, choose
+from abm.results.style import COLOURS, new_figure
+from abm.results.summary import differences, summary
+from abm.results.titles import headline_moments, title_of
+from abm.results.units import is_share
+
+MOST_KEYS = 8
+_MARKERS = "os^Dv<"
+
+
+def plot_differences(
+    run: RunLike, *, moments: Names = None, scenarios: Names = None, baseline: str | None = None
+) -> Figure:
+    """Each scenario less the baseline, paired by seed. By default it draws the headline shares; a moment
+    that is not a share gets a panel of its own."""
+    stored = load(run)
+    colours = scenario_colours(stored, scenarios)
+    return draw_differences(stored, differences(stored, baseline=baseline), moments, colours)
+
+
+def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict[str, str]) -> Figure:
+    rows = not_empty(run, gaps[gaps["scenario"].isin(colours)], "differences from a baseline")
+    known = list(rows["moment"].unique())
+    names = choose("moment", moments or list(filter(is_share, headline_moments(known))), known, run.path)
+    sets = [s for s in ([n for n in names if is_share(n)], *([n] for n in names if not is_share(n))) if s]
+    count, baseline = rows["scenario"].nunique(), rows["baseline"].iloc[0]
+    figure, panels = new_figure(len(sets), height_ratios=[len(each) + 1 for each in sets])
+    figure.set_size_inches(8.4, 0.9 * len(sets) + len(names) * (0.32 + 0.08 * count) + 0.3)
+    for panel, each in zip(panels, sets, strict=True):
+        for at, (own, colour) in enumerate(by_scenario(rows[rows["moment"].isin(each)], colours)):
+            place, scale = own["moment"].map(each.index) + 0.7 * ((at + 0.5) / count - 0.5), scale_of(each[0])
+            spread = whiskers(own, "difference", scale)
+            panel.errorbar(
+                scale * own["difference"], place, xerr=spread, fmt="o", color=colour, ms=4.5, lw=1.4
+            )
+        panel.axvline(0, color="black", linewidth=0.8)
+        panel.set_yticks(range(len(each)), [wrapped(title_of(n).removesuffix(" (%)"), 20) for n in each])
+        unit = " (percentage points)" if is_share(each[0]) else ""
+        panel.set(xlabel=wrapped(f"Difference from {baseline}{unit}", 34), ylim=(len(each) - 0.5, -0.5))
+    return with_legend(figure, rows, colours)
+
+
+def plot_grid(run: RunLike, *, moment: str = "hiv", keys: Names = None) -> Figure:
+    """A moment at every point of a run file's grid or sample, against each varied key (the first eight,
+    unless `keys` names them). A cross on the axis is a point that could not be solved."""
+    stored = load(run)
+    return draw_grid(stored, summary(stored), moment, keys)
+
+
+def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figure:
+    points = pd.DataFrame([s.point for s in run.manifest.scenarios], [s.name for s in run.manifest.scenarios])
+    if points.columns.empty:
+        raise InputError(f"{run.path} varies no key. This needs a run file with a [grid] or [sample].")
+    varied = choose("varied key", keys or list(points.columns[:MOST_KEYS]), list(points.columns), run.path)
+    choose("moment", [moment], list(moments["moment"].unique()), run.path)
+    rows = moments[moments["moment"] == moment]
+    sources = rows["scenario"].map(lambda name: _source_of(name, points.loc[name]))
+    figure, panels = new_panels(len(varied), sharey=True)
+    legend = {}
+    for panel, key in zip(panels, varied, strict=True):
+        x = pd.to_numeric(points[key], errors="coerce")
+        if x.isna().any() or points[key].dtype == bool:
+            codes, words = pd.factorize(points[key].map(str))
+            x = pd.Series(codes, points.index)
+            panel.set_xticks(range(len(words)), [wrapped(word, 16) for word in words])
+        for at, (source, own) in enumerate(rows.groupby(sources, sort=False)):
+            style = {"marker": _MARKERS[at % len(_MARKERS)], "markersize": 3.5, "linestyle": ""}
+            colour, spread = COLOURS[at % len(COLOURS)], whiskers(own, "mean", scale_of(moment))
+            y = scale_of(moment) * own["mean"]
+            panel.errorbar(x[own["scenario"]], y, spread, color=colour, elinewidth=0.8, alpha=0.8, **style)
+            legend[source] = legend_key(source, colour, **style)
+        failed = x[list(run.failures)]
+        floor = panel.get_xaxis_transform()
+        panel.plot(failed, np.zeros(failed.size), "x", color="black", transform=floor, clip_on=False)
+        panel.set(xlabel=wrapped(key), ylabel=wrapped(title_of(moment), 36))
+    crosses = [legend_key("Not solved", "black", marker="x", linestyle="")] if run.failures else []
+    add_legend(figure, [*legend.values(), *crosses])
+    return figure
+
+
+def _source_of(name: str, point: pd.Series) -> str:
+    """The scenario that a point varies: its name is that one's, then the point in brackets."""
+    start = name.rfind(f"[{point.index[0]}=")
+    return name[: start if start >= 0 else name.rfind("[")]

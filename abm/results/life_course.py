@@ -1,0 +1,213 @@
+"""Statistics by age: profiles, first marriage and deaths."""
+
+import math
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from abm.errors import InputError
+from abm.models.search.names import SEXES
+from abm.results.folder import Run, load
+from abm.results.published import read_published
+from abm.results.seed_totals import (
+    Cell,
+    Names,
+    Pooled,
+    RunLike,
+    Tally,
+    Totals,
+    choose,
+    columns_of,
+    estimates,
+    numerator,
+    ratio,
+    require,
+)
+from abm.scenario.text import count_option
+
+Band = tuple[int, int | None]
+"""First and last age, both included; None leaves the band open."""
+YOUNGEST, OLDEST = 15, 80
+"""Every age table starts by the first; the row of the second is open-ended."""
+SURVEY_BANDS: tuple[Band, ...] = (*((age, age + 4) for age in range(15, 50, 5)), (15, 49))
+BOTH = "both"
+AGE_WEIGHTS = {
+    "hiv": "person_quarters",
+    "incidence": "healthy_quarters",
+    "ever_married": "person_quarters",
+    "single": "person_quarters",
+    "mean_partners": "symptom_free_quarters",
+}
+_TABLES = {"sex": "ages", "circumcised": "circumcision"}
+_MARRIED_BEFORE = 50
+# Tables hold whole years of age. Weddings open a quarter and deaths close one: these are their mean places.
+_WEDDING_IN_YEAR, _DEATH_IN_YEAR = 3 / 8, 5 / 8
+
+
+def _bands(given: str | Sequence[Band]) -> list[Band] | None:
+    """None for single years."""
+    remedy = 'Give "single", "survey" or pairs such as [(15, 24), (25, None)].'
+    if isinstance(given, str):
+        if given not in ("single", "survey"):
+            raise InputError(f"bands = {given}: not known. {remedy}")
+        return None if given == "single" else list(SURVEY_BANDS)
+    try:
+        bands = list(dict.fromkeys((first, last) for first, last in given))
+    except (TypeError, ValueError):
+        bands = []
+    if not bands or not all(isinstance(a, Integral) and isinstance(b, Integral | None) for a, b in bands):
+        raise InputError(f"bands = {given}: not pairs of whole ages. {remedy}")
+    for first, last in bands:
+        if not (YOUNGEST <= first <= OLDEST and (last is None or first <= last < OLDEST)):
+            raise InputError(
+                f"bands: ({first}, {last}) must run upwards, within {YOUNGEST} to {OLDEST - 1}. "
+                f"Ages from {OLDEST} are stored together: end a band with None to take them in."
+            )
+    return bands
+
+
+def _followed_to(run: Run, scenario: str, group: object) -> float:
+    """The age up to which everyone in a group was followed: finite if a cohort's lives were cut."""
+    years = run.manifest.options.get("years")
+    if run.manifest.engine != "cohort" or years is None:
+        return math.inf
+    entry = next(s for s in run.manifest.scenarios if s.name == scenario).parameters["entry_age"]
+    return years + (min(entry.values()) if group == BOTH else entry["women" if group == "women" else "men"])
+
+
+def _by_group(totals: Totals) -> dict[object, dict[int, np.ndarray]]:
+    """Totals by age for each sex and for both, or for men by circumcision."""
+    groups: dict[object, dict[int, np.ndarray]] = {}
+    for (group, age), sums in totals.cells.items():
+        groups.setdefault(group, {})[age] = sums
+    if set(SEXES) <= groups.keys():
+        men, women = (groups[sex] for sex in SEXES)
+        ages = sorted(age for age in men.keys() | women.keys() if age >= YOUNGEST)
+        groups[BOTH] = {age: np.add(men.get(age, 0), women.get(age, 0)) for age in ages}
+    return groups
+
+
+def age_moments(run: Run, table: str = "ages") -> list[str]:
+    """Those that `age_profile` can give for this run."""
+    present = columns_of(run, table)
+    return [moment for moment, weight in AGE_WEIGHTS.items() if moment in present and weight in present]
+
+
+def age_profile(
+    run: RunLike,
+    *,
+    moments: Names = None,
+    bands: str | Sequence[Band] = "single",
+    by: str = "sex",
+    scenarios: Names = None,
+    baseline: str | None = None,
+) -> pd.DataFrame:
+    """`hiv`, `incidence`, `ever_married`, `single` and `mean_partners` by age, for each sex and for both.
+
+    `bands` is "single" for single years, "survey" for five-year bands and 15 to 49, or pairs of first and
+    last age. `by="circumcised"` splits the men of a known-status run instead. `age_to` is included in its
+    band, and missing if the band is open. A band that cut lives do not fill is left out.
+    """
+    stored, chosen = load(run), _bands(bands)
+    if by not in _TABLES:
+        raise InputError(f"by = {by}: it must be {' or '.join(_TABLES)}.")
+    require(stored, table := _TABLES[by])
+    names = choose("moment", moments, age_moments(stored, table), stored.path / table)
+    weights = list(dict.fromkeys(AGE_WEIGHTS[name] for name in names))
+
+    def measures(rows: pd.DataFrame) -> list[pd.Series]:
+        parts = [numerator(rows[name], rows[AGE_WEIGHTS[name]]) for name in names]
+        return parts + [rows[weight] for weight in weights]
+
+    def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
+        for group, by_age in _by_group(totals).items():
+            limit = _followed_to(stored, totals.scenario, group)
+            for first, last in chosen or [(age, None if age == OLDEST else age) for age in by_age]:
+                end = math.inf if last is None else last + 1
+                inside = [sums for age, sums in by_age.items() if first <= age < end]
+                if inside and end <= limit:
+                    sums = sum(inside[1:], inside[0])
+                    for at, name in enumerate(names):
+                        whole = sums[len(names) + weights.index(AGE_WEIGHTS[name])]
+                        yield (group, first, last, name), ratio(sums[at], whole)
+
+    tally = Tally(table, (by, "age"), [*names, *weights], measures)
+    found = estimates(stored, tally, statistic, (by, "age_from", "age_to", "moment"), scenarios, baseline)
+    return found.astype({"age_to": "Int64"})
+
+
+def malawi_survey() -> pd.DataFrame:
+    """Prevalence by `sex`, `age_from` and `age_to` in Malawi's 2004 survey, as a fraction in `survey`."""
+    figures = read_published("malawi-dhs-2004.csv")
+    return figures.drop(columns="hiv").assign(moment="hiv", survey=figures["hiv"] / 100)
+
+
+def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
+    """Where the share ever married, taken at mid-year, first reaches a half; nothing if it never does."""
+    before = None
+    for age, (share, influence) in ever_married.items():
+        age_before, share_before, influence_before = before or (age, 0.0, np.zeros_like(influence))
+        if share >= 0.5:
+            years_per_share = (age + 0.5 - age_before) / (share - share_before)
+            way = (0.5 - share_before) / (share - share_before)
+            median = age_before + way * (age + 0.5 - age_before)
+            yield median, -years_per_share * ((1 - way) * influence_before + way * influence)
+            return
+        before = age + 0.5, share, influence
+
+
+def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | None = None) -> pd.DataFrame:
+    """Age at first marriage, by sex.
+
+    `median_age` is a survey's: the age by which half of those alive have married. `mean_age` is over the
+    first weddings that take place before 50.
+    """
+    stored = load(run)
+
+    def measures(rows: pd.DataFrame) -> list[pd.Series]:
+        people = rows["person_quarters"]
+        return [rows["first_weddings"], numerator(rows["ever_married"], people), people]
+
+    def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
+        for sex, by_age in _by_group(totals).items():
+            limit = _followed_to(stored, totals.scenario, sex)
+            shares = {age: ratio(*sums[1:]) for age, sums in by_age.items() if age + 1 <= min(limit, OLDEST)}
+            for median in _median_age(shares):
+                yield (sex, "median_age"), median
+            ages = np.array([age for age in by_age if age < _MARRIED_BEFORE])
+            if ages.size and limit >= _MARRIED_BEFORE:
+                weddings = np.array([by_age[age][0] for age in ages])
+                yield (sex, "mean_age"), ratio((ages + _WEDDING_IN_YEAR) @ weddings, weddings.sum(axis=0))
+
+    tally = Tally("ages", ("sex", "age"), ("first_weddings", "ever_married", "person_quarters"), measures)
+    return estimates(stored, tally, statistic, ("sex", "moment"), scenarios, baseline)
+
+
+def mortality(
+    run: RunLike, *, before_age: int = 75, scenarios: Names = None, baseline: str | None = None
+) -> pd.DataFrame:
+    """Deaths by sex and cause ("aids" is any death with symptoms), and potential years of life lost.
+
+    `death_share` and `deaths_per_1000` person-years cover all ages. A death before `before_age` loses the
+    years up to it: `years_lost_per_death` is their mean, and `years_lost_per_1000` their total per 1,000
+    person-years lived before that age.
+    """
+    stored, horizon = load(run), count_option("before_age", before_age, least=YOUNGEST + 1, most=OLDEST)
+
+    def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
+        for sex, by_age in _by_group(totals).items():
+            ages = np.array(list(by_age))
+            quarters, aids, other = np.stack(list(by_age.values()), axis=1)
+            is_early = ages < horizon
+            for cause, deaths in (("aids", aids), ("other", other)):
+                died, lost = deaths.sum(axis=0), (is_early * (horizon - ages - _DEATH_IN_YEAR)) @ deaths
+                yield (sex, cause, "death_share"), ratio(died, (aids + other).sum(axis=0))
+                yield (sex, cause, "deaths_per_1000"), ratio(4000 * died, quarters.sum(axis=0))
+                if horizon <= _followed_to(stored, totals.scenario, sex):
+                    yield (sex, cause, "years_lost_per_death"), ratio(lost, is_early @ deaths)
+                    yield (sex, cause, "years_lost_per_1000"), ratio(4000 * lost, is_early @ quarters)
+
+    tally = Tally("ages", ("sex", "age"), ("person_quarters", "aids_deaths", "other_deaths"))
+    return estimates(stored, tally, statistic, ("sex", "cause", "moment"), scenarios, baseline)

@@ -1,0 +1,117 @@
+"""Partner counts of the symptom-free on chosen birthdays: so far, or in the last twelve months."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from abm.errors import InputError
+from abm.results.folder import load
+from abm.results.pooling import estimate
+from abm.results.seed_totals import (
+    Cell,
+    Names,
+    Pooled,
+    RunLike,
+    Tally,
+    Totals,
+    each_scenario,
+    estimates,
+    ratio,
+)
+
+_TOP = 0.1
+_ROUNDING = 1e-12
+
+
+def _tally(recent: bool) -> Tally:
+    return Tally("recent_partners" if recent else "partners", ("sex", "age", "partners"), ("people",))
+
+
+def _histograms(totals: Totals) -> Iterator[tuple[Cell, np.ndarray]]:
+    """For each sex and age, people by (partners from 0, seed)."""
+    for group, cells in groupby(totals.cells, key=lambda cell: cell[:2]):
+        found = list(cells)
+        people = np.zeros((found[-1][2] + 1, totals.seeds.size))
+        for cell in found:
+            people[cell[2]] = totals.cells[cell][0]
+        if people.any():
+            yield group, people
+
+
+def _first_to_reach(cumulative: np.ndarray, quantile: float) -> int:
+    return int(np.argmax(cumulative >= quantile - _ROUNDING))
+
+
+def _statistics(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
+    for group, people in _histograms(totals):
+        counts, everyone = np.arange(len(people)), people.sum(axis=0)
+        partners = counts @ people
+        # With q the ninth decile, the top tenth have q each, plus all that anyone has above q. This splits
+        # ties fairly, and an error in q has no first-order effect (Rockafellar and Uryasev's identity).
+        decile = _first_to_reach(people.sum(axis=1).cumsum() / everyone.sum(), 1 - _TOP)
+        of_top = (np.maximum(counts - decile, 0) + _TOP * decile) @ people
+        yield (*group, "mean_partners"), ratio(partners, everyone)
+        yield (*group, "share_none"), ratio(people[0], everyone)
+        yield (*group, "share_two_or_more"), ratio(people[2:].sum(axis=0), everyone)
+        yield (*group, "top_tenth_share"), _share_of(of_top, partners)
+
+
+def _share_of(of_top: np.ndarray, partners: np.ndarray) -> Pooled:
+    """Like `ratio`, but a seed with no partners still counts, as its people fill part of the tenth."""
+    if not partners.any():
+        return np.nan, np.full(partners.size, np.nan)
+    share = float(of_top.sum() / partners.sum())
+    return share, (of_top - share * partners) / partners.mean()
+
+
+def partner_statistics(
+    run: RunLike, *, recent: bool = False, scenarios: Names = None, baseline: str | None = None
+) -> pd.DataFrame:
+    """By sex and age: `mean_partners`, `share_none`, `share_two_or_more`, and `top_tenth_share`, the share
+    of all partners that the most active tenth have. `recent` counts the last twelve months only."""
+    return estimates(load(run), _tally(recent), _statistics, ("sex", "age", "moment"), scenarios, baseline)
+
+
+def partner_distribution(run: RunLike, *, recent: bool = False, scenarios: Names = None) -> pd.DataFrame:
+    """For each number of `partners`, by sex and age: `share_exactly` and `share_at_least` that many."""
+
+    def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
+        for group, people in _histograms(totals):
+            at_least = people[::-1].cumsum(axis=0)[::-1]
+            for count in range(len(people)):
+                yield (*group, count, "share_exactly"), ratio(people[count], at_least[0])
+                yield (*group, count, "share_at_least"), ratio(at_least[count], at_least[0])
+
+    return estimates(load(run), _tally(recent), statistic, ("sex", "age", "partners", "moment"), scenarios)
+
+
+def partner_quantiles(
+    run: RunLike,
+    *,
+    quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
+    recent: bool = False,
+    scenarios: Names = None,
+) -> pd.DataFrame:
+    """By sex and age, the fewest `partners` that a share `quantile` of people do not exceed.
+
+    `low` and `high` are where the 95% band of the cumulative distribution reaches that share.
+    """
+    wanted = list(quantiles) if np.iterable(quantiles) else [quantiles]
+    shares = [float(share) for share in wanted if isinstance(share, Real) and 0 < float(share) < 1]
+    if not shares or len(shares) < len(wanted):
+        raise InputError(f"quantiles = {quantiles}: give fractions between 0 and 1, such as [0.5, 0.9].")
+    rows = []
+    for totals in each_scenario(load(run), _tally(recent), scenarios):
+        for group, people in _histograms(totals):
+            at_most = people.cumsum(axis=0)
+            mean, low, high = np.array([estimate(*ratio(part, at_most[-1]))[:3] for part in at_most]).T
+            for share in shares:
+                ends = [None if np.isnan(end[0]) else _first_to_reach(end, share) for end in (high, low)]
+                rows.append(
+                    (totals.scenario, *group, share, _first_to_reach(mean, share), *ends, totals.seeds.size)
+                )
+    columns = ["scenario", "sex", "age", "quantile", "partners", "low", "high", "seeds"]
+    return pd.DataFrame(rows, columns=columns).astype({"low": "Int64", "high": "Int64"})

@@ -1,0 +1,226 @@
+"""Pictures of people's lives and of the epidemic, each a function from a run to a matplotlib figure.
+
+A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds.
+"""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from abm.errors import InputError
+from abm.models.search.names import MARKETS, SEXES, STAGES
+from abm.registry import MODELS
+from abm.results.drawing import (
+    by_scenario,
+    draw_band,
+    legend_key,
+    new_panels,
+    not_empty,
+    scale_of,
+    scenario_colours,
+    whiskers,
+    with_legend,
+    wrapped,
+)
+from abm.results.folder import Run, load
+from abm.results.knowledge import belief_accuracy
+from abm.results.life_course import age_profile, malawi_survey
+from abm.results.partner_counts import partner_distribution
+from abm.results.paths import time_paths, year_moments
+from abm.results.seed_totals import Names, RunLike, choose, require
+from abm.results.style import COLOURS
+from abm.results.titles import title_of
+
+SURVEY = "Malawi's 2004 survey (DHS)"
+LAST_AGE = 64
+_SOLVER = "hiv_deterministic"
+_GREY = COLOURS[-1]
+_CHOICES = {"protected": "Protected sex", "unprotected": "Unprotected sex", "marriage": "Marrying"}
+
+
+def searches(run: Run, scenario: str) -> bool:
+    """Whether it is one of the search models, which are calibrated to Malawi."""
+    return any(s.name == scenario and MODELS[s.model].economy for s in run.manifest.scenarios)
+
+
+def plot_age_profile(
+    run: RunLike,
+    *,
+    moment: str = "hiv",
+    scenarios: Names = None,
+    last_age: int = LAST_AGE,
+    survey: bool = True,
+) -> Figure:
+    """One of `age_profile`'s moments by single year of age, a panel a sex. A search model's prevalence
+    comes with Malawi's 2004 survey, unless `survey` is false."""
+    stored = load(run)
+    colours = scenario_colours(stored, scenarios)
+    rows = age_profile(stored, moments=[moment], scenarios=list(colours))
+    rows = not_empty(stored, rows[(rows["age_to"] <= last_age).fillna(False)], f"{moment} by age")
+    surveyed = survey and moment == "hiv" and any(searches(stored, name) for name in set(rows["scenario"]))
+    figure, panels = new_panels(2, sharex=True, sharey=True)
+    for panel, sex in zip(panels, SEXES, strict=True):
+        for own, colour in by_scenario(rows[rows["sex"] == sex], colours):
+            draw_band(panel, own["age_from"] + 0.5, own, moment, colour)
+        if surveyed:
+            bands = malawi_survey().query("sex == @sex")
+            half = (bands["age_to"] + 1 - bands["age_from"]) / 2
+            panel.hlines(100 * bands["survey"], bands["age_from"], bands["age_to"] + 1, "black", linewidth=1)
+            panel.plot(bands["age_from"] + half, 100 * bands["survey"], "o", color="black", markersize=4)
+        panel.set(title=sex.capitalize(), xlabel="Age (years)", ylabel=title_of(moment))
+    panels[0].set_ylim(bottom=0)
+    keys = [legend_key(SURVEY, "black", marker="o", markersize=4, linewidth=1)] if surveyed else []
+    return with_legend(figure, rows, colours, *keys)
+
+
+def usual_age(rows: pd.DataFrame) -> int:
+    return min(sorted(set(rows["age"])), key=lambda age: abs(age - 30))
+
+
+def plot_partners(
+    run: RunLike, *, age: int | None = None, recent: bool = False, scenarios: Names = None
+) -> Figure:
+    """The distribution of partners so far, or in the last twelve months, on one of the run's chosen
+    birthdays: by default the nearest to 30."""
+    stored = load(run)
+    colours = scenario_colours(stored, scenarios)
+    rows = not_empty(stored, partner_distribution(stored, recent=recent, scenarios=list(colours)), "partners")
+    ages = sorted(set(rows["age"]))
+    age = usual_age(rows) if age is None else age
+    if age not in ages:
+        raise InputError(f"{stored.path} counts partners at ages {', '.join(map(str, ages))}, not at {age}.")
+    rows = rows[(rows["age"] == age) & (rows["moment"] == "share_exactly")]
+    figure, panels = new_panels(2, sharex=True, sharey=True)
+    width = 0.8 / rows["scenario"].nunique()
+    for panel, sex in zip(panels, SEXES, strict=True):
+        for at, (own, colour) in enumerate(by_scenario(rows[rows["sex"] == sex], colours)):
+            if recent:
+                place, spread = own["partners"] - 0.4 + (at + 0.5) * width, whiskers(own, "mean", 100)
+                panel.bar(place, 100 * own["mean"], width, yerr=spread, color=colour, error_kw={"lw": 1})
+            else:
+                draw_band(panel, own["partners"], own, "share_exactly", colour, marker=".", markersize=4)
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        panel.set(
+            title=f"{sex.capitalize()} at {age}",
+            xlabel="Partners in the last twelve months" if recent else "Partners so far",
+            ylabel="Share of the symptom-free (%)",
+        )
+    panels[0].set_ylim(bottom=0)
+    return with_legend(figure, rows, colours)
+
+
+def plot_beliefs(run: RunLike, *, scenarios: Names = None) -> Figure:
+    """Above, the share truly infected against the belief; below, how many hold each belief."""
+    stored = load(run)
+    colours = scenario_colours(stored, scenarios)
+    rows = not_empty(stored, belief_accuracy(stored, scenarios=list(colours)), "beliefs")
+    figure, panels = new_panels(4)
+    for above, below, sex in zip(panels[:2], panels[2:], SEXES, strict=True):
+        above.plot([0, 100], [0, 100], color=_GREY, linestyle="--", linewidth=1)
+        for own, colour in by_scenario(rows[rows["sex"] == sex], colours):
+            truth, belief, share = (
+                own[own["moment"] == m] for m in ("hiv", "hiv_believed", "population_share")
+            )
+            spread = whiskers(truth, "mean", 100)
+            above.errorbar(
+                100 * belief["mean"], 100 * truth["mean"], spread, fmt="o", color=colour, ms=3.5, lw=1
+            )
+            middle, spread = 50 * (share["belief_from"] + share["belief_to"]), whiskers(share, "mean", 100)
+            below.errorbar(middle, 100 * share["mean"], spread, fmt="o-", color=colour, ms=3.5, lw=1)
+        axis = {
+            "title": sex.capitalize(),
+            "xlabel": "Believed chance of being infected (%)",
+            "xlim": (-3, 103),
+        }
+        above.set(ylabel="Truly infected (%)", ylim=(-3, 103), **axis)
+        below.set(ylabel="Share in a 5-point bin (%, log scale)", yscale="log", **axis)
+        below.yaxis.set_major_formatter("{x:g}")
+    panels[3].set_ylim(panels[2].set_ylim(np.percentile([p.get_ylim() for p in panels[2:]], [0, 100])))
+    return with_legend(
+        figure, rows, colours, legend_key("Belief equals truth", _GREY, linestyle="--", linewidth=1)
+    )
+
+
+def rule_groups(run: Run, scenario: str) -> list[str]:
+    """What `plot_decision_rules` can draw: types, the commonest first, or else statuses."""
+    if not searches(run, scenario):
+        return []
+    solution = run.solution(scenario)
+    if "type" not in solution.columns:
+        return list(dict.fromkeys(map(str, solution.columns["status"])))
+    types = solution.scenario.parameters.types
+    return sorted(types, key=lambda name: -types[name].births)
+
+
+def plot_decision_rules(run: RunLike, *, group: str | None = None, scenarios: Names = None) -> Figure:
+    """A single's chances in a quarter, in each scenario's equilibrium.
+
+    In the belief model they are by belief, for the type named in `group` (by default the commonest). With
+    known status they are by patience, for the status in `group` (by default healthy); men are uncircumcised.
+    """
+    stored = load(run)
+    colours = scenario_colours(stored, scenarios)
+    groups = {name: rule_groups(stored, name) for name in colours if stored.seeds_stored[name]}
+    known = list(dict.fromkeys(name for names in groups.values() for name in names))
+    if not known:
+        raise InputError(f"{stored.path} has no stored scenario of a search model, whose rules this draws.")
+    group = choose("type or status", group, known, stored.path)[0]
+    tables = {name: stored.solution(name).table for name in groups if group in groups[name]}
+    by_belief = "type" in next(iter(tables.values()))
+    rows = pd.concat([t.assign(scenario=name) for name, t in tables.items() if ("type" in t) == by_belief])
+    rows = (
+        rows[rows["type"] == group] if by_belief else rows[(rows["status"] == group) & ~rows["circumcised"]]
+    )
+    figure, panels = new_panels(6, sharey="row")
+    for at, panel in enumerate(panels):
+        market, sex = MARKETS[at // 2], SEXES[at % 2]
+        for stage, dashes in zip(STAGES, "-:", strict=True):
+            for own, colour in by_scenario(
+                rows[(rows["sex"] == sex) & (rows["discount_state"] == stage)], colours
+            ):
+                x = 100 * own["belief_infected"] if by_belief else own["patience"]
+                panel.plot(x, 100 * own[f"chance_{market}"], dashes, color=colour, linewidth=1.6)
+        who = sex if by_belief or sex == "women" else "uncircumcised men"
+        panel.set(
+            title=wrapped(f"{_CHOICES[market]}: {group} {who}", 36),
+            xlabel="Believed chance of being infected (%)"
+            if by_belief
+            else "Patience (discount factor a quarter)",
+            ylabel="Chance a quarter (%)" if market == "marriage" else "Chance a quarter if not marrying (%)",
+        )
+    for panel in panels[::2]:
+        panel.set_ylim(bottom=0)
+    stages = [
+        legend_key(stage, "black", linestyle=dashes) for stage, dashes in zip(STAGES, "-:", strict=True)
+    ]
+    return with_legend(figure, rows, colours, *stages)
+
+
+def plot_time_paths(
+    run: RunLike, *, moments: Names = ("hiv", "incidence"), scenarios: Names = None
+) -> Figure:
+    """Columns of the years table over time, a panel each, with the solver's prevalence if the run has it."""
+    stored = load(run)
+    colours = scenario_colours(stored, scenarios)
+    known = year_moments(stored)
+    require(stored, "years")
+    names = choose("moment", moments, known, stored.path / "years")
+    solver = [_SOLVER] if "hiv" in names and _SOLVER in known else []
+    rows = not_empty(stored, time_paths(stored, moments=[*names, *solver], scenarios=list(colours)), "years")
+    names = [name for name in names if name in set(rows["moment"])]
+    figure, panels = new_panels(len(names))
+    policy_year = stored.manifest.options.get("policy_year")
+    for panel, moment in zip(panels, names, strict=True):
+        for own, colour in by_scenario(rows[rows["moment"] == moment], colours):
+            draw_band(panel, own["year"], own, moment, colour)
+        for own, colour in by_scenario(rows[(rows["moment"] == _SOLVER) & (moment == "hiv")], colours):
+            panel.plot(own["year"], 100 * own["mean"], color=colour, linestyle="--", linewidth=1)
+        if policy_year is not None:
+            panel.axvline(policy_year, color=_GREY, linestyle=":")
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        panel.set(xlabel="Year", ylabel=wrapped(title_of(moment), 36))
+        panel.set_ylim(bottom=min(0, scale_of(moment) * rows.loc[rows["moment"] == moment, "mean"].min()))
+    keys = [legend_key("Solver's path", "black", linestyle="--", linewidth=1)] if solver else []
+    keys += [] if policy_year is None else [legend_key("Policy starts", _GREY, linestyle=":")]
+    return with_legend(figure, rows, colours, *keys)

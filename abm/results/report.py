@@ -1,0 +1,195 @@
+"""`abm.report`: a run as one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from abm import __version__
+from abm.errors import InputError
+from abm.files import writing
+from abm.registry import MODELS
+from abm.results.drawing import stack_panels
+from abm.results.export import csv_text, export_table
+from abm.results.folder import Run, load
+from abm.results.report_contents import Contents, Picture
+from abm.results.report_tables import Table
+from abm.results.seed_totals import Names, RunLike
+from abm.results.style import save_figure
+
+PAGE_NAME = "report.html"
+DISCLAIMER = (
+    "This is a research model, not a forecast. Its intervals measure simulation noise only, not uncertainty "
+    "about the parameters or the model."
+)
+# Text stays text, so that the browser's fonts draw any script; the salt makes the page reproducible.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "hiv-abm"}
+_MOST_NAMED = 6
+
+
+class Remark(NamedTuple):
+    about: str
+    """The scenarios that it concerns; empty for all."""
+    text: str
+
+
+def _grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[Remark]:
+    """From (scenario, text), each text once."""
+    names = defaultdict(list)
+    for name, text in remarks:
+        if text:
+            names[text].append(name)
+
+    def about(some: list[str]) -> str:
+        more = f" and {len(some) - _MOST_NAMED:,} more" if len(some) > _MOST_NAMED else ""
+        return "" if len(some) == everyone else ", ".join(some[:_MOST_NAMED]) + more
+
+    return [Remark(about(some), text) for text, some in names.items()]
+
+
+def _warnings(run: Run) -> list[Remark]:
+    """What is missing from the run, then every caution and the engine's notes."""
+    manifest, texts = run.manifest, []
+    if not run.complete:
+        done, planned = sum(run.seeds_stored.values()), manifest.seeds * len(run.scenarios)
+        texts.append(
+            f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, given again, "
+            "finishes it."
+        )
+    if run.failures:
+        texts.append(
+            f"{len(run.failures):,} of {len(manifest.scenarios):,} scenarios could not be solved, and are "
+            "left out of every figure."
+        )
+    if 1 in run.seeds_stored.values():
+        texts.append("A scenario with one seed has no intervals. Run more seeds before quoting its figures.")
+    cautions = _grouped(((s.name, s.caution) for s in manifest.scenarios), len(manifest.scenarios))
+    return [*(Remark("", text) for text in texts), *cautions, *(Remark("", note) for note in manifest.notes)]
+
+
+def _data_address(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def _svg(figure: Figure) -> dict[str, Any]:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_SVG), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    width, height = (round(100 * inches) for inches in figure.get_size_inches())
+    return {"source": _data_address("image/svg+xml", buffer.getvalue()), "width": width, "height": height}
+
+
+def _wide_and_narrow(picture: Picture) -> tuple[dict[str, Any], dict[str, Any]]:
+    wide = _svg(figure := picture.draw())
+    stack_panels(figure)
+    return wide, _svg(figure)
+
+
+def _render(**values: Any) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.tests["picture"] = lambda item: isinstance(item, Picture)
+    environment.filters |= {
+        "drawn": _wide_and_narrow,
+        "csv": lambda table: _data_address("text/csv", csv_text(table).encode("utf-8-sig")),
+        "count": lambda number, noun: f"{number:,} {noun}{'s' * (number != 1)}",
+    }
+    template = (files("abm.results") / "report.html.jinja").read_text(encoding="utf-8")
+    return environment.from_string(template).render(values)
+
+
+def _check_targets(run: Run, page: Path, export: Path | None) -> None:
+    if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
+        raise InputError(f"--out {page}: give a file whose name ends in .html.")
+    if export is not None and export.exists() and not export.is_dir():
+        raise InputError(f"--export {export} is a file. Give a folder.")
+    for flag, target in (("--out", page), ("--export", export)):
+        for table in run.tables:
+            if target is not None and target.resolve().is_relative_to((run.path / table).resolve()):
+                raise InputError(
+                    f"{flag} {target}: pandas could no longer read the table {table} with other files in its "
+                    "folder. Choose another place."
+                )
+
+
+def _export(items: Iterable[Table | Picture], remarks: list[Remark], command: str, folder: Path) -> None:
+    for item in items:
+        if isinstance(item, Table):
+            export_table(item.data, folder / f"{item.name}.csv")
+            export_table(item.data, folder / f"{item.name}.tex")
+            continue
+        figure = item.draw()
+        for ending in ("pdf", "png"):
+            save_figure(figure, folder / f"{item.name}.{ending}")
+        if item.data is not None:
+            export_table(item.data(), folder / f"{item.name}.csv")
+    # The files will travel without the page, so its cautions go with them.
+    lines = [DISCLAIMER, *(": ".join(filter(None, remark)) for remark in remarks), f"Run: {command}"]
+    with writing(folder / "notes.txt") as draft:
+        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def report(
+    run: RunLike,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    scenarios: Names = None,
+    baseline: str | None = None,
+    export: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write a run's report to `out`, by default report.html in its folder, and return that path.
+
+    Up to six `scenarios` are shown in detail, the `baseline` (by default the first) among them. Of a larger
+    run, the default is the baseline and the two with the lowest and highest prevalence. The folder `export`
+    gets each picture as PDF and PNG, and each table as CSV and LaTeX.
+    """
+    stored = load(run)
+    page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()
+    folder = None if export is None else Path(export).expanduser()
+    _check_targets(stored, page, folder)
+    contents, manifest = Contents(stored, scenarios, baseline), stored.manifest
+
+    # Only what is said of each solution is kept: hundreds of policy tables would fill memory.
+    facts = {}
+    for name in contents.stored:
+        solution = stored.solution(name)
+        facts[name] = (solution.notes, solution.label, solution.stable, solution.residual)
+
+    def notes_on(names: list[str]) -> list[Remark]:
+        return _grouped(((name, note) for name in names for note in facts[name][0]), len(manifest.scenarios))
+
+    remarks = _warnings(stored) + notes_on(contents.shown)
+    other_notes = notes_on([name for name in contents.stored if name not in contents.shown])
+    sections, parameters = contents.sections(), contents.parameters()
+    by_name = {scenario.name: scenario for scenario in manifest.scenarios}
+    text = _render(
+        name=stored.path.resolve().name,
+        run=stored,
+        manifest=manifest,
+        version=__version__,
+        models=[MODELS[m].title if m in MODELS else m for m in manifest.draws_versions],
+        disclaimer=DISCLAIMER,
+        remarks=remarks,
+        other_notes=other_notes,
+        contents=contents,
+        shown=[(by_name[name], *facts[name][1:]) for name in contents.shown],
+        sections=sections,
+        parameters=parameters,
+    )
+    with writing(page) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+    if folder is not None:
+        items = [*(item for items in sections.values() for item in items), *parameters]
+        _export(items, remarks + other_notes, manifest.command, folder)
+    return page

@@ -1,0 +1,109 @@
+"""Tidy tables laid out for reading: scenarios side by side, each figure above its interval."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from abm.results.titles import title_of
+from abm.results.units import as_printed, on_screen
+
+
+class Entry(NamedTuple):
+    """A cell: a figure, and small print under it."""
+
+    text: str
+    below: Sequence[str] = ()
+
+
+class Table(NamedTuple):
+    name: str
+    """Of its files, when exported."""
+    title: str
+    caption: str
+    labels: int
+    """How many of the first columns name a row."""
+    header: Sequence[str]
+    rows: Sequence[Sequence[Entry]]
+    data: pd.DataFrame
+    """The tidy table behind it, which may have more rows."""
+
+
+def entry_of(row: pd.Series) -> Entry:
+    moment, signed = row["moment"], "difference" in row
+    low, high = (on_screen(moment, row[end], signed=signed) for end in ("low", "high"))
+    solver, paper = row.get("equilibrium", float("nan")), row.get("published")
+    below = (
+        low and f"{low} to {high}",
+        pd.notna(solver) and f"solver {on_screen(moment, solver)}",
+        pd.notna(paper) and f"paper {as_printed(moment, paper)}",
+    )
+    text = on_screen(moment, row["difference" if signed else "mean"], signed=signed)
+    return Entry(text, [line for line in below if line])
+
+
+def band_labels(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(ages=[f"{a}–{b}" for a, b in zip(rows["age_from"], rows["age_to"], strict=True)])
+
+
+def side_by_side(
+    name: str,
+    title: str,
+    caption: str,
+    data: pd.DataFrame,
+    keys: list[str],
+    shown: pd.DataFrame | None = None,
+) -> Table:
+    """A row for each combination of `keys` and a column for each scenario, from `shown` or else `data`."""
+    rows, signed = data if shown is None else shown, "difference" in data
+    scenarios, lines = list(rows["scenario"].unique()), []
+    has_survey = "survey" in rows and rows["survey"].notna().any()
+
+    def label(key: str, value: Any) -> Entry:
+        if key == "moment":
+            words = title_of(value, difference=signed)
+            return Entry(words, [value] if keys == ["moment"] and not words.startswith(value) else [])
+        return Entry(str(value))
+
+    for values, group in rows.groupby(keys, sort=False):
+        found = {row["scenario"]: entry_of(row) for _, row in group.iterrows()}
+        line = [*map(label, keys, values), *(found.get(scenario, Entry("")) for scenario in scenarios)]
+        if has_survey:
+            line.append(Entry(on_screen("hiv", group["survey"].max(), digits=1)))
+        lines.append(line)
+    header = [*keys, *scenarios, *["Malawi's 2004 survey"] * int(has_survey)]
+    return Table(name, title, caption, len(keys), header, lines, data)
+
+
+def quantile_table(name: str, title: str, caption: str, data: pd.DataFrame, age: int) -> Table:
+    rows = data[data["age"] == age]
+    scenarios, lines = list(rows["scenario"].unique()), []
+    for (sex, quantile), group in rows.groupby(["sex", "quantile"], sort=False):
+        found = {
+            row.scenario: Entry(str(row.partners), [] if pd.isna(row.low) else [f"{row.low} to {row.high}"])
+            for row in group.itertuples()
+        }
+        lines.append([Entry(sex), Entry(f"{quantile:.0%}"), *(found.get(s, Entry("")) for s in scenarios)])
+    return Table(name, title, caption, 2, ["sex", "quantile", *scenarios], lines, data)
+
+
+def every_scenario(moments: pd.DataFrame, gaps: pd.DataFrame, baseline: str) -> Table:
+    """A line a scenario, for a run with too many to set side by side."""
+    levels = moments[moments["moment"] == "hiv"]
+    paired = {row["scenario"]: entry_of(row) for _, row in gaps[gaps["moment"] == "hiv"].iterrows()}
+    lines = [
+        [
+            Entry(row["scenario"]),
+            entry_of(row),
+            paired.get(row["scenario"], Entry("")),
+            Entry(f"{row['seeds']:,}"),
+        ]
+        for _, row in levels.iterrows()
+    ]
+    header = ["scenario", title_of("hiv"), "Less the baseline (points)", "Seeds"]
+    return Table("prevalence", "Every scenario", f"The baseline is {baseline}.", 1, header, lines, levels)
+
+
+def plain_table(name: str, title: str, caption: str, data: pd.DataFrame) -> Table:
+    lines = [[Entry("" if pd.isna(v) else str(v)) for v in row] for row in data.itertuples(index=False)]
+    return Table(name, title, caption, 1, list(data.columns), lines, data)

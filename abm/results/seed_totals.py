@@ -1,0 +1,197 @@
+"""From a stored table to estimates: each seed's totals by cell, then pooled or paired.
+
+Tables are read a row group and a scenario at a time, so memory holds only one number for each seed, cell
+and measure of one scenario, and of its baseline.
+"""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from abm.ensemble.folder import SUMMARY, read_part
+from abm.errors import InputError
+from abm.results.folder import Run
+from abm.results.pooling import Estimate, estimate, pool, variance_removed
+from abm.scenario.text import suggest
+
+RunLike = Run | str | os.PathLike[str]
+Names = str | Sequence[str] | None
+Cell = tuple[Any, ...]
+Pooled = tuple[float, np.ndarray]
+"""A value, and each seed's influence on it."""
+
+
+class Totals(NamedTuple):
+    """One scenario's rows. A seed with no row in a cell has zeros there."""
+
+    scenario: str
+    seeds: np.ndarray
+    cells: dict[Cell, np.ndarray]
+    """Sorted; each has shape (measure, seed)."""
+
+    def among(self, seeds: np.ndarray) -> "Totals":
+        kept = np.isin(self.seeds, seeds)
+        if kept.all():
+            return self
+        return Totals(self.scenario, self.seeds[kept], {at: sums[:, kept] for at, sums in self.cells.items()})
+
+
+class Tally(NamedTuple):
+    """What to add up in a table."""
+
+    table: str
+    keys: Sequence[str]
+    columns: Sequence[str]
+    measures: Callable[[pd.DataFrame], Sequence[Any]] | None = None
+    """From rows to columns that may be summed; by default `columns` as they are."""
+
+
+Statistic = Callable[[Totals], Iterable[tuple[Cell, Pooled]]]
+
+
+def ratio(parts: np.ndarray, wholes: np.ndarray) -> Pooled:
+    """Total over total. It is missing if there is nobody, or the model leaves the column empty."""
+    return pool(np.divide(parts, wholes, out=np.full(parts.shape, np.nan), where=wholes > 0), wholes)
+
+
+def numerator(shares: pd.Series, wholes: pd.Series) -> pd.Series:
+    """The count behind a stored ratio, which is missing where its denominator is zero."""
+    return (shares * wholes).where(wholes != 0, 0.0)
+
+
+def choose(what: str, given: Names, known: Sequence[str], where: object) -> list[str]:
+    """The names asked for, or else all that are known."""
+    if given is None:
+        return list(known)
+    names = list(dict.fromkeys([given] if isinstance(given, str) else given))
+    if not names:
+        raise InputError(f"The list of {what}s is empty. Name at least one, or leave the option out.")
+    for name in names:
+        if name not in known:
+            raise InputError(f"{where} has no {what} {name}. {suggest(str(name), known)}".rstrip())
+    return names
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[pq.ParquetFile]:
+    try:
+        with path.open("rb") as file:
+            yield pq.ParquetFile(file, read_dictionary=["scenario"], page_checksum_verification=True)
+    except (OSError, pa.ArrowException, KeyError):
+        read_part(path, ["scenario"])  # which explains a missing or truncated file
+        raise InputError(f"{path}: damaged. Restore it, or run again into another folder.") from None
+
+
+def columns_of(run: Run, table: str) -> list[str]:
+    """Empty if the run lacks the table, or has stored no seed yet."""
+    if table not in run.tables or not run._parts:
+        return []
+    with _opened(run.path / table / run._parts[0]) as part:
+        return part.schema_arrow.names
+
+
+def require(run: Run, table: str, columns: Iterable[str] = ()) -> None:
+    if not run._parts:
+        raise InputError(f"{run.path} holds no seeds yet. Finish it with: {run.manifest.command}")
+    if table not in run.tables:
+        raise InputError(f"{run.path} has no table {table}. It has: {', '.join(run.tables)}.")
+    present = columns_of(run, table)
+    for column in columns:
+        if column not in present:
+            raise InputError(f"{run.path}: table {table} has no column {column}, which this needs.")
+
+
+class _Reader:
+    def __init__(self, run: Run, tally: Tally) -> None:
+        self._tally, self._columns = tally, list(dict.fromkeys(["seed", *tally.keys, *tally.columns]))
+        require(run, tally.table, self._columns)
+        stored = run.table(SUMMARY, columns=[]).groupby("scenario")["seed"]
+        self._seeds = {name: seeds.to_numpy() for name, seeds in stored}
+        self._row_groups: dict[str, dict[Path, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for path in (run.path / tally.table / name for name in run._parts):
+            with _opened(path) as part:
+                for group in range(part.num_row_groups):
+                    names = part.read_row_group(group, ["scenario"], use_threads=False)["scenario"]
+                    for name in names.unique().to_pylist():
+                        self._row_groups[name][path].append(group)
+
+    def _batches(self, scenario: str) -> Iterator[pd.DataFrame]:
+        for path, groups in self._row_groups[scenario].items():
+            with _opened(path) as part:
+                for group in groups:
+                    rows = part.read_row_group(group, ["scenario", *self._columns], use_threads=False)
+                    yield rows.filter(pc.equal(rows["scenario"], scenario)).to_pandas(use_threads=False)
+
+    def totals(self, scenario: str) -> Totals:
+        tally, seeds = self._tally, self._seeds.get(scenario, np.zeros(0, np.int64))
+        keys, places, sums = list(tally.keys), dict[Cell, int](), np.zeros(0)
+        for rows in self._batches(scenario):
+            codes = rows.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+            firsts = rows[keys].iloc[np.unique(codes, return_index=True)[1]]
+            cells = zip(*(firsts[key].tolist() for key in keys), strict=True)
+            place = np.array([places.setdefault(cell, len(places)) for cell in cells])[codes]
+            seed = np.searchsorted(seeds, rows["seed"].to_numpy())
+            measures = tally.measures(rows) if tally.measures else [rows[name] for name in tally.columns]
+            # In place, as a copy would double the peak.
+            sums.resize((len(places), len(measures), seeds.size), refcheck=False)
+            for index, values in enumerate(measures):
+                np.add.at(sums, (place, index, seed), np.asarray(values, float))
+        return Totals(scenario, seeds, {cell: sums[places[cell]] for cell in sorted(places)})
+
+
+def each_scenario(run: Run, tally: Tally, scenarios: Names) -> Iterator[Totals]:
+    """Those with no rows in the table are left out."""
+    names, reader = choose("scenario", scenarios, run.scenarios, run.path), _Reader(run, tally)
+    return filter(lambda totals: totals.cells, map(reader.totals, names))
+
+
+def estimates(
+    run: Run,
+    tally: Tally,
+    statistic: Statistic,
+    keys: Sequence[str],
+    scenarios: Names,
+    baseline: str | None = None,
+) -> pd.DataFrame:
+    """A row for each scenario and each value that `statistic` yields; with `baseline`, paired differences."""
+    if baseline is not None:
+        return _paired(run, tally, statistic, keys, scenarios, baseline)
+    rows: list[Cell] = []
+    for totals in each_scenario(run, tally, scenarios):
+        rows += [(totals.scenario, *at, *estimate(*pooled)) for at, pooled in _defined(statistic, totals)]
+        del totals  # before the next is read
+    return pd.DataFrame(rows, columns=["scenario", *keys, *Estimate._fields])
+
+
+def _defined(statistic: Statistic, totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
+    return ((cell, pooled) for cell, pooled in statistic(totals) if not np.isnan(pooled[0]))
+
+
+def _paired(
+    run: Run, tally: Tally, statistic: Statistic, keys: Sequence[str], scenarios: Names, baseline: str
+) -> pd.DataFrame:
+    choose("scenario", [baseline], run.scenarios, run.path)
+    names, reader = choose("scenario", scenarios, run.scenarios, run.path), _Reader(run, tally)
+    base, rows = reader.totals(baseline), []
+    base_seeds, base_values = np.zeros(0), {}
+    for name in names:
+        if name == baseline or not (own := reader.totals(name).among(base.seeds)).seeds.size:
+            continue
+        if not np.array_equal(own.seeds, base_seeds):
+            base_seeds, base_values = own.seeds, dict(_defined(statistic, base.among(own.seeds)))
+        for cell, (mean, influence) in _defined(statistic, own):
+            if cell in base_values:
+                base_mean, base_influence = base_values[cell]
+                difference = estimate(mean - base_mean, influence - base_influence)
+                rows.append((name, baseline, *cell, *difference, variance_removed(influence, base_influence)))
+    measures = ["difference", *Estimate._fields[1:], "variance_removed"]
+    return pd.DataFrame(rows, columns=["scenario", "baseline", *keys, *measures])

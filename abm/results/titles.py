@@ -1,0 +1,55 @@
+"""Moments in words, for axes and tables. One that is not listed keeps its column name."""
+
+import re
+
+from abm.results.units import is_share
+
+_TITLES = {
+    "hiv": "HIV prevalence",
+    "hiv_deterministic": "HIV prevalence on the solver's path",
+    "incidence": "Incidence per healthy person-year",
+    "single": "Single",
+    "ever_married": "Ever married",
+    "singles_having_sex": "Singles having sex in a quarter",
+    "casual_share": "Casual share of those having sex",
+    "condom_share": "Condom use in casual sex",
+    "aids_death_share": "AIDS share of deaths",
+    "art_coverage": "Infected who are on treatment",
+    "pool_hiv": "Prevalence among partners",
+    "share_extinct": "Seeds in which HIV died out",
+    "share_abstaining": "Abstaining",
+    "partners_per_year": "Partners a year",
+    "partners_per_period": "Partners a half-year",
+    "aids_deaths": "AIDS deaths a year",
+    "mean_partners": "Mean partners",
+    "share_none": "No partner",
+    "share_two_or_more": "Two or more partners",
+    "top_tenth_share": "Top tenth's share of partners",
+    "median_age": "Median age (years)",
+    "mean_age": "Mean age (years)",
+    "death_share": "Share of deaths",
+    "deaths_per_1000": "Deaths per 1,000 person-years",
+    "years_lost_per_death": "Years lost per death",
+    "years_lost_per_1000": "Years lost per 1,000 person-years",
+}
+_GROUPED = re.compile(r"(.+?)(?:_(men|women|circumcised|uncircumcised))?(_15_49)?")
+_POOL = re.compile(r"pool_(men|women)_(protected|unprotected|marriage)")
+
+
+def title_of(moment: str, *, difference: bool = False) -> str:
+    """With its unit on screen: a share is in percent, and a difference of shares in points."""
+    title = moment
+    if pool := _POOL.fullmatch(moment):
+        title = f"Prevalence among {pool[1]} in the {pool[2]} market"
+    elif (parts := _GROUPED.fullmatch(moment)) and parts[1] in _TITLES:
+        group = f"{parts[2]} men" if parts[2] and parts[2].endswith("circumcised") else parts[2]
+        title = ", ".join(filter(None, (_TITLES[parts[1]], group, parts[3] and "15–49")))
+    return f"{title} ({'points' if difference else '%'})" if is_share(moment) else title
+
+
+def headline_moments(moments: list[str]) -> list[str]:
+    """The few of a run's moments that a reader looks for first."""
+    first = ("hiv", "hiv_men", "hiv_women", "hiv_15_49", "incidence", "art_coverage")
+    behaviour = ("single", "singles_having_sex", "casual_share", "condom_share")
+    chosen = [name for name in (*first, *behaviour) if name in moments]
+    return chosen if set(behaviour) & set(moments) else moments
