@@ -1,0 +1,44 @@
+"""A policy as a set of changes, to apply to other parameters than those it was written for."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from abm.errors import InputError
+from abm.models.solving import ScenarioLike, load_scenario
+from abm.scenario.files import find_scenario, read_scenario
+from abm.scenario.scenario import Scenario
+from abm.scenario.toml import read_toml
+from abm.studies.changes import policy_changes
+
+
+def experiment_changes(scenario: Scenario, policy: ScenarioLike, *, folder: Path = Path()) -> dict[str, Any]:
+    """The keys in which `policy` differs from its baseline, with its values.
+
+    Its baseline is `scenario` if it descends from that or extends nothing, and otherwise what it extends.
+    """
+    ancestors: list[Scenario] = []
+    if isinstance(policy, str | os.PathLike):
+        policy = find_scenario(policy, folder=folder)
+    loaded = load_scenario(policy)
+    path = policy
+    while isinstance(path, Path) and path.suffix.lower() != ".parquet":
+        parent = str(read_toml(path).get("extends", "")).strip()
+        if not parent:
+            break
+        path = find_scenario(parent, folder=path.parent)
+        ancestors.append(read_scenario(path))
+
+    changes = policy_changes(scenario, loaded)
+    if ancestors and scenario not in ancestors:
+        changes = policy_changes(ancestors[0], loaded)
+    if not changes:
+        raise InputError(f"{loaded.name} changes no key of its baseline. Name a policy that does.")
+    return changes
+
+
+def describe_changes(changes: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {str(value)[:40]}"
+        for key, value in changes.items()
+    )

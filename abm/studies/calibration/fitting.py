@@ -1,0 +1,152 @@
+"""`abm.calibrate`: check the inputs, run the starts, and report the best."""
+
+import os
+import shlex
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import joblib
+from tqdm import tqdm
+
+from abm.errors import AbmWarning, InputError, SolveError
+from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
+from abm.scenario.files import find_scenario, shipped_scenarios
+from abm.scenario.scenario import Scenario
+from abm.scenario.text import count_option
+from abm.studies.calibration.descent import Descent, descend
+from abm.studies.calibration.keys import KeysLike, bounded_keys
+from abm.studies.calibration.outputs import Outputs, fingerprint
+from abm.studies.calibration.problem import Problem, Trial
+from abm.studies.calibration.result import Calibration, scenario_file, spreadsheet_text
+from abm.studies.calibration.review import Review
+from abm.studies.calibration.targets import read_targets
+from abm.studies.running import Count, count_jobs
+
+MOST_STARTS = 1_000
+MOST_STEPS = 10_000
+_SAME_LOSS = 1e-6
+
+
+def calibrate(
+    scenario: ScenarioLike,
+    *,
+    targets: str | os.PathLike[str],
+    free: KeysLike,
+    overrides: Overrides = None,
+    starts: Count = 4,
+    steps: Count = 100,
+    seed: Count = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: Count | None = None,
+    progress: bool = True,
+) -> Calibration:
+    """Fit the `free` keys, within bounds, to the CSV file `targets` by weighted least squares.
+
+    `free` is a list of "KEY" or "KEY=LOW:HIGH", or maps keys to (low, high). The first of the `starts` is
+    the scenario's own values, and the others are drawn with `seed`; each descends for up to `steps`.
+    With `out`, a path ending in .toml, the fitted scenario is written there and finished starts are kept
+    beside it, so the same call resumes. What casts doubt on the fit is also raised as a warning.
+    """
+    starts = count_option("--starts", starts, least=1, most=MOST_STARTS)
+    steps = count_option("--steps", steps, least=1, most=MOST_STEPS)
+    seed = count_option("--seed", seed, least=0, most=2**63 - 1)
+    workers = count_jobs(jobs)
+    if not isinstance(targets, str | os.PathLike):
+        raise InputError("targets must be the path of a CSV file; save a table with to_csv first.")
+    targets = Path(targets).expanduser()
+    original = load_scenario(scenario)
+    base = load_scenario(original, overrides=overrides)
+    keys = bounded_keys(base, free, flag="--free", need_bounds=False)
+    problem = Problem(base, keys, read_targets(targets, solve_quietly(base), original))
+    for experiment, changes in problem.targets.experiments.items():
+        base.with_values(changes, origin=f"{targets}: experiment {experiment}")
+
+    outputs = None
+    if out is not None:
+        inputs = [targets, *([find_scenario(scenario)] if isinstance(scenario, str | os.PathLike) else [])]
+        outputs = Outputs(out, inputs=inputs, overwrite=overwrite)
+        outputs.begin(fingerprint(problem, seed=seed, steps=steps), [key.name for key in keys])
+    descents = {start: done for start, done in outputs.descents.items() if start < starts} if outputs else {}
+    resumed = len(descents)
+    # This also compiles whatever kernels the workers will need.
+    before = problem.attempt({key.name: base.values()[key.name] for key in keys})
+    waiting = [start for start in range(starts) if start not in descents]
+    for start, descent in _run_starts(problem, waiting, seed, steps, workers, progress):
+        descents[start] = descent
+        if outputs:
+            outputs.add(start, descent)
+
+    best = _best_of(problem, descents)
+    review = Review(problem, best, descents)
+    name = outputs.scenario.stem if outputs else f"{base.name}-fit"
+    solution = solve_quietly(_fitted_scenario(base, best.values, name, targets.name, review.loose_keys))
+    doubts = [*review.warnings(), *solution.notes]
+    remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
+    tables = review.fit_table(before), review.keys_table(), review.starts_table()
+    if outputs:
+        reference = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else original.name
+        is_shipped = isinstance(scenario, str) and scenario.strip().lower() in shipped_scenarios()
+        options = {"--starts": starts, "--steps": steps, "--seed": seed}
+        text = scenario_file(
+            solution.scenario,
+            list(best.values),
+            extends=original.name if is_shipped else None,
+            command=_command(reference, targets, problem, overrides, options),
+        )
+        outputs.finish(text, spreadsheet_text(tables[0]))
+    for doubt in doubts:
+        warnings.warn(doubt, AbmWarning, stacklevel=2)
+    return Calibration(solution, *tables, (*doubts, *remarks), outputs.scenario if outputs else None)
+
+
+def _run_starts(
+    problem: Problem, waiting: Sequence[int], seed: int, steps: int, workers: int, progress: bool
+) -> Iterator[tuple[int, Descent]]:
+    """As each finishes."""
+    parallel = joblib.Parallel(
+        max(min(workers, len(waiting)), 1), batch_size=1, return_as="generator_unordered"
+    )
+    finished = parallel(joblib.delayed(descend)(problem, start, seed, steps) for start in waiting)
+    yield from tqdm(finished, "Starts", len(waiting), leave=False, disable=None if progress else True)
+
+
+def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
+    """Solved afresh. Of equal fits the first is taken, which stays nearest the scenario's own values."""
+    losses = {start: descent.loss for start, descent in descents.items() if descent.loss is not None}
+    least = min(losses.values(), default=0.0)
+    for start in sorted(losses, key=lambda start: (max(losses[start], least + _SAME_LOSS), start)):
+        if (values := descents[start].values) and (trial := problem.attempt(values)):
+            return trial
+    raise SolveError(
+        f"{problem.scenario.name}: none of the points tried within the bounds could be solved. Try abm solve "
+        "with --set at one of them to see why, and narrow the bounds."
+    )
+
+
+def _fitted_scenario(
+    base: Scenario, values: dict[str, float], name: str, targets: str, loose: list[str]
+) -> Scenario:
+    caution = f"Fitted to {targets}, so agreement with those figures is in sample, not evidence."
+    caution += f" They do not pin down {', '.join(loose)}." if loose else ""
+    fitted = base.with_values(values, name=name, origin=f"fitted to {targets}")
+    return replace(
+        fitted,
+        description=f"{base.name} fitted to {targets}",
+        caution=base.caution if caution in base.caution else f"{base.caution} {caution}".strip(),
+        sources={**fitted.sources, **dict.fromkeys(loose, f"fitted to {targets}, but not pinned down")},
+    )
+
+
+def _command(
+    reference: str, targets: Path, problem: Problem, overrides: Overrides, options: dict[str, int]
+) -> str:
+    lines = [
+        ["abm", "calibrate", reference, "--targets", str(targets)],
+        *(["--set", f"{key}={value}"] for key, value in (overrides or {}).items()),
+        *(["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in problem.keys),
+        [str(part) for option in options.items() for part in option],
+    ]
+    return "  " + " \\\n    ".join(map(shlex.join, lines))

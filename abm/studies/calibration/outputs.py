@@ -1,0 +1,115 @@
+"""A calibration's three files: the scenario, the table of fit, and the progress that lets it resume."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from abm import __version__, limits
+from abm.errors import InputError
+from abm.files import writing
+from abm.scenario.text import read_text
+from abm.studies.calibration.descent import Descent
+from abm.studies.calibration.problem import Problem
+
+_FORMAT = 1
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def fingerprint(problem: Problem, *, seed: int, steps: int) -> str:
+    """Of all that a start's outcome depends on."""
+    scenario = problem.scenario
+    parts = [__version__, scenario.model, scenario.tree(), problem.keys, problem.targets, seed, steps]
+    return _digest(json.dumps(parts, sort_keys=True).encode())
+
+
+class Outputs:
+    """A file is replaced only if this same calibration wrote it and nobody has changed it, or if asked."""
+
+    def __init__(self, out: str | os.PathLike[str], *, inputs: Sequence[Path], overwrite: bool) -> None:
+        self.scenario = Path(out).expanduser()
+        if self.scenario.suffix.lower() != ".toml":
+            raise InputError(f"--out {out}: it is a scenario file, so end its name in .toml.")
+        self.table = self.scenario.with_suffix(".fit.csv")
+        self.progress = self.scenario.with_suffix(".progress.json")
+        for path in (self.scenario, self.table, self.progress):
+            if os.path.isdir(path) or (os.path.isfile(path) and any(map(path.samefile, inputs))):
+                raise InputError(
+                    f"--out {out}: {path} is a folder or one of the inputs. Choose another name."
+                )
+        self.descents: dict[int, Descent] = {}
+        self._overwrite, self._fingerprint = overwrite, ""
+        self._written: list[str] = []
+
+    def begin(self, fingerprint: str, keys: Sequence[str]) -> None:
+        """Take up the starts that are finished. Anything in the way is found now, before the work."""
+        self._fingerprint = fingerprint
+        if os.path.exists(self.progress) and (problem := self._resume(keys)) and not self._overwrite:
+            raise InputError(f"{self.progress} {problem}. Choose another --out, or add --overwrite.")
+        self._check_replaceable()
+        self._save_progress()
+
+    def add(self, start: int, descent: Descent) -> None:
+        self.descents[start] = descent
+        self._save_progress()
+
+    def finish(self, scenario: str, table: str) -> None:
+        self._check_replaceable()
+        contents = {self.scenario: scenario.encode(), self.table: table.encode()}
+        # Recorded first, so that a crash in between leaves no file of ours looking like a stranger's.
+        self._written = sorted({*self._written, *map(_digest, contents.values())})
+        self._save_progress()
+        for path, data in contents.items():
+            with writing(path) as draft:
+                draft.write_bytes(data)
+
+    def _resume(self, keys: Sequence[str]) -> str | None:
+        """What is wrong with the progress file, if anything."""
+        try:
+            record = json.loads(read_text(self.progress, max_bytes=limits.CSV_BYTES))
+            if (record["format"], record["fingerprint"]) != (_FORMAT, self._fingerprint):
+                return "is of another calibration (scenario, targets, keys, seed, steps or version)"
+            descents = {int(start): _descent_of(entry, keys) for start, entry in record["starts"].items()}
+            self.descents, self._written = descents, [str(digest) for digest in record["written"]]
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
+            return "is damaged or is not a calibration's progress"
+        return None
+
+    def _check_replaceable(self) -> None:
+        for path in (self.scenario, self.table):
+            if not self._overwrite and os.path.exists(path) and not self._is_ours(path):
+                raise InputError(
+                    f"{path} exists, and is not as this calibration left it. Move it, choose another --out, "
+                    "or add --overwrite."
+                )
+
+    def _is_ours(self, path: Path) -> bool:
+        try:
+            return path.stat().st_size <= limits.CSV_BYTES and _digest(path.read_bytes()) in self._written
+        except OSError:
+            return False
+
+    def _save_progress(self) -> None:
+        record = {
+            "format": _FORMAT,
+            "fingerprint": self._fingerprint,
+            "written": self._written,
+            "starts": {start: descent._asdict() for start, descent in sorted(self.descents.items())},
+        }
+        with writing(self.progress) as draft:
+            draft.write_text(json.dumps(record, indent=1), encoding="utf-8")
+
+
+def _descent_of(entry: dict[str, Any], keys: Sequence[str]) -> Descent:
+    values, loss = None, None
+    if entry["values"] is not None:
+        values, loss = {key: float(entry["values"][key]) for key in keys}, float(entry["loss"])
+        if not all(map(math.isfinite, [loss, *values.values()])):
+            raise ValueError("not finite")
+    return Descent(values, loss, int(entry["steps"]), int(entry["failed"]), bool(entry["converged"]))

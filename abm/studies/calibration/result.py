@@ -1,0 +1,74 @@
+"""What a calibration returns, and the scenario file that it becomes."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from abm.models.solution import Solution
+from abm.models.solving import load_scenario
+from abm.results.units import is_share
+from abm.scenario.scenario import Scenario
+from abm.scenario.toml import nest
+from abm.studies.changes import policy_changes
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Every figure of the fit is what `abm.solve` gives for `scenario`. Shares are fractions."""
+
+    solution: Solution
+    fit: pd.DataFrame = field(repr=False)
+    """A row a target: experiment, moment, sex, age_from, age_to, target, standard_error, weight, before,
+    fitted, gap (fitted − target), loss."""
+    keys: pd.DataFrame = field(repr=False)
+    """A row a free key: key, before, fitted, standard_error, low, high (its bounds), fits_from, fits_to,
+    pinned, at_bound."""
+    starts: pd.DataFrame = field(repr=False)
+    """A row a start: start, loss, steps, failed, converged, then the value reached by each key."""
+    notes: tuple[str, ...]
+    path: Path | None
+    """The scenario file, if one was asked for."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.solution.scenario
+
+    @property
+    def loss(self) -> float:
+        """The sum of squared gaps, each in units of its tolerance."""
+        return float(self.fit["loss"].sum())
+
+    @property
+    def rms_gap(self) -> float:
+        """The root-mean-square gap of the shares that were fitted, unweighted; NaN if there are none."""
+        gaps = self.fit["gap"][self.fit["moment"].map(is_share) & (self.fit["weight"] > 0)]
+        return math.sqrt((gaps**2).mean())
+
+
+def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None, command: str) -> str:
+    """Only a shipped scenario is extended: a user's own file might later be edited or moved."""
+    values = scenario.values()
+    if extends is not None:
+        changed = {*fitted, *policy_changes(load_scenario(extends), scenario)}
+        values = {key: value for key, value in values.items() if key in changed}
+    header = {"model": scenario.model} if extends is None else {"extends": extends}
+    header |= {"description": scenario.description, "caution": scenario.caution}
+    sources = {key: scenario.sources.get(key, "default") for key in values}
+    body = header | nest(values, origin=scenario.name) | {"sources": sources}
+    comment = "".join(c if c.isprintable() or c == "\n" else "?" for c in f"Written by\n{command}")
+    return "".join(f"# {line}\n" for line in comment.split("\n")) + tomli_w.dumps(body)
+
+
+def spreadsheet_text(table: pd.DataFrame) -> str:
+    """CSV in which no name can be taken for a formula."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) else cell
+
+    words = table.select_dtypes(exclude=["number", "bool"])
+    safe = table.assign(**{name: words[name].map(as_text) for name in words})
+    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")

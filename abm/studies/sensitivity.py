@@ -1,0 +1,249 @@
+"""`abm.sensitivity`: which keys drive a result, and over how much of their ranges a policy backfires."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.ensemble.policies import in_processes
+from abm.errors import AbmWarning, InputError, SolveError
+from abm.files import writing
+from abm.models.solution import Solution
+from abm.models.solving import (
+    Overrides,
+    ScenarioLike,
+    check_branch,
+    load_scenario,
+    solve_quietly,
+)
+from abm.scenario.scenario import Scenario
+from abm.scenario.text import count_option, suggest
+from abm.studies.calibration.experiments import describe_changes, experiment_changes
+from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
+from abm.studies.calibration.result import spreadsheet_text
+from abm.studies.running import Count, count_jobs
+from abm.studies.sensitivity_indices import LEAST_ROWS, design, share_interval, sobol_indices
+
+MOST_SOLVES = 1_000_000
+LEAST_RISE = 1e-6
+"""In prevalence; anything smaller could be the solver's tolerance."""
+_PREVALENCES = ("hiv", "hiv_men", "hiv_women")
+_WIDE_INTERVAL = 0.3
+_BACKFIRE_COLUMNS = ("policy", "moment", "share", "low", "high", "mean_change", "points", "failed")
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """Shares are fractions, intervals are 95%, and `policy` is empty for the scenario itself."""
+
+    scenario: Scenario
+    indices: pd.DataFrame = field(repr=False)
+    """policy, moment, key, first_order and total (each also with _low and _high), samples. For a policy,
+    they are the indices of the change that it makes to the moment."""
+    backfires: pd.DataFrame = field(repr=False)
+    """policy, moment, share (of solved points where it rises), low, high, mean_change, points, failed."""
+    points: pd.DataFrame = field(repr=False)
+    """A row a solve: sample, matrix, policy, each key, each moment, equilibrium, stable, error."""
+    notes: tuple[str, ...]
+
+
+def sensitivity(
+    scenario: ScenarioLike,
+    *,
+    vary: KeysLike,
+    moments: str | Iterable[str] = "hiv",
+    policies: ScenarioLike | Sequence[ScenarioLike] = (),
+    overrides: Overrides = None,
+    samples: Count = 64,
+    seed: Count = 0,
+    branch: str = "low",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: Count | None = None,
+    progress: bool = True,
+) -> Sensitivity:
+    """Solve the scenario, with and without each policy, over independent uniform ranges of keys.
+
+    `vary` is a list of "KEY=LOW:HIGH", or maps keys to (low, high). It takes `samples` × (keys + 2) solves,
+    and as many again for each policy. `out` saves them all as CSV. Failed solves raise a warning.
+    """
+    samples = count_option("--samples", samples, least=LEAST_ROWS, most=MOST_SOLVES)
+    if samples.bit_count() != 1:
+        above = 1 << samples.bit_length()
+        raise InputError(
+            f"--samples = {samples}: Sobol points need a power of two. Use {above // 2} or {above}."
+        )
+    seed = count_option("--seed", seed, least=0, most=2**63 - 1)
+    branch, workers = check_branch(branch), count_jobs(jobs)
+    original = load_scenario(scenario)
+    base = load_scenario(original, overrides=overrides)
+    keys = bounded_keys(base, vary, flag="--vary", need_bounds=True)
+    changes = _policies(original, base, policies, keys)
+    if (solves := samples * (len(keys) + 2) * len(changes)) > MOST_SOLVES:
+        raise InputError(f"That is {solves:,} solves, and the limit is {MOST_SOLVES:,}. Lower --samples.")
+    path = None if out is None else _check_out(Path(out).expanduser(), overwrite)
+    centre = solve_quietly(base, branch=branch)
+    chosen = _moments(centre, moments)
+    prevalences = [name for name in _PREVALENCES if name in centre.moments]
+
+    points = _points(keys, samples, seed, list(changes))
+    recorded = list(dict.fromkeys([*chosen, *prevalences]))
+    tasks = [
+        (base, {key.name: row[key.name] for key in keys} | changes[row["policy"]], branch, recorded)
+        for row in points.to_dict("records")
+    ]
+    solved = in_processes(_solve_point, tasks, jobs=workers, label="Solving" if progress else None)
+    points = points.join(pd.DataFrame(solved))
+    if (points["error"][points["policy"] == ""] != "").all():
+        raise SolveError(f"No point in the ranges could be solved. The first: {points['error'].iloc[0]}")
+
+    indices = pd.DataFrame(_index_rows(points, keys, chosen, seed))
+    backfires = pd.DataFrame(_backfire_rows(points, prevalences), columns=_BACKFIRE_COLUMNS)
+    doubts = list(_doubts(points, indices))
+    remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
+    if path is not None:
+        with writing(_check_out(path, overwrite)) as draft:
+            draft.write_bytes(spreadsheet_text(points).encode())
+    for doubt in doubts:
+        warnings.warn(doubt, AbmWarning, stacklevel=2)
+    return Sensitivity(
+        base, indices, backfires, points, (*doubts, *remarks, *_remarks(points, indices, branch))
+    )
+
+
+def _check_out(path: Path, overwrite: bool) -> Path:
+    if path.suffix.lower() != ".csv" or os.path.isdir(path):
+        raise InputError(f"--out {path}: name a file that ends in .csv.")
+    if os.path.exists(path) and not overwrite:
+        raise InputError(f"--out {path}: it exists. Choose another name, or add --overwrite.")
+    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"--out {path}: nothing can be written in {folder}. Choose another path.")
+    return path
+
+
+def _policies(
+    original: Scenario, base: Scenario, policies: Any, keys: Sequence[BoundedKey]
+) -> dict[str, dict[str, Any]]:
+    """The keys that each sets; the first, named "", is the scenario itself."""
+    changes: dict[str, dict[str, Any]] = {"": {}}
+    for policy in policies if isinstance(policies, list | tuple) else [policies]:
+        name = load_scenario(policy).name
+        if name in changes:
+            raise InputError(f"--policy {name}: two policies have this name. Drop or rename one.")
+        changes[name] = experiment_changes(original, policy)
+        base.with_values(changes[name], origin=f"--policy {name}")
+        if shared := [key.name for key in keys if key.name in changes[name]]:
+            raise InputError(
+                f"--policy {name} sets {shared[0]}, which is also varied, so it would be a different "
+                "policy at every point. Vary other keys, or write the policy with another key, such as a scale."
+            )
+    return changes
+
+
+def _moments(centre: Solution, given: str | Iterable[str]) -> list[str]:
+    texts = [given] if isinstance(given, str) else given
+    names = [name for text in texts for name in str(text).lower().replace(",", " ").split()]
+    if not names:
+        raise InputError("--moment: name at least one, such as hiv.")
+    for name in names:
+        if name not in centre.moments:
+            raise InputError(
+                f"--moment {name}: {centre.scenario.name} has no such moment. "
+                f"{suggest(name, centre.moments)} abm solve lists them."
+            )
+    return list(dict.fromkeys(names))
+
+
+def _points(keys: Sequence[BoundedKey], samples: int, seed: int, policies: list[str]) -> pd.DataFrame:
+    """In the order policy, sample, matrix."""
+    matrices = ["A", "B", *(f"AB:{key.name}" for key in keys)]
+    points = pd.MultiIndex.from_product([policies, range(samples), matrices]).to_frame(
+        index=False, name=["policy", "sample", "matrix"]
+    )
+    cube = np.tile(design(len(keys), samples, seed).reshape(-1, len(keys)), (len(policies), 1))
+    values = {key.name: key.low + (key.high - key.low) * at for key, at in zip(keys, cube.T, strict=True)}
+    return points[["sample", "matrix", "policy"]].assign(**values)
+
+
+def _solve_point(
+    base: Scenario, values: Mapping[str, Any], branch: str, moments: list[str]
+) -> dict[str, Any]:
+    try:
+        solution = solve_quietly(base.with_values(values, origin="--vary"), branch=branch)
+    except (InputError, SolveError) as error:
+        return dict.fromkeys(moments, math.nan) | {"equilibrium": "", "stable": False, "error": str(error)}
+    figures = {name: solution.moments.get(name, math.nan) for name in moments}
+    return figures | {"equilibrium": solution.label, "stable": solution.stable, "error": ""}
+
+
+def _outcomes(points: pd.DataFrame, moment: str) -> Iterator[tuple[str, np.ndarray]]:
+    """The scenario's own moment, then each policy's change in it; shape (sample, matrix)."""
+    policies = points["policy"].unique()
+    values = points[moment].to_numpy(float).reshape(len(policies), points["sample"].nunique(), -1)
+    yield "", values[0]
+    yield from zip(policies[1:], values[1:] - values[0], strict=True)
+
+
+def _index_rows(
+    points: pd.DataFrame, keys: Sequence[BoundedKey], moments: list[str], seed: int
+) -> Iterator[dict[str, Any]]:
+    for moment in moments:
+        for policy, values in _outcomes(points, moment):
+            found = sobol_indices(values, seed)
+            for column, key in enumerate(keys):
+                figures = {
+                    name + end: getattr(found, name)[at, column]
+                    for name in ("first_order", "total")
+                    for at, end in enumerate(("", "_low", "_high"))
+                }
+                yield {"policy": policy, "moment": moment, "key": key.name, **figures, "samples": found.rows}
+
+
+def _backfire_rows(points: pd.DataFrame, prevalences: list[str]) -> list[tuple[Any, ...]]:
+    """From A and B alone: the other points share most of their values with these."""
+    rows = []
+    for moment in prevalences:
+        for order, (policy, change) in enumerate(_outcomes(points, moment)):
+            if policy:
+                every = change[:, :2].ravel()
+                solved = every[np.isfinite(every)]
+                rises, failed = int((solved > LEAST_RISE).sum()), every.size - solved.size
+                share, mean = (rises / solved.size, solved.mean()) if solved.size else (math.nan, math.nan)
+                ends = share_interval(rises, failed, every.size)
+                rows.append((order, (policy, moment, share, *ends, mean, every.size, failed)))
+    return [row for _, row in sorted(rows, key=lambda entry: entry[0])]
+
+
+def _doubts(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:
+    errors = points["error"][points["error"] != ""]
+    samples = points["sample"].nunique()
+    if len(errors):
+        yield f"{len(errors):,} of {len(points):,} solves failed. The first: {errors.iloc[0]}"
+    if (fewest := indices["samples"].min()) < samples:
+        yield (
+            f"Indices rest on as few as {fewest:,} of {samples:,} samples, since one with a failed solve "
+            "or a missing moment is left out. That biases them: narrow the ranges."
+        )
+    if unstable := int((~points["stable"] & (points["error"] == "")).sum()):
+        yield f"{unstable:,} of {len(points):,} solves found no stable equilibrium, and give an unstable one."
+
+
+def _remarks(points: pd.DataFrame, indices: pd.DataFrame, branch: str) -> Iterator[str]:
+    kinds = points["equilibrium"][points["error"] == ""].value_counts()
+    if len(kinds) > 1:
+        listed = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+        yield f"The solves, each on the {branch} branch, are of different kinds: {listed}."
+    constant = indices[indices["total"].isna() & (indices["samples"] >= LEAST_ROWS)]
+    for policy, moment in dict.fromkeys(zip(constant["policy"], constant["moment"], strict=True)):
+        what = f"The change that {policy} makes to {moment}" if policy else moment
+        yield f"{what} is the same throughout the ranges, so it has no indices."
+    widths = [indices[f"{name}_high"] - indices[f"{name}_low"] for name in ("first_order", "total")]
+    if any((width > _WIDE_INTERVAL).any() for width in widths):
+        yield "Some intervals are wide. Four times the --samples halves them."
