@@ -84,6 +84,8 @@ def test_what_is_easy_to_misread_is_noted():
 def test_a_population_held_at_one_size_gives_no_life_years():
     found = cost_effectiveness(years_table().assign(person_years=1000), **PRICED)
     assert found.per == "infection"
+    with pytest.raises(InputError, match="held at one size"):
+        cost_effectiveness(years_table().assign(person_years=1000), **PRICED, per="daly")
     assert found.values().loc["art"].isna().tolist() == [False, False, True, True, False, True, True]
 
 

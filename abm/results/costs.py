@@ -7,6 +7,7 @@ Life years and DALYs are counted in one of two ways:
   life_years_lost and dalys_lost, and is used wherever they are filled in.
 """
 
+import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
+from abm.results.folder import Run, load
 from abm.results.frontier import EFFECTS, CostEffectiveness, check_unit, price_totals
 from abm.scenario.text import count_option, parse_number, suggest
 
@@ -23,6 +25,7 @@ MOST_DISCOUNT = 0.5
 _KEYS = ["scenario", "seed", "year"]
 _OUTCOMES = ["person_years", "hiv", "symptomatic", "treated", "infections", "aids_deaths"]
 _LOSSES = ["life_years_lost", "dalys_lost"]
+_WHICH_RUNS = "Costs need a run of Oster's model, or of a search model with --engine population."
 
 
 class DisabilityWeights(NamedTuple):
@@ -39,9 +42,9 @@ class DisabilityWeights(NamedTuple):
 
 
 def cost_effectiveness(
-    years: pd.DataFrame,
+    years: pd.DataFrame | str | os.PathLike[str],
     *,
-    baseline: str,
+    baseline: str | None = None,
     cost_per_person_year: Mapping[str, float | str] | None = None,
     cost_per_treated_year: float | str = 0.0,
     first_year: int | str | None = None,
@@ -54,7 +57,10 @@ def cost_effectiveness(
     confidence: float = 0.95,
     losses: pd.DataFrame | None = None,
 ) -> CostEffectiveness:
-    """Every scenario in `years` against `baseline`, seed by seed.
+    """Every scenario against `baseline`, seed by seed.
+
+    `years` is a years table, or a run or its folder. A run also supplies `baseline` (its first scenario),
+    `first_year` (its policy year) and `losses`.
 
     `cost_per_person_year` prices scenarios by name, in place of their `cost` column if there is one.
     `cost_per_treated_year` is added in all of them, the baseline too. The years counted run from
@@ -65,6 +71,15 @@ def cost_effectiveness(
     """
     rate = _discount_rate(discount)
     treatment = _amount("cost_per_treated_year", cost_per_treated_year)
+    remarks: list[str] = []
+    if isinstance(years, str | os.PathLike):
+        run = load(years)
+        years, remarks = _years_of(run), _remarks_on(run)
+        baseline = run.scenarios[0] if baseline is None else baseline
+        first_year = run.manifest.options.get("policy_year") if first_year is None else first_year
+        losses = run.table("losses") if rate and losses is None and "losses" in run.tables else losses
+    if baseline is None:
+        raise InputError('Name the baseline, as in baseline="oster": the rows of a table have no order.')
     rows, names, notes = _paired_rows(years, baseline)
     prices = _prices(cost_per_person_year or {}, names)
     first, last = _years_counted(rows, first_year, last_year)
@@ -113,8 +128,35 @@ def cost_effectiveness(
         gains, people = gains * (target / people), target
     discounted = f"discounted to year {first} at {100 * rate:g}% a year" if rate else "not discounted"
     notes.insert(0, f"Totals are over years {first} to {last}, for {people:,.0f} people, {discounted}.")
-    unit = check_unit(per or ("daly" if gains["dalys_averted"].notna().all() else "infection"))
-    return price_totals(gains.reset_index(), baseline=baseline, per=unit, confidence=confidence, notes=notes)
+    countable = gains["dalys_averted"].notna().all()
+    unit = check_unit(per or ("daly" if countable else "infection"))
+    if not countable and unit != "infection":
+        raise InputError(f"per = {per}: {notes[-1]} Put the cost per infection.")
+    priced = price_totals(gains.reset_index(), baseline=baseline, per=unit, confidence=confidence)
+    return priced.with_notes(*notes, *remarks)
+
+
+def _years_of(run: Run) -> pd.DataFrame:
+    if not any(run.seeds_stored.values()):
+        raise InputError(f"{run.path} has no results yet. Finish the run: {run.manifest.command}")
+    if "years" not in run.tables:
+        raise InputError(f"{run.path} has no years table. {_WHICH_RUNS}")
+    if waiting := [name for name, seeds in run.seeds_stored.items() if not seeds]:
+        raise InputError(
+            f"{run.path} has no seeds of {waiting[0]} yet. Finish the run: {run.manifest.command}"
+        )
+    if (first := run.manifest.scenarios[0]).failure:
+        raise InputError(f"{run.path}: the baseline, {first.name}, was not solved. Run again without it.")
+    return run.table("years")
+
+
+def _remarks_on(run: Run) -> list[str]:
+    return [
+        *([] if run.complete else ["The run is incomplete."]),
+        *(f"{name} was not solved, and is left out." for name in run.failures),
+        *(scenario.caution for scenario in run.manifest.scenarios),
+        *run.manifest.notes,
+    ]
 
 
 def _amount(name: str, value: object, *, percent: bool = False) -> float:
@@ -146,17 +188,10 @@ def _prices(given: Mapping[str, float | str], names: list[str]) -> dict[str, flo
 def _paired_rows(years: pd.DataFrame, baseline: str) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The rows of the seeds that every scenario has, the scenarios' names, and a note if any are dropped."""
     if missing := [column for column in _KEYS + _OUTCOMES if column not in years]:
-        raise InputError(
-            f"The years table has no column {', '.join(missing)}. Costs need a run of Oster's model, or of a "
-            "search model with --engine population."
-        )
+        raise InputError(f"The years table has no column {', '.join(missing)}. {_WHICH_RUNS}")
     rows = years.reindex(columns=[*_KEYS, *_OUTCOMES, *_LOSSES, "cost"]).reset_index(drop=True)
     rows = rows.astype(dict.fromkeys(rows.columns[3:], float) | {"scenario": str, "year": "int64"})
     names = list(rows["scenario"].unique())
-    if baseline is None:
-        raise InputError(
-            f"Name the baseline, as a table's rows have no order: one of {', '.join(names[:9])}."
-        )
     if baseline not in names:
         raise InputError(f"baseline = {baseline}: there is no such scenario here. {suggest(baseline, names)}")
     if len(names) < 2:

@@ -5,7 +5,6 @@ cannot be told from zero. Unlike the delta method's, it opens to infinity when t
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -94,7 +93,6 @@ def price_totals(
     baseline: str = "baseline",
     per: str = "daly",
     confidence: float = 0.95,
-    notes: Iterable[str] = (),
 ) -> CostEffectiveness:
     """Ratios and the frontier from totals that are already differences from the baseline.
 
@@ -131,7 +129,6 @@ def price_totals(
         baseline=baseline,
         per=per,
         confidence=confidence,
-        notes=tuple(notes),
     )
 
 
