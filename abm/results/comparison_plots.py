@@ -43,6 +43,7 @@ def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict
     known = list(rows["moment"].unique())
     names = choose("moment", moments or list(filter(is_share, headline_moments(known))), known, run.path)
     sets = [s for s in ([n for n in names if is_share(n)], *([n] for n in names if not is_share(n))) if s]
+    rows = rows.sort_values("scenario", key=lambda names: names.map(list(colours).index), kind="stable")
     count, baseline = rows["scenario"].nunique(), rows["baseline"].iloc[0]
     figure, panels = new_figure(len(sets), height_ratios=[len(each) + 1 for each in sets])
     figure.set_size_inches(8.4, 0.9 * len(sets) + len(names) * (0.32 + 0.08 * count) + 0.3)
@@ -56,8 +57,8 @@ def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict
         panel.axvline(0, color="black", linewidth=0.8)
         panel.set_yticks(range(len(each)), [wrapped(title_of(n).removesuffix(" (%)"), 20) for n in each])
         unit = " (percentage points)" if is_share(each[0]) else ""
-        panel.set(xlabel=wrapped(f"Difference from {baseline}{unit}", 34), ylim=(len(each) - 0.5, -0.5))
-    return with_legend(figure, rows, colours)
+        panel.set(xlabel=f"Difference{unit}", ylim=(len(each) - 0.5, -0.5))
+    return with_legend(figure, rows, colours, legend_key(f"Baseline: {baseline}", "black", linewidth=0.8))
 
 
 def plot_grid(run: RunLike, *, moment: str = "hiv", keys: Names = None) -> Figure:
@@ -89,9 +90,9 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
             y = scale_of(moment) * own["mean"]
             panel.errorbar(x[own["scenario"]], y, spread, color=colour, elinewidth=0.8, alpha=0.8, **style)
             legend[source] = legend_key(source, colour, **style)
-        failed = x[list(run.failures)]
-        floor = panel.get_xaxis_transform()
-        panel.plot(failed, np.zeros(failed.size), "x", color="black", transform=floor, clip_on=False)
+        if run.failures:
+            failed, floor = x[list(run.failures)], panel.get_xaxis_transform()
+            panel.plot(failed, np.zeros(failed.size), "x", color="black", transform=floor, clip_on=False)
         panel.set(xlabel=wrapped(key), ylabel=wrapped(title_of(moment), 36))
     crosses = [legend_key("Not solved", "black", marker="x", linestyle="")] if run.failures else []
     add_legend(figure, [*legend.values(), *crosses])

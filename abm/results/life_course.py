@@ -90,12 +90,12 @@ def _by_group(totals: Totals) -> dict[object, dict[int, np.ndarray]]:
 
 
 def age_moments(run: Run, table: str = "ages") -> list[str]:
-    """Those that `age_profile` can give for this run."""
+    """Those that `age_statistics` can give for this run."""
     present = columns_of(run, table)
     return [moment for moment, weight in AGE_WEIGHTS.items() if moment in present and weight in present]
 
 
-def age_profile(
+def age_statistics(
     run: RunLike,
     *,
     moments: Names = None,

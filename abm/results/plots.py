@@ -25,7 +25,7 @@ from abm.results.drawing import (
 )
 from abm.results.folder import Run, load
 from abm.results.knowledge import belief_accuracy
-from abm.results.life_course import age_profile, malawi_survey
+from abm.results.life_course import age_statistics, malawi_survey
 from abm.results.partner_counts import partner_distribution
 from abm.results.paths import time_paths, year_moments
 from abm.results.seed_totals import Names, RunLike, choose, require
@@ -44,7 +44,7 @@ def searches(run: Run, scenario: str) -> bool:
     return any(s.name == scenario and MODELS[s.model].economy for s in run.manifest.scenarios)
 
 
-def plot_age_profile(
+def plot_ages(
     run: RunLike,
     *,
     moment: str = "hiv",
@@ -52,11 +52,11 @@ def plot_age_profile(
     last_age: int = LAST_AGE,
     survey: bool = True,
 ) -> Figure:
-    """One of `age_profile`'s moments by single year of age, a panel a sex. A search model's prevalence
+    """One of `age_statistics`'s moments by single year of age, a panel a sex. A search model's prevalence
     comes with Malawi's 2004 survey, unless `survey` is false."""
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    rows = age_profile(stored, moments=[moment], scenarios=list(colours))
+    rows = age_statistics(stored, moments=[moment], scenarios=list(colours))
     rows = not_empty(stored, rows[(rows["age_to"] <= last_age).fillna(False)], f"{moment} by age")
     surveyed = survey and moment == "hiv" and any(searches(stored, name) for name in set(rows["scenario"]))
     figure, panels = new_panels(2, sharex=True, sharey=True)

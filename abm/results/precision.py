@@ -41,6 +41,6 @@ def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = Fal
     size = np.abs(estimates["mean" if "mean" in columns else "difference"].to_numpy(float)) if relative else 1
     with np.errstate(divide="ignore", invalid="ignore"):
         spread, freedom = errors * np.sqrt(seeds) / (wanted * size), seeds - 1
-        low, high = (spread * np.sqrt(freedom / chdtri(freedom, (1 + side * LEVEL) / 2)) for side in (1, -1))
+        low, high = (spread * np.sqrt(freedom / chdtri(freedom, (1 + side * LEVEL) / 2)) for side in (-1, 1))
     spreads = {"seeds_needed": spread, "seeds_needed_low": low, "seeds_needed_high": high}
     return estimates.assign(**{name: _fewest(values).array for name, values in spreads.items()})

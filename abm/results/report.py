@@ -81,10 +81,15 @@ def _data_address(kind: str, data: bytes) -> str:
 
 
 def _svg(figure: Figure) -> dict[str, Any]:
-    buffer = io.BytesIO()
+    buffer, layout = io.BytesIO(), figure.get_layout_engine()
+    assert layout is not None
     with matplotlib.rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        # Laid out here, since savefig would draw the whole figure a second time to do it.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(buffer, format="svg", metadata={"Date": None})
+    figure.set_layout_engine(layout)
     width, height = (round(100 * inches) for inches in figure.get_size_inches())
     return {"source": _data_address("image/svg+xml", buffer.getvalue()), "width": width, "height": height}
 

@@ -15,7 +15,7 @@ from abm.results.folder import Run
 from abm.results.knowledge import behaviour_by_status, belief_accuracy
 from abm.results.life_course import (
     age_moments,
-    age_profile,
+    age_statistics,
     first_marriage,
     malawi_survey,
     mortality,
@@ -26,9 +26,9 @@ from abm.results.precision import seeds_needed
 from abm.results.report_tables import (
     Table,
     band_labels,
+    count_table,
     every_scenario,
     plain_table,
-    quantile_table,
     side_by_side,
 )
 from abm.results.seed_totals import Names, choose, columns_of
@@ -99,7 +99,8 @@ class Contents:
         return [hiv.idxmin(), hiv.idxmax()]
 
     def _of_shown(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return rows[rows["scenario"].isin(self.shown)]
+        rows = rows[rows["scenario"].isin(self.shown)]
+        return rows.sort_values("scenario", key=lambda names: names.map(self.shown.index), kind="stable")
 
     def _bind(self, function: Callable, **options: object) -> Callable:
         return partial(function, self.run, scenarios=self.shown, **options)
@@ -174,7 +175,7 @@ class Contents:
     def by_age(self) -> Items:
         if not age_moments(self.run):
             return
-        profile = age_profile(self.run, scenarios=self.shown)
+        profile = age_statistics(self.run, scenarios=self.shown)
         for moment in profile["moment"].unique():
             rows = profile[profile["moment"] == moment]
             caption = f"{_AGE_CAPTIONS[moment]} Drawn to age {plots.LAST_AGE} at most, with 95% intervals."
@@ -185,14 +186,14 @@ class Contents:
                 )
             title, draw = (
                 title_of(moment).removesuffix(" (%)"),
-                self._bind(plots.plot_age_profile, moment=moment),
+                self._bind(plots.plot_ages, moment=moment),
             )
             yield Picture(f"{moment}_by_age", f"{title}, by age", caption, draw, rows.copy)
             if moment == "hiv":
                 yield self._survey_bands()
 
     def _survey_bands(self) -> Table:
-        bands = age_profile(self.run, moments="hiv", bands="survey", scenarios=self.shown)
+        bands = age_statistics(self.run, moments="hiv", bands="survey", scenarios=self.shown)
         if self.searchers:
             bands = bands.merge(malawi_survey(), "left", ["sex", "age_from", "age_to", "moment"])
             bands["survey"] = bands["survey"].where(bands["scenario"].isin(self.searchers))
@@ -222,7 +223,9 @@ class Contents:
             yield side_by_side(name, f"{title}: summary", caption, figures, ["sex", "moment"], at_age)
             if not recent:
                 quantiles = partner_quantiles(self.run, scenarios=self.shown)
-                yield quantile_table("partner_quantiles", f"{title}: quantiles", caption, quantiles, age)
+                counts = quantiles[quantiles["age"] == age].rename(columns={"partners": "count"})
+                counts = counts[["scenario", "sex", "quantile", "count", "low", "high"]]
+                yield count_table("partner_quantiles", f"{title}: quantiles", caption, quantiles, counts)
 
     def marriage_and_death(self) -> Items:
         if not self.searchers or "first_weddings" not in columns_of(self.run, "ages"):
@@ -256,7 +259,7 @@ class Contents:
                 "behaviour_by_status", "Behaviour by known status", caption, conduct, keys, ordered
             )
         if "circumcision" in self.run.tables:
-            men = self._bind(age_profile, by="circumcised", bands=[(15, 49)])()
+            men = self._bind(age_statistics, by="circumcised", bands=[(15, 49)])()
             shown = men.assign(circumcised=men["circumcised"].map({True: "yes", False: "no"}))
             title = "Men aged 15–49, by circumcision"
             yield side_by_side(
@@ -280,22 +283,19 @@ class Contents:
             yield Picture(f"decision_rules_{number}", f"Choices of the {group}", caption, draw)
 
     def precision(self) -> Items:
-        levels, gaps = (self._of_shown(rows).query("moment == 'hiv'") for rows in (self.moments, self.gaps))
-        found = {}
-        for title, rows in (("for prevalence", levels), ("for its difference from the baseline", gaps)):
-            needed = seeds_needed(rows, margin=_MARGIN).dropna(subset="seeds_needed")
-            if not needed.empty:
-                found[title] = {
-                    r.scenario: f"{r.seeds_needed:,} ({r.seeds_needed_low:,} to {r.seeds_needed_high:,})"
-                    for r in needed.itertuples()
-                }
+        hiv = [self._of_shown(rows).query("moment == 'hiv'") for rows in (self.moments, self.gaps)]
+        kinds = zip(("prevalence", "its difference from the baseline"), hiv, strict=True)
+        needed = [
+            seeds_needed(rows, margin=_MARGIN).assign(estimate=kind) for kind, rows in kinds if len(rows)
+        ]
         caption = (
-            "For a 95% interval of ±0.1 point, at this number of agents. The range in brackets allows for "
-            "the spread between seeds being itself an estimate."
+            "For a 95% interval of ±0.1 point, at this number of agents. The range allows for the spread "
+            "between seeds being itself an estimate."
         )
-        yield plain_table(
-            "seeds_needed", "Seeds needed", caption, pd.DataFrame(found).reset_index(names="scenario")
-        )
+        columns = ["scenario", "estimate", "seeds_needed", "seeds_needed_low", "seeds_needed_high"]
+        data = pd.concat([rows[columns] for rows in needed]).dropna()
+        counts = data.set_axis(["scenario", "estimate", "count", "low", "high"], axis=1)
+        yield count_table("seeds_needed", "Seeds needed", caption, data, counts)
 
     def parameters(self) -> list[Table]:
         """The keys in which the shown scenarios differ, and then all of them."""

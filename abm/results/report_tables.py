@@ -75,16 +75,16 @@ def side_by_side(
     return Table(name, title, caption, len(keys), header, lines, data)
 
 
-def quantile_table(name: str, title: str, caption: str, data: pd.DataFrame, age: int) -> Table:
-    rows = data[data["age"] == age]
-    scenarios, lines = list(rows["scenario"].unique()), []
-    for (sex, quantile), group in rows.groupby(["sex", "quantile"], sort=False):
+def count_table(name: str, title: str, caption: str, data: pd.DataFrame, shown: pd.DataFrame) -> Table:
+    """`shown` has `scenario`, the columns that name a row, and then whole numbers: count, low and high."""
+    keys, scenarios, lines = list(shown.columns[1:-3]), list(shown["scenario"].unique()), []
+    for values, group in shown.groupby(keys, sort=False):
         found = {
-            row.scenario: Entry(str(row.partners), [] if pd.isna(row.low) else [f"{row.low} to {row.high}"])
-            for row in group.itertuples()
+            scenario: Entry(f"{count:,}", [] if pd.isna(low) else [f"{low:,} to {high:,}"])
+            for scenario, *_, count, low, high in group.itertuples(index=False)
         }
-        lines.append([Entry(sex), Entry(f"{quantile:.0%}"), *(found.get(s, Entry("")) for s in scenarios)])
-    return Table(name, title, caption, 2, ["sex", "quantile", *scenarios], lines, data)
+        lines.append([*(Entry(str(v)) for v in values), *(found.get(s, Entry("")) for s in scenarios)])
+    return Table(name, title, caption, len(keys), [*keys, *scenarios], lines, data)
 
 
 def every_scenario(moments: pd.DataFrame, gaps: pd.DataFrame, baseline: str) -> Table:
