@@ -152,6 +152,7 @@ def test_a_disease_free_run_of_one_seed_with_known_status(tmp_path):
         run.manifest.scenarios[0].caution,
     ):
         assert words in page.text
+    assert "changed from its description: transmission.scale=0.05" in page.text
     assert "nan" not in page.text.replace("Provenance", "").lower()
 
 

@@ -80,6 +80,13 @@ def with_legend(figure: Figure, rows: pd.DataFrame, colours: dict[str, str], *ot
     return figure
 
 
+def from_zero(*panels: Any) -> None:
+    """One scale that takes in zero, with room above even a flat line."""
+    top = max(panel.dataLim.y1 for panel in panels)
+    for panel in panels:
+        panel.set_ylim(0, 1.05 * top if top > 0 else 1)
+
+
 def new_panels(count: int, **shared: Any) -> tuple[Figure, list[Any]]:
     figure, panels = new_figure(math.ceil(count / 2), min(count, 2), **shared)
     figure.get_layout_engine().set(hspace=0.08, wspace=0.04)  # type: ignore[call-arg, union-attr]

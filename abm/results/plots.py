@@ -3,7 +3,6 @@
 A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds.
 """
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -14,10 +13,10 @@ from abm.registry import MODELS
 from abm.results.drawing import (
     by_scenario,
     draw_band,
+    from_zero,
     legend_key,
     new_panels,
     not_empty,
-    scale_of,
     scenario_colours,
     whiskers,
     with_legend,
@@ -36,7 +35,11 @@ SURVEY = "Malawi's 2004 survey (DHS)"
 LAST_AGE = 64
 _SOLVER = "hiv_deterministic"
 _GREY = COLOURS[-1]
-_CHOICES = {"protected": "Protected sex", "unprotected": "Unprotected sex", "marriage": "Marrying"}
+_CHOICES = {
+    "protected": "Protected sex, if not marrying",
+    "unprotected": "Unprotected sex, if not marrying",
+    "marriage": "Marrying",
+}
 
 
 def searches(run: Run, scenario: str) -> bool:
@@ -69,7 +72,7 @@ def plot_ages(
             panel.hlines(100 * bands["survey"], bands["age_from"], bands["age_to"] + 1, "black", linewidth=1)
             panel.plot(bands["age_from"] + half, 100 * bands["survey"], "o", color="black", markersize=4)
         panel.set(title=sex.capitalize(), xlabel="Age (years)", ylabel=title_of(moment))
-    panels[0].set_ylim(bottom=0)
+    from_zero(*panels)
     keys = [legend_key(SURVEY, "black", marker="o", markersize=4, linewidth=1)] if surveyed else []
     return with_legend(figure, rows, colours, *keys)
 
@@ -106,7 +109,7 @@ def plot_partners(
             xlabel="Partners in the last twelve months" if recent else "Partners so far",
             ylabel="Share of the symptom-free (%)",
         )
-    panels[0].set_ylim(bottom=0)
+    from_zero(*panels)
     return with_legend(figure, rows, colours)
 
 
@@ -136,7 +139,9 @@ def plot_beliefs(run: RunLike, *, scenarios: Names = None) -> Figure:
         above.set(ylabel="Truly infected (%)", ylim=(-3, 103), **axis)
         below.set(ylabel="Share in a 5-point bin (%, log scale)", yscale="log", **axis)
         below.yaxis.set_major_formatter("{x:g}")
-    panels[3].set_ylim(panels[2].set_ylim(np.percentile([p.get_ylim() for p in panels[2:]], [0, 100])))
+    rarest = rows.loc[rows["moment"] == "population_share", "mean"].min()
+    for below in panels[2:]:
+        below.set_ylim(min(50 * rarest, 0.5), 130)
     return with_legend(
         figure, rows, colours, legend_key("Belief equals truth", _GREY, linestyle="--", linewidth=1)
     )
@@ -183,14 +188,14 @@ def plot_decision_rules(run: RunLike, *, group: str | None = None, scenarios: Na
                 panel.plot(x, 100 * own[f"chance_{market}"], dashes, color=colour, linewidth=1.6)
         who = sex if by_belief or sex == "women" else "uncircumcised men"
         panel.set(
-            title=wrapped(f"{_CHOICES[market]}: {group} {who}", 36),
+            title=wrapped(f"{who.capitalize()}, {group}", 36),
             xlabel="Believed chance of being infected (%)"
             if by_belief
             else "Patience (discount factor a quarter)",
-            ylabel="Chance a quarter (%)" if market == "marriage" else "Chance a quarter if not marrying (%)",
+            ylabel=f"{_CHOICES[market]}\n(% chance a quarter)",
         )
-    for panel in panels[::2]:
-        panel.set_ylim(bottom=0)
+    for row in zip(panels[::2], panels[1::2], strict=True):
+        from_zero(*row)
     stages = [
         legend_key(stage, "black", linestyle=dashes) for stage, dashes in zip(STAGES, "-:", strict=True)
     ]
@@ -220,7 +225,8 @@ def plot_time_paths(
             panel.axvline(policy_year, color=_GREY, linestyle=":")
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         panel.set(xlabel="Year", ylabel=wrapped(title_of(moment), 36))
-        panel.set_ylim(bottom=min(0, scale_of(moment) * rows.loc[rows["moment"] == moment, "mean"].min()))
+        if (rows.loc[rows["moment"] == moment, "mean"] >= 0).all():
+            from_zero(panel)
     keys = [legend_key("Solver's path", "black", linestyle="--", linewidth=1)] if solver else []
     keys += [] if policy_year is None else [legend_key("Policy starts", _GREY, linestyle=":")]
     return with_legend(figure, rows, colours, *keys)

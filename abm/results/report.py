@@ -3,10 +3,12 @@
 import base64
 import io
 import os
+import shlex
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -72,6 +74,9 @@ def _warnings(run: Run) -> list[Remark]:
         )
     if 1 in run.seeds_stored.values():
         texts.append("A scenario with one seed has no intervals. Run more seeds before quoting its figures.")
+    words = shlex.split(manifest.command)
+    if changes := [value for flag, value in pairwise(words) if flag == "--set"]:
+        texts.append(f"Every scenario was changed from its description: {'; '.join(changes)}.")
     cautions = _grouped(((s.name, s.caution) for s in manifest.scenarios), len(manifest.scenarios))
     return [*(Remark("", text) for text in texts), *cautions, *(Remark("", note) for note in manifest.notes)]
 
