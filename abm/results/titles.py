@@ -17,7 +17,7 @@ _TITLES = {
     "art_coverage": "Infected who are on treatment",
     "pool_hiv": "Prevalence among partners",
     "share_extinct": "Seeds in which HIV died out",
-    "share_abstaining": "Abstaining",
+    "share_abstaining": "Uninfected who abstain",
     "partners_per_year": "Partners a year",
     "partners_per_period": "Partners a half-year",
     "risk_per_partner": "Chance of infection from a partner",
