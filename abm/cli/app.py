@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from abm import __version__
-from abm.cli import costs, runs, scenarios
+from abm.cli import calibrate, costs, report, runs, scenarios, sensitivity, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -36,4 +36,10 @@ app.command()(scenarios.show)
 app.command()(scenarios.solve)
 app.command()(runs.run)
 app.command()(runs.summary)
+app.command()(report.report)
+app.command()(studies.compare)
+app.command()(studies.sweep)
+app.command()(studies.replicate)
+app.command()(calibrate.calibrate)
+app.command()(sensitivity.sensitivity)
 app.command()(costs.costs)

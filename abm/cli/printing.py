@@ -16,17 +16,18 @@ def notes(texts: Iterable[str]) -> None:
         note(text)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> None:
-    """The first `text_columns` are set to the left, the rest to the right. Empty columns are left out."""
-    body = list(rows)
-    columns = [column for column in zip(header, *body, strict=True) if any(column[1:]) or not body]
-    widths = [max(map(len, column)) for column in columns]
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1, last_is_text: bool = False
+) -> None:
+    """Text is set to the left, numbers to the right. Empty columns are left out."""
+    columns = []
+    for at, cells in enumerate(zip(header, *rows, strict=True)):
+        is_text = at < text_columns or (last_is_text and at == len(header) - 1)
+        width = max(map(len, cells))
+        if any(cells[1:]):
+            columns.append([cell.ljust(width) if is_text else cell.rjust(width) for cell in cells])
     for line in zip(*columns, strict=True):
-        cells = (
-            cell.ljust(width) if at < text_columns else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+        print("  ".join(line).rstrip())
 
 
 def print_json(data: Any) -> None:

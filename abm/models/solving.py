@@ -2,10 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solution import ENDEMIC, Solution
@@ -38,6 +38,15 @@ def resolve(
         return found
     changed = scenario_of(found).with_values(overrides, origin=origin)
     return found if changed == scenario_of(found) else changed
+
+
+def listed(scenarios: Sequence[ScenarioLike | Sequence[ScenarioLike]]) -> list[ScenarioLike]:
+    """Scenarios may be given one by one or in lists."""
+    return [
+        each
+        for given in scenarios
+        for each in cast(Any, given if isinstance(given, list | tuple) else [given])
+    ]
 
 
 def scenario_of(item: Scenario | Solution) -> Scenario:

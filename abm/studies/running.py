@@ -15,7 +15,7 @@ from abm.ensemble.execute import Execution
 from abm.ensemble.plan import make_plan
 from abm.ensemble.tasks import to_arrow
 from abm.errors import InputError, RunError
-from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve
+from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario, solve
 from abm.registry import MODELS, load_part
 from abm.results.folder import Run
 from abm.scenario.text import count_option
@@ -72,9 +72,6 @@ def run(
     Options are those of `abm run`; None leaves one to the run file or its default. Seeds that the folder
     already holds are kept, so the same call resumes a run, and a larger `seeds` extends it.
     """
-    sources = [
-        each for given in scenarios for each in (given if isinstance(given, list | tuple) else [given])
-    ]
     options = {
         "seeds": seeds,
         "first_seed": first_seed,
@@ -92,7 +89,7 @@ def run(
         "partnerships": partnerships,
     }
     workers = count_jobs(jobs)
-    plan = make_plan(sources, overrides, options)
+    plan = make_plan(listed(scenarios), overrides, options)
     folder = Path("runs", plan.default_name) if out is None else Path(out).expanduser()
     backend: Backend = Threads(workers) if scheduler is None else Cluster(scheduler)
     with closing(backend):

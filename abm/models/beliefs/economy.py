@@ -52,6 +52,7 @@ def type_shares(parameters: BeliefParameters) -> np.ndarray:
 class BeliefEconomy(Economy):
     share_count = 6
     usual_starts = 3
+    coarse_tremble = 0.01
     infected_shares = tuple(range(6))
 
     def __init__(self, parameters: BeliefParameters, *, coarse: bool = False) -> None:

@@ -22,6 +22,7 @@ _MARRIED_BY_AGES = (22, 50)
 class KnownStatusEconomy(Economy):
     share_count = 9
     usual_starts = 10
+    coarse_tremble = 0.1
     infected_shares = tuple(range(8))
 
     def __init__(self, parameters: KnownStatusParameters, *, coarse: bool = False) -> None:

@@ -1,7 +1,10 @@
 """Following an equilibrium as a scenario changes, round folds, by pseudo-arclength continuation.
 
 The scenario's *position* along a line, from 0 to 1, becomes one more unknown. Each step goes along the
-curve's tangent and returns to the curve at right angles, so it does not matter if the position turns back.
+curve and returns to it at right angles, so it does not matter if the position turns back.
+
+Discrete types scallop the curve, most of all in shares near zero. So steps follow the last chord rather
+than the tangent, and lengths and angles weigh a share by its level rather than its logit.
 """
 
 from collections.abc import Callable
@@ -12,14 +15,14 @@ import numpy as np
 from abm.models.search.economy import Economy
 from abm.models.search.finder import TOLERANCE, is_endemic, is_stable
 from abm.models.search.roots import Iterate, Pin, find_zero
-from abm.models.search.system import System
+from abm.models.search.system import PRICES, System, split
 
 # The whole line is as long as this change in one price or logit share.
 _LINE_LENGTH = 4.0
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.05, 0.25, 1e-5
-_CORNER_STEP = 4e-3
-_STRAIGHT_ENOUGH = 0.93
-_MOST_STEPS = 1500
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.05, 0.25, 2e-4
+_CORNER_STEP = 0.015
+_STRAIGHT_ENOUGH = 0.9
+_MOST_STEPS = 400
 _PATH_TOLERANCE = 1e-7
 
 
@@ -33,7 +36,8 @@ class Node(NamedTuple):
 class Curve(NamedTuple):
     nodes: list[Node]
     is_complete: bool
-    """False if it could not be followed to an end of the line, to eradication or back to its start."""
+    """False if it could not be followed to an end of the line, to eradication, to where a market
+    empties or back to its start."""
 
 
 class Family(System):
@@ -62,14 +66,13 @@ def _position_of(point: np.ndarray) -> float:
     return float(point[-1] / _LINE_LENGTH + 0.5)
 
 
-class _Place(NamedTuple):
-    iterate: Iterate
-    tangent: np.ndarray
+def _node(place: Iterate) -> Node:
+    return Node(_position_of(place.point), place.point[:-1], is_stable(place.jacobian[:-1, :-1]))
 
-    @property
-    def node(self) -> Node:
-        point = self.iterate.point
-        return Node(_position_of(point), point[:-1], is_stable(self.iterate.jacobian[:-1, :-1]))
+
+def _scales(point: np.ndarray) -> np.ndarray:
+    shares = split(point[:-1])[1]
+    return np.concatenate([np.ones(PRICES), np.maximum(4 * shares * (1 - shares), 0.02), [1.0]])
 
 
 def trace(family: Family, position: float, point: np.ndarray) -> Curve:
@@ -83,76 +86,84 @@ def trace(family: Family, position: float, point: np.ndarray) -> Curve:
     return Curve(backward.nodes[:0:-1] + forward.nodes, forward.is_complete and backward.is_complete)
 
 
-def _survey(family: Family, point: np.ndarray, gaps: np.ndarray, orientation: float) -> _Place:
-    jacobian = family.jacobian(point, gaps)
-    tangent = np.linalg.svd(np.nan_to_num(jacobian[:-1]))[2][-1]
+def _tangent(place: Iterate, orientation: float) -> np.ndarray:
+    tangent = np.linalg.svd(np.nan_to_num(place.jacobian[:-1]))[2][-1]
     # This determinant keeps its sign along a curve, even round a sharp corner.
-    tangent *= orientation * np.linalg.slogdet(np.vstack([jacobian[:-1], tangent]))[0] or 1.0
-    return _Place(Iterate(point, gaps, jacobian), tangent)
+    return tangent * (orientation * np.linalg.slogdet(np.vstack([place.jacobian[:-1], tangent]))[0] or 1.0)
 
 
-def _advance(family: Family, place: _Place, length: float, orientation: float) -> _Place | None:
-    guess = place.iterate.point + length * place.tangent
-    last = np.eye(family.size)[-1:]
+def _advance(family: Family, place: Iterate, step: np.ndarray) -> Iterate | None:
+    """The curve's point level with `place` + `step`, or at the line's end if that comes first."""
+    guess, scales, last = place.point + step, _scales(place.point), np.eye(family.size)[-1:]
     if abs(guess[-1]) >= _LINE_LENGTH / 2:
         end = np.sign(guess[-1]) * _LINE_LENGTH / 2
-        guess = place.iterate.point + (end - place.iterate.point[-1]) / place.tangent[-1] * place.tangent
-        guess[-1] = end
-        pin = Pin(last, guess[-1:])
+        guess = place.point + (end - place.point[-1]) / step[-1] * step
+        guess[-1], normal = end, last
     else:
-        pin = Pin(place.tangent[None], place.tangent[None] @ guess, last)
+        normal = (scales**2 * step)[None] / np.linalg.norm(scales**2 * step)
+    pin = Pin(normal, normal @ guess, last)
     root = find_zero(
-        family, guess, tolerance=_PATH_TOLERANCE, jacobian=place.iterate.jacobian, pin=pin, most_steps=25
+        family, guess, tolerance=_PATH_TOLERANCE, jacobian=place.jacobian, pin=pin, most_steps=40
     )
-    if root is None or np.linalg.norm(root.point - guess) > max(length / 2, 3 * _CORNER_STEP):
+    if root is None:
         return None
-    return _survey(family, root.point, root.gaps, orientation)
+    if np.linalg.norm(scales * (root.point - guess)) > max(
+        np.linalg.norm(scales * step) / 2, 2 * _CORNER_STEP
+    ):
+        return None
+    return root._replace(jacobian=family.jacobian(root.point, root.gaps))
 
 
 def _walk(family: Family, start: np.ndarray, orientation: float) -> tuple[Curve, bool]:
     """The curve one way from `start`, and whether it came back there."""
-    place = _survey(family, start, family(start), orientation)
-    nodes, length, has_left = [place.node], _FIRST_STEP, False
+    gaps = family(start)
+    behind = place = Iterate(start, gaps, family.jacobian(start, gaps))
+    nodes, heading, length, has_left = [_node(place)], _tangent(place, orientation), _FIRST_STEP, False
+    empty = family.count_empty_markets(start[:-1])
     for _ in range(_MOST_STEPS):
-        here = place.iterate.point
-        if abs(here[-1]) >= _LINE_LENGTH / 2 - 1e-12 and here[-1] * place.tangent[-1] > 0:
+        if abs(place.point[-1]) >= _LINE_LENGTH / 2 - 1e-12 and place.point[-1] * heading[-1] > 0:
             return Curve(nodes, True), False
-        ahead = _advance(family, place, length, orientation)
-        if ahead is not None and not is_endemic(family, ahead.iterate.point[:-1]):
-            if length <= _CORNER_STEP:
-                return Curve([*nodes, ahead.node._replace(stable=nodes[-1].stable)], True), False
-            ahead = None
-        if ahead is None or (ahead.tangent @ place.tangent < _STRAIGHT_ENOUGH and length > _CORNER_STEP):
+        scales = _scales(place.point)
+        heading = heading / np.linalg.norm(scales * heading)
+        ahead = _advance(family, place, length * heading)
+        if ahead is not None:
+            chord = ahead.point - place.point
+            is_straight = (scales**2 * heading) @ chord >= _STRAIGHT_ENOUGH * np.linalg.norm(scales * chord)
+            has_died_out = not is_endemic(family, ahead.point[:-1])
+            if has_died_out and length <= _CORNER_STEP:
+                return Curve([*nodes, _node(ahead)._replace(stable=nodes[-1].stable)], True), False
+            if has_died_out or not (is_straight or length <= _CORNER_STEP):
+                ahead = None
+        if ahead is None:
             length /= 2
+            if length < _CORNER_STEP / 4:
+                heading = _tangent(place, orientation)
             if length < _SHORTEST_STEP:
                 break
             continue
-        if ahead.tangent[-1] * place.tangent[-1] < 0:
-            nodes.append(_fold_between(family, place, ahead, length, orientation))
-        nodes.append(ahead.node)
-        distance = np.linalg.norm(ahead.iterate.point - start)
+
+        if chord[-1] * (place.point[-1] - behind.point[-1]) < 0:
+            nodes[-1] = _fold_near(family, behind, place, ahead)
+        nodes.append(_node(ahead))
+        if family.count_empty_markets(ahead.point[:-1]) > empty:
+            return Curve(nodes, True), False
+        distance = float(np.linalg.norm(scales * (ahead.point - start)))
         if has_left and distance < length:
             return Curve([*nodes, nodes[0]], True), True
-        has_left = has_left or distance > 2 * _LONGEST_STEP
-        place, length = ahead, min(1.6 * length, _LONGEST_STEP)
+        has_left = has_left or distance > 1.5 * _LONGEST_STEP
+        behind, place, heading, length = place, ahead, chord, min(1.6 * length, _LONGEST_STEP)
     return Curve(nodes, False), False
 
 
-def _fold_between(family: Family, before: _Place, after: _Place, length: float, orientation: float) -> Node:
-    """Where the tangent has no component along the line, by false position."""
-    (short, short_slope), (long, long_slope) = (0.0, before.tangent[-1]), (length, after.tangent[-1])
-    places = [before, after]
-    for _ in range(3):
-        middle = short + (long - short) * short_slope / (short_slope - long_slope)
-        if (place := _advance(family, before, middle, orientation)) is None:
-            break
-        places.append(place)
-        if place.tangent[-1] * short_slope > 0:
-            short, short_slope = middle, place.tangent[-1]
-        else:
-            long, long_slope = middle, place.tangent[-1]
-    furthest = max(places, key=lambda place: place.iterate.point[-1] * before.tangent[-1])
-    return furthest.node._replace(stable=False, is_fold=True)
+def _fold_near(family: Family, behind: Iterate, place: Iterate, ahead: Iterate) -> Node:
+    """The furthest point along the line, from a parabola through three places round it."""
+    scales, chord = _scales(place.point), ahead.point - behind.point
+    along = [(scales**2 * chord) @ (near.point - place.point) for near in (behind, place, ahead)]
+    curvature, slope, _ = np.polyfit(along, [near.point[-1] for near in (behind, place, ahead)], 2)
+    vertex = _advance(family, place, -slope / (2 * curvature) / (along[2] - along[0]) * chord)
+    outward = place.point[-1] - behind.point[-1]
+    furthest = vertex if vertex is not None and (vertex.point[-1] - place.point[-1]) * outward > 0 else place
+    return _node(furthest)._replace(stable=False, is_fold=True)
 
 
 def crossings(family: Family, curve: Curve, position: float) -> list[Iterate]:

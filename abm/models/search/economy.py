@@ -16,9 +16,8 @@ from abm.models.search.names import ABSTINENT, MARRIAGE, MATURE, MEN, PROTECTED,
 from abm.models.search.odds import SearchCost
 from abm.models.solution import PolicyColumns
 
-TREMBLE = 1e-5
+TREMBLE = 1e-3
 """In utils; see `abm.models.search.odds`."""
-COARSE_TREMBLE = 1e-2
 
 
 class Outcome(NamedTuple):
@@ -37,12 +36,14 @@ class Economy(ABC):
     """The shares that are 0 without the disease."""
     usual_starts: ClassVar[int]
     """How many starting points it takes to find the stable equilibria; benchmarks/solver.py checks it."""
+    coarse_tremble: ClassVar[float]
+    """Large enough to smooth the kinks that a coarse grid puts in demand."""
     _values: np.ndarray
 
     def __init__(self, parameters: Any, *, coarse: bool = False) -> None:
         """`coarse` gives a rough, quick version, for searching."""
         self.parameters = parameters
-        self.tremble = COARSE_TREMBLE if coarse else TREMBLE
+        self.tremble = self.coarse_tremble if coarse else TREMBLE
         self._frozen_rules: np.ndarray | None = None
         income, utility = parameters.income, parameters.utility
         self._means = np.empty((2, 2, 4))  # sex, stage, activity

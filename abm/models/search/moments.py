@@ -4,6 +4,9 @@ import numpy as np
 
 from abm.models.search import names as n
 
+EMPTY_MARKET = 1e-4
+"""A market is called empty when it makes fewer matches than this, per person and quarter."""
+
 
 def ratio(part: float, whole: float) -> float:
     """A share of nobody is reported as 0."""
@@ -12,6 +15,13 @@ def ratio(part: float, whole: float) -> float:
 
 def people(totals: np.ndarray) -> float:
     return totals[n.SINGLES] + totals[n.MARRIED] + totals[n.SYMPTOMATIC]
+
+
+def empty_markets(by_sex: np.ndarray) -> list[str]:
+    everyone = by_sex.sum(axis=0)
+    return [
+        name for market, name in enumerate(n.MARKETS) if everyone[market] < EMPTY_MARKET * people(everyone)
+    ]
 
 
 def group_moments(totals: np.ndarray) -> dict[str, float]:

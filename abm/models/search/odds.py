@@ -6,7 +6,8 @@ With a gain G from matching, the first-order condition is
     G = scale · (1+κ)/ceiling · x^κ (1+x)².
 
 Nobody would search at G ≤ 0, which leaves an empty market without a price or a pool. So G is replaced
-by (G + √(G² + 4τ²))/2 for a tiny *tremble* τ: everyone searches a little, the keenest most.
+by G⁺ = (G + R)/2, with R = √(G² + 4τ²) for a tiny *tremble* τ, and the search is made with chance G⁺/R.
+Everyone searches a little, the keenest most; at any κ, the effect on π is of the order of (τ/G)².
 """
 
 import math
@@ -51,7 +52,7 @@ def best_chance(gain: float, cost: SearchCost) -> tuple[float, float]:
             break
         odds = math.exp(log_odds)
 
-    chance = cost.ceiling * odds / (1.0 + odds)
+    chance = cost.ceiling * odds / (1.0 + odds) * gain / (root + 1e-300)
     return chance, gain * chance / ((1.0 + odds) * (1.0 + kappa))
 
 

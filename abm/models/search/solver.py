@@ -5,17 +5,13 @@ from functools import partial
 import numpy as np
 
 from abm.errors import InputError
-from abm.models.search import names as n
 from abm.models.search.economy import Economy
 from abm.models.search.finder import Equilibrium, Finder
-from abm.models.search.moments import people
+from abm.models.search.moments import empty_markets
 from abm.models.search.system import split
 from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
-
-EMPTY_MARKET = 1e-5
-"""A market is called empty when it makes fewer matches than this, per person and quarter."""
 
 
 def is_search_model(scenario: Scenario) -> bool:
@@ -49,10 +45,7 @@ def find_stable_solutions(scenario: Scenario) -> list[Solution]:
 def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) -> Solution:
     prices, shares = split(equilibrium.point)
     outcome = economy.respond(prices, shares)
-    everyone = economy.by_sex(outcome.totals).sum(axis=0)
-    empty = [
-        name for market, name in enumerate(n.MARKETS) if everyone[market] < EMPTY_MARKET * people(everyone)
-    ]
+    empty = empty_markets(economy.by_sex(outcome.totals))
     notes = [
         f"The {name} market is empty: its transfer and pools describe those closest to joining it."
         for name in empty

@@ -8,6 +8,7 @@ adjustment: prices follow excess demand, and expected shares follow realised one
 import numpy as np
 
 from abm.models.search.economy import Economy
+from abm.models.search.moments import empty_markets
 from abm.models.search.names import MEN, WOMEN
 
 PRICES = 3
@@ -49,6 +50,9 @@ class System:
         excess_demand = np.arcsinh(np.log(matches[MEN] / matches[WOMEN]))
         surprise = to_logits(self.economy.realised_shares(totals)) - point[PRICES:]
         return np.concatenate([excess_demand, surprise]) + self._offset
+
+    def count_empty_markets(self, point: np.ndarray) -> int:
+        return len(empty_markets(self.economy.by_sex(self.economy.respond(*split(point)).totals)))
 
     def jacobian(self, point: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """By differences from `gaps` = F(point), each taken away from its nearer bound."""

@@ -1,0 +1,170 @@
+"""abm compare, sweep and replicate."""
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from abm.cli.arguments import Branch, Jobs, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.printing import note, notes, print_json, print_table
+from abm.errors import InputError, SolveError
+from abm.results.units import label_of, on_screen
+from abm.scenario.text import file_stem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SWEEP_MOMENTS = ("hiv", "hiv_men", "hiv_women", "single", "casual_share", "condom_share")
+_VIEW_TITLES = {"equilibrium": "equilibrium", "frozen": "behaviour frozen", "trial": "small trial"}
+
+
+def compare(
+    base: Annotated[str, typer.Argument(metavar="BASE", help="The baseline scenario.")],
+    policies: Annotated[list[str], typer.Argument(metavar="POLICY...", help="Scenarios to set beside it.")],
+    assignments: Set = None,
+    branch: Branch = "low",
+    as_json: Json = False,
+) -> None:
+    """Compare policies in equilibrium, with behaviour frozen, and in a small trial."""
+    from abm.studies import comparison
+
+    result = comparison.compare(base, policies, overrides=overrides_of(assignments), branch=branch)
+    notes(result.notes)
+    if as_json:
+        print_json(result.table.to_dict("records"))
+        return
+    for policy, rows in result.table.groupby("policy", sort=False):
+        changes = result.changes[result.changes["policy"] == policy].itertuples()
+        print(
+            f"{policy}: {'; '.join(f'{c.key} {c.baseline} -> {c.value}' for c in changes) or 'no change'}\n"
+        )
+        lines = [
+            (
+                label_of(row.moment),
+                *(on_screen(row.moment, getattr(row, view)) for view in ("baseline", *_VIEW_TITLES)),
+            )
+            for row in rows.itertuples()
+        ]
+        print_table(("moment", "baseline", *_VIEW_TITLES.values()), lines)
+        where = result.backfires.get(policy)
+        print(
+            f"\nBACKFIRE: in equilibrium, prevalence rises {' and '.join(where)}.\n"
+            if where
+            else "\nPrevalence does not rise.\n"
+        )
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    targets: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="KEY=FROM:TO:POINTS... | OTHER",
+            help="One range; two, for a grid; or a scenario to head for.",
+        ),
+    ],
+    assignments: Set = None,
+    points: Annotated[str, typer.Option(metavar="N", help="Points on the way to OTHER.")] = "21",
+    moment: Annotated[str, typer.Option(metavar="NAME", help="What the picture shows.")] = "hiv",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the table and picture. Default: runs/sweeps.")
+    ] = None,
+    branch: Branch = "low",
+    jobs: Jobs = None,
+) -> None:
+    """Follow equilibria along a key or towards another scenario, round folds; or solve a grid."""
+    from abm.files import writing
+    from abm.results.style import save_figure
+    from abm.studies import sweeps
+    from abm.studies.sweeps.result import NOT_SOLVED
+
+    ranges = dict(target.split("=", 1) for target in targets if "=" in target and not os.path.isfile(target))
+    others = [target for target in targets if target.partition("=")[0] not in ranges]
+    if len(others) > 1 or len(ranges) + len(others) < len(targets):
+        raise InputError("Give each key once, as KEY=FROM:TO:POINTS, or else one scenario to sweep towards.")
+    result = sweeps.sweep(
+        scenario,
+        ranges,
+        to=next(iter(others), None),
+        points=points,
+        overrides=overrides_of(assignments),
+        branch=branch,
+        jobs=jobs,
+    )
+    shown = [name for name in dict.fromkeys((*_SWEEP_MOMENTS, moment)) if name in result.table]
+    _print_equilibria(result.table, result.axes, shown)
+    if len(result.folds):
+        print("\nFolds, where a branch ends and the equilibrium jumps:")
+        _print_equilibria(result.folds, result.axes, shown)
+    notes(result.notes)
+
+    stem = (out or Path("runs", "sweeps")) / file_stem(
+        "_".join([result.title, *ranges, *(assignments or [])])
+    )
+    with writing(table := stem.with_name(f"{stem.name}.parquet")) as draft:
+        result.table.to_parquet(draft)
+    if shown:
+        note(f"Saved {table} and {save_figure(result.figure(moment), table.with_suffix('.png'))}")
+    if (result.table["label"] == NOT_SOLVED).any():
+        raise SolveError("Some points could not be solved; the others are in the table.")
+
+
+def _print_equilibria(table: "pd.DataFrame", axes: tuple[str, ...], moments: list[str]) -> None:
+    rows = [
+        (
+            *(f"{row[axis]:.5g}" for axis in axes),
+            {True: "stable", False: "unstable", None: ""}[row.get("stable")],
+            row["label"],
+            *(on_screen(name, row[name]) for name in moments),
+        )
+        for row in table.to_dict("records")
+    ]
+    print_table((*axes, "stability", "label", *map(label_of, moments)), rows, text_columns=len(axes) + 2)
+
+
+def replicate(
+    paper: Annotated[
+        str, typer.Argument(metavar="[PAPER]", help="2010, 2017, kremer, auld, oster or all.")
+    ] = "2010",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the figures. Default: runs/replication.")
+    ] = None,
+) -> None:
+    """Set a paper's published results beside ours, and draw its figures."""
+    from abm.results.style import save_figure
+    from abm.studies import replicate as replication
+
+    for name in replication.PAPERS if paper.lower() == "all" else [paper]:
+        result = replication.replicate(name)
+        print(f"{result.title}\n")
+        for title, cells in result.cells.groupby("table", sort=False):
+            print(title)
+            rows = [
+                (
+                    c.row,
+                    c.column,
+                    _figure(c.published, c.ours),
+                    _figure(c.ours, c.ours),
+                    _figure(c.gap, c.ours, "+"),
+                    c.note,
+                )
+                for c in cells.itertuples()
+            ]
+            print_table(
+                ("row", "column", "published", "ours", "gap", "note"), rows, text_columns=2, last_is_text=True
+            )
+            print()
+        for claim in result.claims.itertuples():
+            print(f"{'holds' if claim.holds else 'MISS '}  {claim.claim}\n       {claim.evidence}")
+        print("", *result.notes, "", sep="\n")
+        folder = out or Path("runs", "replication")
+        for stem, figure in result.figures.items():
+            note(f"Saved {save_figure(figure, folder / f'{stem}.png')}")
+
+
+def _figure(value: float, like: float, sign: str = "") -> str:
+    """With as many decimals as a figure of the size of `like` needs."""
+    decimals = 0 if abs(like) >= 1e4 else 4 if 0 < abs(like) < 1 else 2
+    return "" if math.isnan(value) else f"{value:{sign}z,.{decimals}f}"

@@ -1,0 +1,84 @@
+"""Equilibria along one key, along the line between two scenarios, or over a grid of two keys."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from abm import limits
+from abm.ensemble.policies import in_processes, solve_or_explain
+from abm.errors import InputError
+from abm.models.search.solver import is_search_model
+from abm.models.solution import Solution
+from abm.models.solving import Overrides, ScenarioLike, check_branch, load_scenario
+from abm.scenario.ranges import Range, parse_range
+from abm.scenario.scenario import Scenario
+from abm.scenario.text import count_option
+from abm.studies.running import Count, count_jobs
+from abm.studies.sweeps.branches import follow_branches, solve_each_point
+from abm.studies.sweeps.line import line_along, line_between
+from abm.studies.sweeps.result import Sweep, row_of
+
+
+def sweep(
+    scenario: ScenarioLike,
+    ranges: Mapping[str, Any] | str | None = None,
+    *,
+    to: ScenarioLike | None = None,
+    points: Count = 21,
+    overrides: Overrides = None,
+    branch: str = "low",
+    jobs: Count | None = None,
+    progress: bool = True,
+) -> Sweep:
+    """Follow every equilibrium along one key, or in `points` steps on the way `to` another scenario.
+
+    `ranges` maps a key to (from, to, points) or "FROM:TO:POINTS". Two keys give a grid instead, solved on
+    `jobs` cores, with the equilibrium of `branch` at each point.
+    """
+    base, workers, branch = (
+        load_scenario(scenario, overrides=overrides),
+        count_jobs(jobs),
+        check_branch(branch),
+    )
+    if isinstance(ranges, str):
+        ranges = dict([ranges.partition("=")[::2]])
+    spans = {
+        key.strip().lower(): parse_range(key, given, most_points=limits.SWEEP_POINTS)
+        for key, given in (ranges or {}).items()
+    }
+    if (to is None) == (not spans) or len(spans) > 2:
+        raise InputError(
+            "Give one or two ranges, as KEY=FROM:TO:POINTS, or else one scenario to sweep towards."
+        )
+    if len(spans) == 2:
+        return _grid(base, spans, branch, workers, progress)
+    if to is None:
+        line = line_along(base, *spans.popitem())
+    else:
+        count = count_option("--points", points, least=2, most=limits.SWEEP_POINTS)
+        line = line_between(base, load_scenario(to, overrides=overrides), Range(0, 1, count))
+    if is_search_model(base) and line.is_continuous:
+        return follow_branches(line, progress=progress)
+    return solve_each_point(line, jobs=workers, progress=progress)
+
+
+def _grid(base: Scenario, spans: dict[str, Range], branch: str, jobs: int, progress: bool) -> Sweep:
+    first, second = spans.values()
+    if first.points * second.points > limits.GRID_POINTS:
+        raise InputError(
+            f"The grid has {first.points * second.points:,} points, and the limit is {limits.GRID_POINTS:,}."
+        )
+    points = [
+        dict(zip(spans, values, strict=True)) for values in itertools.product(first.values(), second.values())
+    ]
+    arguments = [(base.with_values(point, origin="sweep"), branch) for point in points]
+    results = in_processes(_solve_point, arguments, jobs=jobs, label="Solving" if progress else None)
+    rows = [point | row for point, row in zip(points, results, strict=True)]
+    return Sweep.of(base, tuple(spans), pd.DataFrame(rows))
+
+
+def _solve_point(scenario: Scenario, branch: str) -> dict[str, Any]:
+    solution = solve_or_explain(scenario, branch)
+    return row_of(solution if isinstance(solution, Solution) else None)

@@ -1,0 +1,64 @@
+"""A straight line through scenarios, with a position from 0 to 1."""
+
+from dataclasses import dataclass
+
+from abm.errors import InputError
+from abm.scenario.ranges import Range
+from abm.scenario.scenario import Scenario
+from abm.studies.changes import policy_changes
+
+POSITION = "position"
+
+
+@dataclass(frozen=True)
+class Line:
+    base: Scenario
+    ends: dict[str, tuple[float, float]]
+    """Each key's value at positions 0 and 1."""
+    axis: str
+    span: Range
+    """Of the axis."""
+    title: str
+    is_continuous: bool = True
+
+    def scenario_at(self, position: float) -> Scenario:
+        return self.base.with_values(self._values_at(position), origin="sweep")
+
+    def columns_at(self, position: float) -> dict[str, float]:
+        return {self.axis: _between(self.span.start, self.span.stop, position)} | self._values_at(position)
+
+    def positions(self) -> list[float]:
+        return [step / (self.span.points - 1) for step in range(self.span.points)]
+
+    def _values_at(self, position: float) -> dict[str, float]:
+        return {key: _between(start, stop, position) for key, (start, stop) in self.ends.items()}
+
+
+def _between(start: float, stop: float, position: float) -> float:
+    return (
+        stop if position == 1 else float(f"{start + position * (stop - start):.15g}") if position else start
+    )
+
+
+def line_along(base: Scenario, key: str, span: Range) -> Line:
+    start = base.with_values({key: span.start}, origin="sweep")
+    line = Line(
+        base, {key: (span.start, span.stop)}, key, span, base.name, isinstance(start.values().get(key), float)
+    )
+    for position in line.positions():
+        line.scenario_at(position)
+    return line
+
+
+def line_between(start: Scenario, stop: Scenario, span: Range) -> Line:
+    before, changes = start.values(), policy_changes(start, stop)
+    for key in before.keys() - stop.values().keys() | changes.keys():
+        if not isinstance(before.get(key), float) or not isinstance(changes.get(key), float):
+            raise InputError(
+                f"{start.name} and {stop.name} differ in {key} ({before.get(key)} and {changes.get(key)}), which "
+                "has no values in between. Give both the same with --set, or sweep one key."
+            )
+    if not changes:
+        raise InputError(f"{start.name} and {stop.name} are the same, so there is nothing to sweep.")
+    ends = {key: (before[key], value) for key, value in changes.items()}
+    return Line(start, ends, POSITION, span, f"{start.name} to {stop.name}")
