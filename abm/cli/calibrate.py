@@ -95,8 +95,7 @@ def _print_fit(result: "Calibration") -> None:
         for row in result.fit.to_dict("records")
     ]
     header = ("experiment", "moment", "sex", "ages", "target", "s.e.", "before", "fitted", "gap", "weight")
-    # Empty columns are left out, so count the text columns that remain.
-    print_table(header, rows, text_columns=sum(any(row[at] for row in rows) for at in range(4)))
+    print_table(header, rows, text_columns=4)
     shares = (
         ""
         if math.isnan(result.rms_gap)
@@ -122,4 +121,4 @@ def _print_keys(result: "Calibration") -> None:
         )
         for row in result.keys.itertuples()
     ]
-    print_table(("key", "before", "fitted", "s.e.", "fits as well", "bounds", "doubt"), rows)
+    print_table(("key", "before", "fitted", "s.e.", "fits as well", "bounds", "doubt"), rows, last_is_text=True)

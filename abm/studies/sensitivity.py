@@ -142,7 +142,7 @@ def _policies(
         if shared := [key.name for key in keys if key.name in changes[name]]:
             raise InputError(
                 f"--policy {name} sets {shared[0]}, which is also varied, so it would be a different "
-                "policy at every point. Vary other keys, or write the policy with another key, such as a scale."
+                "policy at every point. Vary other keys, or write the policy with one such as a scale."
             )
     return changes
 

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from abm.studies.calibration.problem import Problem, Trial
+from abm.studies.calibration.problem import SAME_FIGURES, Problem, Trial
 
 _CANDIDATES, _MOST_DRAWS = 4, 16
 _FIRST_RADIUS = 0.1
 # From exactly on a bound, scipy's first trust region would be vanishingly small.
 _INSIDE = 1e-4
 _LEAST_GAIN, _LEAST_STEP = 1e-4, 1e-5
-_SAME_FIGURES = 1e-5
 
 
 class Descent(NamedTuple):
@@ -43,7 +42,7 @@ def descend(problem: Problem, start: int, seed: int, most_steps: int) -> tuple[i
     best, is_sound = walk.last_sound(trail)
     if not is_sound:
         trail, converged = walk.downhill(best, most_steps, following=False)
-        best = min(best, trail[-1], key=lambda trial: trial.loss)
+        best = trail[-1]
     return start, Descent(best.values, best.loss, walk.steps, walk.failed, converged)
 
 
@@ -58,13 +57,14 @@ class _Walk:
 
     def first_trial(self, start: int, seed: int) -> Trial | None:
         """The best of a few random points, since much of a wide box may have no epidemic to fit."""
-        if start == 0 and (own := self._attempt(self.problem.position_of(self.problem.scenario.values()))):
+        own = self._attempt(self.problem.position_of(self.problem.scenario.values())) if start == 0 else None
+        if own and self.problem.is_unambiguous(own):
             return own
         solved: list[Trial] = []
         for position in np.random.default_rng([seed, start]).random((_MOST_DRAWS, len(self.problem.keys))):
             if len(solved) < _CANDIDATES and (trial := self._attempt(position)):
                 solved.append(trial)
-        return min(solved, key=lambda trial: trial.loss, default=None)
+        return next(filter(self.problem.is_unambiguous, sorted(solved, key=lambda trial: trial.loss)), None)
 
     def downhill(self, first: Trial, most_steps: int, *, following: bool) -> tuple[list[Trial], bool]:
         """The points accepted, beginning with `first`, and whether the descent came to rest."""
@@ -78,7 +78,9 @@ class _Walk:
                 return first.gaps
             self.steps += 1
             trial = self._attempt(origin + move, trail[-1] if following else None)
-            if trial is None:
+            if trial is None or (
+                not following and trial.loss < trail[-1].loss and not self.problem.is_unambiguous(trial)
+            ):
                 return np.full(first.gaps.size, math.nan)  # scipy then tries a shorter step
             latest = trial
             return trial.gaps
@@ -103,15 +105,17 @@ class _Walk:
         return trail, outcome.status > 0
 
     def last_sound(self, trail: list[Trial]) -> tuple[Trial, bool]:
-        """The best point of the trail as `abm solve` gives it, by bisection, and whether it is the end."""
-        solved = [trial for trial in trail if not trial.is_followed]
+        """The last point of the trail that `abm solve` confirms, by bisection, and whether it is the end."""
+        best = trail[0]
         sound, unsound, at = 0, len(trail), len(trail) - 1
         while at > sound:
             full = self.problem.attempt(trail[at].values) if trail[at].is_followed else trail[at]
-            solved += [full] if full else []
-            if full and np.allclose(full.figures, trail[at].figures, rtol=_SAME_FIGURES, atol=_SAME_FIGURES):
-                sound = at
+            agrees = full and np.allclose(
+                full.figures, trail[at].figures, rtol=SAME_FIGURES, atol=SAME_FIGURES
+            )
+            if full and agrees and self.problem.is_unambiguous(full):
+                best, sound = full, at
             else:
                 unsound = at
             at = (sound + unsound) // 2
-        return min(solved, key=lambda trial: trial.loss), sound == len(trail) - 1
+        return best, sound == len(trail) - 1

@@ -5,6 +5,7 @@ dx/dθ = −F_x⁻¹ F_θ, so derivatives need no further solve, and a nearby eq
 away. The other models are quick or have no such system, and are solved again.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +19,7 @@ from abm.models.search.finder import TOLERANCE, is_endemic, is_stable
 from abm.models.search.roots import find_zero
 from abm.models.search.solver import economy_of, is_search_model, point_in
 from abm.models.search.system import System
-from abm.models.solving import solve_quietly
+from abm.models.solving import choose_branch, solve_all, solve_quietly
 from abm.scenario.scenario import Scenario
 from abm.studies.calibration.keys import BoundedKey
 from abm.studies.calibration.measures import Measure, measure_point, measure_solution
@@ -28,13 +29,16 @@ from abm.studies.calibration.targets import Targets
 _DIGITS = 7
 _DIFFERENCE_STEP = 1e-5
 _FOLLOWING_STEPS = 25
+SAME_FIGURES = 1e-5
 
 
 @dataclass
 class _State:
-    """One experiment, solved. All but `figures` are for search models."""
+    """One experiment, solved. All but the first two are for search models."""
 
     figures: np.ndarray
+    prevalence: float = math.nan
+    """If it was solved in full."""
     economy: Economy | None = None
     point: np.ndarray | None = None
     jacobian: np.ndarray | None = None
@@ -115,6 +119,17 @@ class Problem:
         gaps = (figures - [target.value for target in self.targets.rows]) / self.tolerances
         return Trial(position, values, figures, gaps, states, is_followed)
 
+    def is_unambiguous(self, trial: Trial) -> bool:
+        """Whether the fuller search of `abm solve --all` also chooses the equilibria of a trial solved in
+        full. The usual search can miss one of lower prevalence, and a fit must not rest on that."""
+        if not is_search_model(self.scenario):
+            return True
+        for state, experiment in zip(trial.states, self._groups, strict=True):
+            chosen = choose_branch(solve_all(self.scenario_with(trial.values, experiment)), "low")
+            if not abs(chosen.moments["hiv"] - state.prevalence) < SAME_FIGURES:
+                return False
+        return True
+
     def slopes(self, trial: Trial) -> np.ndarray:
         """Of the gaps by position, shape (target, key). A key that cannot move either way gets zeros."""
         slopes = np.zeros((len(self.targets.rows), len(self.keys)))
@@ -165,8 +180,8 @@ def _solve(scenario: Scenario, measures: list[Measure]) -> _State:
     solution = solve_quietly(scenario)
     figures = measure_solution(solution, measures)
     if is_search_model(scenario):
-        return _State(figures, economy_of(scenario), point_in(solution))
-    return _State(figures)
+        return _State(figures, solution.moments["hiv"], economy_of(scenario), point_in(solution))
+    return _State(figures, solution.moments["hiv"])
 
 
 def _follow(scenario: Scenario, measures: list[Measure], near: _State, move: np.ndarray) -> _State | None:
@@ -188,6 +203,5 @@ def _follow(scenario: Scenario, measures: list[Measure], near: _State, move: np.
         jacobian = system.jacobian(root.point, root.gaps)
         if not (np.isfinite(jacobian).all() and is_stable(jacobian)):
             return None
-        return _State(
-            measure_point(system.economy, root.point, measures), system.economy, root.point, jacobian
-        )
+        figures = measure_point(system.economy, root.point, measures)
+    return _State(figures, economy=system.economy, point=root.point, jacobian=jacobian)

@@ -102,8 +102,8 @@ class Review:
             yield "The best start was still improving when it ran out of steps. Raise --steps."
         if self._is_on_an_edge():
             yield (
-                "The fit is on an edge: a slight change in the keys leads to another equilibrium, or to "
-                "none. Results near it are fragile."
+                "The fit is on an edge: a slight change in the keys makes the results jump, as from one "
+                "equilibrium to another. Results near it are fragile."
             )
         if missed := int((np.abs(best.gaps) > _MISSED).sum()):
             yield (
@@ -138,7 +138,7 @@ class Review:
             return False
         position = np.clip(best.position + _NUDGE * downhill / np.linalg.norm(downhill), 0, 1)
         nudged = self._problem.attempt(self._problem.values_at(position))
-        if nudged is None:
+        if nudged is None or not self._problem.is_unambiguous(nudged):
             return True
         expected = self._slopes @ (position - best.position)
         return bool(np.linalg.norm(nudged.gaps - best.gaps - expected) > 1 + np.linalg.norm(expected))
