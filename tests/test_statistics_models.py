@@ -58,6 +58,21 @@ def test_paths_leave_out_what_a_model_does_not_have(tmp_path):
         abm.first_marriage(run)
 
 
+def test_a_populations_last_year_agrees_with_a_summary_of_that_year(tmp_path):
+    scenarios = ("malawi-2017", "malawi-2017-art-50")
+    run = simulate(tmp_path, *scenarios, engine="population", seeds=4, agents=1000, years=4, policy_year=3)
+    paths = abm.time_paths(run)
+    both = paths.query("year == 3").merge(abm.summary(run), on=["scenario", "moment"])
+    assert {"hiv_men", "single_women", "incidence", "art_coverage", "unmatched_share"} <= set(both["moment"])
+    np.testing.assert_allclose(both[["mean_x", "high_x"]], both[["mean_y", "high_y"]], atol=1e-12)
+    gaps = abm.time_paths(run, moments="treated", baseline=scenarios[0])
+    assert list(gaps["difference"] > 0) == [False, False, False, True]
+    curves = abm.plot_time_paths(run, moments="hiv", scenarios=scenarios[1]).axes[0].lines
+    expected = paths.query("moment == 'hiv' and scenario == @scenarios[1]")["mean"]
+    np.testing.assert_allclose(curves[0].get_ydata(), 100 * expected)
+    assert list(curves[1].get_xdata()) == [3, 3]
+
+
 def test_a_scenario_paired_with_its_copy_differs_by_nothing(tmp_path):
     scenario = abm.load_scenario("kremer-one-group")
     run = simulate(tmp_path, scenario, scenario.renamed("copy"), seeds=3, agents=500, years=5)

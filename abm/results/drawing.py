@@ -20,7 +20,7 @@ MOST_SCENARIOS = 6
 
 
 def wrapped(text: object, width: int = 42) -> str:
-    return plain(textwrap.fill(str(text), width, break_on_hyphens=False))
+    return plain(textwrap.fill(str(text), width))
 
 
 def scale_of(moment: str) -> int:

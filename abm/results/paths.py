@@ -20,9 +20,6 @@ from abm.results.seed_totals import (
     require,
 )
 
-_PEOPLE = "person_years"
-_OF_EVERYONE = ("hiv", "symptomatic", "treated")
-
 
 def year_moments(run: Run) -> list[str]:
     """Those that `time_paths` can give for this run."""
@@ -30,12 +27,33 @@ def year_moments(run: Run) -> list[str]:
     return [name for name in columns_of(run, "years") if name not in others]
 
 
-def _weights(rows: pd.DataFrame, moment: str) -> pd.Series:
-    """A moment's denominator; ones for a count, and for a model that stores none."""
-    if _PEOPLE not in rows or moment not in (*_OF_EVERYONE, "incidence"):
+def _denominator(moment: str, known: list[str]) -> tuple[str, ...]:
+    """Its kind, then the columns that give it. A count has none; nor has a share whose model stores none."""
+    name = moment.removesuffix("_men").removesuffix("_women")
+    sex = moment.removeprefix(name)
+    people, hiv = f"person_years{sex}", f"hiv{sex}"
+    denominators: dict[str, tuple[str, ...]] = {
+        **dict.fromkeys(("hiv", "symptomatic", "treated", "single"), ("stored", people)),
+        "unmatched_share": ("stored", "seekers"),
+        "art_coverage": ("infected", people, hiv),
+        "incidence": ("at risk", people, hiv, f"infections{sex}", moment),
+    }
+    found = denominators.get(name, ())
+    return found if set(found[1:]) <= set(known) else ()
+
+
+def _weights(rows: pd.DataFrame, denominator: tuple[str, ...]) -> pd.Series:
+    """Ones where there is no denominator, which gives a plain mean."""
+    if not denominator:
         return pd.Series(1.0, rows.index)
-    people = rows[_PEOPLE] * (1 - rows["hiv"].fillna(0)) if moment == "incidence" else rows[_PEOPLE]
-    return people.fillna(1.0)
+    kind, (weights, *others) = denominator[0], (rows[name] for name in denominator[1:])
+    if kind == "infected":
+        weights = weights * others[0].fillna(0)
+    elif kind == "at risk":
+        # Models count those at risk at different moments of the year; the rate itself tells how many.
+        hiv, infections, incidence = others
+        weights = (infections / incidence).where(incidence > 0, weights * (1 - hiv.fillna(0)))
+    return weights.fillna(1.0)
 
 
 def time_paths(
@@ -47,14 +65,18 @@ def time_paths(
     known = year_moments(stored)
     names = choose("moment", moments, known, stored.path / "years")
 
+    denominators = [_denominator(name, known) for name in names]
+    distinct = list(dict.fromkeys(denominators))
+
     def measures(rows: pd.DataFrame) -> list[pd.Series]:
-        weights = [_weights(rows, name) for name in names]
-        return [numerator(rows[name], weight) for name, weight in zip(names, weights, strict=True)] + weights
+        weights = {each: _weights(rows, each) for each in distinct}
+        parts = [numerator(rows[name], weights[each]) for name, each in zip(names, denominators, strict=True)]
+        return [*parts, *weights.values()]
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         for (year,), sums in totals.cells.items():
             for at, name in enumerate(names):
-                yield (year, name), ratio(sums[at], sums[len(names) + at])
+                yield (year, name), ratio(sums[at], sums[len(names) + distinct.index(denominators[at])])
 
-    tally = Tally("years", ("year",), [*names, *(n for n in (_PEOPLE, "hiv") if n in known)], measures)
+    tally = Tally("years", ("year",), [*names, *(name for each in distinct for name in each[1:])], measures)
     return estimates(stored, tally, statistic, ("year", "moment"), scenarios, baseline)

@@ -37,10 +37,10 @@ from abm.results.titles import headline_moments, title_of
 from abm.scenario.toml import flatten
 
 _PATHS = (
-    *("hiv", "incidence", "hiv_men", "hiv_women", "aids_deaths"),
+    *("hiv", "incidence", "hiv_men", "hiv_women", "aids_deaths", "unmatched_share"),
     *("pool_hiv", "partners_per_year", "partners_per_period", "share_abstaining"),
 )
-_MOST_PATHS, _MOST_RULES = 4, 2
+_MOST_PATHS, _MOST_RULES = 6, 2
 _MARGIN = 0.001
 _COUNTING = "A spouse counts once, and nobody has more than one new partner a quarter."
 _AGE_CAPTIONS = {
@@ -140,8 +140,12 @@ class Contents:
         rows = self._of_shown(self.moments)
         if self.searchers:
             caption += " A moment covers all ages unless it says 15–49."
+        else:
+            caption += " Shares and rates describe the end of the run, not its whole path."
         if rows["equilibrium"].notna().any():
-            caption += " “Solver” is the model's value with no sampling noise."
+            caption += (
+                f" “Solver” is the value {'in equilibrium' if self.searchers else 'without sampling noise'}."
+            )
         if rows["published"].notna().any():
             caption += " “Paper” is the source's own model result."
         return self._main_then_all("summary", "Main moments", caption, self.moments)

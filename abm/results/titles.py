@@ -15,6 +15,7 @@ _TITLES = {
     "condom_share": "Condom use in casual sex",
     "aids_death_share": "AIDS share of deaths",
     "art_coverage": "Infected who are on treatment",
+    "unmatched_share": "Seekers left unmatched",
     "pool_hiv": "Prevalence among partners",
     "share_extinct": "Seeds in which HIV died out",
     "share_abstaining": "Uninfected who abstain",
@@ -31,7 +32,7 @@ _TITLES = {
     "life_years_lost_per_1000": "Life years lost per 1,000 people",
     "dalys_lost_per_1000": "DALYs lost per 1,000 people",
     "cost_per_1000": "Cost per 1,000 people",
-    "aids_deaths": "AIDS deaths a year",
+    "aids_deaths": "AIDS deaths a year, per seed",
     "mean_partners": "Mean partners",
     "share_none": "No partner",
     "share_two_or_more": "Two or more partners",
@@ -61,6 +62,6 @@ def title_of(moment: str, *, difference: bool = False) -> str:
 def headline_moments(moments: list[str]) -> list[str]:
     """The few of a run's moments that a reader looks for first."""
     first = ("hiv", "hiv_men", "hiv_women", "hiv_15_49", "incidence", "art_coverage")
-    behaviour = ("single", "singles_having_sex", "casual_share", "condom_share")
+    behaviour = ("single", "singles_having_sex", "casual_share", "condom_share", "unmatched_share")
     chosen = [name for name in (*first, *behaviour) if name in moments]
     return chosen if set(behaviour) & set(moments) else moments
