@@ -52,6 +52,11 @@ def helper(function: Function) -> Function:
     return numba.njit(forceinline=True, _nrt=True, **_OPTIONS)(function)
 
 
+def bare_helper(function: Function) -> Function:
+    """A helper that allocates nothing. Counting references to a tuple of arrays can cost more than its work."""
+    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
+
+
 def template(function: Function) -> Function:
     """A function pasted into each kernel that calls it, which lets it take kernels as arguments."""
     return numba.njit(inline="always", **_OPTIONS)(function)

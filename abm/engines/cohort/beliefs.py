@@ -24,7 +24,6 @@ from abm.engines.search.belief_filter import (
     after_parting,
     after_quarter,
     cell_of,
-    odds_of,
     select,
 )
 from abm.engines.search.births import NEVER
@@ -39,18 +38,13 @@ def belief_laws(society: Society) -> np.ndarray:
     """By sex: the chances that enter beliefs (float32), and the thresholds for draws (uint32)."""
     parameters, hazards = society.parameters, society.parameters.per_quarter
     horizon = parameters.conventions.marriage_horizon
-    laws = []
+    laws, minds = [], society.minds()
     for sex in (MEN, WOMEN):
         pools, risks = society.shares.reshape(2, 3)[1 - sex], parameters.transmission.risks()[sex]
         spouse_risk = assumed_spouse_risks(parameters)[sex]
         laws.append(
             {
-                "protected_odds": odds_of(risks[PROTECTED] * pools[PROTECTED]),
-                "unprotected_odds": odds_of(risks[UNPROTECTED] * pools[UNPROTECTED]),
-                "spouse_odds": odds_of(pools[MARRIAGE]),
-                "own_risk": np.float32(risks[MARRIAGE]),
-                "spouse_risk": np.float32(spouse_risk),
-                "stays_well": np.float32(1 - hazards.symptoms),
+                **{name: minds[sex][name] for name in minds.dtype.names or ()},
                 "catches_protected": threshold(risks[PROTECTED] * pools[PROTECTED]),
                 "catches_unprotected": threshold(risks[UNPROTECTED] * pools[UNPROTECTED]),
                 "catches_from_spouse": threshold(risks[MARRIAGE]),

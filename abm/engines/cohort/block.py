@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint32, uint64
 
-from abm.compiling import bare_kernel, helper
+from abm.compiling import bare_helper, bare_kernel
 from abm.engines.draws import random_bits
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search.births import HEALTH, MATCHING
@@ -74,7 +74,7 @@ def _on_cache_line(layout: np.dtype) -> np.ndarray:
     return memory[start : start + layout.itemsize].view(layout)
 
 
-@helper
+@bare_helper
 def padded(count: int) -> uint64:
     return uint64((count + VECTOR - 1) // VECTOR * VECTOR)
 
@@ -91,7 +91,7 @@ class Luck(NamedTuple):
     fate: uint32
 
 
-@helper
+@bare_helper
 def draw_tile(
     block: Block, extras: Block, start: uint64, count: int, quarter: int, rules: np.ndarray
 ) -> uint64:
@@ -106,7 +106,7 @@ def draw_tile(
     return size
 
 
-@helper
+@bare_helper
 def luck_of(extras: Block, place: uint64) -> Luck:
     low, high = place + place, place + place + uint64(1)
     weds, protected, unprotected = unpack_rule(extras.rule_halves[low], extras.rule_halves[high])

@@ -7,9 +7,8 @@ from numpy import uint64
 
 from abm.compiling import bare_kernel
 from abm.engines.cohort.block import PERSON_COLUMNS, Block
-from abm.engines.draws import mix
 from abm.engines.search import flags as f
-from abm.engines.search.lives import LIFE
+from abm.engines.search.lives import LIFE, note_quarter
 
 SNAPSHOT = np.dtype(
     [*PERSON_COLUMNS.items(), ("quarter", "i4"), ("entry", "i4"), ("place", "u4"), ("record", "u2")],
@@ -39,17 +38,9 @@ def note_events(block: Block, count: int, age: int, is_last: bool, lives: np.nda
         record = block.record[at]
         begins = block.state[at] & ~record & (f.SYMPTOMATIC | f.TREATED)
         if begins or record & (f.CAUGHT | f.FIRST_WEDDING | f.GONE) or (is_last and record):
-            life = lives[block.person[at]]
-            if record & f.FIRST_WEDDING:
-                life.first_wedding = age
-            if record & f.CAUGHT:
-                life.infection, life.infection_record = age, record
-            if begins & f.SYMPTOMATIC:
-                life.symptoms = age + 1
-            if begins & f.TREATED:
-                life.treatment = age + 1
-            life.end, life.last_record = age + 1, record
-            life.partners, life.weddings = block.partners[at], block.weddings[at]
+            note_quarter(
+                lives[block.person[at]], age, record, block.state[at], block.partners[at], block.weddings[at]
+            )
 
 
 @bare_kernel
@@ -58,7 +49,7 @@ def take_snapshots(
 ) -> None:
     """At the start of a quarter."""
     for at in range(uint64(count)):
-        is_due = (mix(extras.stream[at]) + uint64(quarter)) & uint64(diaries.interval - 1) == 0
+        is_due = ((extras.stream[at] >> uint64(32)) + uint64(quarter)) & uint64(diaries.interval - 1) == 0
         if is_due and block.state[at] & f.ALIVE:
             diaries.taken[0] += 1
             if diaries.taken[0] <= diaries.snapshots.size:

@@ -29,8 +29,15 @@ from abm.engines.search.births import (
     kind_of,
     quarters_young,
 )
-from abm.engines.search.census import OLDEST, SURVEY_AGE, Census, belief_answer, tally_answers, tally_records
-from abm.engines.search.lives import NOT_YET
+from abm.engines.search.census import (
+    OLDEST,
+    count_waiting,
+    Census,
+    belief_answer,
+    tally_answers,
+    tally_records,
+)
+from abm.engines.search.lives import begin_life
 
 _BURIAL_INTERVAL = 8
 
@@ -77,7 +84,7 @@ def live_lives(
         person = people[0] + (people[0] + sex) % 2
         while person < people[1]:
             count, person = _admit(block, extras, births, seed, stratum, person, people, diaries.lives)
-            _count_waiting(census, cohort, stratum, count)
+            count_waiting(census, cohort.age_slots, group, sex, stratum.entry, count)
             logged = quarter = 0
             while count and quarter < cohort.quarters:
                 age = stratum.entry + quarter
@@ -137,25 +144,11 @@ def _admit(
             block.partners[at] = block.partners_before_year[at] = block.weddings[at] = 0
             block.only_spouse[at] = block.only_self[at] = block.both[at] = 0
             if lives.size:
-                life = lives[person - people[0]]
-                life.entry, life.kind, life.circumcised = stratum.entry, kind, circumcised
-                life.first_wedding = life.infection = life.symptoms = life.treatment = NOT_YET
+                begin_life(lives[person - people[0]], stratum.entry, kind, circumcised)
             count += 1
         person += 2
     block.state[count : count + VECTOR] = 0
     return count, person
-
-
-@bare_kernel
-def _count_waiting(census: Census, cohort: Cohort, stratum: Stratum, count: int) -> None:
-    """A survey would also meet those too young to have entered."""
-    ages = census.ages[cohort.births.groups[stratum.sex, int(stratum.circumcised)]]
-    for age in range(4 * SURVEY_AGE, stratum.entry):
-        ages[age // 4, f.BEFORE_ENTRY] += count
-        slot = cohort.age_slots[age // 4]
-        if age % 4 == 0 and slot >= 0:
-            census.partners[stratum.sex, slot, 0] += count
-            census.recent_partners[stratum.sex, slot, 0] += count
 
 
 @bare_kernel

@@ -1,7 +1,7 @@
 """The cohort engine as the ensemble sees it."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,13 +25,13 @@ class CohortSimulator(Simulator):
     draws_version = 1
     accepts = frozenset({"years", "lives", "partner_ages"})
     divisible = True
-    society_class: ClassVar[Callable[[Solution], Society]]
+    society_class: ClassVar[type[Society]]
     live: ClassVar[Any]
     """The model's kernel: `live_lives` with its step."""
 
     def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
         super().__init__(solution, options, baseline)
-        self.society = society = type(self).society_class(solution)
+        self.society = society = self.society_class(solution)
         self.weights = summary_weights(society)
         self.cohort = Cohort(
             society.births,
@@ -46,6 +46,12 @@ class CohortSimulator(Simulator):
     @abstractmethod
     def laws(self) -> np.ndarray:
         """The constants of the model's step, a record a group."""
+
+    def spare_from_infection(self) -> None:
+        """Nobody catches anything, though everyone behaves as if they might. Call it before any use."""
+        for name in self.cohort.laws.dtype.names or ():
+            if name.startswith("catches") or name in ("weds_infected", "weds_treated"):
+                self.cohort.laws[name] = 0
 
     def notes(self) -> tuple[str, ...]:
         if self.options.years is None:

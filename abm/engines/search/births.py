@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from abm.compiling import helper
+from abm.compiling import bare_helper
 from abm.engines.draws import uniform
 from abm.models.search.names import MEN, WOMEN
 from abm.models.search.parameters import SearchParameters
 
 NEVER = 2**31 - 1
 
-# Purposes of draws. The first two serve every quarter.
-MATCHING, HEALTH, PAIRING, _CIRCUMCISION, _KIND, _BORN_MATURE, _MATURING, _ENTRY, SAMPLING = range(9)
+# Purposes of draws: in any quarter, in a population's quarter, and once in a life.
+MATCHING, HEALTH = 0, 1
+PAIRING, FATE, MATURING_NOW = 2, 9, 10
+_CIRCUMCISION, _KIND, _BORN_MATURE, _MATURING, _ENTRY, SAMPLING = range(3, 9)
 
 
 class Births(NamedTuple):
@@ -56,23 +58,23 @@ def births_of(
     )
 
 
-@helper
+@bare_helper
 def is_circumcised(stream: uint64, sex: int, share: float) -> bool:
     return sex == MEN and share > 0 and uniform(stream, 0, _CIRCUMCISION) < share
 
 
-@helper
+@bare_helper
 def entry_quarter(stream: uint64, sex: int, births: Births) -> int:
     late = births.enters_late[sex]
     return births.entry[sex] + (late > 0 and uniform(stream, 0, _ENTRY) < late)
 
 
-@helper
+@bare_helper
 def kind_of(stream: uint64, births: Births) -> int:
     return int(np.searchsorted(births.kinds, uniform(stream, 0, _KIND), side="right"))
 
 
-@helper
+@bare_helper
 def quarters_young(stream: uint64, births: Births) -> int:
     """Geometric, and drawn once, as in the paper."""
     if uniform(stream, 0, _BORN_MATURE) < births.born_mature:
@@ -82,7 +84,7 @@ def quarters_young(stream: uint64, births: Births) -> int:
     return int(min(1.0 + math.log(1.0 - uniform(stream, 0, _MATURING)) / math.log1p(-births.maturing), NEVER))
 
 
-@helper
+@bare_helper
 def first_row(group: int, kind: int, births: Births) -> int:
     """Where the policy table's rows for the young of this group and kind begin; the mature follow."""
     return (group * births.kinds.size + kind) * 2 * births.states

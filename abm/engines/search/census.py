@@ -9,7 +9,7 @@ from abm.compiling import bare_kernel, helper
 from abm.engines.base import Tallies
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search.belief_filter import Belief, chance_infected
-from abm.engines.search.flags import COUNTS, INFECTED, MASKS, has, is_well
+from abm.engines.search.flags import BEFORE_ENTRY, COUNTS, INFECTED, MASKS, has, is_well
 
 SURVEY_AGE = 15
 """Age tables start here at the latest."""
@@ -68,6 +68,19 @@ def tally_records(counts: np.ndarray, records: np.ndarray, tallies: int) -> None
         for index in range(uint64(records.size)):
             count = uint16(count + (uint16(records[index] & mask) == mask))
         counts[tally] += count
+
+
+@bare_kernel
+def count_waiting(
+    census: Census, age_slots: np.ndarray, group: int, sex: int, entry: int, people: int
+) -> None:
+    """A survey would also have met these people when they were too young to have entered."""
+    for age in range(4 * SURVEY_AGE, entry):
+        census.ages[group, age // 4, BEFORE_ENTRY] += people
+        chosen = age_slots[age // 4]
+        if age % 4 == 0 and chosen >= 0:
+            census.partners[sex, chosen, 0] += people
+            census.recent_partners[sex, chosen, 0] += people
 
 
 @helper

@@ -1,7 +1,10 @@
 """The table with a row a person."""
 
+from typing import Any
+
 import numpy as np
 
+from abm.compiling import helper
 from abm.engines.base import Columns, Labels
 from abm.engines.search import flags as f
 from abm.models.search.names import MARKETS, SEXES
@@ -17,10 +20,33 @@ LIFE = np.dtype(
         ("infection_record", "u2"),
         ("last_record", "u2"),
         ("circumcised", "?"),
+        ("infected_at_start", "?"),
     ],
     align=True,
 )
 _ENDINGS = {"aids": f.AIDS_DEATH, "other": f.OTHER_DEATH, "marriage_horizon": f.LEFT}
+
+
+@helper
+def begin_life(life: Any, entry: int, kind: int, circumcised: bool) -> None:
+    life.entry, life.kind, life.circumcised, life.infected_at_start = entry, kind, circumcised, False
+    life.first_wedding = life.infection = life.symptoms = life.treatment = life.end = NOT_YET
+    life.infection_record = 0
+
+
+@helper
+def note_quarter(life: Any, age: int, record: int, next_state: int, partners: int, weddings: int) -> None:
+    """After the quarter in which someone was `age` quarters old. Quarters in which nothing changed may be skipped."""
+    begins = 0 if record & f.GONE else np.int64(next_state & ~record)
+    if record & f.FIRST_WEDDING:
+        life.first_wedding = age
+    if record & f.CAUGHT:
+        life.infection, life.infection_record = age, record
+    if begins & f.SYMPTOMATIC:
+        life.symptoms = age + 1
+    if begins & f.TREATED:
+        life.treatment = age + 1
+    life.end, life.last_record, life.partners, life.weddings = age + 1, record, partners, weddings
 
 
 def _first_of(records: np.ndarray, flags: dict[str, int]) -> Labels:

@@ -2,18 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from abm.engines.base import Columns, Labels
-from abm.engines.search.belief_filter import CELLS, cell_beliefs
+from abm.engines.search.belief_filter import CELLS, cell_beliefs, odds_of
 from abm.engines.search.births import Births, births_of
 from abm.engines.search.flags import TALLIES, TALLIES_WITHOUT_TREATMENT
-from abm.models.beliefs.economy import type_shares
+from abm.models.beliefs.economy import assumed_spouse_risks, type_shares
 from abm.models.beliefs.grid import TABLE_POINTS
 from abm.models.known_status import transitions as t
-from abm.models.search.names import MARKETS, MEN, WOMEN
+from abm.models.search.names import MARKETS, MARRIAGE, MEN, WOMEN
 from abm.models.solution import Solution
 
 
@@ -21,6 +21,24 @@ def law_records(laws: Sequence[Mapping[str, Any]]) -> np.ndarray:
     """Named numpy scalars as a record array, which a kernel can read by name."""
     layout = np.dtype([(name, value.dtype) for name, value in laws[0].items()], align=True)
     return np.array([tuple(law.values()) for law in laws], layout)
+
+
+class Course(NamedTuple):
+    """How the disease and a marriage run, where the two models differ."""
+
+    risks: np.ndarray
+    """Shape (group, market): with an untreated infected partner."""
+    sickens_in_quarter_of_infection: bool
+    death_with_symptoms: float
+    other_death_with_symptoms: float = 0.0
+    treatment: float = 0.0
+    treated_symptoms: float = 0.0
+    treated_infectiousness: float = 1.0
+    marriage_horizon: int | None = None
+
+
+_ASSUMED = ("protected_odds", "unprotected_odds", "spouse_odds", "own_risk", "spouse_risk", "stays_well")
+_MIND = np.dtype([(name, "f4") for name in _ASSUMED], align=True)
 
 
 class Society(ABC):
@@ -39,6 +57,26 @@ class Society(ABC):
     def chances(self) -> np.ndarray:
         """The rules, shape (state, market), in the kernels' order of states."""
         return np.stack([self.table[f"chance_{market}"] for market in MARKETS], axis=-1)
+
+    def kept_chances(self) -> np.ndarray:
+        """The rules as followed by people who take no notice of a policy."""
+        return self.chances()
+
+    def minds(self) -> np.ndarray:
+        """By sex, what people assume in updating their beliefs."""
+        return np.zeros(0, _MIND)
+
+    def birth_level(self) -> float:
+        return 1.0
+
+    def population_notes(self) -> tuple[str, ...]:
+        return ()
+
+    @abstractmethod
+    def course(self) -> Course: ...
+
+    @abstractmethod
+    def kind_names(self) -> list[Any]: ...
 
     @abstractmethod
     def traits(self, kinds: np.ndarray, circumcised: np.ndarray) -> Columns:
@@ -69,6 +107,43 @@ class BeliefSociety(Society):
             [np.stack([np.interp(cells, beliefs, chance) for chance in rule.T], axis=-1) for rule in rules]
         )
 
+    def minds(self) -> np.ndarray:
+        risks, pools = self.parameters.transmission.risks(), self.shares.reshape(2, 3)[::-1]
+        spouse_risks, stays_well = (
+            assumed_spouse_risks(self.parameters),
+            1 - self.parameters.per_quarter.symptoms,
+        )
+        minds = []
+        for sex in (MEN, WOMEN):
+            odds = map(odds_of, (*(risks * pools)[sex, :MARRIAGE], pools[sex, MARRIAGE]))
+            minds.append((*odds, risks[sex, MARRIAGE], spouse_risks[sex], stays_well))
+        return np.array(minds, _MIND)
+
+    def birth_level(self) -> float:
+        return sum(kind.births for kind in self.parameters.types.values())
+
+    def population_notes(self) -> tuple[str, ...]:
+        if np.array_equal(
+            assumed_spouse_risks(self.parameters), self.parameters.transmission.risks()[::-1, MARRIAGE]
+        ):
+            return ()
+        return (
+            'Real spouses each run the risk of their own sex, but with conventions.couple_transmission = "own" '
+            "people assume otherwise, so the population settles slightly off the equilibrium.",
+        )
+
+    def course(self) -> Course:
+        parameters, horizon = self.parameters, self.parameters.conventions.marriage_horizon
+        return Course(
+            parameters.transmission.risks(),
+            sickens_in_quarter_of_infection=True,
+            death_with_symptoms=parameters.per_quarter.aids_death,
+            marriage_horizon=None if horizon == "none" else horizon,
+        )
+
+    def kind_names(self) -> list[Any]:
+        return list(self.parameters.types)
+
     def traits(self, kinds: np.ndarray, circumcised: np.ndarray) -> Columns:
         return {"type": Labels(kinds, tuple(self.parameters.types))}
 
@@ -88,6 +163,28 @@ class KnownStatusSociety(Society):
             born_mature=0.0,
             states=len(t.STATUSES),
         )
+
+    def kept_chances(self) -> np.ndarray:
+        """Where treatment is new, the treated act like the untreated."""
+        chances = self.chances()
+        if self.parameters.treatment_start == 0:
+            chances[t.TREATED :: len(t.STATUSES)] = chances[t.UNTREATED :: len(t.STATUSES)]
+        return chances
+
+    def course(self) -> Course:
+        biology = t.biology_of(self.parameters)
+        return Course(
+            biology.risks,
+            sickens_in_quarter_of_infection=False,
+            death_with_symptoms=self.parameters.symptomatic_death,
+            other_death_with_symptoms=self.parameters.per_quarter.death,
+            treatment=biology.treatment,
+            treated_symptoms=biology.symptoms[t.TREATED],
+            treated_infectiousness=biology.infectiousness[t.TREATED],
+        )
+
+    def kind_names(self) -> list[Any]:
+        return list(range(self.parameters.patience.points))
 
     def traits(self, kinds: np.ndarray, circumcised: np.ndarray) -> Columns:
         patience = self.table["patience"][:: 2 * len(t.STATUSES)]

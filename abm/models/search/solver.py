@@ -7,7 +7,8 @@ import numpy as np
 from abm.errors import InputError
 from abm.models.search.economy import Economy
 from abm.models.search.finder import Equilibrium, Finder
-from abm.models.search.moments import empty_markets
+from abm.models.search.moments import empty_markets, people
+from abm.models.search.names import BIRTHS
 from abm.models.search.system import split
 from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.registry import MODELS, load_part
@@ -45,7 +46,8 @@ def find_stable_solutions(scenario: Scenario) -> list[Solution]:
 def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) -> Solution:
     prices, shares = split(equilibrium.point)
     outcome = economy.respond(prices, shares)
-    empty = empty_markets(economy.by_sex(outcome.totals))
+    by_sex = economy.by_sex(outcome.totals)
+    empty, life_quarters = empty_markets(by_sex), float(people(by_sex.sum(axis=0)) / by_sex[:, BIRTHS].sum())
     notes = [
         f"The {name} market is empty: its transfer and pools describe those closest to joining it."
         for name in empty
@@ -62,7 +64,11 @@ def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) 
             [ENDEMIC if equilibrium.endemic else DISEASE_FREE, *(f"no {name} market" for name in empty)]
         ),
         notes=tuple(notes),
-        state={"point": equilibrium.point.tolist(), "shares": shares.tolist()},
+        state={
+            "point": equilibrium.point.tolist(),
+            "shares": shares.tolist(),
+            "life_quarters": life_quarters,
+        },
     )
 
 

@@ -1,0 +1,171 @@
+"""How people enter the society: as its founders in year 0, or newly born."""
+
+import numpy as np
+from numpy import uint64
+
+from abm.compiling import bare_kernel
+from abm.engines.cohort.simulator import CohortSimulator
+from abm.engines.draws import mix, stream_of, uniform
+from abm.engines.population import world as w
+from abm.engines.population.world import NOBODY, Regime, World
+from abm.engines.search import flags as f
+from abm.engines.search.births import SAMPLING, entry_quarter, is_circumcised, kind_of, quarters_young
+from abm.engines.search.census import Census, count_waiting
+from abm.engines.search.lives import NOT_YET, begin_life
+
+# Founders are snapshots of independent lives, this far apart, so that few come from the same life.
+_SNAPSHOT_INTERVAL = 128
+_LIVES_AT_ONCE = 1 << 15
+_OWN_STATE = f.ALIVE | f.INFECTED | f.SYMPTOMATIC | f.TREATED | f.MARRIED | f.EVER_MARRIED
+_COUPLE_CLASSES = 18
+
+
+def found_society(world: World, cohort: CohortSimulator, agents: int) -> float:
+    """Fill the first `agents` slots with a sample of the cohort's stationary state.
+
+    Returns the births a quarter that keep up that number: every snapshot is one of a steady flow of lives.
+    """
+    cohort_seed, births = (
+        int(mix(uint64(world.seed) ^ uint64(0x5851F42D4C957F2D))) >> 1,
+        cohort.society.births,
+    )
+    filled, lives, by_sex = 0, 0, np.zeros(2, np.int64)
+    classes = np.empty(agents, np.int8)
+    while filled < agents:
+        batch = range(lives, lives + min(_LIVES_AT_ONCE, 2 * (agents // 8 + 64)))
+        shots = cohort.snapshots(cohort_seed, batch, interval=_SNAPSHOT_INTERVAL, room=4 * len(batch))
+        shots = shots[np.argsort(shots["person"], kind="stable")[: agents - filled]]
+        people, sex = world.people[filled : filled + shots.size], shots["person"].astype(np.int64) & 1
+        group, people["kind"] = np.divmod(shots["first_row"] // (2 * births.states), births.kinds.size)
+        people["circumcised"] = people["acts_circumcised"] = group != births.groups[sex, 0]
+        people["id"] = 2 * (by_sex[sex] + np.where(sex, sex.cumsum(), (1 - sex).cumsum()) - 1) + sex
+        people["born"], people["wedded_at"] = (
+            -(shots["entry"] + shots["quarter"]),
+            shots["wedded_at"] - shots["quarter"],
+        )
+        people["state"], people["mature"] = (
+            shots["state"] & _OWN_STATE,
+            shots["quarter"] >= shots["matures_at"],
+        )
+        people["partner"] = NOBODY
+        for name in ("partners", "weddings", "only_spouse", "only_self", "both"):
+            people[name] = shots[name]
+        classes[filled : filled + shots.size] = _couple_classes(shots["state"], sex, people["circumcised"])
+        if world.diaries.size:
+            world.diaries["entry"][filled : filled + shots.size] = shots["entry"]
+        filled, by_sex = filled + shots.size, by_sex + np.bincount(sex, minlength=2)
+        lives = batch.stop if filled < agents else batch.start + int(shots["person"][-1]) + 1
+    world.counters[w.SLOTS_USED], world.counters[w.NEXT_ID] = agents, 2 * by_sex.max()
+    _marry_founders(world.people[:agents], classes)
+    return lives / _SNAPSHOT_INTERVAL
+
+
+def _couple_classes(state: np.ndarray, sex: np.ndarray, circumcised: np.ndarray) -> np.ndarray:
+    """Twice a number for both statuses and a healthy husband's circumcision, plus the sex; −1 if single."""
+
+    def status(infected: int, treated: int) -> np.ndarray:
+        return (state & infected != 0).astype(np.int8) + (state & treated != 0)
+
+    own, other = status(f.INFECTED, f.TREATED), status(f.SPOUSE_INFECTED, f.SPOUSE_TREATED)
+    his, hers = np.where(sex, other, own), np.where(sex, own, other)
+    marked = np.where(sex, state & f.SPOUSE_CIRCUMCISED != 0, circumcised) & (his == 0)
+    return np.where(state & f.MARRIED != 0, 2 * (6 * his + 2 * hers + marked) + sex, -1)
+
+
+def _marry_founders(people: np.ndarray, classes: np.ndarray) -> None:
+    """Give each married founder a spouse like the one they had, married about as long.
+
+    Sampling leaves a few over in each class. They marry each other, and the very last become single.
+    """
+    spare: list[list[np.ndarray]] = [[], []]
+    for couple_class in range(_COUPLE_CLASSES):
+        sides = [np.flatnonzero(classes == 2 * couple_class + sex).astype(np.int32) for sex in (0, 1)]
+        for sex, rest in enumerate(_marry(people, *sides)):
+            spare[sex].append(rest)
+    single = np.concatenate(_marry(people, np.concatenate(spare[0]), np.concatenate(spare[1])))
+    people["state"][single] &= ~np.uint16(f.MARRIED)
+    people["only_self"][single] = (people["only_self"][single] + people["both"][single]) / (
+        1 + people["only_spouse"][single]
+    )
+    people["only_spouse"][single] = people["both"][single] = 0
+
+
+def _marry(people: np.ndarray, men: np.ndarray, women: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    couples = min(men.size, women.size)
+    husbands, wives = (
+        side[np.argsort(people["wedded_at"][side[:couples]], kind="stable")] for side in (men, women)
+    )
+    people["partner"][husbands], people["partner"][wives] = wives, husbands
+    people["wedded_at"][wives] = people["wedded_at"][husbands]
+    return men[couples:].copy(), women[couples:].copy()
+
+
+def infect_founders(world: World, share: float) -> None:
+    """Exactly that share of a healthy society, at random; at least one person, unless it is 0."""
+    agents = int(world.counters[w.SLOTS_USED])
+    _infect(world, agents, max(round(share * agents), int(share > 0)))
+
+
+@bare_kernel
+def _infect(world: World, agents: int, wanted: int) -> None:
+    for slot in range(agents):
+        person = world.people[slot]
+        if uniform(stream_of(world.seed, person.id), 0, SAMPLING) * (agents - slot) < wanted:
+            person.state |= f.INFECTED
+            wanted -= 1
+
+
+def open_founders_diaries(world: World) -> None:
+    agents = int(world.counters[w.SLOTS_USED])
+    diaries, people = world.diaries[:agents], world.people[:agents]
+    for name in ("first_wedding", "infection", "symptoms", "treatment", "end"):
+        diaries[name] = NOT_YET
+    diaries["kind"], diaries["infected_at_start"] = people["kind"], people["state"] & f.INFECTED != 0
+
+
+@bare_kernel
+def give_birth(
+    world: World, regime: Regime, census: Census, age_slots: np.ndarray, now: int, count: int
+) -> None:
+    """Boys and girls in turn enter at the start of quarter `now`."""
+    births, counters = regime.births, world.counters
+    for _ in range(count):
+        if counters[w.FREE_SLOTS]:
+            counters[w.FREE_SLOTS] -= 1
+            slot = world.free[counters[w.FREE_SLOTS]]
+        else:
+            slot = counters[w.SLOTS_USED]
+            counters[w.SLOTS_USED] += 1
+        person, sex, stream = (
+            world.people[slot],
+            counters[w.NEXT_ID] & 1,
+            stream_of(world.seed, counters[w.NEXT_ID]),
+        )
+        entry = entry_quarter(stream, sex, births)
+        person.id, person.born, person.state, person.partner = (
+            counters[w.NEXT_ID],
+            now - entry,
+            f.ALIVE,
+            NOBODY,
+        )
+        person.kind, person.mature = kind_of(stream, births), quarters_young(stream, births) == 0
+        person.circumcised = is_circumcised(stream, sex, births.circumcised)
+        person.acts_circumcised = is_circumcised(stream, sex, regime.acts_circumcised)
+        person.partners = person.weddings = person.recent = 0
+        person.only_spouse = person.only_self = person.both = 0
+        counters[w.NEXT_ID] += 1
+        count_waiting(census, age_slots, births.groups[sex, int(person.circumcised)], sex, entry, 1)
+        if world.diaries.size:
+            begin_life(world.diaries[slot], entry, person.kind, person.circumcised)
+
+
+@bare_kernel
+def circumcise(world: World, now: int, chance: float, acts_on_it: bool) -> None:
+    """A campaign that reaches each uncircumcised man with that chance."""
+    for person in world.people[: world.counters[w.SLOTS_USED]]:
+        if (
+            person.id & 1 == 0
+            and not person.circumcised
+            and uniform(stream_of(world.seed, person.id), now + 1, SAMPLING) < chance
+        ):
+            person.circumcised, person.acts_circumcised = True, acts_on_it

@@ -1,0 +1,84 @@
+"""The population's tallies. People of all ages are mixed, so each quarter is counted as it is lived."""
+
+import numpy as np
+from numpy import uint64
+
+from abm.compiling import bare_helper, bare_kernel
+from abm.engines.population.world import COMMON_RECORDS, Person, World
+from abm.engines.search import flags as f
+from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer, tally_answers
+
+_EVENTFUL = f.WEDDING | f.CAUGHT | f.GONE
+# An uneventful record is its six lowest bits, and these two moved down beside them.
+_STATE, _CASUAL, _SHIFT = 0b111111, f.PROTECTED | f.UNPROTECTED, 3
+_ANSWERS_AT_ONCE = 4096
+
+
+@bare_helper
+def _add_record(counts: np.ndarray, record: int, times: int) -> None:
+    for tally in range(f.MASKS.size):
+        counts[tally] += times * (record & f.MASKS[tally] == f.MASKS[tally])
+
+
+@bare_helper
+def count_quarter(world: World, census: Census, group: int, now: int, person: Person) -> None:
+    record, age = person.record, uint64(min((now - person.born) >> 2, OLDEST))
+    census.ages[uint64(group), age, f.PARTNERS_SO_FAR] += person.partners * f.is_well(record)
+    if f.has(record, _EVENTFUL):
+        _add_record(census.ages[group, age], record, 1)
+    else:
+        world.common[uint64(group), age, uint64(record & _STATE | (record & _CASUAL) >> _SHIFT)] += 1
+
+
+@bare_kernel
+def add_common_quarters(world: World, census: Census) -> None:
+    for group in range(world.common.shape[0]):
+        for age in range(OLDEST + 1):
+            for code in range(COMMON_RECORDS):
+                times = world.common[group, age, code]
+                if times:
+                    _add_record(census.ages[group, age], code & _STATE | (code << _SHIFT) & _CASUAL, times)
+                    world.common[group, age, code] = 0
+
+
+@bare_kernel
+def survey_partners(world: World, census: Census, age_slots: np.ndarray, now: int, slots: int) -> None:
+    """At the start of a quarter, those who turn a chosen age."""
+    for slot in range(slots):
+        person = world.people[slot]
+        age = now - person.born
+        chosen = age_slots[min(age >> 2, OLDEST + 1)]
+        if (age & 3 == 0) & (chosen >= 0) & f.is_well(person.state):
+            census.partners[person.id & 1, chosen, person.partners] += 1
+            if now >= 4:  # nobody's last twelve months are known before then
+                recent = person.recent
+                in_year = (
+                    (recent & 1) + (recent >> 2 & 1) + (recent >> 4 & 1) + (recent >> 6 & 1) + (recent >> 7)
+                )
+                census.recent_partners[person.id & 1, chosen, in_year] += 1
+
+
+def survey_beliefs(world: World, census: Census, slots: int) -> None:
+    _survey_beliefs(
+        world.people[:slots],
+        census.beliefs,
+        np.empty((2, _ANSWERS_AT_ONCE), np.uint32),
+        np.zeros(ANSWER_SUMS + 2, np.int64),
+    )
+
+
+@bare_kernel
+def _survey_beliefs(
+    people: np.ndarray, beliefs: np.ndarray, answers: np.ndarray, scratch: np.ndarray
+) -> None:
+    sums, waiting = scratch[:ANSWER_SUMS], scratch[ANSWER_SUMS:]
+    for start in range(0, people.size, _ANSWERS_AT_ONCE):
+        for person in people[start : start + _ANSWERS_AT_ONCE]:
+            sex = person.id & 1
+            answers[sex, waiting[sex]] = belief_answer(
+                (person.only_spouse, person.only_self, person.both), person.state
+            )
+            waiting[sex] += 1
+        for sex in range(2):
+            tally_answers(beliefs[sex], answers[sex, : waiting[sex]], sums)
+            waiting[sex] = 0

@@ -1,0 +1,159 @@
+"""The second half of a quarter: infection, illness, death and divorce, couple by couple."""
+
+from typing import Any
+
+from numpy import uint64
+
+from abm.compiling import bare_helper, bare_kernel
+from abm.engines.draws import high_draw, low_draw, random_bits, stream_of
+from abm.engines.population import world as w
+from abm.engines.population.counting import count_quarter
+from abm.engines.population.logs import log_life, log_partnership, log_transmission
+from abm.engines.population.markets import LOOK_AHEAD
+from abm.engines.population.world import Person, Regime, World
+from abm.engines.processor import prefetch
+from abm.engines.search import flags as f
+from abm.engines.search.belief_filter import ZERO, after_matching, after_parting, after_quarter, select
+from abm.engines.search.births import FATE, HEALTH, MATURING_NOW
+from abm.engines.search.census import Census
+from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
+
+_PARTNERED = f.MARRIED | f.PROTECTED | f.UNPROTECTED
+
+
+@bare_helper
+def _fall_ill(
+    world: World, regime: Regime, now: int, person: Person, partner: Person, stream: uint64
+) -> bool:
+    """Infection by an actual partner, then symptoms or treatment. True if symptoms begin.
+
+    Someone alone is passed as their own partner.
+    """
+    record, nature = person.record, regime.nature[0]
+    if not f.has(record | partner.record, f.INFECTED):
+        return False
+    luck = random_bits(stream, now, HEALTH)
+    if not f.has(record, f.INFECTED):
+        market = (
+            MARRIAGE if f.has(record, f.MARRIED) else PROTECTED if f.has(record, f.PROTECTED) else UNPROTECTED
+        )
+        group = regime.births.groups[person.id & 1, int(person.circumcised)]
+        if low_draw(luck) >= regime.risks[group, market, int(f.has(partner.record, f.TREATED))]:
+            return False
+        person.record |= f.CAUGHT
+        person.state |= f.INFECTED
+        if world.transmissions.size:
+            log_transmission(world, now, person, partner)
+        if not nature.sickens_at_once:
+            return False
+    if high_draw(luck) < (nature.sickens_treated if f.has(record, f.TREATED) else nature.sickens):
+        person.state = person.state & ~f.TREATED | f.SYMPTOMATIC
+        return True
+    if high_draw(luck) >= nature.not_treated:
+        person.state |= f.TREATED
+    return False
+
+
+@bare_helper
+def _update_belief(person: Person, mind: Any, stays_married: bool, spouse_sickens: bool) -> None:
+    record = person.record
+    unprotected_odds = select(f.has(record, f.UNPROTECTED), mind.unprotected_odds, ZERO)
+    casual_odds = select(f.has(record, f.PROTECTED), mind.protected_odds, unprotected_odds)
+    belief = (person.only_spouse, person.only_self, person.both)
+    belief = after_matching(belief, f.has(record, f.WEDDING), mind.spouse_odds, casual_odds)
+    belief = after_quarter(
+        belief, mind.own_risk, select(f.has(record, f.MARRIED), mind.spouse_risk, ZERO), mind.stays_well
+    )
+    person.only_spouse, person.only_self, person.both = after_parting(belief, stays_married, spouse_sickens)
+
+
+@bare_helper
+def _finish(
+    world: World,
+    regime: Regime,
+    census: Census,
+    now: int,
+    slot: int,
+    stream: uint64,
+    stays_married: bool,
+    spouse_sickens: bool,
+) -> None:
+    """Count the quarter, and make the person ready for the next or free their slot."""
+    person = world.people[slot]
+    record = person.record
+    count_quarter(world, census, regime.births.groups[person.id & 1, int(person.circumcised)], now, person)
+    has_new_partner = f.has(record, f.NEW_PARTNER)
+    person.partners += has_new_partner
+    person.weddings += f.has(record, f.WEDDING)
+    person.recent = person.recent << 2 | has_new_partner | (f.has(record, f.MARRIED) & ~has_new_partner) << 1
+    person.state = person.state & ~f.MARRIED | record & f.EVER_MARRIED | stays_married * f.MARRIED
+    if regime.minds.size:
+        _update_belief(person, regime.minds[person.id & 1], stays_married, spouse_sickens)
+    if not person.mature:
+        person.mature = low_draw(random_bits(stream, now, MATURING_NOW)) < regime.nature[0].matures
+    if world.diaries.size:
+        log_life(world, now, slot)
+    if f.has(record, f.GONE):
+        person.state = 0
+        world.free[world.counters[w.FREE_SLOTS]] = slot
+        world.counters[w.FREE_SLOTS] += 1
+
+
+@bare_helper
+def _live_together(world: World, regime: Regime, census: Census, now: int, slot: int) -> None:
+    man, nature = world.people[slot], regime.nature[0]
+    her_slot = man.partner
+    woman = world.people[her_slot]
+    his, hers = stream_of(world.seed, man.id), stream_of(world.seed, woman.id)
+    he_sickens = _fall_ill(world, regime, now, man, woman, his)
+    she_sickens = _fall_ill(world, regime, now, woman, man, hers)
+
+    fate, married = random_bits(his, now, FATE), f.has(man.record, f.MARRIED)
+    he_dies = low_draw(fate) < nature.dies
+    she_dies = he_dies if married else low_draw(random_bits(hers, now, FATE)) < nature.dies
+    lasts = married & ~(he_dies | he_sickens | she_sickens) & (high_draw(fate) >= nature.divorces)
+    leaves = lasts & (now + 1 - man.wedded_at >= nature.horizon)
+    man.record |= he_dies * f.OTHER_DEATH | leaves * f.LEFT
+    woman.record |= she_dies * f.OTHER_DEATH | leaves * f.LEFT
+    if world.partnerships.size and (leaves or not lasts):
+        ending = (
+            w.HORIZON
+            if leaves
+            else w.DEATH
+            if he_dies
+            else w.SYMPTOMS
+            if he_sickens or she_sickens
+            else w.DIVORCE
+        )
+        log_partnership(world, now, man, woman, ending if married else w.CASUAL)
+
+    # A casual partner is gone before any symptoms show.
+    _finish(world, regime, census, now, slot, his, lasts, married & she_sickens)
+    _finish(world, regime, census, now, her_slot, hers, lasts, married & he_sickens)
+
+
+@bare_helper
+def _live_alone(world: World, regime: Regime, census: Census, now: int, slot: int) -> None:
+    person, nature = world.people[slot], regime.nature[0]
+    stream = stream_of(world.seed, person.id)
+    fate = low_draw(random_bits(stream, now, FATE))
+    if not f.has(person.record, f.SYMPTOMATIC):
+        _fall_ill(world, regime, now, person, person, stream)
+        person.record |= (fate < nature.dies) * f.OTHER_DEATH
+    elif fate < nature.dies_with_symptoms:
+        person.record |= f.OTHER_DEATH if fate < nature.dies_anyway_with_symptoms else f.AIDS_DEATH
+    _finish(world, regime, census, now, slot, stream, False, False)
+
+
+@bare_kernel
+def live_quarter(world: World, regime: Regime, census: Census, now: int, slots: int) -> None:
+    """After `match`. A couple is dealt with when the man's turn comes."""
+    people = world.people
+    for slot in range(slots):
+        prefetch(people, people[min(slot + LOOK_AHEAD, slots - 1)].partner)
+        person = people[slot]
+        if not f.has(person.record, _PARTNERED):
+            if f.has(person.record, f.ALIVE):
+                _live_alone(world, regime, census, now, slot)
+        elif person.id & 1 == 0:
+            _live_together(world, regime, census, now, slot)

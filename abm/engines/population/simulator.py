@@ -1,0 +1,219 @@
+"""The population engine as the ensemble sees it."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
+from abm.engines.cohort.simulator import CohortSimulator
+from abm.engines.population import world as w
+from abm.engines.population.arrivals import (
+    circumcise,
+    found_society,
+    give_birth,
+    infect_founders,
+    open_founders_diaries,
+)
+from abm.engines.population.counting import add_common_quarters, survey_beliefs, survey_partners
+from abm.engines.population.logs import Logbook, log_survivors
+from abm.engines.population.markets import match
+from abm.engines.population.quarter import live_quarter
+from abm.engines.population.regime import regime_of
+from abm.engines.population.world import PERSON, Regime, World, new_world
+from abm.engines.population.years import unmatched_columns, years_table
+from abm.engines.search import flags as f
+from abm.engines.search.census import OLDEST, Census, age_slots, empty_tallies
+from abm.engines.search.lives import LIFE
+from abm.engines.search.tables import census_tables
+from abm.errors import InputError
+from abm.models.search.names import MARKETS
+from abm.models.solution import Solution
+
+DEFAULT_YEARS = 50
+_LEAST_AGENTS = 100
+_MOST_IDS = 2**31
+_DEATHS = [f.COUNTS.index("aids_deaths"), f.COUNTS.index("other_deaths")]
+# Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
+_BYTES_PER_PERSON, _BYTES_PER_ROW = PERSON.itemsize + 16, 260
+
+
+class PopulationSimulator(Simulator):
+    draws_version = 1
+    accepts = frozenset(
+        {
+            "years",
+            "lives",
+            "partner_ages",
+            "start",
+            "initial_prevalence",
+            "policy_year",
+            "response",
+            "transmissions",
+            "partnerships",
+        }
+    )
+    cohort_class: ClassVar[type[CohortSimulator]]
+
+    def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
+        super().__init__(solution, options, baseline)
+        self.years = options.years or DEFAULT_YEARS
+        _check(options, self.years, solution, baseline)
+        self.founders = self.cohort_class(baseline or solution, EngineOptions(options.agents))
+        if options.start == "outbreak":
+            self.founders.spare_from_infection()
+        self.society, before = self.cohort_class.society_class(solution), self.founders.society
+        if before.kind_names() != self.society.kind_names():
+            raise InputError(
+                f"--policy-year: {solution.scenario.name} must keep the first scenario's types, or its patience.points."
+            )
+        self.before = regime_of(before)
+        self.after = regime_of(self.society, rules_from=before if options.response == "keep" else None)
+        self.policy_quarter = 4 * (options.policy_year or 0)
+        self.age_slots = age_slots(options.partner_ages)
+        self.weights = {**self.founders.weights, "unmatched_share": "seekers"}
+        self._expected_births = options.agents / (baseline or solution).state["life_quarters"]
+        self._expected_births *= max(self.after.birth_level / self.before.birth_level, 1)
+        if options.agents + 8 * self._expected_births * self.years >= _MOST_IDS:
+            raise InputError(f"That is more than {_MOST_IDS:,} lives in one seed. Lower --agents or --years.")
+
+    def regime_at(self, quarter: int) -> Regime:
+        """Any quarter may have a table of its own."""
+        return self.after if quarter >= self.policy_quarter else self.before
+
+    def notes(self) -> tuple[str, ...]:
+        notes = [*self.society.population_notes()]
+        if self.options.policy_year is not None:
+            rules = (
+                "keep their old rules"
+                if self.options.response == "keep"
+                else "adopt the new equilibrium's rules at once"
+            )
+            notes.append(
+                f"From year {self.options.policy_year} people {rules}. This is not a perfect-foresight path: markets need not "
+                "clear along it (see unmatched_share). Moments average the years from then on, and so are not the equilibrium's."
+            )
+        if self.options.start == "outbreak":
+            notes.append(
+                "People follow the equilibrium's rules from the first case on. Moments average the outbreak's years, "
+                "and so are not the equilibrium's."
+            )
+        return tuple(notes)
+
+    def _most_people(self) -> float:
+        """What the population is not expected to outgrow. A policy can at most end AIDS."""
+        agents, death = (
+            self.options.agents,
+            min(s.parameters.per_quarter.death for s in (self.society, self.founders.society)),
+        )
+        if self.options.policy_year is None:
+            return agents
+        limit = self._expected_births / death
+        return max(limit + (agents - limit) * (1 - death) ** (4 * self.years), agents)
+
+    def bytes_needed(self) -> int:
+        options, quarters, people, births = (
+            self.options,
+            4 * self.years,
+            self._most_people(),
+            self._expected_births,
+        )
+        lives = options.agents + births * quarters
+        rows = lives * (options.lives + options.transmissions) + options.partnerships * people * quarters / 4
+        return int(people * (_BYTES_PER_PERSON + options.lives * LIFE.itemsize) + rows * _BYTES_PER_ROW)
+
+    def new_world(self, seed: int, slots: int) -> World:
+        options, ages = self.options, (len(self.society.group_sex), OLDEST + 1)
+        return new_world(
+            seed,
+            slots,
+            ages,
+            lives=options.lives,
+            transmissions=options.transmissions,
+            partnerships=options.partnerships,
+        )
+
+    def simulate(self, seeds: np.ndarray, people: range) -> Output:
+        groups, per_year = len(self.society.group_sex), (seeds.size, self.years)
+        tallies = empty_tallies(seeds.size, groups, self.options.partner_ages)
+        tallies["years"] = np.zeros((*per_year, groups, len(f.COUNTS)), np.int64)
+        tallies |= {name: np.zeros((*per_year, len(MARKETS)), np.int64) for name in ("seekers", "unmatched")}
+        tallies |= {name: np.zeros(per_year, np.int64) for name in ("births", "horizon_exits", "population")}
+        logbook = Logbook(self.society, self.new_world(0, 1))
+        for index, seed in enumerate(seeds.tolist()):
+            for world in self.quarters(seed, {name: tally[index] for name, tally in tallies.items()}):
+                logbook.collect(world)
+            log_survivors(world, world.counters[w.SLOTS_USED])
+            logbook.collect(world)
+            del world  # before the next is made
+        return Output(tallies, logbook.tables())
+
+    def quarters(self, seed: int, tallies: Tallies) -> Iterator[World]:
+        """Run one seed, adding to its `tallies`, and yield the world after each quarter."""
+        agents, census = self.options.agents, Census(*(tallies[name] for name in Census._fields))
+        world = self.new_world(seed, int(1.1 * self._most_people()))
+        births_per_level = found_society(world, self.founders, agents) / self.before.birth_level
+        if self.options.start == "outbreak":
+            infect_founders(world, self.options.initial_prevalence)
+        if self.options.lives:
+            open_founders_diaries(world)
+
+        due = 0.0
+        for now in range(4 * self.years):
+            regime, year, slots = self.regime_at(now), now // 4, int(world.counters[w.SLOTS_USED])
+            if now == self.policy_quarter:
+                self._start_policy(world, census, now)
+            if now % 4 == 0:
+                counted = census.ages.sum(axis=1)
+            if now % 4 == 2 and self.society.has_beliefs:
+                survey_beliefs(world, census, slots)
+            survey_partners(world, census, self.age_slots, now, slots)
+
+            free = int(world.counters[w.FREE_SLOTS])
+            match(world, regime, now, slots)
+            live_quarter(world, regime, census, now, slots)
+            tallies["horizon_exits"][year] += world.counters[w.FREE_SLOTS] - free
+            tallies["seekers"][year] += world.seeking.sum(axis=1)
+            tallies["unmatched"][year] += np.ptp(world.seeking, axis=1)
+
+            births, due = divmod(due + births_per_level * regime.birth_level, 1)
+            world = w.with_room_for(world, int(births))
+            give_birth(world, regime, census, self.age_slots, now + 1, int(births))
+            tallies["births"][year] += int(births)
+            if now % 4 == 3:
+                add_common_quarters(world, census)
+                tallies["years"][year] = counts = census.ages.sum(axis=1) - counted
+                tallies["horizon_exits"][year] -= counts[:, _DEATHS].sum()
+                tallies["population"][year] = world.counters[w.SLOTS_USED] - world.counters[w.FREE_SLOTS]
+            yield world
+
+    def _start_policy(self, world: World, census: Census, now: int) -> None:
+        for tally in census:
+            tally[...] = 0
+        before, after = self.before.births.circumcised, self.after.births.circumcised
+        if after > before:
+            circumcise(world, now, (after - before) / (1 - before), self.options.response == "adopt")
+
+    def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
+        tables = census_tables(seeds, tallies, self.society, self.options.partner_ages)
+        since = self.policy_quarter // 4
+        tables["summary"] |= unmatched_columns(
+            *(tallies[name][:, since:].sum(axis=1) for name in ("seekers", "unmatched"))
+        )
+        return tables | {"years": years_table(seeds, tallies, self.society)}
+
+
+def _check(options: EngineOptions, years: int, solution: Solution, baseline: Solution | None) -> None:
+    usual = EngineOptions(options.agents)
+    if options.agents < _LEAST_AGENTS:
+        raise InputError(f"--agents = {options.agents}: a population needs at least {_LEAST_AGENTS} people.")
+    if options.policy_year is None and options.response != usual.response:
+        raise InputError("--response says what people do when a policy starts. Add --policy-year.")
+    if options.start != "outbreak" and options.initial_prevalence != usual.initial_prevalence:
+        raise InputError("--initial-prevalence is that of an outbreak. Add --start outbreak.")
+    if options.policy_year is not None and options.policy_year >= years:
+        raise InputError(
+            f"--policy-year = {options.policy_year} is not within the run's {years} years. Raise --years."
+        )
+    if baseline is not None and baseline.scenario.model != solution.scenario.model:
+        raise InputError(f"--policy-year: {solution.scenario.name} must be of the first scenario's model.")
