@@ -81,6 +81,13 @@ def test_what_is_easy_to_misread_is_noted():
     assert any("long-run states" in note for note in apart.notes)
 
 
+def test_extra_births_are_not_taken_for_life_years():
+    alike = years_table().assign(births=30)
+    apart = alike.assign(births=np.where(alike["scenario"] == "art", 31, 30))
+    assert cost_effectiveness(alike, **PRICED).values().loc["art", "life_years_gained"] == 12
+    assert math.isnan(cost_effectiveness(apart, **PRICED).values().loc["art", "life_years_gained"])
+
+
 def test_a_population_held_at_one_size_gives_no_life_years():
     found = cost_effectiveness(years_table().assign(person_years=1000), **PRICED)
     assert found.per == "infection"

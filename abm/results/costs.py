@@ -189,7 +189,7 @@ def _paired_rows(years: pd.DataFrame, baseline: str) -> tuple[pd.DataFrame, list
     """The rows of the seeds that every scenario has, the scenarios' names, and a note if any are dropped."""
     if missing := [column for column in _KEYS + _OUTCOMES if column not in years]:
         raise InputError(f"The years table has no column {', '.join(missing)}. {_WHICH_RUNS}")
-    rows = years.reindex(columns=[*_KEYS, *_OUTCOMES, *_LOSSES, "cost"]).reset_index(drop=True)
+    rows = years.reindex(columns=[*_KEYS, *_OUTCOMES, *_LOSSES, "cost", "births"]).reset_index(drop=True)
     rows = rows.astype(dict.fromkeys(rows.columns[3:], float) | {"scenario": str, "year": "int64"})
     names = list(rows["scenario"].unique())
     if baseline not in names:
@@ -304,6 +304,12 @@ def _horizon_losses(
         return lost * np.nan, (
             "The population is held at one size whoever dies, so life years and DALYs cannot be counted "
             "from its person-years."
+        )
+    births = rows.groupby(["seed", "scenario"])["births"].sum().groupby("seed")
+    if (births.max() - births.min() > 1).any():  # One may be rounding.
+        return lost * np.nan, (
+            "The scenarios differ in births, so extra person-years are not life years gained, and neither "
+            "those nor DALYs are counted. Run with --policy-year, and a policy that leaves births alone."
         )
     last = rows["year"].max()
     at_end = people[rows["year"] == last].groupby(rows["scenario"]).mean()
