@@ -32,7 +32,7 @@ def calibrate(
             help="Keys to fit; repeatable. Default bounds: a third to three times the present value.",
         ),
     ],
-    more_free: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_free: Annotated[list[str] | None, typer.Argument(metavar="KEY", hidden=True)] = None,
     assignments: Set = None,
     starts: Annotated[
         str, typer.Option(metavar="N", help="The scenario's own values, then random ones.")
@@ -121,4 +121,6 @@ def _print_keys(result: "Calibration") -> None:
         )
         for row in result.keys.itertuples()
     ]
-    print_table(("key", "before", "fitted", "s.e.", "fits as well", "bounds", "doubt"), rows, last_is_text=True)
+    print_table(
+        ("key", "before", "fitted", "s.e.", "fits as well", "bounds", "doubt"), rows, last_is_text=True
+    )

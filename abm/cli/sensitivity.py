@@ -20,7 +20,7 @@ def sensitivity(
     vary: Annotated[
         list[str], typer.Option(metavar="KEY=LOW:HIGH...", help="Keys and their uniform ranges; repeatable.")
     ],
-    more_vary: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_vary: Annotated[list[str] | None, typer.Argument(metavar="KEY", hidden=True)] = None,
     moment: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A moment to explain; repeatable. Default: hiv.")
     ] = None,

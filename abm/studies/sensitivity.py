@@ -35,6 +35,7 @@ LEAST_RISE = 1e-6
 """In prevalence; anything smaller could be the solver's tolerance."""
 _PREVALENCES = ("hiv", "hiv_men", "hiv_women")
 _WIDE_INTERVAL = 0.3
+_ENOUGH_SAMPLES = 32
 _BACKFIRE_COLUMNS = ("policy", "moment", "share", "low", "high", "mean_change", "points", "failed")
 
 
@@ -231,6 +232,8 @@ def _doubts(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:
             f"Indices rest on as few as {fewest:,} of {samples:,} samples, since one with a failed solve "
             "or a missing moment is left out. That biases them: narrow the ranges."
         )
+    if fewest < _ENOUGH_SAMPLES:
+        yield f"With under {_ENOUGH_SAMPLES} samples, trust neither the indices nor their intervals."
     if unstable := int((~points["stable"] & (points["error"] == "")).sum()):
         yield f"{unstable:,} of {len(points):,} solves found no stable equilibrium, and give an unstable one."
 

@@ -13,7 +13,7 @@ from abm.models.solving import load_scenario
 from abm.results.units import is_share
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import nest
-from abm.studies.changes import policy_changes
+from abm.scenario.changes import policy_changes
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,7 @@ class Review:
                 f"{' and '.join(sorted(rules))}."
             )
         if len(self._rivals) == 1:
-            yield f"Only one start of {len(descents)} reached this fit. More --starts may find a better one."
+            yield "No second start confirms this fit. More --starts may find a better one."
         if failed := sum(descent.failed for descent in descents):
             yield f"{failed} of the points tried could not be solved; the search went round them."
 
