@@ -7,6 +7,7 @@ import json
 import math
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -181,6 +182,16 @@ def test_a_fit_never_rests_on_an_equilibrium_that_solve_would_not_choose():
     assert row.before > row.fitted > high
     assert 0.9 < result.keys["fitted"][0] < 0.99
     assert any("on an edge" in note for note in result.notes)
+
+
+def test_a_point_is_rejected_if_the_usual_search_misses_a_lower_equilibrium(monkeypatch):
+    problem = problem_of("malawi-2010", ROUGH, write("moment,value\nhiv,0.2\n"), "transmission.scale")
+    values = {"transmission.scale": 0.99}
+    assert problem.is_unambiguous(problem.attempt(values))
+    monkeypatch.setattr(
+        "abm.studies.calibration.problem.solve_quietly", partial(solve_quietly, branch="high")
+    )
+    assert not problem.is_unambiguous(problem.attempt(values))
 
 
 def test_points_that_cannot_be_solved_are_counted_and_avoided():

@@ -6,10 +6,10 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.models.solving import ScenarioLike, load_scenario
+from abm.scenario.changes import policy_changes
 from abm.scenario.files import find_scenario, read_scenario
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import read_toml
-from abm.scenario.changes import policy_changes
 
 
 def experiment_changes(scenario: Scenario, policy: ScenarioLike, *, folder: Path = Path()) -> dict[str, Any]:

@@ -11,9 +11,9 @@ import tomli_w
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario
 from abm.results.units import is_share
+from abm.scenario.changes import policy_changes
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import nest
-from abm.scenario.changes import policy_changes
 
 
 @dataclass(frozen=True, eq=False)
