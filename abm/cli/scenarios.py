@@ -8,6 +8,7 @@ import typer
 from abm.cli.arguments import Branch, Json, ScenarioArgument, Set, overrides_of
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
+from abm.registry import MODELS
 
 
 def list_scenarios() -> None:
@@ -88,7 +89,8 @@ def _print_solutions(found: list, every: bool) -> None:
     from abm.results.units import as_printed, label_of, on_screen
 
     published = published_moments(found[0].scenario)
-    titles = [f"equilibrium {number}" if every else "equilibrium" for number in range(1, len(found) + 1)]
+    noun = "equilibrium" if MODELS[found[0].scenario.model].economy else "solution"
+    titles = [f"{noun} {number}" if every else noun for number in range(1, len(found) + 1)]
     for title, solution in zip(titles, found, strict=True):
         stability = "stable" if solution.stable else "unstable"
         print(
@@ -102,5 +104,6 @@ def _print_solutions(found: list, every: bool) -> None:
             as_printed(name, published.get(name)),
         )
         for name in found[0].moments
+        if any(on_screen(name, solution.moments[name]) for solution in found)
     ]
     print_table(("moment", *titles, "paper"), rows)

@@ -84,6 +84,7 @@ def sweep(
     others = [target for target in targets if target.partition("=")[0] not in ranges]
     if len(others) > 1 or len(ranges) + len(others) < len(targets):
         raise InputError("Give each key once, as KEY=FROM:TO:POINTS, or else one scenario to sweep towards.")
+    sweeps.check_moment(scenario, moment, overrides_of(assignments))
     result = sweeps.sweep(
         scenario,
         ranges,

@@ -15,6 +15,7 @@ from abm.ensemble.options import changed_options, flag_of
 from abm.ensemble.plan import Plan
 from abm.errors import InputError
 from abm.files import replacing
+from abm.scenario.changes import mismatch_notes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import file_stem
 
@@ -90,6 +91,7 @@ def manifest_of(plan: Plan) -> Manifest:
         first_seed=plan.seeds.start,
         seeds=len(plan.seeds),
         scenarios=scenarios,
+        notes=[note for entry in plan.entries if not entry.point for note in mismatch_notes(plan.entries[0].scenario, entry.scenario)],
         packages={"hiv-abm": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
     )

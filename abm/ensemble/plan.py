@@ -136,6 +136,8 @@ def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str
                     if field.name in load_part(part).accepts
                 ]
                 remedy = f"Add --engine {others[0]}, or leave it out." if others else "Leave it out."
+                if field.name in load_part(MODELS[model].parameters).model_fields:
+                    remedy = f"Use --set {field.name}=VALUE."
                 raise InputError(
                     f"{flag_of(field.name)} does not apply to the {model} model's {engine} engine. {remedy}"
                 )

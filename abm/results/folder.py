@@ -22,7 +22,7 @@ class Run:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
         # Listed first: a run that is going on writes its manifest before the parts that it describes.
-        self._parts = parts_in(self.path / SUMMARY)
+        self.parts = parts_in(self.path / SUMMARY)
         self.manifest: Manifest = read_manifest(self.path)
 
     def __repr__(self) -> str:
@@ -51,7 +51,7 @@ class Run:
 
     @cached_property
     def seeds_stored(self) -> dict[str, int]:
-        counts = stored_seeds(self.path, self.manifest, self._parts).sum(axis=1)
+        counts = stored_seeds(self.path, self.manifest, self.parts).sum(axis=1)
         return {
             s.name: int(count)
             for s, count in zip(self.manifest.scenarios, counts, strict=True)
@@ -82,7 +82,7 @@ class Run:
             raise InputError(f"{self.path} has no scenario {scenario}. {suggest(scenario, self.scenarios)}")
         wanted = None if columns is None else list(dict.fromkeys(["scenario", "seed", *columns]))
         parts = []
-        for part_name in self._parts:
+        for part_name in self.parts:
             part = read_part(self.path / name / part_name, wanted)
             for column in sorted(set(wanted or ()) - set(part.column_names))[:1]:
                 raise InputError(f"{self.path}: table {name} has no column {column}.")

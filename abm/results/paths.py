@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm.models.search.names import MARKETS
 from abm.results.folder import Run, load
 from abm.results.seed_totals import (
     Cell,
@@ -35,6 +36,7 @@ def _denominator(moment: str, known: list[str]) -> tuple[str, ...]:
     denominators: dict[str, tuple[str, ...]] = {
         **dict.fromkeys(("hiv", "symptomatic", "treated", "single"), ("stored", people)),
         "unmatched_share": ("stored", "seekers"),
+        **{f"unmatched_share_{market}": ("stored", f"seekers_{market}") for market in MARKETS},
         "art_coverage": ("infected", people, hiv),
         "incidence": ("at risk", people, hiv, f"infections{sex}", moment),
     }

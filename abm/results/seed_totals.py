@@ -93,14 +93,14 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
 
 def columns_of(run: Run, table: str) -> list[str]:
     """Empty if the run lacks the table, or has stored no seed yet."""
-    if table not in run.tables or not run._parts:
+    if table not in run.tables or not run.parts:
         return []
-    with _opened(run.path / table / run._parts[0]) as part:
+    with _opened(run.path / table / run.parts[0]) as part:
         return part.schema_arrow.names
 
 
 def require(run: Run, table: str, columns: Iterable[str] = ()) -> None:
-    if not run._parts:
+    if not run.parts:
         raise InputError(f"{run.path} holds no seeds yet. Finish it with: {run.manifest.command}")
     if table not in run.tables:
         raise InputError(f"{run.path} has no table {table}. It has: {', '.join(run.tables)}.")
@@ -117,7 +117,7 @@ class _Reader:
         stored = run.table(SUMMARY, columns=[]).groupby("scenario")["seed"]
         self._seeds = {name: seeds.to_numpy() for name, seeds in stored}
         self._row_groups: dict[str, dict[Path, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for path in (run.path / tally.table / name for name in run._parts):
+        for path in (run.path / tally.table / name for name in run.parts):
             with _opened(path) as part:
                 for group in range(part.num_row_groups):
                     names = part.read_row_group(group, ["scenario"], use_threads=False)["scenario"]

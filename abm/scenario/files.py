@@ -52,7 +52,7 @@ def read_scenario(path: Path) -> Scenario:
     name = headers[-1]["name"] or path.stem
     if len(name) > limits.NAME_LENGTH or not name.isprintable():
         raise InputError(f"{path}: name must be one line of at most {limits.NAME_LENGTH} characters.")
-    caution = next((header["caution"] for header in reversed(headers) if header["caution"]), "")
+    caution = next((_header_text(file, tree, "caution") for file, tree in reversed(chain) if "caution" in tree), "")
     return build_scenario(
         name, models.pop() if models else "beliefs", layers, headers[-1]["description"], caution
     )
@@ -86,4 +86,4 @@ def _sources(file: Path, tree: Tree) -> dict[str, str]:
     sources = tree.get("sources", {})
     if not isinstance(sources, dict):
         raise InputError(f'{file}: sources must be a section of key = "where it comes from" lines.')
-    return {key: str(text) for key, text in flatten(sources).items()}
+    return {key.lower(): str(text) for key, text in flatten(sources).items()}

@@ -23,7 +23,10 @@ def read_toml(path: Path) -> Tree:
     lines = read_text(path).split("\n")
     for _ in range(_MOST_REPAIRS):
         try:
-            return nest(tomllib.loads("\n".join(lines), parse_float=str), origin=str(path))
+            tree = tomllib.loads("\n".join(lines), parse_float=str)
+            # Not nested, as a source may be given both for a section and for one of its keys.
+            sources = {key.lower(): tree.pop(key) for key in list(tree) if key.lower() == "sources"}
+            return nest(tree, origin=str(path)) | sources
         except tomllib.TOMLDecodeError as error:
             place = re.search(r"at line (\d+)", str(error))
             index = int(place[1]) - 1 if place else len(lines) - 1

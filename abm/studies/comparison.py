@@ -10,13 +10,12 @@ from abm.models.search.solver import is_search_model
 from abm.models.search.views import frozen_moments, trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
-from abm.studies.changes import policy_changes
+from abm.scenario.changes import mismatch_notes, policy_changes
 
 VIEWS = ("equilibrium", "frozen", "trial")
 _PREVALENCE = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
 # A smaller rise is the solver's rounding.
 _LEAST_RISE = 1e-6
-_NOT_POLICIES = ("conventions.", "solver.", "patience.points")
 
 
 @dataclass(frozen=True)
@@ -78,12 +77,7 @@ def compare(
     notes += [
         f"{solution.scenario.name}: {note}" for solution in (baseline, *solved) for note in solution.notes
     ]
-    notes += [
-        f"{policy} also differs from {baseline.scenario.name} in {key}, which is not a policy. To align them, "
-        f"add --set {key}={old}."
-        for policy, key, old, _ in changes
-        if key.startswith(_NOT_POLICIES)
-    ]
+    notes += [note for policy in solved for note in mismatch_notes(baseline.scenario, policy.scenario)]
     return Comparison(
         pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire"]),
         pd.DataFrame(changes, columns=["policy", "key", "baseline", "value"], dtype=object),

@@ -33,6 +33,7 @@ from abm.models.solution import Solution
 DEFAULT_YEARS = 50
 _LEAST_AGENTS = 100
 _MOST_IDS = 2**31
+_SPARE_ROOM = 1.1
 _DEATHS = [f.COUNTS.index("aids_deaths"), f.COUNTS.index("other_deaths")]
 # Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
 _BYTES_PER_PERSON, _BYTES_PER_ROW = PERSON.itemsize + 16, 260
@@ -133,12 +134,16 @@ class PopulationSimulator(Simulator):
             partnerships=options.partnerships,
         )
 
-    def simulate(self, seeds: np.ndarray, people: range) -> Output:
-        groups, per_year = len(self.society.group_sex), (seeds.size, self.years)
-        tallies = empty_tallies(seeds.size, groups, self.options.partner_ages)
+    def empty_tallies(self, seeds: int) -> Tallies:
+        groups, per_year = len(self.society.group_sex), (seeds, self.years)
+        tallies = empty_tallies(seeds, groups, self.options.partner_ages)
         tallies["years"] = np.zeros((*per_year, groups, len(f.COUNTS)), np.int64)
         tallies |= {name: np.zeros((*per_year, len(MARKETS)), np.int64) for name in ("seekers", "unmatched")}
         tallies |= {name: np.zeros(per_year, np.int64) for name in ("births", "horizon_exits", "population")}
+        return tallies
+
+    def simulate(self, seeds: np.ndarray, people: range) -> Output:
+        tallies = self.empty_tallies(seeds.size)
         logbook = Logbook(self.society, self.new_world(0, 1))
         for index, seed in enumerate(seeds.tolist()):
             for world in self.quarters(seed, {name: tally[index] for name, tally in tallies.items()}):
@@ -151,7 +156,7 @@ class PopulationSimulator(Simulator):
     def quarters(self, seed: int, tallies: Tallies) -> Iterator[World]:
         """Run one seed, adding to its `tallies`, and yield the world after each quarter."""
         agents, census = self.options.agents, Census(*(tallies[name] for name in Census._fields))
-        world = self.new_world(seed, int(1.1 * self._most_people()))
+        world = self.new_world(seed, max(int(_SPARE_ROOM * self._most_people()), agents))
         births_per_level = found_society(world, self.founders, agents) / self.before.birth_level
         if self.options.start == "outbreak":
             infect_founders(world, self.options.initial_prevalence)

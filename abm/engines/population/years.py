@@ -50,6 +50,7 @@ def years_table(seeds: np.ndarray, tallies: Tallies, society: Society) -> Column
         "infections_marriage": c["infections"] - c["infections_protected"] - c["infections_unprotected"],
         **{name: tallies[name][seed, year] for name in ("births", "horizon_exits", "population")},
         **unmatched_columns(seekers, unmatched),
+        **{f"seekers_{market}": seekers[:, at].copy() for at, market in enumerate(MARKETS)},
         **{
             f"unmatched_share_{market}": share(unmatched[:, at], seekers[:, at])
             for at, market in enumerate(MARKETS)

@@ -14,6 +14,8 @@ from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
 
+_EVERYONE = 1 - 1e-9
+
 
 def is_search_model(scenario: Scenario) -> bool:
     return MODELS[scenario.model].economy is not None
@@ -52,11 +54,14 @@ def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) 
         f"The {name} market is empty: its transfer and pools describe those closest to joining it."
         for name in empty
     ]
+    moments = economy.moments(prices, shares, outcome)
+    if moments["singles_having_sex"] > _EVERYONE:
+        notes.append("Every single finds a partner, so a range of transfers clears the markets; these are one choice.")
     if equilibrium.stable and not equilibrium.endemic:
         notes.insert(0, "The disease dies out.")
     return Solution(
         scenario=scenario,
-        moments=economy.moments(prices, shares, outcome),
+        moments=moments,
         residual=equilibrium.residual,
         tabulate=partial(_tabulate, scenario, equilibrium.point),
         stable=equilibrium.stable,

@@ -11,10 +11,10 @@ from abm.ensemble.policies import in_processes, solve_or_explain
 from abm.errors import InputError
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
-from abm.models.solving import Overrides, ScenarioLike, check_branch, load_scenario
+from abm.models.solving import Overrides, ScenarioLike, check_branch, load_scenario, solve_quietly
 from abm.scenario.ranges import Range, parse_range
 from abm.scenario.scenario import Scenario
-from abm.scenario.text import count_option
+from abm.scenario.text import count_option, suggest
 from abm.studies.running import Count, count_jobs
 from abm.studies.sweeps.branches import follow_branches, solve_each_point
 from abm.studies.sweeps.line import line_along, line_between
@@ -82,3 +82,9 @@ def _grid(base: Scenario, spans: dict[str, Range], branch: str, jobs: int, progr
 def _solve_point(scenario: Scenario, branch: str) -> dict[str, Any]:
     solution = solve_or_explain(scenario, branch)
     return row_of(solution if isinstance(solution, Solution) else None)
+
+
+def check_moment(scenario: ScenarioLike, moment: str, overrides: Overrides) -> None:
+    """Refuse a misspelt moment before a long sweep rather than after it."""
+    if moment != "hiv" and moment not in (moments := solve_quietly(scenario, overrides=overrides).moments):
+        raise InputError(f"There is no moment {moment}. {suggest(moment, moments)}")

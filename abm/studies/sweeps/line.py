@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from abm.errors import InputError
 from abm.scenario.ranges import Range
 from abm.scenario.scenario import Scenario
-from abm.studies.changes import policy_changes
+from abm.scenario.changes import policy_changes
 
 POSITION = "position"
 

@@ -1,0 +1,116 @@
+"""Real processes, really killed."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from support import ABM, assert_same_rows, command, read_sorted, solved
+
+import abm
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+# Seeds large enough to be split, with lives streamed from their pieces.
+OPTIONS = {"seeds": 12, "agents": 40_000, "lives": True}
+FLAGS = ["--seeds", "12", "--agents", "40000", "--lives"]
+SLOWED = """
+import os, signal, sys, time, pathlib
+import abm.cli, abm.ensemble.writer as writer
+writer._LEAST_SECONDS, writer._SHARE_OF_ELAPSED = 0, 0
+add = writer.PartWriter.add
+writer.PartWriter.add = lambda *arguments, **options: (time.sleep(float(os.environ.get("PAUSE", 0))), add(*arguments, **options))
+replace, left = pathlib.Path.replace, int(os.environ.get("RENAMES", -1))
+def counted(self, target):
+    global left
+    if "run" in self.parts:
+        if left == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+        left -= 1
+    return replace(self, target)
+pathlib.Path.replace = counted
+abm.cli.main()
+"""
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reference")
+    table = solved("malawi-2010").save(folder / "table.parquet")
+    return table, abm.run(table, out=folder / "whole", progress=False, **OPTIONS).path
+
+
+def start(table, folder, **environment):
+    arguments = [sys.executable, "-c", SLOWED, "run", str(table), *FLAGS, "--out", str(folder)]
+    return subprocess.Popen(arguments, env=os.environ | environment, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+
+
+def wait_for_rows(folder, process):
+    deadline = time.monotonic() + 300
+    while not list(folder.glob("summary/part-*")):
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def assert_whole_seeds_then_finish(reference, folder):
+    table, whole = reference
+    for path in folder.glob("[!._]*/"):
+        if list(path.glob("part-*")):
+            rows, expected = read_sorted(folder, path.name), read_sorted(whole, path.name)
+            pd.testing.assert_frame_equal(rows, expected[expected["seed"].isin(rows["seed"])].reset_index(drop=True))
+    if (folder / "_run.json").exists():
+        stored = abm.load(folder)
+        assert not stored.complete and len({frozenset(stored.table(name)["seed"]) for name in stored.tables}) <= 1
+    abm.run(table, out=folder, progress=False, **OPTIONS)
+    assert_same_rows(whole, folder)
+    assert not list(folder.rglob(".draft*"))
+
+
+# Before the manifest, before the policy table, and before the first, a middle and the last file of a part.
+@pytest.mark.parametrize("renames", [0, 1, 3, 12, 15, 16])
+def test_a_kill_between_any_two_renames_loses_nothing(renames, reference, tmp_path):
+    process = start(reference[0], tmp_path / "run", RENAMES=str(renames))
+    process.communicate()
+    assert process.returncode == -signal.SIGKILL
+    assert_whole_seeds_then_finish(reference, tmp_path / "run")
+
+
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT])
+def test_a_signal_mid_run_loses_nothing_and_a_second_command_is_turned_away(sent, reference, tmp_path):
+    folder = tmp_path / "run"
+    process = start(reference[0], folder, PAUSE="0.5")
+    wait_for_rows(folder, process)
+    with pytest.raises(abm.InputError, match="Another abm run is writing"):
+        abm.run(reference[0], out=folder, progress=False, **OPTIONS)
+    assert len(pd.read_parquet(folder / "ages"))  # while it goes on
+    process.send_signal(sent)
+    errors = process.communicate()[1]
+    if sent == signal.SIGINT:
+        assert process.returncode == 130 and "same command" in errors and "Traceback" not in errors
+        assert "incomplete" in command("summary", folder).stdout
+    assert_whole_seeds_then_finish(reference, folder)
+
+
+def test_a_full_disk_is_a_plain_error_and_loses_nothing(reference, tmp_path):
+    import resource
+
+    def fill_disk_early():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+
+    folder = tmp_path / "run"
+    abm.run(reference[0], out=folder, progress=False, **OPTIONS | {"seeds": 2})
+    result = command("run", reference[0], *FLAGS, "--out", folder, preexec_fn=fill_disk_early)
+    assert result.returncode == 1 and "writing failed" in result.stderr and "Traceback" not in result.stderr
+    assert json.loads((folder / "_run.json").read_bytes())["progress"] == {"stored": 2, "planned": 12}
+    assert_whole_seeds_then_finish(reference, folder)
+
+
+def test_two_commands_started_together_do_not_corrupt_the_folder(reference, tmp_path):
+    arguments = [*ABM, "run", str(reference[0]), *FLAGS, "--out", str(tmp_path / "run")]
+    both = [subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(2)]
+    assert sorted(process.wait() for process in both) in ([0, 0], [0, 2])
+    assert_same_rows(reference[1], tmp_path / "run")

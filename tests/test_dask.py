@@ -1,0 +1,55 @@
+"""A real cluster of worker processes on this machine, bound to 127.0.0.1."""
+
+import os
+import signal
+import sys
+
+import pytest
+from support import assert_same_rows, solved
+
+import abm
+from abm.ensemble import backends, writer
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as running:
+        yield running
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"agents": 40_000, "lives": True}, {"agents": 5000, "engine": "population", "years": 20, "transmissions": True}],
+)
+def test_rows_equal_joblibs_even_if_a_worker_is_killed(options, cluster, tmp_path, monkeypatch):
+    options = options | {"seeds": 16, "progress": False}
+    abm.run(solved("malawi-2010"), out=tmp_path / "local", **options)
+    with distributed.Client(cluster) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())[:1]
+    add = writer.PartWriter.add
+
+    def add_and_kill(*arguments, **keywords):
+        while victims:
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        add(*arguments, **keywords)
+
+    monkeypatch.setattr(writer.PartWriter, "add", add_and_kill)
+    abm.run(solved("malawi-2010"), out=tmp_path / "cluster", scheduler=cluster.scheduler_address, **options)
+    assert not victims
+    assert_same_rows(tmp_path / "local", tmp_path / "cluster")
+
+
+def test_a_worker_of_another_version_is_refused(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(backends, "__version__", "0.0.0")
+    with pytest.raises(abm.RunError, match="Install the same everywhere"):
+        abm.run(solved("malawi-2010"), out=tmp_path, scheduler=cluster.scheduler_address, agents=10, progress=False)
+
+
+def test_without_dask_the_message_says_how_to_get_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(abm.InputError, match=r"pip install .*dask\[distributed\]"):
+        abm.run("malawi-2010", out=tmp_path, scheduler="tcp://127.0.0.1:1")
