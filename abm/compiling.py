@@ -53,7 +53,7 @@ def helper(function: Function) -> Function:
 
 
 def bare_helper(function: Function) -> Function:
-    """A helper that allocates nothing. Counting references to a tuple of arrays can cost more than its work."""
+    """A helper that allocates nothing. Counting references to its arrays could cost more than its work."""
     return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 

@@ -16,7 +16,9 @@ if not (run / "partners").is_dir():
 
 partners = pd.read_parquet(run / "partners")
 age = min(partners["age"].unique(), key=lambda counted: abs(counted - 30))
-people = partners[partners["age"] == age].pivot_table("people", "partners", ["scenario", "sex"], "sum", fill_value=0)
+people = partners[partners["age"] == age].pivot_table(
+    "people", "partners", ["scenario", "sex"], "sum", fill_value=0
+)
 shares = (100 * people / people.sum()).reindex(range(people.index.max() + 1), fill_value=0)
 
 plt.style.use("tableau-colorblind10")
@@ -26,4 +28,9 @@ axes.plot(shares, drawstyle="steps-mid")
 axes.legend(axes.lines, [f"{sex}, {scenario}" for scenario, sex in shares.columns], frameon=False)
 axes.set(xlabel=f"partners by age {age}", ylabel="share of the symptom-free (%)", ylim=(0, None))
 figure.savefig(picture, dpi=110)
-print(f"Mean partners by age {age}", (shares.T @ shares.index / 100).round(1).to_string(), f"Saved {picture}", sep="\n")
+print(
+    f"Mean partners by age {age}",
+    (shares.T @ shares.index / 100).round(1).to_string(),
+    f"Saved {picture}",
+    sep="\n",
+)

@@ -22,14 +22,18 @@ if "types" not in scenario["parameters"]:
 births = pd.Series({name: kind["births"] for name, kind in scenario["parameters"]["types"].items()})
 tree = pd.read_parquet(run / "transmissions", filters=[("scenario", "==", scenario["name"])])
 
-shares = pd.crosstab(tree["market"], tree["source_type"], normalize="index").rename(lambda market: f"infections: {market}")
+shares = pd.crosstab(tree["market"], tree["source_type"], normalize="index").rename(
+    lambda market: f"infections: {market}"
+)
 shares.loc["infections: all"] = tree["source_type"].value_counts(normalize=True)
 shares.loc["births"] = births / births.sum()
 
 plt.style.use("tableau-colorblind10")
 plt.rcParams["text.parse_math"] = False
 figure, axes = plt.subplots(figsize=(6.4, 3.2), layout="constrained")
-(100 * shares).plot.barh(stacked=True, ax=axes, xlabel="share due to each type (%)", ylabel="", xlim=(0, 100), legend=False)
+(100 * shares).plot.barh(
+    stacked=True, ax=axes, xlabel="share due to each type (%)", ylabel="", xlim=(0, 100), legend=False
+)
 figure.legend(loc="outside upper center", ncols=4, frameon=False)
 figure.savefig(picture, dpi=110)
 print((100 * shares).round(1), f"Saved {picture}", sep="\n")

@@ -4,7 +4,7 @@ import time
 
 
 def starsim_nanoseconds(agents: int = 100_000, years: int = 25) -> float | None:
-    """CPU time per person-quarter for HIV on a male–female network, with births and deaths; None if not installed."""
+    """Per person-quarter: HIV on a male–female network, with births and deaths. None if not installed."""
     try:
         import starsim as ss
         from starsim.library import HIV

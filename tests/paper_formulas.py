@@ -32,13 +32,20 @@ def own_symptoms(healthy, pool, safe, alpha, n):
     return alpha * (
         (1 - healthy) * (1 - pool) * (1 - alpha) ** (2 * n - 2)
         + healthy * (1 - pool) * (1 - alpha) ** (n - 1) * _dormant(safe, alpha, n, n - 1)
-        + (1 - healthy) * pool * (1 - alpha) ** (n - 1) * (_dormant(safe, alpha, n - 1, n - 1) + safe ** (n - 1))
+        + (1 - healthy)
+        * pool
+        * (1 - alpha) ** (n - 1)
+        * (_dormant(safe, alpha, n - 1, n - 1) + safe ** (n - 1))
     )
 
 
 def belief_after_divorce(healthy, pool, safe, alpha, n):
     """(18)"""
-    return healthy * (pool + (1 - pool) * safe**n * (1 - alpha) ** n) / no_symptoms(healthy, pool, safe, alpha, n)
+    return (
+        healthy
+        * (pool + (1 - pool) * safe**n * (1 - alpha) ** n)
+        / no_symptoms(healthy, pool, safe, alpha, n)
+    )
 
 
 def belief_after_partner_sickens(healthy, pool, safe, alpha, n):

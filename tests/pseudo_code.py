@@ -18,27 +18,40 @@ def live_lives(solution, sex, people, seed):
     other = "women" if sex == "men" else "men"
     alpha, delta, divorce = (values[f"per_quarter.{name}"] for name in ("symptoms", "death", "divorce"))
     pool, safe = 1 - moments[f"pool_{other}_marriage"], 1 - values[f"transmission.{sex}_unprotected"]
-    risks = {market: moments[f"pool_{other}_{market}"] * values[f"transmission.{sex}_{market}"] for market in ("protected", "unprotected")}
+    risks = {
+        market: moments[f"pool_{other}_{market}"] * values[f"transmission.{sex}_{market}"]
+        for market in ("protected", "unprotected")
+    }
     table = solution.table.query("sex == @sex")
     grid = sorted(set(table["belief_infected"]))
     rules = {
         key: rows[["chance_marriage", "chance_unprotected", "chance_protected"]].to_numpy().tolist()
         for key, rows in table.groupby(["type", "discount_state"])
     }
-    patient_share = values["types.patient.births"] / (values["types.patient.births"] + values["types.impatient.births"])
+    patient_share = values["types.patient.births"] / (
+        values["types.patient.births"] + values["types.impatient.births"]
+    )
 
     @functools.cache
     def endings(healthy, n):
-        return [formula(healthy, pool, safe, alpha, n) for formula in (paper.no_symptoms, paper.partner_symptoms, paper.own_symptoms)]
+        return [
+            formula(healthy, pool, safe, alpha, n)
+            for formula in (paper.no_symptoms, paper.partner_symptoms, paper.own_symptoms)
+        ]
 
     def marriage_odds(healthy, n):
-        neither, partner, own = (healthy * a + (1 - healthy) * b for a, b in zip(endings(1, n), endings(0, n), strict=True))
+        neither, partner, own = (
+            healthy * a + (1 - healthy) * b for a, b in zip(endings(1, n), endings(0, n), strict=True)
+        )
         return neither / (neither + partner + own), partner / (neither + partner + own)
 
     def rule(kind, stage, healthy):
         above = min(max(bisect.bisect(grid, 1 - healthy), 1), len(grid) - 1)
         weight = (1 - healthy - grid[above - 1]) / (grid[above] - grid[above - 1])
-        return [a + weight * (b - a) for a, b in zip(rules[kind, stage][above - 1], rules[kind, stage][above], strict=True)]
+        return [
+            a + weight * (b - a)
+            for a, b in zip(rules[kind, stage][above - 1], rules[kind, stage][above], strict=True)
+        ]
 
     seen = []
     for _ in range(people):
@@ -48,7 +61,15 @@ def live_lives(solution, sex, people, seed):
         for quarter in range(max(AT_QUARTERS) + 1):
             if quarter in AT_QUARTERS:
                 now = paper.belief_after_divorce(healthy, pool, safe, alpha, n - 1) if n > 1 else healthy
-                seen.append({"quarter": quarter, "sick": sick, "hiv": 1 if sick else 1 - now, "partners": partners, "weddings": weddings})
+                seen.append(
+                    {
+                        "quarter": quarter,
+                        "sick": sick,
+                        "hiv": 1 if sick else 1 - now,
+                        "partners": partners,
+                        "weddings": weddings,
+                    }
+                )
             if sick:  # step 4
                 if draw() < values["per_quarter.aids_death"]:
                     break

@@ -31,7 +31,9 @@ def _solved(name, overrides, branch):
 
 
 def simulator(solution, engine="cohort", baseline=None, **options):
-    return load_part(MODELS[solution.scenario.model].engines[engine])(solution, EngineOptions(**options), baseline)
+    return load_part(MODELS[solution.scenario.model].engines[engine])(
+        solution, EngineOptions(**options), baseline
+    )
 
 
 def simulate(solution, seeds, engine="cohort", baseline=None, **options):
@@ -55,11 +57,15 @@ def assert_near(found, expected, label="", allowance=0.0):
 
 
 def command(*arguments, cwd=None, **options):
-    return subprocess.run([*ABM, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, check=False, **options)
+    return subprocess.run(
+        [*ABM, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, check=False, **options
+    )
 
 
 def read_sorted(folder, table):
-    return pd.read_parquet(Path(folder) / table).sort_values(["scenario", "seed"], kind="stable", ignore_index=True)
+    return pd.read_parquet(Path(folder) / table).sort_values(
+        ["scenario", "seed"], kind="stable", ignore_index=True
+    )
 
 
 def assert_same_rows(one, other):

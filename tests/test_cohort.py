@@ -43,7 +43,12 @@ def test_moments_and_pools_agree_with_the_solver_and_markets_balance(name):
     shared = [moment for moment in solution.moments if moment in summary]
     assert len(shared) >= 17
     for moment in shared:
-        assert_near(pooled(summary, moment), solution.moments[moment], moment, GRID_ERROR * (solution.scenario.model == "beliefs"))
+        assert_near(
+            pooled(summary, moment),
+            solution.moments[moment],
+            moment,
+            GRID_ERROR * (solution.scenario.model == "beliefs"),
+        )
     for market in MARKETS:
         excess = summary.assign(excess=summary[f"matches_men_{market}"] - summary[f"matches_women_{market}"])
         assert_near(pooled(excess, "excess"), 0, market)
@@ -52,10 +57,20 @@ def test_moments_and_pools_agree_with_the_solver_and_markets_balance(name):
 @pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_age_profiles_agree_with_the_solvers_forward_recursion(name):
-    expected, ages = abm.age_profile(solved(*SCENARIOS[name])).set_index(["sex", "age"]), ensemble(name)["ages"]
-    for (sex, age), rows in ages[ages["age"].isin([15, 18, 19, 24, 40, 70])].groupby(["sex", "age"], observed=True):
+    expected, ages = (
+        abm.age_profile(solved(*SCENARIOS[name])).set_index(["sex", "age"]),
+        ensemble(name)["ages"],
+    )
+    for (sex, age), rows in ages[ages["age"].isin([15, 18, 19, 24, 40, 70])].groupby(
+        ["sex", "age"], observed=True
+    ):
         for moment in ("hiv", "single", "ever_married"):
-            assert_near(pooled(rows, moment, "person_quarters"), expected.loc[(sex, age), moment], (sex, age, moment), GRID_ERROR)
+            assert_near(
+                pooled(rows, moment, "person_quarters"),
+                expected.loc[(sex, age), moment],
+                (sex, age, moment),
+                GRID_ERROR,
+            )
 
 
 @pytest.mark.parametrize("name", ["own", "by sex"])
@@ -63,7 +78,9 @@ def test_beliefs_are_calibrated(name):
     table = ensemble(name)["beliefs"]
     table = table.assign(gap=table["hiv"] - table["mean_belief"])
     assert table["belief_from"].nunique() == 20
-    assert ((table["belief_from"] <= table["mean_belief"]) & (table["mean_belief"] < table["belief_to"])).all()
+    assert (
+        (table["belief_from"] <= table["mean_belief"]) & (table["mean_belief"] < table["belief_to"])
+    ).all()
     for key, rows in table.groupby(["sex", "belief_from"], observed=True):
         assert_near(pooled(rows, "gap", "people"), 0, key)
 
@@ -71,14 +88,29 @@ def test_beliefs_are_calibrated(name):
 def at_quarter(lives, quarter):
     age = 15 + quarter / 4
     alive = lives[lives["exit_age"] > age]
-    return pd.DataFrame({"sick": alive["symptoms_age"] <= age, "hiv": alive["infection_age"] < age, "married": alive["first_marriage_age"] < age})
+    return pd.DataFrame(
+        {
+            "sick": alive["symptoms_age"] <= age,
+            "hiv": alive["infection_age"] < age,
+            "married": alive["first_marriage_age"] < age,
+        }
+    )
 
 
 @pytest.mark.parametrize("sex", SEXES)
 def test_the_papers_pseudo_code_agrees_with_the_kernel(sex):
     solution, people = solved("malawi-2010"), 12_000
-    plain = pd.DataFrame(live_lives(solution, sex, people, seed=1)).assign(married=lambda rows: rows["weddings"] > 0)
-    tables = simulate(solution, 1, agents=200_000, years=31, lives=True, partner_ages=tuple(15 + q // 4 for q in AT_QUARTERS))
+    plain = pd.DataFrame(live_lives(solution, sex, people, seed=1)).assign(
+        married=lambda rows: rows["weddings"] > 0
+    )
+    tables = simulate(
+        solution,
+        1,
+        agents=200_000,
+        years=31,
+        lives=True,
+        partner_ages=tuple(15 + q // 4 for q in AT_QUARTERS),
+    )
     lives, partners = tables["lives"].query("sex == @sex"), tables["partners"].query("sex == @sex")
 
     def assert_same_mean(one, other, label):
@@ -87,7 +119,9 @@ def test_the_papers_pseudo_code_agrees_with_the_kernel(sex):
 
     for quarter, theirs in plain.groupby("quarter"):
         ours, counts = at_quarter(lives, quarter), partners[partners["age"] == 15 + quarter // 4]
-        assert_same_mean(np.arange(people) < len(theirs), np.arange(len(lives)) < len(ours), (quarter, "alive"))
+        assert_same_mean(
+            np.arange(people) < len(theirs), np.arange(len(lives)) < len(ours), (quarter, "alive")
+        )
         for column in ours:
             assert_same_mean(theirs[column].astype(float), ours[column], (quarter, column))
         well, ours = theirs.loc[~theirs["sick"], "partners"], np.repeat(counts["partners"], counts["people"])
@@ -99,16 +133,31 @@ def test_the_papers_pseudo_code_agrees_with_the_kernel(sex):
 @pytest.mark.parametrize("name", ["three types", "treatment"])
 def test_tallies_lives_and_histories_tell_the_same_story(name):
     solution, agents = solved(*SCENARIOS[name]), 150
-    tables, history = simulate(solution, 1, agents=agents, lives=True), abm.histories(solution, people=range(agents))
+    tables, history = (
+        simulate(solution, 1, agents=agents, lives=True),
+        abm.histories(solution, people=range(agents)),
+    )
     lives, ages, by_person = tables["lives"].set_index("person"), tables["ages"], history.groupby("person")
     history["new"] = history["wedding"] | history["market"].isin(["protected", "unprotected"])
-    assert (lives["partners"] == by_person["new"].sum()).all() and (lives["weddings"] == by_person["wedding"].sum()).all()
+    assert (lives["partners"] == by_person["new"].sum()).all() and (
+        lives["weddings"] == by_person["wedding"].sum()
+    ).all()
     assert (lives["exit_age"] == by_person["age"].max() + 0.25).all() and lives["cause"].notna().all()
-    for column, flag in (("infection_age", "newly_infected"), ("symptoms_age", "symptomatic"), ("treatment_age", "treated"), ("first_marriage_age", "wedding")):
-        assert lives[column].dropna().to_dict() == history[history[flag]].groupby("person")["age"].min().to_dict()
+    for column, flag in (
+        ("infection_age", "newly_infected"),
+        ("symptoms_age", "symptomatic"),
+        ("treatment_age", "treated"),
+        ("first_marriage_age", "wedding"),
+    ):
+        assert (
+            lives[column].dropna().to_dict()
+            == history[history[flag]].groupby("person")["age"].min().to_dict()
+        )
 
     counted = history.groupby(["sex", history["age"].astype(int).clip(upper=80)])
-    ages = ages.astype({"sex": str}).set_index(["sex", "age"]).query("person_quarters > quarters_before_entry")
+    ages = (
+        ages.astype({"sex": str}).set_index(["sex", "age"]).query("person_quarters > quarters_before_entry")
+    )
     assert (ages["person_quarters"] - ages["quarters_before_entry"] == counted.size()).all()
     assert (ages["person_quarters"] - ages["healthy_quarters"] == counted["infected"].sum()).all()
     assert (ages["weddings"] == counted["wedding"].sum()).all()
@@ -126,15 +175,21 @@ def test_tallies_lives_and_histories_tell_the_same_story(name):
 def test_a_seed_adds_up_the_same_in_any_pieces(name):
     engine, seed = simulator(solved(*SCENARIOS[name]), agents=20_001), np.array([2**62])
     whole = engine.simulate(seed, range(20_001)).tallies
-    pieces = [engine.simulate(seed, people).tallies for people in (range(1), range(1, 8_194), range(8_194, 20_001))]
+    pieces = [
+        engine.simulate(seed, people).tallies for people in (range(1), range(1, 8_194), range(8_194, 20_001))
+    ]
     for key, tally in whole.items():
         np.testing.assert_array_equal(tally, sum(piece[key] for piece in pieces))
 
 
 def test_years_cut_each_life_and_change_nothing_before():
-    whole, cut = (simulate(solved("malawi-2010"), 1, agents=3000, lives=True, years=years) for years in (None, 10))
+    whole, cut = (
+        simulate(solved("malawi-2010"), 1, agents=3000, lives=True, years=years) for years in (None, 10)
+    )
     pd.testing.assert_frame_equal(cut["ages"], whole["ages"].query("age < 25").reset_index(drop=True))
-    pd.testing.assert_frame_equal(cut["partners"], whole["partners"].query("age <= 25").reset_index(drop=True))
+    pd.testing.assert_frame_equal(
+        cut["partners"], whole["partners"].query("age <= 25").reset_index(drop=True)
+    )
     assert (cut["lives"]["cause"].isna() == (whole["lives"]["exit_age"] > 25)).all()
 
 
@@ -152,12 +207,19 @@ def test_hazards_of_0_and_1(name):
     assert (with_hazards(name, per_quarter__death=1)["lives"]["exit_age"] == 15.25).all()
     never_sick = with_hazards(name, per_quarter__symptoms=0)["lives"]
     assert never_sick["symptoms_age"].isna().all() and never_sick["infection_age"].notna().any()
-    sick = with_hazards(name, per_quarter__symptoms=1, per_quarter__aids_death=1)["lives"].dropna(subset="symptoms_age")
+    sick = with_hazards(name, per_quarter__symptoms=1, per_quarter__aids_death=1)["lives"].dropna(
+        subset="symptoms_age"
+    )
     assert set(sick["symptoms_age"] - sick["infection_age"]) == {0.25 if name == "malawi-2010-exact" else 0.5}
     assert set(sick["death_age"].dropna() - sick["symptoms_age"][sick["death_age"].notna()]) == {0.25}
     ages = with_hazards(name, per_quarter__divorce=1)["ages"]
     np.testing.assert_allclose(ages["weddings"], (1 - ages["single"]) * ages["person_quarters"], atol=1e-6)
-    assert with_hazards(name, per_quarter__divorce=0, transmission__scale=0, per_quarter__symptoms=0)["lives"]["weddings"].max() == 1
+    assert (
+        with_hazards(name, per_quarter__divorce=0, transmission__scale=0, per_quarter__symptoms=0)["lives"][
+            "weddings"
+        ].max()
+        == 1
+    )
     for maturing in (0, 1):
         assert np.isfinite(with_hazards(name, per_quarter__maturing=maturing)["ages"]["hiv"]).all()
 
@@ -167,6 +229,15 @@ def test_the_quarters_loop_is_vectorised(name, model):
     engine = simulator(solved(name), agents=2)
     block, extras = (numba.from_dtype(part.dtype) for part in new_workspace())
     fresh = numba.njit(error_model="numpy")(model.step.py_func)
-    fresh.compile((block, extras, numba.int64, numba.int64, numba.from_dtype(engine.cohort.laws.dtype), numba.uint64[::1]))
+    fresh.compile(
+        (
+            block,
+            extras,
+            numba.int64,
+            numba.int64,
+            numba.from_dtype(engine.cohort.laws.dtype),
+            numba.uint64[::1],
+        )
+    )
     # Only the main loop has 32-bit unsigned comparisons.
     assert re.search(r"icmp u\w+ <\d+ x i32>", fresh.inspect_llvm(fresh.signatures[0]))

@@ -14,7 +14,10 @@ def test_a_policy_that_changes_nothing_looks_the_same_in_every_view(name):
 
 
 def test_a_backfire_is_flagged_and_frozen_behaviour_misses_it():
-    result = abm.compare(solved("malawi-2010"), [solved("circumcision-strong"), solved("std-treatment-small"), solved("std-treatment-large")])
+    result = abm.compare(
+        solved("malawi-2010"),
+        [solved("circumcision-strong"), solved("std-treatment-small"), solved("std-treatment-large")],
+    )
     assert result.backfires["circumcision-strong"] == ["among women"]
     assert result.backfires["std-treatment-small"] == ["overall", "among men", "among women"]
     assert "overall" not in result.backfires["std-treatment-large"]
@@ -42,4 +45,10 @@ def test_the_frozen_view_is_what_agents_with_the_old_rules_and_the_new_risks_do(
 
 def test_a_difference_of_convention_is_not_passed_off_as_the_policys_effect():
     notes = abm.compare(solved("malawi-2010-exact"), solved("circumcision")).notes
-    assert any("--set conventions.marriage_horizon=none" in note for note in notes)
+    assert any("name it malawi-2010-exact+circumcision" in note for note in notes)
+    combined = abm.compare(solved("malawi-2010-exact"), "malawi-2010-exact+circumcision")
+    assert list(combined.changes["key"]) == ["transmission.men_unprotected"] and not combined.notes
+    assert any(
+        "not a policy" in note
+        for note in abm.compare(solved("malawi-2010"), solved("malawi-2010-exact")).notes
+    )

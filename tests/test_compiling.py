@@ -8,7 +8,10 @@ import sys
 import pytest
 from support import ROOT
 
-KERNEL = "from abm.compiling import kernel\nfrom abm.far import FACTOR\n\n@kernel\ndef scaled(x):\n    return FACTOR * x\n"
+KERNEL = (
+    "from abm.compiling import kernel\nfrom abm.far import FACTOR\n\n@kernel\n"
+    "def scaled(x):\n    return FACTOR * x\n"
+)
 
 
 @pytest.fixture
@@ -22,7 +25,9 @@ def call(tmp_path):
         """The result, and whether it said that it was compiling."""
         arguments = [sys.executable, "-B", "-c", "from abm.near import scaled; print(scaled(21))"]
         environment = os.environ | {"ABM_CACHE_DIR": str(cache)}
-        result = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+        result = subprocess.run(
+            arguments, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
+        )
         return int(result.stdout), "Compiling" in result.stderr
 
     return call

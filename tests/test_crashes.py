@@ -22,7 +22,8 @@ import os, signal, sys, time, pathlib
 import abm.cli, abm.ensemble.writer as writer
 writer._LEAST_SECONDS, writer._SHARE_OF_ELAPSED = 0, 0
 add = writer.PartWriter.add
-writer.PartWriter.add = lambda *arguments, **options: (time.sleep(float(os.environ.get("PAUSE", 0))), add(*arguments, **options))
+pause = float(os.environ.get("PAUSE", 0))
+writer.PartWriter.add = lambda *arguments, **options: (time.sleep(pause), add(*arguments, **options))
 replace, left = pathlib.Path.replace, int(os.environ.get("RENAMES", -1))
 def counted(self, target):
     global left
@@ -45,7 +46,9 @@ def reference(tmp_path_factory):
 
 def start(table, folder, **environment):
     arguments = [sys.executable, "-c", SLOWED, "run", str(table), *FLAGS, "--out", str(folder)]
-    return subprocess.Popen(arguments, env=os.environ | environment, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+    return subprocess.Popen(
+        arguments, env=os.environ | environment, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
+    )
 
 
 def wait_for_rows(folder, process):
@@ -60,10 +63,15 @@ def assert_whole_seeds_then_finish(reference, folder):
     for path in folder.glob("[!._]*/"):
         if list(path.glob("part-*")):
             rows, expected = read_sorted(folder, path.name), read_sorted(whole, path.name)
-            pd.testing.assert_frame_equal(rows, expected[expected["seed"].isin(rows["seed"])].reset_index(drop=True))
+            pd.testing.assert_frame_equal(
+                rows, expected[expected["seed"].isin(rows["seed"])].reset_index(drop=True)
+            )
     if (folder / "_run.json").exists():
         stored = abm.load(folder)
-        assert not stored.complete and len({frozenset(stored.table(name)["seed"]) for name in stored.tables}) <= 1
+        assert (
+            not stored.complete
+            and len({frozenset(stored.table(name)["seed"]) for name in stored.tables}) <= 1
+        )
     abm.run(table, out=folder, progress=False, **OPTIONS)
     assert_same_rows(whole, folder)
     assert not list(folder.rglob(".draft*"))
@@ -111,6 +119,8 @@ def test_a_full_disk_is_a_plain_error_and_loses_nothing(reference, tmp_path):
 
 def test_two_commands_started_together_do_not_corrupt_the_folder(reference, tmp_path):
     arguments = [*ABM, "run", str(reference[0]), *FLAGS, "--out", str(tmp_path / "run")]
-    both = [subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(2)]
+    both = [
+        subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) for _ in range(2)
+    ]
     assert sorted(process.wait() for process in both) in ([0, 0], [0, 2])
     assert_same_rows(reference[1], tmp_path / "run")

@@ -15,14 +15,22 @@ distributed = pytest.importorskip("distributed")
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    options = {
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as running:
         yield running
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"agents": 40_000, "lives": True}, {"agents": 5000, "engine": "population", "years": 20, "transmissions": True}],
+    [
+        {"agents": 40_000, "lives": True},
+        {"agents": 5000, "engine": "population", "years": 20, "transmissions": True},
+    ],
 )
 def test_rows_equal_joblibs_even_if_a_worker_is_killed(options, cluster, tmp_path, monkeypatch):
     options = options | {"seeds": 16, "progress": False}
@@ -46,7 +54,13 @@ def test_rows_equal_joblibs_even_if_a_worker_is_killed(options, cluster, tmp_pat
 def test_a_worker_of_another_version_is_refused(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(backends, "__version__", "0.0.0")
     with pytest.raises(abm.RunError, match="Install the same everywhere"):
-        abm.run(solved("malawi-2010"), out=tmp_path, scheduler=cluster.scheduler_address, agents=10, progress=False)
+        abm.run(
+            solved("malawi-2010"),
+            out=tmp_path,
+            scheduler=cluster.scheduler_address,
+            agents=10,
+            progress=False,
+        )
 
 
 def test_without_dask_the_message_says_how_to_get_it(tmp_path, monkeypatch):

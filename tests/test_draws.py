@@ -62,13 +62,21 @@ def test_the_extreme_draws_respect_chances_of_0_and_1(word):
     bits = np.uint64(int(word) << 32 | int(word))
     for draw in (rules.long_draw(word), draws.low_draw(bits), draws.high_draw(bits)):
         assert draws.threshold(0) <= draw < draws.threshold(1)
-    assert all(rules.short_threshold(0) <= draw < rules.short_threshold(1) for draw in rules.short_draws(word, word))
+    assert all(
+        rules.short_threshold(0) <= draw < rules.short_threshold(1) for draw in rules.short_draws(word, word)
+    )
 
 
 def test_packed_rules_keep_their_running_totals_and_never_force_abstinence():
-    chances = np.vstack([np.random.default_rng(0).dirichlet(np.ones(3), 500), [[0, 0, 0], [0.3, 0.7, 0.2], [1, 0, 1]]])
-    unpacked = np.array([rules.unpack_rule(*halves) for halves in rules.pack_rules(chances).view(np.uint32).reshape(-1, 2)])
+    chances = np.vstack(
+        [np.random.default_rng(0).dirichlet(np.ones(3), 500), [[0, 0, 0], [0.3, 0.7, 0.2], [1, 0, 1]]]
+    )
+    unpacked = np.array(
+        [rules.unpack_rule(*halves) for halves in rules.pack_rules(chances).view(np.uint32).reshape(-1, 2)]
+    )
     protected, unprotected, marries = chances.T
-    expected = np.c_[marries, marries + (1 - marries) * protected, marries + (1 - marries) * (protected + unprotected)]
+    expected = np.c_[
+        marries, marries + (1 - marries) * protected, marries + (1 - marries) * (protected + unprotected)
+    ]
     np.testing.assert_allclose(unpacked, expected * rules.SHORT_CERTAIN, atol=1)
     assert list(unpacked[-3]) == [0, 0, 0] and unpacked[-2, 2] == rules.SHORT_CERTAIN

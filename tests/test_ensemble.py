@@ -19,7 +19,12 @@ QUICK = {"solver.grid_points": 31}
 
 
 def run(*scenarios, out="run", **options):
-    return abm.run(*(scenarios or [solved("malawi-2010")]), out=out, progress=False, **{"seeds": 3, "agents": 300} | options)
+    return abm.run(
+        *(scenarios or [solved("malawi-2010")]),
+        out=out,
+        progress=False,
+        **{"seeds": 3, "agents": 300} | options,
+    )
 
 
 def snapshot(folder):
@@ -34,37 +39,52 @@ def test_plain_pandas_reads_every_table_with_the_promised_types():
         assert list(rows.columns[:2]) == ["scenario", "seed"] and rows["seed"].dtype == np.int64
         assert set(rows["seed"]) == {10, 11, 12} and rows.select_dtypes("category").empty
         pd.testing.assert_frame_equal(rows, abm.load("run").table(table))
-    assert set(stored.ages["sex"]) == {"men", "women"} and (stored.ages["age"].min(), stored.ages["age"].max()) == (15, 80)
+    assert set(stored.ages["sex"]) == {"men", "women"} and (
+        stored.ages["age"].min(),
+        stored.ages["age"].max(),
+    ) == (15, 80)
     assert len(stored.lives) == 900
 
 
-@pytest.mark.parametrize("options", [{"lives": True}, {"engine": "population", "years": 3, "transmissions": True}])
+@pytest.mark.parametrize(
+    "options", [{"lives": True}, {"engine": "population", "years": 3, "transmissions": True}]
+)
 def test_rows_are_the_same_at_any_jobs_task_size_or_starting_seed(options, monkeypatch):
     run(out="one", jobs=1, seeds=7, agents=1001, **options)
     monkeypatch.setattr(tasks, "_PEOPLE_PER_TASK_WITH_LIVES", 300)
     run(out="three", jobs=3, seeds=7, agents=1001, **options)
     assert_same_rows("one", "three")
     alone = run(out="alone", first_seed=5, seeds=1, agents=1001, **options)
-    pd.testing.assert_frame_equal(alone.ages, read_sorted("one", "ages").query("seed == 5").reset_index(drop=True))
+    pd.testing.assert_frame_equal(
+        alone.ages, read_sorted("one", "ages").query("seed == 5").reset_index(drop=True)
+    )
 
 
 def test_a_policy_that_changes_nothing_changes_no_row_and_pairing_removes_variance():
     same = abm.load_scenario("malawi-2010").renamed("same")
     stored = run(solved("malawi-2010"), same, solved("condom-subsidy"), seeds=30, agents=2000)
-    base, twin = (stored.table("ages", scenario=name).drop(columns="scenario") for name in ("malawi-2010", "same"))
+    base, twin = (
+        stored.table("ages", scenario=name).drop(columns="scenario") for name in ("malawi-2010", "same")
+    )
     pd.testing.assert_frame_equal(base, twin)
     gaps = abm.differences(stored).query("moment == 'hiv'").set_index("scenario")
     assert tuple(gaps.loc["same", ["difference", "low", "high", "variance_removed"]]) == (0, 0, 0, 1)
     hiv = stored.summary.pivot(index="seed", columns="scenario", values="hiv")
     plain = hiv["condom-subsidy"] - hiv["malawi-2010"]
     assert gaps.loc["condom-subsidy", "standard_error"] == pytest.approx(plain.sem(), rel=0.1)
-    assert gaps.loc["condom-subsidy", "variance_removed"] == pytest.approx(1 - plain.var() / hiv.drop(columns="same").var().sum(), abs=0.01)
+    assert gaps.loc["condom-subsidy", "variance_removed"] == pytest.approx(
+        1 - plain.var() / hiv.drop(columns="same").var().sum(), abs=0.01
+    )
 
 
 def test_tiny_seeds_pool_without_the_bias_of_a_mean_of_ratios():
     stored = run(seeds=4000, agents=10)
     row = abm.summary(stored).set_index("moment").loc["hiv"]
-    assert abs(row["mean"] - row["equilibrium"]) < 4.5 * row["standard_error"] < stored.summary["hiv"].mean() - row["equilibrium"]
+    assert (
+        abs(row["mean"] - row["equilibrium"])
+        < 4.5 * row["standard_error"]
+        < stored.summary["hiv"].mean() - row["equilibrium"]
+    )
     assert len(list(stored.path.rglob("*.parquet"))) < 200
 
 
@@ -139,7 +159,9 @@ def test_a_scenarios_name_cannot_steer_where_files_go(name, in_tmp):
     (in_tmp / "s.toml").write_text(f'extends = "malawi-2010"\nname = "{name}"\nsolver.grid_points = 21')
     stored = run("s.toml", out=None)
     assert stored.path.resolve().parent == in_tmp / "runs"
-    assert all(path.is_relative_to(stored.path.resolve()) for path in snapshot(in_tmp) if path.name != "s.toml")
+    assert all(
+        path.is_relative_to(stored.path.resolve()) for path in snapshot(in_tmp) if path.name != "s.toml"
+    )
     assert set(stored.summary["scenario"]) == {name.replace("\\\\", "\\")}
 
 
@@ -152,11 +174,14 @@ def test_the_stored_command_repeats_the_run():
 def test_a_grid_and_a_sample_become_columns_and_each_point_is_solved_once(in_tmp, monkeypatch):
     (in_tmp / "plan.toml").write_text(
         'Scenarios = ["malawi-2010"]\nseeds = "2"\nagents = 1,000\n[set]\nsolver.grid_points = 21\n'
-        '[grid]\nconventions.marriage_horizon = [120, "none"]\n[sample]\npoints = 2\nper_quarter.divorce = ["2%", 0.04]\n',
+        '[grid]\nconventions.marriage_horizon = [120, "none"]\n[sample]\npoints = 2\n'
+        'per_quarter.divorce = ["2%", 0.04]\n',
         encoding="utf-16",
     )
     calls, solve = [], policies.solve_quietly
-    monkeypatch.setattr(policies, "solve_quietly", lambda source, **options: calls.append(source) or solve(source, **options))
+    monkeypatch.setattr(
+        policies, "solve_quietly", lambda source, **options: calls.append(source) or solve(source, **options)
+    )
     abm.run("plan.toml", progress=False)
     stored = abm.run("plan.toml", seeds=3, progress=False)
     assert stored.path.parts == ("runs", "plan") and len(calls) == 4 and len(stored.summary) == 12
@@ -169,13 +194,23 @@ def test_a_grid_and_a_sample_become_columns_and_each_point_is_solved_once(in_tmp
 
 
 def test_a_point_that_fails_is_recorded_and_the_others_finish(in_tmp):
-    (in_tmp / "plan.toml").write_text('scenarios = ["malawi-2010"]\nseeds = 2\nagents = 100\n[set]\nsolver.grid_points = 21\n[grid]\nincome.men = "290:310:3"')
+    (in_tmp / "plan.toml").write_text(
+        'scenarios = ["malawi-2010"]\nseeds = 2\nagents = 100\n[set]\nsolver.grid_points = 21\n'
+        '[grid]\nincome.men = "290:310:3"'
+    )
     script = (
         "import abm.models.search.solver as s, abm.cli\nreal = s.find_solutions\n"
-        "s.find_solutions = lambda scenario, **k: [] if scenario.parameters.income.men == 290 else real(scenario, **k)\nabm.cli.main()"
+        "s.find_solutions = lambda scenario, **k: [] if scenario.parameters.income.men == 290 else "
+        "real(scenario, **k)\nabm.cli.main()"
     )
-    result = subprocess.run([sys.executable, "-c", script, "run", "plan.toml"], capture_output=True, text=True, check=False)
-    assert result.returncode == 1 and "1 of 3 scenarios could not be solved" in result.stderr and "Traceback" not in result.stderr
+    result = subprocess.run(
+        [sys.executable, "-c", script, "run", "plan.toml"], capture_output=True, text=True, check=False
+    )
+    assert (
+        result.returncode == 1
+        and "1 of 3 scenarios could not be solved" in result.stderr
+        and "Traceback" not in result.stderr
+    )
     stored = abm.load("runs/plan")
     assert list(stored.failures) == ["malawi-2010[income.men=290.0]"] and stored.complete
     assert sorted(stored.summary["income.men"]) == [300, 300, 310, 310]
@@ -183,10 +218,19 @@ def test_a_point_that_fails_is_recorded_and_the_others_finish(in_tmp):
 
 
 def test_a_large_grid_runs_in_processes_from_a_script_with_no_main_guard(in_tmp):
-    (in_tmp / "plan.toml").write_text('scenarios = ["malawi-2010"]\nseeds = 1\nagents = 50\n[set]\nsolver.grid_points = 21\n[grid]\nincome.men = "290:310:31"')
+    (in_tmp / "plan.toml").write_text(
+        'scenarios = ["malawi-2010"]\nseeds = 1\nagents = 50\n[set]\nsolver.grid_points = 21\n'
+        '[grid]\nincome.men = "290:310:31"'
+    )
     (in_tmp / "script.py").write_text("import abm\nprint(len(abm.run('plan.toml', jobs=2).summary))")
-    assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout == "31\n"
-    assert json.loads((in_tmp / "runs/plan/_run.json").read_bytes())["progress"] == {"stored": 31, "planned": 31}
+    assert (
+        subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout
+        == "31\n"
+    )
+    assert json.loads((in_tmp / "runs/plan/_run.json").read_bytes())["progress"] == {
+        "stored": 31,
+        "planned": 31,
+    }
 
 
 @pytest.mark.parametrize(
@@ -196,7 +240,10 @@ def test_a_large_grid_runs_in_processes_from_a_script_with_no_main_guard(in_tmp)
         ("seeds = 1e9", "seeds = 1e9: it must be from 1 to 1,000,000"),
         ("agents = 100.000", "decimal point or separate thousands"),
         ("years = 1e6", "from 1 to 5,000"),
-        ('[grid]\nincome.men = "1:2:101"\nincome.women = "1:2:100"', "10,100 points to solve, and the limit is 10,000"),
+        (
+            '[grid]\nincome.men = "1:2:101"\nincome.women = "1:2:100"',
+            "10,100 points to solve, and the limit is 10,000",
+        ),
         ("[grid]\nper_quarter.divorce = [0.01, 3]", "if you mean 3 percent"),
         ("[grid]\nincome.man = [1]", "Did you mean income.men?"),
         ("[sample]\nincome.men = [1, 2]", "sample.points is missing"),

@@ -7,15 +7,40 @@ from abm.studies.comparison import three_views
 # From an independent implementation, in percent.
 CHECK_VALUES = {
     "malawi-2017": {
-        **{"hiv": 10.4, "hiv_men": 8.6, "hiv_women": 12.3, "casual_share": 16.0, "condom_share": 31.7, "single": 45.9},
-        **{"singles_having_sex_in_year": 52.8, "aids_death_share": 25.6},
-        **{"married_by_22_men": 55.5, "married_by_22_women": 63.3, "married_by_50_men": 98.4, "married_by_50_women": 98.6},
-        **{"hiv_uncircumcised": 8.9, "casual_share_uncircumcised": 13.9, "condom_share_uncircumcised": 31.5},
-        **{"hiv_circumcised": 7.7, "casual_share_circumcised": 23.7, "condom_share_circumcised": 32.2},
-        **{"single_uncircumcised": 47.4, "single_circumcised": 51.3},
+        "hiv": 10.4,
+        "hiv_men": 8.6,
+        "hiv_women": 12.3,
+        "casual_share": 16.0,
+        "condom_share": 31.7,
+        "single": 45.9,
+        "singles_having_sex_in_year": 52.8,
+        "aids_death_share": 25.6,
+        "married_by_22_men": 55.5,
+        "married_by_22_women": 63.3,
+        "married_by_50_men": 98.4,
+        "married_by_50_women": 98.6,
+        "hiv_uncircumcised": 8.9,
+        "casual_share_uncircumcised": 13.9,
+        "condom_share_uncircumcised": 31.5,
+        "hiv_circumcised": 7.7,
+        "casual_share_circumcised": 23.7,
+        "condom_share_circumcised": 32.2,
+        "single_uncircumcised": 47.4,
+        "single_circumcised": 51.3,
     },
-    "malawi-2017-circumcision-100": {"hiv": 4.0, "hiv_men": 2.7, "casual_share": 38.2, "condom_share": 40.8, "single": 59.8},
-    "malawi-2017-better-condoms": {"hiv": 15.6, "condom_share": 57.5, "single": 57.8, "singles_having_sex_in_year": 77.9},
+    "malawi-2017-circumcision-100": {
+        "hiv": 4.0,
+        "hiv_men": 2.7,
+        "casual_share": 38.2,
+        "condom_share": 40.8,
+        "single": 59.8,
+    },
+    "malawi-2017-better-condoms": {
+        "hiv": 15.6,
+        "condom_share": 57.5,
+        "single": 57.8,
+        "singles_having_sex_in_year": 77.9,
+    },
 }
 
 
@@ -23,7 +48,9 @@ CHECK_VALUES = {
 def test_check_values(name):
     solution = solved(name)
     assert solution.residual < 1e-8 and "recalibration" in solution.scenario.caution
-    assert {m: 100 * solution.moments[m] for m in CHECK_VALUES[name]} == pytest.approx(CHECK_VALUES[name], abs=0.3)
+    assert {m: 100 * solution.moments[m] for m in CHECK_VALUES[name]} == pytest.approx(
+        CHECK_VALUES[name], abs=0.3
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,12 +76,17 @@ def test_a_coverage_is_met_and_as_many_men_as_women_are_married():
     assert moments["art_coverage"] == pytest.approx(0.5, abs=1e-12)
     # Everyone = men + women gives the sex ratio; husbands and wives then follow from different equations.
     men = (moments["hiv"] - moments["hiv_women"]) / (moments["hiv_men"] - moments["hiv_women"])
-    assert men * (1 - moments["single_men"]) == pytest.approx((1 - men) * (1 - moments["single_women"]), rel=1e-6)
+    assert men * (1 - moments["single_men"]) == pytest.approx(
+        (1 - men) * (1 - moments["single_women"]), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize(
     ("overrides", "message"),
-    [({"art.coverage": "99%"}, "at most 0.89"), ({"art.coverage": 0.5, "art.start_per_quarter": 0.1}, "say the same thing")],
+    [
+        ({"art.coverage": "99%"}, "at most 0.89"),
+        ({"art.coverage": 0.5, "art.start_per_quarter": 0.1}, "say the same thing"),
+    ],
 )
 def test_impossible_coverage_is_refused(overrides, message):
     with pytest.raises(abm.InputError, match=message):

@@ -20,4 +20,9 @@ def test_each_part_imports_only_those_above_it(layer):
     below = {f"abm.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]} | FORBIDDEN.get(layer, set())
     files = list((ROOT / "abm" / layer).rglob("*.py"))
     assert files
-    assert [(path.name, name) for path in files for name in imports(path) if any(f"{name}.".startswith(f"{part}.") for part in below)] == []
+    assert [
+        (path.name, name)
+        for path in files
+        for name in imports(path)
+        if any(f"{name}.".startswith(f"{part}.") for part in below)
+    ] == []

@@ -21,7 +21,9 @@ def test_the_solvers_filter_equals_the_closed_forms(marriage, divorce):
     assert found[m.DIVORCED] / divorce == pytest.approx(paper.no_symptoms(*marriage), rel=1e-11)
     assert found[m.SPOUSE_SICK] == pytest.approx(paper.partner_symptoms(*marriage), rel=1e-11)
     assert found[m.OWN_SYMPTOMS] == pytest.approx(paper.own_symptoms(*marriage), rel=1e-11)
-    assert 1 - found[m.DIVORCED_INFECTED] / found[m.DIVORCED] == pytest.approx(paper.belief_after_divorce(*marriage), abs=1e-11)
+    assert 1 - found[m.DIVORCED_INFECTED] / found[m.DIVORCED] == pytest.approx(
+        paper.belief_after_divorce(*marriage), abs=1e-11
+    )
     widowed = 1 - found[m.SPOUSE_SICK_INFECTED] / found[m.SPOUSE_SICK]
     assert widowed == pytest.approx(paper.belief_after_partner_sickens(*marriage), abs=1e-11)
 
@@ -33,7 +35,9 @@ def test_the_agents_filter_equals_the_closed_forms_to_single_precision(marriage)
     def single(values):
         return tuple(map(np.float32, values))
 
-    belief = agents.after_matching(single((0, agents.odds_of(1 - healthy), 0)), True, agents.odds_of(1 - pool), agents.ZERO)
+    belief = agents.after_matching(
+        single((0, agents.odds_of(1 - healthy), 0)), True, agents.odds_of(1 - pool), agents.ZERO
+    )
     for _ in range(n):
         belief = agents.after_quarter(single(belief), *single((1 - safe, 1 - safe, 1 - alpha)))
     for sickens, formula in ((False, paper.belief_after_divorce), (True, paper.belief_after_partner_sickens)):
@@ -45,9 +49,13 @@ def test_binning_durations_keeps_mass_and_mean_belief_and_barely_moves_values():
     grid, quarters = belief_grid(151), 600
     weights = m.chain_weights(np.array([0.997, 0.89]), np.array([0.997, 0.984]), 0.05, quarters)
     paths = m.couple_paths(0.1, 0.06, 0.09, 0.025, 0.03, quarters)
-    binned, exact = (m.marriage_terms(paths, weights, m.duration_bins(quarters, r), grid, grid) for r in (12, quarters))
+    binned, exact = (
+        m.marriage_terms(paths, weights, m.duration_bins(quarters, r), grid, grid) for r in (12, quarters)
+    )
     np.testing.assert_allclose(binned.exits.sum(axis=2), exact.exits.sum(axis=2), rtol=1e-12)
-    np.testing.assert_allclose(binned.exits[m.STAYS_MATURE] @ grid, exact.exits[m.STAYS_MATURE] @ grid, rtol=1e-10)
+    np.testing.assert_allclose(
+        binned.exits[m.STAYS_MATURE] @ grid, exact.exits[m.STAYS_MATURE] @ grid, rtol=1e-10
+    )
     # Of the order of the grid's own error on this convex function: its largest step, squared.
     np.testing.assert_allclose(binned.exits @ grid**2, exact.exits @ grid**2, atol=(2 / 150) ** 2)
 
@@ -57,6 +65,9 @@ def test_linear_solves_equal_lapacks(size):
     generator = np.random.default_rng(size)
     matrix, vector = generator.dirichlet(np.ones(size), size) * 0.99, generator.normal(size=size)
     linear.factorise(factors := matrix.copy())
-    for solve, system in ((linear.solve, np.eye(size) - matrix), (linear.solve_transposed, np.eye(size) - matrix.T)):
+    for solve, system in (
+        (linear.solve, np.eye(size) - matrix),
+        (linear.solve_transposed, np.eye(size) - matrix.T),
+    ):
         solve(factors, found := vector.copy())
         np.testing.assert_allclose(found, np.linalg.solve(system, vector), atol=1e-10)

@@ -37,6 +37,8 @@ def test_the_chosen_casual_chances_beat_a_grid_over_the_triangle(protected, unpr
 @given(st.floats(1, 200), st.booleans(), scales, curvatures)
 def test_the_tremble_is_negligible_at_any_curvature(size, is_loss, scale, curvature):
     gain = -size if is_loss else size
-    exact, trembling = (best_chance(gain, SearchCost(scale, curvature, 1.0, tremble))[0] for tremble in (0.0, TREMBLE))
+    exact, trembling = (
+        best_chance(gain, SearchCost(scale, curvature, 1.0, tremble))[0] for tremble in (0.0, TREMBLE)
+    )
     assert trembling > 0
     assert abs(trembling - exact) < 1e-5

@@ -21,14 +21,20 @@ def society(name, agents):
 
 @pytest.mark.parametrize("name", EQUILIBRIA)
 def test_the_society_stays_at_the_equilibrium_and_the_gap_shrinks_with_its_size(name):
-    moments, small, large = solved(name).moments, society(name, 2_000)["summary"], society(name, 50_000)["summary"]
+    moments, small, large = (
+        solved(name).moments,
+        society(name, 2_000)["summary"],
+        society(name, 50_000)["summary"],
+    )
     unmatched = [pooled(summary, "unmatched_share").mean for summary in (small, large)]
     # Imbalance by chance alone falls as 1/√size, here to a fifth.
     assert unmatched[1] / unmatched[0] == pytest.approx(0.2, rel=0.2)
     for moment in [moment for moment in moments if moment in large]:
         # The only bias is that this share of those who seek a partner find none. Prevalence, which sits near
         # its threshold, responds about threefold (docs/population.md).
-        assert_near(pooled(large, moment), moments[moment], moment, allowance=3 * unmatched[1] * moments[moment])
+        assert_near(
+            pooled(large, moment), moments[moment], moment, allowance=3 * unmatched[1] * moments[moment]
+        )
     for moment in ("hiv", "singles_having_sex", "single"):
         gaps = [np.sqrt(((summary[moment] - moments[moment]) ** 2).mean()) for summary in (small, large)]
         assert gaps[1] < gaps[0] / 2, moment
@@ -42,16 +48,27 @@ def test_the_first_year_is_already_stationary(name):
 
 
 def test_beliefs_stay_calibrated_and_distributed_as_in_the_cohort():
-    table, cohort = society("malawi-2010-exact", 50_000)["beliefs"], simulate(solved("malawi-2010-exact"), 1, agents=400_000)["beliefs"]
+    table, cohort = (
+        society("malawi-2010-exact", 50_000)["beliefs"],
+        simulate(solved("malawi-2010-exact"), 1, agents=400_000)["beliefs"],
+    )
     unmatched = pooled(society("malawi-2010-exact", 50_000)["summary"], "unmatched_share").mean
-    table = table.assign(gap=table["hiv"] - table["mean_belief"], share=table["people"] / table.groupby("seed")["people"].transform("sum"))
+    table = table.assign(
+        gap=table["hiv"] - table["mean_belief"],
+        share=table["people"] / table.groupby("seed")["people"].transform("sum"),
+    )
     expected = cohort.set_index(["sex", "belief_from"])["people"] / cohort["people"].sum()
     for key, rows in table.groupby(["sex", "belief_from"], observed=True):
-        assert_near(pooled(rows, "gap", "people"), 0, key, allowance=3 * unmatched * rows["mean_belief"].mean())
+        assert_near(
+            pooled(rows, "gap", "people"), 0, key, allowance=3 * unmatched * rows["mean_belief"].mean()
+        )
         assert_near(pooled(rows, "share"), expected[key], key, allowance=3 * unmatched * expected[key])
 
 
-@pytest.mark.parametrize(("name", "start"), [("malawi-2010", "stationary"), ("malawi-2017-art-50", "stationary"), ("malawi-2010-exact", "outbreak")])
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("malawi-2010", "stationary"), ("malawi-2017-art-50", "stationary"), ("malawi-2010-exact", "outbreak")],
+)
 def test_invariants_hold_every_quarter(name, start):
     engine = simulator(solved(name), "population", agents=3000, years=40, start=start, **LOGS)
     tallies = {key: tally[0] for key, tally in engine.empty_tallies(1).items()}
@@ -62,16 +79,28 @@ def test_invariants_hold_every_quarter(name, start):
         married = np.flatnonzero(people["state"] & f.MARRIED)
         spouses = people[people["partner"][married]]
         assert (spouses["partner"] == married).all() and (spouses["state"] & f.MARRIED != 0).all()
-        assert (spouses["id"] % 2 != people["id"][married] % 2).all() and not (spouses["state"] & f.SYMPTOMATIC).any()
+        assert (spouses["id"] % 2 != people["id"][married] % 2).all() and not (
+            spouses["state"] & f.SYMPTOMATIC
+        ).any()
         assert len(set(alive["id"])) == alive.size == people.size - world.counters[w.FREE_SLOTS]
 
-        caught, left = world.transmissions[: world.counters[w.TRANSMISSIONS]], world.departed[: world.counters[w.DEPARTURES], 0]
+        caught, left = (
+            world.transmissions[: world.counters[w.TRANSMISSIONS]],
+            world.departed[: world.counters[w.DEPARTURES], 0],
+        )
         infected = set(alive["id"][alive["state"] & f.INFECTED != 0])
         if before is not None:
-            assert set(caught["source"]) <= before["infected"] and not set(caught["person"]) & before["infected"]
+            assert (
+                set(caught["source"]) <= before["infected"] and not set(caught["person"]) & before["infected"]
+            )
             assert infected == (before["infected"] | set(caught["person"])) - set(left)
-            assert set(alive["id"]) == (before["ids"] - set(left)) | set(range(before["next"], world.counters[w.NEXT_ID]))
-        before, infections = {"infected": infected, "ids": set(alive["id"]), "next": world.counters[w.NEXT_ID]}, infections + caught.size
+            assert set(alive["id"]) == (before["ids"] - set(left)) | set(
+                range(before["next"], world.counters[w.NEXT_ID])
+            )
+        before, infections = (
+            {"infected": infected, "ids": set(alive["id"]), "next": world.counters[w.NEXT_ID]},
+            infections + caught.size,
+        )
         world.counters[w.TRANSMISSIONS :] = 0
     assert infections > 100
 
@@ -79,13 +108,22 @@ def test_invariants_hold_every_quarter(name, start):
 @pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017-art-50"])
 def test_the_logs_agree_with_each_other_and_with_the_years(name):
     tables = simulate(solved(name), 1, "population", agents=4000, years=35, **LOGS)
-    years, tree, lives = tables["years"].set_index("year"), tables["transmissions"], tables["lives"].set_index("person")
+    years, tree, lives = (
+        tables["years"].set_index("year"),
+        tables["transmissions"],
+        tables["lives"].set_index("person"),
+    )
     change = np.diff([4000, *years["population"]])
     assert (change == years["births"] - years["deaths"] - years["horizon_exits"]).all()
     assert (years["horizon_exits"].sum() > 0) == (name == "malawi-2010")
     for market, rows in tree.groupby("market", observed=True):
-        assert (rows.groupby("year").size().reindex(years.index, fill_value=0) == years[f"infections_{market}"]).all()
-    assert lives.index.is_unique and lives["infection_age"].dropna().to_dict() == tree.set_index("person")["age"].to_dict()
+        assert (
+            rows.groupby("year").size().reindex(years.index, fill_value=0) == years[f"infections_{market}"]
+        ).all()
+    assert (
+        lives.index.is_unique
+        and lives["infection_age"].dropna().to_dict() == tree.set_index("person")["age"].to_dict()
+    )
     assert lives["death_age"].notna().sum() == years["deaths"].sum()
 
     couples = tables["partnerships"].fillna({"last_quarter": 4 * 35})
@@ -95,24 +133,49 @@ def test_the_logs_agree_with_each_other_and_with_the_years(name):
     born_since = lives[lives["birth_year"] + lives["entry_age"] > 0]
     counts = pd.concat([couples["man"], couples["woman"]]).value_counts()
     assert (born_since["partners"] == counts.reindex(born_since.index, fill_value=0)).all()
-    tree = tree.assign(man=tree["person"].where(tree["sex"] == "men", tree["source"]), woman=tree["person"].where(tree["sex"] == "women", tree["source"]))
-    together = tree.merge(couples, on=["man", "woman", "market"]).query("first_quarter <= quarter <= last_quarter")
+    tree = tree.assign(
+        man=tree["person"].where(tree["sex"] == "men", tree["source"]),
+        woman=tree["person"].where(tree["sex"] == "women", tree["source"]),
+    )
+    together = tree.merge(couples, on=["man", "woman", "market"]).query(
+        "first_quarter <= quarter <= last_quarter"
+    )
     assert len(together) == len(tree)
 
 
 def test_an_outbreak_grows_from_the_cases_asked_for_and_from_nothing_else():
     def years(share):
-        return simulate(solved("malawi-2010-exact"), 1, "population", agents=20_000, years=60, start="outbreak", initial_prevalence=share)["years"]
+        return simulate(
+            solved("malawi-2010-exact"),
+            1,
+            "population",
+            agents=20_000,
+            years=60,
+            start="outbreak",
+            initial_prevalence=share,
+        )["years"]
 
     assert (years(0.0)["hiv"] == 0).all()
     path = years(0.005)["hiv"]
     assert path[0] == pytest.approx(0.005, abs=0.001) and path.iloc[-1] > 5 * path[0]
 
 
-@pytest.mark.parametrize(("base", "policy"), [("malawi-2010", "std-treatment-small"), ("malawi-2017", "malawi-2017-circumcision-100")])
+@pytest.mark.parametrize(
+    ("base", "policy"),
+    [("malawi-2010", "std-treatment-small"), ("malawi-2017", "malawi-2017-circumcision-100")],
+)
 def test_a_policy_shares_the_baselines_history_and_then_heads_for_its_own_view(base, policy):
     def path(name, response):
-        return simulate(solved(name), 1, "population", solved(base), agents=20_000, years=150, policy_year=5, response=response)["years"]
+        return simulate(
+            solved(name),
+            1,
+            "population",
+            solved(base),
+            agents=20_000,
+            years=150,
+            policy_year=5,
+            response=response,
+        )["years"]
 
     unchanged = simulate(solved(base), 1, "population", agents=20_000, years=150)["years"]
     pd.testing.assert_frame_equal(path(base, "keep"), unchanged)
@@ -120,7 +183,11 @@ def test_a_policy_shares_the_baselines_history_and_then_heads_for_its_own_view(b
     for changed in (kept, adopted):
         pd.testing.assert_frame_equal(changed[:5], unchanged[:5])
         assert changed["infections"][5] != unchanged["infections"][5]
-    views = abm.compare(solved(base), solved(policy)).table.set_index("moment").loc["hiv", ["baseline", "equilibrium", "frozen"]]
+    views = (
+        abm.compare(solved(base), solved(policy))
+        .table.set_index("moment")
+        .loc["hiv", ["baseline", "equilibrium", "frozen"]]
+    )
     for changed, view in ((kept, "frozen"), (adopted, "equilibrium")):
         assert (views.astype(float) - changed["hiv"][100:].mean()).abs().idxmin() == view
 
@@ -148,6 +215,10 @@ def test_a_run_too_large_for_memory_is_refused_and_jobs_are_lowered_to_fit(tmp_p
 
 
 def test_the_results_say_what_they_are_not():
-    notes = " ".join(simulator(solved("malawi-2010"), "population", solved("malawi-2010"), agents=100, policy_year=1).notes())
+    notes = " ".join(
+        simulator(
+            solved("malawi-2010"), "population", solved("malawi-2010"), agents=100, policy_year=1
+        ).notes()
+    )
     assert "not a perfect-foresight path" in notes and '"own"' in notes
     assert simulator(solved("malawi-2010-exact"), "population", agents=100).notes() == ()

@@ -37,7 +37,9 @@ def test_every_published_cell_has_ours_beside_it(paper, figures):
     result, published = replicate(paper), read_published(f"malawi-{paper}.csv").query("scenario != ''")
     assert len(result.cells.query("table in @published.table")) == len(published)
     assert np.isfinite(result.cells["ours"]).all()
-    assert len(result.figures) == figures and all(f.axes[0].get_xlabel() and f.axes[0].get_ylabel() for f in result.figures.values())
+    assert len(result.figures) == figures and all(
+        f.axes[0].get_xlabel() and f.axes[0].get_ylabel() for f in result.figures.values()
+    )
 
 
 @pytest.mark.parametrize(
@@ -49,4 +51,6 @@ def test_every_published_cell_has_ours_beside_it(paper, figures):
 )
 def test_the_claims_missed_are_the_documented_ones(paper, misses):
     missed = replicate(paper).claims.query("not holds")["claim"]
-    assert len(missed) == len(misses) and all(miss in claim for miss, claim in zip(misses, missed, strict=True))
+    assert len(missed) == len(misses) and all(
+        miss in claim for miss, claim in zip(misses, missed, strict=True)
+    )

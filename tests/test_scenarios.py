@@ -10,7 +10,10 @@ from abm.scenario.files import SHIPPED, shipped_scenarios
 from abm.scenario.text import file_stem, parse_count, parse_number
 from abm.scenario.toml import parse_assignments
 
-CLEAN = 'extends = "malawi-2010"\ndescription = "Zomba café"\n[per_quarter]\ndivorce = 0.025\n[utility]\nmarriage = -2.5\n'
+CLEAN = (
+    'extends = "malawi-2010"\ndescription = "Zomba café"\n[per_quarter]\ndivorce = 0.025\n'
+    "[utility]\nmarriage = -2.5\n"
+)
 
 
 def load(tmp_path, content, name="mine.toml"):
@@ -31,16 +34,40 @@ def test_a_file_changes_only_what_it_gives_and_overrides_come_last(tmp_path):
     assert mine.values() == base | {"per_quarter.divorce": 0.025, "utility.marriage": -2.5}
     overrides = parse_assignments(["Per_Quarter.Divorce = 2%", "conventions.marriage_horizon=None"])
     changed = abm.load_scenario(tmp_path / "mine.toml", overrides=overrides)
-    assert changed.values() == mine.values() | {"per_quarter.divorce": 0.02, "conventions.marriage_horizon": "none"}
+    assert changed.values() == mine.values() | {
+        "per_quarter.divorce": 0.02,
+        "conventions.marriage_horizon": "none",
+    }
     sources = {key.key: key.source for key in changed.describe()}
     assert (sources["per_quarter.divorce"], sources["utility.marriage"]) == ("--set", "mine.toml")
     assert "Table 6" in sources["income.men"]
 
 
 def test_sources_may_name_a_section_and_a_key_in_it_and_a_caution_can_be_cleared(tmp_path):
-    text = 'extends = "malawi-2017"\ncaution = ""\nincome = {men = 1, women = 2}\n[sources]\nincome = "a"\n"income.men" = "b"'
+    text = (
+        'extends = "malawi-2017"\ncaution = ""\nincome = {men = 1, women = 2}\n[sources]\n'
+        'income = "a"\n"income.men" = "b"'
+    )
     scenario = load(tmp_path, text)
-    assert (scenario.sources["income.men"], scenario.sources["income.women"], scenario.caution) == ("b", "a", "")
+    assert (scenario.sources["income.men"], scenario.sources["income.women"], scenario.caution) == (
+        "b",
+        "a",
+        "",
+    )
+
+
+def test_policies_add_up_with_a_plus_unless_that_names_a_file(in_tmp):
+    changes = {"transmission.men_unprotected": 0.04, "per_quarter.divorce": 0.02}
+    combined = abm.load_scenario("malawi-2010-exact+circumcision+divorce-lower")
+    assert combined.values() == abm.load_scenario("malawi-2010-exact").values() | changes
+    load(in_tmp, CLEAN, "a+b.toml")
+    assert abm.load_scenario("a+b.toml").name == "a+b"
+    for wrong, message in (
+        ("malawi-2017+circumcision", "two of one model"),
+        ("circumcision+malawi-2010", "extends nothing"),
+    ):
+        with pytest.raises(abm.InputError, match=message):
+            abm.load_scenario(wrong)
 
 
 def test_extends_is_relative_to_the_file_that_says_it(tmp_path):
@@ -52,11 +79,19 @@ def test_extends_is_relative_to_the_file_that_says_it(tmp_path):
 @pytest.mark.parametrize(
     "saved",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(
+            CLEAN.encode(encoding)
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        ),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
-        CLEAN.replace("per_quarter", "Per_Quarter").replace("divorce", "DIVORCE").replace("extends", "Extends"),
-        *(CLEAN.replace("0.025", text) for text in ('"0.025"', '" 2.5 % "', "2.5%", ".025", "2.5E-2", "“0.025”")),
+        CLEAN.replace("per_quarter", "Per_Quarter")
+        .replace("divorce", "DIVORCE")
+        .replace("extends", "Extends"),
+        *(
+            CLEAN.replace("0.025", text)
+            for text in ('"0.025"', '" 2.5 % "', "2.5%", ".025", "2.5E-2", "“0.025”")
+        ),
         CLEAN.replace("-2.5", "−2.5"),
         CLEAN.replace(" = ", "\u00a0= "),
     ],
@@ -85,7 +120,10 @@ def test_files_as_people_save_them_read_like_the_clean_one(saved, tmp_path):
         ("search.curvature = 0", "search.curvature = 0.0: it must be at least 0.05 and at most 20"),
         ("per_quarter.death = 0", "per_quarter.death = 0.0: it must be at least 0.0001"),
         ("utility = 3", "utility is a section"),
-        ("conventions.marriage_horizon = 1e9", 'it must be "none" or a whole number of quarters from 1 to 4,000'),
+        (
+            "conventions.marriage_horizon = 1e9",
+            'it must be "none" or a whole number of quarters from 1 to 4,000',
+        ),
         ('conventions.couple_transmission = "both"', "'own' or 'by_sex'"),
         ("transmission.scale = 50", "takes a risk above 1"),
         ("income.men = 1\nIncome.Men = 2", "income.men is given twice"),
@@ -109,7 +147,9 @@ def test_an_error_blames_the_file_that_made_it(tmp_path):
 
 def test_loops_and_limits_are_refused(tmp_path):
     (tmp_path / "other.toml").write_text('extends = "mine.toml"')
-    with pytest.raises(abm.InputError, match=r"extends makes a loop \(mine.toml -> other.toml -> mine.toml\)"):
+    with pytest.raises(
+        abm.InputError, match=r"extends makes a loop \(mine.toml -> other.toml -> mine.toml\)"
+    ):
         load(tmp_path, 'extends = "other.toml"')
     for depth in range(limits.EXTENDS_DEPTH + 1):
         (tmp_path / f"{depth}.toml").write_text(f'extends = "{depth + 1}.toml"')
@@ -118,7 +158,9 @@ def test_loops_and_limits_are_refused(tmp_path):
         abm.load_scenario(tmp_path / "0.toml")
     with pytest.raises(abm.InputError, match="larger than the limit"):
         load(tmp_path, CLEAN + "#" * limits.FILE_BYTES)
-    types = "".join(f"[types.t{n}]\nbirths=1\ndiscount_young=0.9\ndiscount_mature=0.9\n" for n in range(limits.TYPES))
+    types = "".join(
+        f"[types.t{n}]\nbirths=1\ndiscount_young=0.9\ndiscount_mature=0.9\n" for n in range(limits.TYPES)
+    )
     with pytest.raises(abm.InputError, match="the limit is 32"):
         load(tmp_path, CLEAN + types)
     with pytest.raises(abm.InputError, match="Did you mean malawi-2010"):
@@ -129,19 +171,25 @@ def test_loops_and_limits_are_refused(tmp_path):
 def test_a_damaged_file_loads_or_is_refused_but_never_crashes(tmp_path_factory, data):
     content = bytearray((SHIPPED / "malawi-2010.toml").read_bytes())
     start = data.draw(st.integers(0, len(content)))
-    content[start : start + data.draw(st.integers(0, 30))] = data.draw(st.binary(max_size=6) | st.text('[]{}=."\n,1e', max_size=6).map(str.encode))
+    content[start : start + data.draw(st.integers(0, 30))] = data.draw(
+        st.binary(max_size=6) | st.text('[]{}=."\n,1e', max_size=6).map(str.encode)
+    )
     try:
         assert load(tmp_path_factory.getbasetemp(), bytes(content)).model == "beliefs"
     except abm.InputError as error:
         assert "mine.toml" in str(error)
 
 
-@pytest.mark.parametrize("text", ["1e6", "1E+6", "1_000_000", "1,000,000", "1 000 000", " 1000000 ", 1e6, "1000000.0"])
+@pytest.mark.parametrize(
+    "text", ["1e6", "1E+6", "1_000_000", "1,000,000", "1 000 000", " 1000000 ", 1e6, "1000000.0"]
+)
 def test_counts_as_people_type_them(text):
     assert parse_count(text) == 1_000_000
 
 
-@pytest.mark.parametrize("text", ["1,5", "100.000", "1.5", "1,00,000", "ten", "", True, "1e400", float("nan")])
+@pytest.mark.parametrize(
+    "text", ["1,5", "100.000", "1.5", "1,00,000", "ten", "", True, "1e400", float("nan")]
+)
 def test_ambiguous_counts_are_refused(text):
     with pytest.raises(ValueError, match=r"comma|point|number"):
         parse_count(text)

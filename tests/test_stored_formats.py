@@ -40,7 +40,9 @@ def test_a_stored_run_opens_whole_gives_the_same_rows_and_extends(folder, tmp_pa
 
 def test_a_stored_table_reads_in_pandas_with_its_scenario_and_agrees_with_todays_solver():
     rows, solution = pd.read_parquet(TABLE), abm.load_scenario(TABLE)
-    assert rows.attrs["scenario"]["parameters"]["income"]["men"] == 300 and solution == abm.load_scenario("malawi-2010")
+    assert rows.attrs["scenario"]["parameters"]["income"]["men"] == 300 and solution == abm.load_scenario(
+        "malawi-2010"
+    )
     assert rows.attrs["moments"] == pytest.approx(solved("malawi-2010").moments, rel=1e-3)
     assert list(rows) == list(solved("malawi-2010").table)
 

@@ -14,14 +14,23 @@ def test_the_jump_behind_table_3_is_a_fold():
     assert 0.184 < fold < 0.187  # where a direct solve jumps; see test_belief_solver.py
     at_start = result.table.query("position == 0")
     assert list(at_start["stable"]) == [True, False, True]
-    assert list(at_start["hiv"]) == pytest.approx([s.moments["hiv"] for s in abm.solve_all("malawi-2010")[1:]], rel=1e-6)
-    assert result.table.query("position == 1")["hiv"].item() == pytest.approx(solved("std-treatment-small").moments["hiv"])
+    assert list(at_start["hiv"]) == pytest.approx(
+        [s.moments["hiv"] for s in abm.solve_all("malawi-2010")[1:]], rel=1e-6
+    )
+    assert result.table.query("position == 1")["hiv"].item() == pytest.approx(
+        solved("std-treatment-small").moments["hiv"]
+    )
     assert (result.table["residual"] < 1e-8).all()
 
 
 def test_hysteresis_shows_as_two_folds_joined_by_an_unstable_branch():
-    result = abm.sweep("malawi-2010", {"transmission.scale": (1.05, 0.95, 2)}, overrides=QUICK, progress=False)
-    (upper, lower), steps = result.folds.sort_values("transmission.scale", ascending=False).to_dict("records"), result.curves
+    result = abm.sweep(
+        "malawi-2010", {"transmission.scale": (1.05, 0.95, 2)}, overrides=QUICK, progress=False
+    )
+    (upper, lower), steps = (
+        result.folds.sort_values("transmission.scale", ascending=False).to_dict("records"),
+        result.curves,
+    )
     assert lower["hiv"] < upper["hiv"] and steps["curve"].nunique() == 1
     between = steps["hiv"].between(lower["hiv"] + 0.01, upper["hiv"] - 0.01)
     assert between.any() and not steps["stable"][between].any()
@@ -38,7 +47,9 @@ def test_a_branch_is_followed_down_to_eradication():
 def test_the_2017_model_sweeps_to_what_it_solves_to():
     result = abm.sweep("malawi-2017", {"circumcision.share": "0.2:1:2"}, progress=False)
     lowest = result.table.groupby("circumcision.share")["hiv"].min()
-    assert list(lowest) == pytest.approx([solved(name).moments["hiv"] for name in ("malawi-2017", "malawi-2017-circumcision-100")])
+    assert list(lowest) == pytest.approx(
+        [solved(name).moments["hiv"] for name in ("malawi-2017", "malawi-2017-circumcision-100")]
+    )
 
 
 def test_a_grid_holds_the_default_equilibrium_of_each_point():

@@ -115,12 +115,14 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
 
     manifest, moments, gaps = stored.manifest, summary(stored), differences(stored, baseline=baseline)
     print(
-        f"{stored.path}: {manifest.engine} engine, {manifest.seeds:,} seeds of {manifest.options['agents']:,} agents"
+        f"{stored.path}: {manifest.engine} engine, {manifest.seeds:,} seeds of "
+        f"{manifest.options['agents']:,} agents"
     )
     if not stored.complete:
         done, planned = sum(stored.seeds_stored.values()), manifest.seeds * len(stored.scenarios)
         print(
-            f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, given again, finishes it."
+            f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, "
+            "given again, finishes it."
         )
     if stored.failures:
         print(f"Not solved: {', '.join(stored.failures)}")

@@ -94,7 +94,8 @@ def _print_solutions(found: list, every: bool) -> None:
     for title, solution in zip(titles, found, strict=True):
         stability = "stable" if solution.stable else "unstable"
         print(
-            f"{solution.scenario.name}, {title}: {solution.label}, {stability}, residual {solution.residual:.1e}"
+            f"{solution.scenario.name}, {title}: {solution.label}, {stability}, "
+            f"residual {solution.residual:.1e}"
         )
     print()
     rows = [

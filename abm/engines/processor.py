@@ -31,7 +31,9 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(1), word(3), word(1)])  # for writing, all cache levels, data
+        # For writing, into every cache level; and both ends, as an item may straddle two lines.
+        for end in (address, builder.gep(address, [builder.sub(view.itemsize, view.itemsize.type(1))])):
+            builder.call(function, [end, word(1), word(3), word(1)])
         return context.get_dummy_value()
 
     return types.none(array, index), generate

@@ -43,7 +43,8 @@ def free_memory() -> int:
 def _refuse_if_larger(needed: int, available: int, where: str) -> None:
     if needed > available:
         raise InputError(
-            f"One seed needs about {needed / 1e9:,.1f} GB of memory, and {where} has {available / 1e9:,.1f} GB. "
+            f"One seed needs about {needed / 1e9:,.1f} GB of memory, "
+            f"and {where} has {available / 1e9:,.1f} GB. "
             "Lower --agents or --years, or leave out the tables with a row a person or event."
         )
 
@@ -154,7 +155,8 @@ class Cluster:
             ImportError,
         ) as error:
             raise RunError(
-                f"The Dask cluster could not finish a task ({type(error).__name__}). Check that its scheduler is up, "
+                f"The Dask cluster could not finish a task ({type(error).__name__}). "
+                "Check that its scheduler is up, "
                 "and that its workers have hiv-abm and enough memory."
             ) from None
 

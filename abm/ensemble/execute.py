@@ -46,7 +46,8 @@ class Execution:
                 self._simulate(next_part, done)
         except OSError as error:
             raise RunError(
-                f"{self.folder.path}: writing failed ({error.strerror or error}). The seeds stored so far are "
+                f"{self.folder.path}: writing failed ({error.strerror or error}). "
+                "The seeds stored so far are "
                 "safe; once there is room, give the same command again."
             ) from None
 
@@ -77,7 +78,7 @@ class Execution:
         next_part = self.folder.tidy(stored.tables if stored else [])
         if stored is not None:
             done = stored_seeds(self.folder.path, stored)
-            self._check_stored_policies(done.any(axis=1))
+            self._check_stored_policies(done)
             self.manifest.created, self.manifest.tables = stored.created, stored.tables
             self.manifest.weights, self.manifest.notes = stored.weights, stored.notes
             # Fewer seeds than are stored removes nothing.
@@ -89,9 +90,9 @@ class Execution:
         self.manifest.write(self.folder.path)
         return next_part, done
 
-    def _check_stored_policies(self, has_rows: np.ndarray) -> None:
+    def _check_stored_policies(self, done: np.ndarray) -> None:
         for index, (entry, stored) in enumerate(zip(self.plan.entries, self.manifest.scenarios, strict=True)):
-            if has_rows[index] and not self.folder.has_policy(stored.policy_file):
+            if done[index].any() and not self.folder.has_policy(stored.policy_file):
                 raise InputError(
                     f"{self.folder.path}: _policies/{stored.policy_file} is missing. Restore it."
                 )
@@ -101,7 +102,8 @@ class Execution:
                     there = self.folder.policy(stored.policy_file)
                     if table_digest(there.columns) != table_digest(entry.source.columns):
                         raise InputError(
-                            f"{self.folder.path} holds a different run: {stored.name} has another policy table "
+                            f"{self.folder.path} holds a different run: "
+                            f"{stored.name} has another policy table "
                             "there. Choose another folder with --out."
                         )
 

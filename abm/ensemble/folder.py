@@ -46,7 +46,8 @@ def read_part(path: Path, columns: list[str] | None = None, *, as_codes: bool = 
             return part.read(columns, use_threads=False)
     except (OSError, pa.ArrowException, ValueError, KeyError):
         raise InputError(
-            f"{path}: missing, truncated or damaged. Restore it; or delete {SUMMARY}/{path.name} and give the "
+            f"{path}: missing, truncated or damaged. Restore it; "
+            f"or delete {SUMMARY}/{path.name} and give the "
             "run's command again, which redoes those seeds."
         ) from None
 

@@ -91,7 +91,12 @@ def manifest_of(plan: Plan) -> Manifest:
         first_seed=plan.seeds.start,
         seeds=len(plan.seeds),
         scenarios=scenarios,
-        notes=[note for entry in plan.entries if not entry.point for note in mismatch_notes(plan.entries[0].scenario, entry.scenario)],
+        notes=[
+            note
+            for entry in plan.entries
+            if not entry.point
+            for note in mismatch_notes(plan.entries[0].scenario, entry.scenario)
+        ],
         packages={"hiv-abm": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
     )
@@ -133,7 +138,8 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{path}: not written by hiv-abm. Give the folder that abm run wrote.")
     if isinstance(stored := record.get("format_version"), int) and stored > FORMAT_VERSION:
         raise InputError(
-            f"{path}: a run of format {stored}, newer than this version of hiv-abm reads ({FORMAT_VERSION}). Upgrade hiv-abm."
+            f"{path}: a run of format {stored}, newer than this version of hiv-abm reads "
+            f"({FORMAT_VERSION}). Upgrade hiv-abm."
         )
     try:
         manifest = Manifest.model_validate(record)
@@ -173,7 +179,8 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
             wanted.draws_versions,
         )
     for old, new in zip(stored.scenarios, wanted.scenarios, strict=True):
-        # Compared as text, since the order of types matters; through the schema, since keys may have been added.
+        # Compared as text, since the order of types matters; through the schema, since keys may have been
+        # added.
         if json.dumps([old.model, old.parameters]) != json.dumps([new.model, new.parameters]):
             old_values, new_values = ({"model": s.model} | s.scenario(FILE_NAME).values() for s in (old, new))
             compare(f"{new.name}: ", old_values, new_values)

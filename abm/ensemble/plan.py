@@ -15,7 +15,7 @@ from abm.ensemble.options import DEFAULT_SEEDS, changed_options, flag_of, parse_
 from abm.ensemble.runfile import RunFile, read_run_file
 from abm.errors import InputError
 from abm.models.solution import Solution
-from abm.models.solving import Overrides, ScenarioLike, resolve, scenario_of
+from abm.models.solving import Overrides, ScenarioLike, is_combination, resolve, scenario_of
 from abm.registry import MODELS, load_part
 from abm.scenario.files import find_scenario
 from abm.scenario.scenario import Scenario
@@ -80,7 +80,8 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
     for model in models:
         if engine not in MODELS[model].engines:
             raise InputError(
-                f"The {model} model has no {engine} engine. Use --engine {' or '.join(MODELS[model].engines)}."
+                f"The {model} model has no {engine} engine. "
+                f"Use --engine {' or '.join(MODELS[model].engines)}."
             )
     simulators = {model: load_part(MODELS[model].engines[engine]) for model in models}
     engine_options = EngineOptions(**{"agents": simulators[models[0]].default_agents} | options)
@@ -100,7 +101,7 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
 
 
 def _as_run_file(source: ScenarioLike) -> RunFile | None:
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike) or is_combination(source):
         return None
     path = find_scenario(source)
     return None if path.suffix.lower() == ".parquet" else read_run_file(Path(path))

@@ -7,9 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+from abm import limits
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solution import ENDEMIC, Solution
 from abm.registry import MODELS, load_part
+from abm.scenario.changes import with_policy
 from abm.scenario.files import find_scenario, read_scenario
 from abm.scenario.scenario import Scenario
 
@@ -28,6 +30,9 @@ def resolve(
         found = scenario
     elif not isinstance(scenario, str | os.PathLike):
         raise InputError(f"{scenario!r} is not a scenario: give a shipped name, a path or a Scenario.")
+    elif is_combination(scenario, folder):
+        base, _, policy = str(scenario).rpartition("+")
+        found = with_policy(scenario_of(resolve(base, folder=folder)), find_scenario(policy, folder=folder))
     elif (path := find_scenario(scenario, folder=folder)).suffix.lower() == ".parquet":
         from abm.models.table_file import load_table
 
@@ -38,6 +43,15 @@ def resolve(
         return found
     changed = scenario_of(found).with_values(overrides, origin=origin)
     return found if changed == scenario_of(found) else changed
+
+
+def is_combination(scenario: ScenarioLike, folder: Path = Path()) -> bool:
+    """Whether it reads BASE+POLICY, rather than naming a file with a + in its path."""
+    if not isinstance(scenario, str) or not 0 < scenario.count("+") <= limits.EXTENDS_DEPTH:
+        return False
+    return not any(
+        os.path.isfile(folder / os.path.expanduser(name)) for name in (scenario, f"{scenario}.toml")
+    )
 
 
 def listed(scenarios: Sequence[ScenarioLike | Sequence[ScenarioLike]]) -> list[ScenarioLike]:
@@ -68,7 +82,8 @@ def _run_solver(solver: str, scenario: Scenario) -> list[Solution]:
     found = load_part(solver)(scenario)
     if not found:
         raise SolveError(
-            f"{scenario.name}: no equilibrium was found. Approach it with abm sweep from a scenario that solves."
+            f"{scenario.name}: no equilibrium was found. Approach it with abm sweep from "
+            "a scenario that solves."
         )
     return sorted(found, key=lambda solution: solution.moments["hiv"])
 

@@ -73,7 +73,7 @@ class Run:
     def table(
         self, name: str, *, columns: list[str] | None = None, scenario: str | None = None
     ) -> pd.DataFrame:
-        """A table's rows, by scenario and seed. Unlike a plain read, it skips a part that a crash cut short."""
+        """A table's rows, by scenario and seed. Unlike a plain read, it skips a part cut short."""
         if name not in self.manifest.tables:
             raise InputError(
                 f"{self.path} has no table {name}. It has: {', '.join(self.tables) or 'none yet'}."

@@ -3,7 +3,9 @@
 import math
 import re
 
-_SHARE = re.compile(r"^(hiv|share_|pool_|incidence|single|married_by|ever_married|art_coverage|symptomatic|treated)|_share($|_)")
+_SHARE = re.compile(
+    r"^(hiv|share_|pool_|incidence|single|married_by|ever_married|art_coverage|symptomatic|treated)|_share($|_)"
+)
 
 
 def is_share(moment: str) -> bool:

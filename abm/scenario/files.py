@@ -1,6 +1,7 @@
 """Finding scenario files by name or path, and following `extends`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from abm import limits
@@ -52,10 +53,19 @@ def read_scenario(path: Path) -> Scenario:
     name = headers[-1]["name"] or path.stem
     if len(name) > limits.NAME_LENGTH or not name.isprintable():
         raise InputError(f"{path}: name must be one line of at most {limits.NAME_LENGTH} characters.")
-    caution = next((_header_text(file, tree, "caution") for file, tree in reversed(chain) if "caution" in tree), "")
-    return build_scenario(
+    caution = next(
+        (_header_text(file, tree, "caution") for file, tree in reversed(chain) if "caution" in tree), ""
+    )
+    scenario = build_scenario(
         name, models.pop() if models else "beliefs", layers, headers[-1]["description"], caution
     )
+    ancestors = (header["name"] or file.stem for (file, _), header in zip(chain[:-1], headers, strict=False))
+    return replace(scenario, ancestors=tuple(ancestors))
+
+
+def read_ancestors(path: Path) -> list[Scenario]:
+    """The scenarios that a file extends, nearest last."""
+    return [read_scenario(file) for file, _ in _read_chain(path)[:-1]]
 
 
 def _read_chain(path: Path) -> list[tuple[Path, Tree]]:

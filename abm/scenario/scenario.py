@@ -44,6 +44,8 @@ class Scenario:
     caution: str = field(default="", compare=False)
     """Shown with every result, and inherited: for instance that the figures are fitted."""
     sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    ancestors: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The names of the files that it extends, nearest last."""
 
     def tree(self) -> Tree:
         return self.parameters.model_dump(mode="json", exclude_none=True)
@@ -58,7 +60,10 @@ class Scenario:
         """A copy with some dotted keys changed, validated again."""
         own = Layer(self.name, Path(), self.tree(), self.sources)
         changes = Layer(origin, Path(), nest(values, origin=origin), {"": origin})
-        return build_scenario(name or self.name, self.model, [own, changes], self.description, self.caution)
+        changed = build_scenario(
+            name or self.name, self.model, [own, changes], self.description, self.caution
+        )
+        return replace(changed, ancestors=self.ancestors)
 
     def renamed(self, name: str) -> "Scenario":
         return replace(self, name=name)

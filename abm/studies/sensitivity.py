@@ -22,11 +22,11 @@ from abm.models.solving import (
     load_scenario,
     solve_quietly,
 )
+from abm.results.export import csv_text
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
 from abm.studies.calibration.experiments import describe_changes, experiment_changes
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
-from abm.studies.calibration.result import spreadsheet_text
 from abm.studies.running import Count, count_jobs
 from abm.studies.sensitivity_indices import LEAST_ROWS, design, share_interval, sobol_indices
 
@@ -110,7 +110,7 @@ def sensitivity(
     remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
     if path is not None:
         with writing(_check_out(path, overwrite)) as draft:
-            draft.write_bytes(spreadsheet_text(points).encode())
+            draft.write_bytes(csv_text(points).encode())
     for doubt in doubts:
         warnings.warn(doubt, AbmWarning, stacklevel=2)
     return Sensitivity(

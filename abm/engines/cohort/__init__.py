@@ -1,1 +1,1 @@
-"""The cohort engine: independent lives against the equilibrium's pools, as in section 10.2 of the 2010 paper."""
+"""The cohort engine: independent lives against the equilibrium's pools (2010 paper, section 10.2)."""

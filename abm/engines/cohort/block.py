@@ -17,10 +17,10 @@ from abm.engines.search.census import ANSWER_SUMS
 from abm.engines.search.flags import ALIVE, NEW_PARTNER, WEDDING, has, is_well
 from abm.engines.search.rules import long_draw, short_draws, unpack_rule
 
-BLOCK_SIZE = 4096
+BLOCK_SIZE = 8192
 VECTOR = 16
 """Loops run on to a multiple of this, over dead padding, and so need no scalar tail."""
-TILE = 256
+TILE = 512
 """Draws are made for this many people at a time, so that they stay in the nearest cache."""
 LOG_SIZE = 4 * BLOCK_SIZE
 
@@ -55,7 +55,8 @@ def _extras_layout() -> np.dtype:
         ("answer_sums", "i8", ANSWER_SUMS),
     ]
     fields: dict[str, Any] = dict(np.dtype(columns).fields or {})
-    return np.dtype(fields | {f"{name}_halves": (("u4", 2 * TILE), fields[name][1]) for name in luck})
+    overlaid: Any = fields | {f"{name}_halves": (("u4", 2 * TILE), fields[name][1]) for name in luck}
+    return np.dtype(overlaid)
 
 
 _EXTRAS = _extras_layout()
@@ -82,9 +83,9 @@ def padded(count: int) -> uint64:
 class Luck(NamedTuple):
     """What a person would do if single, and their draws for the rest of the quarter."""
 
-    marries: bool
-    has_protected: bool
-    has_unprotected: bool
+    marries: np.bool_
+    has_protected: np.bool_
+    has_unprotected: np.bool_
     spouse: uint32
     ending: uint32
     infection: uint32
@@ -92,9 +93,7 @@ class Luck(NamedTuple):
 
 
 @bare_helper
-def draw_tile(
-    block: Block, extras: Block, start: uint64, count: int, quarter: int, rules: np.ndarray
-) -> uint64:
+def draw_tile(block: Block, extras: Block, start: int, count: int, quarter: int, rules: np.ndarray) -> uint64:
     """Look up the rules and draw for the people from `start` on, as many as fit a tile. Returns how many."""
     use_widest_vectors()
     size = min(padded(count) - start, uint64(TILE))
@@ -107,7 +106,7 @@ def draw_tile(
 
 
 @bare_helper
-def luck_of(extras: Block, place: uint64) -> Luck:
+def luck_of(extras: Block, place: int) -> Luck:
     low, high = place + place, place + place + uint64(1)
     weds, protected, unprotected = unpack_rule(extras.rule_halves[low], extras.rule_halves[high])
     choice, ending, spouse = short_draws(extras.matching_halves[low], extras.matching_halves[high])

@@ -31,9 +31,9 @@ from abm.engines.search.births import (
 )
 from abm.engines.search.census import (
     OLDEST,
-    count_waiting,
     Census,
     belief_answer,
+    count_waiting,
     tally_answers,
     tally_records,
 )

@@ -57,7 +57,8 @@ class CohortSimulator(Simulator):
         if self.options.years is None:
             return ()
         return (
-            f"Lives are cut after {self.options.years} years, so moments describe the young, not the equilibrium.",
+            f"Lives are cut after {self.options.years} years, "
+            "so moments describe the young, not the equilibrium.",
         )
 
     def _empty_tallies(self, seeds: int) -> Tallies:

@@ -41,21 +41,17 @@ def add_common_quarters(world: World, census: Census) -> None:
                     world.common[group, age, code] = 0
 
 
-@bare_kernel
-def survey_partners(world: World, census: Census, age_slots: np.ndarray, now: int, slots: int) -> None:
-    """At the start of a quarter, those who turn a chosen age."""
-    for slot in range(slots):
-        person = world.people[slot]
-        age = now - person.born
-        chosen = age_slots[min(age >> 2, OLDEST + 1)]
-        if (age & 3 == 0) & (chosen >= 0) & f.is_well(person.state):
-            census.partners[person.id & 1, chosen, person.partners] += 1
-            if now >= 4:  # nobody's last twelve months are known before then
-                recent = person.recent
-                in_year = (
-                    (recent & 1) + (recent >> 2 & 1) + (recent >> 4 & 1) + (recent >> 6 & 1) + (recent >> 7)
-                )
-                census.recent_partners[person.id & 1, chosen, in_year] += 1
+@bare_helper
+def survey_partners(person: Person, census: Census, age_slots: np.ndarray, now: int) -> None:
+    """At the start of a quarter, if the person turns a chosen age."""
+    age = now - person.born
+    chosen = age_slots[uint64(OLDEST + 1 if age & 3 else min(age >> 2, OLDEST + 1))]
+    if chosen >= 0 and f.is_well(person.state):
+        census.partners[person.id & 1, chosen, person.partners] += 1
+        if now >= 4:  # nobody's last twelve months are known before then
+            recent = person.recent
+            in_year = (recent & 1) + (recent >> 2 & 1) + (recent >> 4 & 1) + (recent >> 6 & 1) + (recent >> 7)
+            census.recent_partners[person.id & 1, chosen, in_year] += 1
 
 
 def survey_beliefs(world: World, census: Census, slots: int) -> None:

@@ -5,11 +5,13 @@ from numpy import uint64
 
 from abm.compiling import bare_helper, bare_kernel
 from abm.engines.draws import high_draw, low_draw, random_bits, stream_of
-from abm.engines.population.world import NOBODY, Person, Regime, World
+from abm.engines.population.counting import survey_partners
+from abm.engines.population.world import HUSBANDS, NOBODY, SLOTS_USED, UNMARRIED, Person, Regime, World
 from abm.engines.processor import prefetch
 from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import cell_of
 from abm.engines.search.births import MATCHING, PAIRING, first_row
+from abm.engines.search.census import Census
 from abm.models.search.names import MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
 
 LOOK_AHEAD = 12
@@ -32,15 +34,12 @@ def _seek(world: World, regime: Regime, now: int, slot: int, may_marry: bool) ->
     person = world.people[slot]
     luck, row = random_bits(stream_of(world.seed, person.id), now, MATCHING), _row_of(person, regime)
     casual, protected = high_draw(luck) * _UNIT, regime.chances[row, PROTECTED]
-    if may_marry and low_draw(luck) * _UNIT < regime.chances[row, MARRIAGE]:
-        market = MARRIAGE
-    elif casual < protected + regime.chances[row, UNPROTECTED]:
-        market = PROTECTED if casual < protected else UNPROTECTED
-    else:
-        return
-    sex = person.id & 1
+    marries = may_marry & (low_draw(luck) * _UNIT < regime.chances[row, MARRIAGE])
+    market, sex = MARRIAGE if marries else PROTECTED if casual < protected else UNPROTECTED, person.id & 1
+    seeks = marries | (casual < protected + regime.chances[row, UNPROTECTED])
+    # Everyone is written down, but the place is kept only for those who seek.
     world.seekers[market, sex, world.seeking[market, sex]] = slot
-    world.seeking[market, sex] += 1
+    world.seeking[market, sex] += seeks & f.is_well(person.state)
 
 
 @bare_kernel
@@ -66,15 +65,28 @@ def _pair(world: World, now: int, market: int) -> None:
 
 
 @bare_kernel
-def match(world: World, regime: Regime, now: int, slots: int) -> None:
-    """Open everyone's record of the quarter, and point each who has a partner in it at that partner."""
-    world.seeking[:] = 0
-    for slot in range(slots):
+def open_quarter(world: World, census: Census, age_slots: np.ndarray, now: int) -> None:
+    """Start everyone's record, survey those with a chosen birthday, and list husbands and the unmarried."""
+    husbands = unmarried = uint64(0)
+    for slot in range(uint64(world.counters[SLOTS_USED])):
         person = world.people[slot]
-        person.record = person.state
-        if person.state & (f.ALIVE | f.SYMPTOMATIC | f.MARRIED) == f.ALIVE:
-            person.partner = NOBODY
-            _seek(world, regime, now, slot, True)
+        person.record = state = person.state
+        survey_partners(person, census, age_slots, now)
+        world.husbands[husbands] = world.unmarried[unmarried] = slot
+        husbands += uint64(f.has(state, f.MARRIED) & (person.id & 1 == MEN))
+        unmarried += uint64(state & (f.ALIVE | f.MARRIED) == f.ALIVE)
+    world.counters[HUSBANDS], world.counters[UNMARRIED] = husbands, unmarried
+
+
+@bare_kernel
+def match(world: World, regime: Regime, now: int) -> None:
+    """Point each single who finds a partner this quarter at that partner."""
+    world.seeking[:] = 0
+    unmarried = world.unmarried[: world.counters[UNMARRIED]]
+    for at, slot in enumerate(unmarried):
+        prefetch(world.people, unmarried[min(at + LOOK_AHEAD, unmarried.size - 1)])
+        world.people[slot].partner = NOBODY
+        _seek(world, regime, now, slot, True)
     _pair(world, now, MARRIAGE)
     # Those who found no spouse are single after all, and may still seek a casual partner.
     weddings = min(world.seeking[MARRIAGE, MEN], world.seeking[MARRIAGE, WOMEN])

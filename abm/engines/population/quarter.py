@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper, bare_kernel
@@ -16,9 +17,7 @@ from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import ZERO, after_matching, after_parting, after_quarter, select
 from abm.engines.search.births import FATE, HEALTH, MATURING_NOW
 from abm.engines.search.census import Census
-from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
-
-_PARTNERED = f.MARRIED | f.PROTECTED | f.UNPROTECTED
+from abm.models.search.names import MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
 
 
 @bare_helper
@@ -73,26 +72,35 @@ def _finish(
     regime: Regime,
     census: Census,
     now: int,
-    slot: int,
+    slot: uint64,
     stream: uint64,
     stays_married: bool,
     spouse_sickens: bool,
 ) -> None:
     """Count the quarter, and make the person ready for the next or free their slot."""
     person = world.people[slot]
-    record = person.record
-    count_quarter(world, census, regime.births.groups[person.id & 1, int(person.circumcised)], now, person)
-    has_new_partner = f.has(record, f.NEW_PARTNER)
-    person.partners += has_new_partner
-    person.weddings += f.has(record, f.WEDDING)
-    person.recent = person.recent << 2 | has_new_partner | (f.has(record, f.MARRIED) & ~has_new_partner) << 1
-    person.state = person.state & ~f.MARRIED | record & f.EVER_MARRIED | stays_married * f.MARRIED
-    if regime.minds.size:
-        _update_belief(person, regime.minds[person.id & 1], stays_married, spouse_sickens)
+    record, sex = person.record, uint64(person.id & 1)
+    count_quarter(world, census, regime.births.groups[sex, uint64(person.circumcised)], now, person)
+    if stays_married and not f.has(record, f.WEDDING):  # most quarters, and little changes in them
+        person.recent = person.recent << 2 | 2
+        if regime.minds.size:
+            mind, belief = regime.minds[sex], (person.only_spouse, person.only_self, person.both)
+            belief = after_quarter(belief, mind.own_risk, mind.spouse_risk, mind.stays_well)
+            person.only_spouse, person.only_self, person.both = belief
+    else:
+        has_new_partner = f.has(record, f.NEW_PARTNER)
+        person.partners += has_new_partner
+        person.weddings += f.has(record, f.WEDDING)
+        person.recent = (
+            person.recent << 2 | has_new_partner | (f.has(record, f.MARRIED) & ~has_new_partner) << 1
+        )
+        person.state = person.state & ~f.MARRIED | record & f.EVER_MARRIED | stays_married * f.MARRIED
+        if regime.minds.size:
+            _update_belief(person, regime.minds[sex], stays_married, spouse_sickens)
     if not person.mature:
         person.mature = low_draw(random_bits(stream, now, MATURING_NOW)) < regime.nature[0].matures
     if world.diaries.size:
-        log_life(world, now, slot)
+        log_life(world, now, int(slot))
     if f.has(record, f.GONE):
         person.state = 0
         world.free[world.counters[w.FREE_SLOTS]] = slot
@@ -100,9 +108,9 @@ def _finish(
 
 
 @bare_helper
-def _live_together(world: World, regime: Regime, census: Census, now: int, slot: int) -> None:
+def _live_together(world: World, regime: Regime, census: Census, now: int, slot: uint64) -> None:
     man, nature = world.people[slot], regime.nature[0]
-    her_slot = man.partner
+    her_slot = uint64(man.partner)
     woman = world.people[her_slot]
     his, hers = stream_of(world.seed, man.id), stream_of(world.seed, woman.id)
     he_sickens = _fall_ill(world, regime, now, man, woman, his)
@@ -133,7 +141,7 @@ def _live_together(world: World, regime: Regime, census: Census, now: int, slot:
 
 
 @bare_helper
-def _live_alone(world: World, regime: Regime, census: Census, now: int, slot: int) -> None:
+def _live_alone(world: World, regime: Regime, census: Census, now: int, slot: uint64) -> None:
     person, nature = world.people[slot], regime.nature[0]
     stream = stream_of(world.seed, person.id)
     fate = low_draw(random_bits(stream, now, FATE))
@@ -146,14 +154,25 @@ def _live_alone(world: World, regime: Regime, census: Census, now: int, slot: in
 
 
 @bare_kernel
-def live_quarter(world: World, regime: Regime, census: Census, now: int, slots: int) -> None:
-    """After `match`. A couple is dealt with when the man's turn comes."""
-    people = world.people
-    for slot in range(slots):
-        prefetch(people, people[min(slot + LOOK_AHEAD, slots - 1)].partner)
-        person = people[slot]
-        if not f.has(person.record, _PARTNERED):
-            if f.has(person.record, f.ALIVE):
-                _live_alone(world, regime, census, now, slot)
-        elif person.id & 1 == 0:
-            _live_together(world, regime, census, now, slot)
+def _live_couples(world: World, regime: Regime, census: Census, now: int, men: np.ndarray) -> None:
+    people, last = world.people, men.size - 1
+    for at, slot in enumerate(men):
+        prefetch(people, men[uint64(min(at + 2 * LOOK_AHEAD, last))])
+        prefetch(people, people[uint64(men[uint64(min(at + LOOK_AHEAD, last))])].partner)
+        _live_together(world, regime, census, now, uint64(slot))
+
+
+@bare_kernel
+def live_quarter(world: World, regime: Regime, census: Census, now: int) -> None:
+    """After `match`."""
+    alone = 0
+    for slot in world.unmarried[: world.counters[w.UNMARRIED]]:
+        world.unmarried[alone] = slot
+        alone += world.people[slot].partner == w.NOBODY
+    for at in range(alone):
+        prefetch(world.people, world.unmarried[min(at + LOOK_AHEAD, alone - 1)])
+        _live_alone(world, regime, census, now, uint64(world.unmarried[at]))
+    _live_couples(world, regime, census, now, world.husbands[: world.counters[w.HUSBANDS]])
+    for market in (PROTECTED, UNPROTECTED, MARRIAGE):
+        couples = min(world.seeking[market, MEN], world.seeking[market, WOMEN])
+        _live_couples(world, regime, census, now, world.seekers[market, MEN, :couples])

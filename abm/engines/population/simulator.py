@@ -15,9 +15,9 @@ from abm.engines.population.arrivals import (
     infect_founders,
     open_founders_diaries,
 )
-from abm.engines.population.counting import add_common_quarters, survey_beliefs, survey_partners
+from abm.engines.population.counting import add_common_quarters, survey_beliefs
 from abm.engines.population.logs import Logbook, log_survivors
-from abm.engines.population.markets import match
+from abm.engines.population.markets import match, open_quarter
 from abm.engines.population.quarter import live_quarter
 from abm.engines.population.regime import regime_of
 from abm.engines.population.world import PERSON, Regime, World, new_world
@@ -66,7 +66,8 @@ class PopulationSimulator(Simulator):
         self.society, before = self.cohort_class.society_class(solution), self.founders.society
         if before.kind_names() != self.society.kind_names():
             raise InputError(
-                f"--policy-year: {solution.scenario.name} must keep the first scenario's types, or its patience.points."
+                f"--policy-year: {solution.scenario.name} must keep the first scenario's "
+                "types, or its patience.points."
             )
         self.before = regime_of(before)
         self.after = regime_of(self.society, rules_from=before if options.response == "keep" else None)
@@ -91,12 +92,15 @@ class PopulationSimulator(Simulator):
                 else "adopt the new equilibrium's rules at once"
             )
             notes.append(
-                f"From year {self.options.policy_year} people {rules}. This is not a perfect-foresight path: markets need not "
-                "clear along it (see unmatched_share). Moments average the years from then on, and so are not the equilibrium's."
+                f"From year {self.options.policy_year} people {rules}. "
+                "This is not a perfect-foresight path: markets need not "
+                "clear along it (see unmatched_share). Moments average the years from then on, "
+                "and so are not the equilibrium's."
             )
         if self.options.start == "outbreak":
             notes.append(
-                "People follow the equilibrium's rules from the first case on. Moments average the outbreak's years, "
+                "People follow the equilibrium's rules from the first case on. "
+                "Moments average the outbreak's years, "
                 "and so are not the equilibrium's."
             )
         return tuple(notes)
@@ -172,11 +176,11 @@ class PopulationSimulator(Simulator):
                 counted = census.ages.sum(axis=1)
             if now % 4 == 2 and self.society.has_beliefs:
                 survey_beliefs(world, census, slots)
-            survey_partners(world, census, self.age_slots, now, slots)
+            open_quarter(world, census, self.age_slots, now)
 
             free = int(world.counters[w.FREE_SLOTS])
-            match(world, regime, now, slots)
-            live_quarter(world, regime, census, now, slots)
+            match(world, regime, now)
+            live_quarter(world, regime, census, now)
             tallies["horizon_exits"][year] += world.counters[w.FREE_SLOTS] - free
             tallies["seekers"][year] += world.seeking.sum(axis=1)
             tallies["unmatched"][year] += np.ptp(world.seeking, axis=1)

@@ -50,7 +50,7 @@ ENDINGS = ("casual", "divorce", "symptoms", "death", "marriage_horizon")
 CASUAL, DIVORCE, SYMPTOMS, DEATH, HORIZON = range(5)
 
 # The entries of `World.counters`.
-SLOTS_USED, FREE_SLOTS, NEXT_ID, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(6)
+SLOTS_USED, FREE_SLOTS, NEXT_ID, HUSBANDS, UNMARRIED, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
 COMMON_RECORDS = 256
 """How many kinds of uneventful quarter there are."""
 
@@ -77,6 +77,9 @@ class World(NamedTuple):
     people: np.ndarray
     free: np.ndarray
     counters: np.ndarray
+    husbands: np.ndarray
+    unmarried: np.ndarray
+    """The slots of each, at the start of the quarter. Loops over lists have no branch to mispredict."""
     seekers: np.ndarray
     """Shape (market, sex, room): slots."""
     seeking: np.ndarray
@@ -100,8 +103,10 @@ def new_world(
         seed,
         np.zeros(slots, PERSON),
         np.empty(slots, np.int32),
-        np.zeros(6, np.int64),
-        np.empty((3, 2, slots), np.int32),
+        np.zeros(DEPARTURES + 1, np.int64),
+        np.empty(slots + 1, np.int32),
+        np.empty(slots + 1, np.int32),
+        np.empty((3, 2, slots + 1), np.int32),
         np.zeros((3, 2), np.int64),
         np.zeros((*ages, COMMON_RECORDS), np.int64),
         np.zeros(slots * lives, LIFE),
@@ -128,7 +133,9 @@ def with_room_for(world: World, births: int) -> World:
     return world._replace(
         people=enlarged(world.people, counts[SLOTS_USED]),
         free=enlarged(world.free, counts[FREE_SLOTS]),
-        seekers=np.empty((3, 2, slots), np.int32),
+        husbands=np.empty(slots + 1, np.int32),
+        unmarried=np.empty(slots + 1, np.int32),
+        seekers=np.empty((3, 2, slots + 1), np.int32),
         diaries=enlarged(world.diaries, counts[SLOTS_USED]),
         transmissions=enlarged(world.transmissions, counts[TRANSMISSIONS]),
         partnerships=enlarged(world.partnerships, counts[PARTNERSHIPS]),

@@ -10,13 +10,15 @@ from numpy import float32, int32
 from abm.compiling import helper
 
 Belief = tuple[float32, float32, float32]
+Truth = int | np.bool_ | np.integer
 
 ZERO, ONE = float32(0), float32(1)
 # Odds decay geometrically, and arithmetic on denormals is very slow.
 _FLOOR, _LOWER_FLOOR = float32(1e-18), float32(1e-27)
 _CEILING = float32(1e12)
 
-# The kernels' rules are indexed by the leading bits of the odds: 32 cells to each doubling, from 2^−16 to 2^8.
+# The kernels' rules are indexed by the leading bits of the odds: 32 cells to each doubling, from 2^−16 to
+# 2^8.
 CELLS = 32 * 24
 _DROPPED_BITS = 18
 _FIRST_CELL = int(float32(2.0**-16).view(int32)) >> _DROPPED_BITS
@@ -41,7 +43,7 @@ def cell_of(odds: float32) -> int32:
 
 
 @helper
-def select(condition: bool, if_true: float32, if_false: float32) -> float32:
+def select(condition: Truth, if_true: float32, if_false: float32) -> float32:
     return if_true if condition else if_false
 
 
@@ -52,7 +54,7 @@ def chance_infected(belief: Belief) -> float32:
 
 
 @helper
-def after_matching(belief: Belief, weds: bool, spouse_odds: float32, casual_odds: float32) -> Belief:
+def after_matching(belief: Belief, weds: Truth, spouse_odds: float32, casual_odds: float32) -> Belief:
     """`casual_odds` are those of being infected by this quarter's casual partner; 0 without one."""
     only_spouse, only_self, both = belief
     return (
@@ -75,7 +77,7 @@ def after_quarter(belief: Belief, own_risk: float32, spouse_risk: float32, stays
 
 
 @helper
-def after_parting(belief: Belief, stays_married: bool, spouse_sickens: bool) -> Belief:
+def after_parting(belief: Belief, stays_married: Truth, spouse_sickens: Truth) -> Belief:
     """A spouse's symptoms rule out a healthy spouse, and leave the other two odds in proportion."""
     only_spouse, only_self, both = belief
     alone = select(spouse_sickens, both, both + only_self) / select(

@@ -36,7 +36,7 @@ def begin_life(life: Any, entry: int, kind: int, circumcised: bool) -> None:
 
 @helper
 def note_quarter(life: Any, age: int, record: int, next_state: int, partners: int, weddings: int) -> None:
-    """After the quarter in which someone was `age` quarters old. Quarters in which nothing changed may be skipped."""
+    """After the quarter in which someone was `age` quarters old. Uneventful ones may be skipped."""
     begins = 0 if record & f.GONE else np.int64(next_state & ~record)
     if record & f.FIRST_WEDDING:
         life.first_wedding = age

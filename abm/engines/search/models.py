@@ -128,7 +128,8 @@ class BeliefSociety(Society):
         ):
             return ()
         return (
-            'Real spouses each run the risk of their own sex, but with conventions.couple_transmission = "own" '
+            "Real spouses each run the risk of their own sex, "
+            'but with conventions.couple_transmission = "own" '
             "people assume otherwise, so the population settles slightly off the equilibrium.",
         )
 

@@ -151,7 +151,7 @@ def follow_cohort(
 
 @kernel
 def _marriage_exits(paths: np.ndarray, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The chance of each exit and the belief after it, each of shape (duration, belief at the wedding, way)."""
+    """The chance of each exit and the belief after it, of shape (duration, belief at the wedding, way)."""
     shape = (paths.shape[0], grid.size, len(m.EXITS))
     mass, below, upper = np.empty(shape), np.empty(shape, np.int64), np.empty(shape)
     for duration in range(shape[0]):

@@ -171,7 +171,7 @@ def _choose(worth: np.ndarray, prospects: Prospects, frozen: bool, rules: np.nda
 def solve_household(
     prospects: Prospects, chain: int, frozen: bool, tolerance: float, values: np.ndarray, rules: np.ndarray
 ) -> bool:
-    """Improve `values` (stage, belief) in place and fill `rules` (stage, belief, market). True if converged."""
+    """Improve `values` (stage, belief) and fill `rules` (stage, belief, market). True if converged."""
     size = values.shape[1]
     factors = np.empty((size, size))
     for stage, passage in ((MATURE, STAYS_MATURE), (YOUNG, STAYS_YOUNG)):

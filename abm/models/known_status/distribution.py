@@ -28,7 +28,7 @@ def _fill_chances(chances: np.ndarray, rule: np.ndarray) -> None:
 
 @kernel
 def stationary_totals(moves: Transitions, rules: np.ndarray, life: LifeCourse) -> np.ndarray:
-    """Totals per birth. States are solved first to last; within one, the married are linear in the singles."""
+    """Totals per birth. States are solved first to last; within one, couples are linear in singles."""
     totals, lives = np.zeros(n.TOTALS), 1.0 - life.death
     single_inflow, married_inflow = np.empty((2, 3)), np.empty((2, 3, KINDS))
     chances, married, per_single = np.empty(4), np.empty(KINDS), np.empty(KINDS)
@@ -127,7 +127,7 @@ _NEVER_MARRIED, _SINGLE_AGAIN = KINDS, KINDS + 1
 
 
 def follow_cohort(moves: Transitions, rules: np.ndarray, life: LifeCourse, quarters: int) -> np.ndarray:
-    """Expected numbers per entrant, shape (quarter, count), by one transition matrix per level of patience."""
+    """Expected numbers per entrant, shape (quarter, count), by a transition matrix per level of patience."""
     people, places = rules.shape[0], KINDS + 2
     marries = rules[..., n.MARRIAGE, None]
     weddings = np.zeros((people, 2, 3, places, places))

@@ -50,7 +50,8 @@ class KnownStatusParameters(SearchParameters):
                 )
             if self.art.coverage > (most := self.coverage_at(1.0)):
                 raise ValueError(
-                    f"art.coverage must be at most {int(1000 * most) / 1000}, which treating everyone at once "
+                    f"art.coverage must be at most {int(1000 * most) / 1000}, "
+                    "which treating everyone at once "
                     "gives: the newly infected and those with symptoms count as untreated"
                 )
         return self

@@ -24,9 +24,9 @@ _STARTS = (
     (0.65, 0.15),
     (0.3, 0.003),
     (0.25, 0.08),
+    (0.5, 0.6),
     (0.15, 0.3),
     (0.03, 0.08),
-    (0.5, 0.6),
     (0.9, 0.3),
     (0.03, 0.02),
     (0.45, 0.03),
@@ -79,7 +79,7 @@ def _follow(system: System, start: Iterate, path: list[Iterate]) -> Iterate | No
 
 
 class Finder:
-    """One search. It starts from the same places every time, so the result never depends on earlier solves."""
+    """One search. It always starts from the same places, so earlier solves cannot matter."""
 
     def __init__(self, economy: Economy, coarse: Economy) -> None:
         self.system, self.coarse = System(economy), System(coarse)

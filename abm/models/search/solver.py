@@ -56,7 +56,9 @@ def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) 
     ]
     moments = economy.moments(prices, shares, outcome)
     if moments["singles_having_sex"] > _EVERYONE:
-        notes.append("Every single finds a partner, so a range of transfers clears the markets; these are one choice.")
+        notes.append(
+            "Every single finds a partner, so a range of transfers clears the markets; these are one choice."
+        )
     if equilibrium.stable and not equilibrium.endemic:
         notes.insert(0, "The disease dies out.")
     return Solution(

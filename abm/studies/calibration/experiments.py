@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
-from abm.models.solving import ScenarioLike, load_scenario
+from abm.models.solving import ScenarioLike, is_combination, resolve, scenario_of
 from abm.scenario.changes import policy_changes
-from abm.scenario.files import find_scenario, read_scenario
+from abm.scenario.files import find_scenario, read_ancestors
 from abm.scenario.scenario import Scenario
-from abm.scenario.toml import read_toml
 
 
 def experiment_changes(scenario: Scenario, policy: ScenarioLike, *, folder: Path = Path()) -> dict[str, Any]:
@@ -18,20 +17,13 @@ def experiment_changes(scenario: Scenario, policy: ScenarioLike, *, folder: Path
     Its baseline is `scenario` if it descends from that or extends nothing, and otherwise what it extends.
     """
     ancestors: list[Scenario] = []
-    if isinstance(policy, str | os.PathLike):
-        policy = find_scenario(policy, folder=folder)
-    loaded = load_scenario(policy)
-    path = policy
-    while isinstance(path, Path) and path.suffix.lower() != ".parquet":
-        parent = str(read_toml(path).get("extends", "")).strip()
-        if not parent:
-            break
-        path = find_scenario(parent, folder=path.parent)
-        ancestors.append(read_scenario(path))
+    loaded = scenario_of(resolve(policy, folder=folder))
+    if loaded.ancestors and isinstance(policy, str | os.PathLike) and not is_combination(policy, folder):
+        ancestors = read_ancestors(find_scenario(policy, folder=folder))
 
     changes = policy_changes(scenario, loaded)
     if ancestors and scenario not in ancestors:
-        changes = policy_changes(ancestors[0], loaded)
+        changes = policy_changes(ancestors[-1], loaded)
     if not changes:
         raise InputError(f"{loaded.name} changes no key of its baseline. Name a policy that does.")
     return changes

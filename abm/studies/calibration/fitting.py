@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
+from abm.results.export import csv_text
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option
@@ -19,7 +20,7 @@ from abm.studies.calibration.descent import Descent, descend
 from abm.studies.calibration.keys import KeysLike, bounded_keys
 from abm.studies.calibration.outputs import Outputs, fingerprint
 from abm.studies.calibration.problem import Problem, Trial
-from abm.studies.calibration.result import Calibration, scenario_file, spreadsheet_text
+from abm.studies.calibration.result import Calibration, scenario_file
 from abm.studies.calibration.review import Review
 from abm.studies.calibration.targets import read_targets
 from abm.studies.running import Count, count_jobs
@@ -96,7 +97,7 @@ def calibrate(
             extends=original.name if is_shipped else None,
             command=_command(reference, targets, problem, overrides, options),
         )
-        outputs.finish(text, spreadsheet_text(tables[0]))
+        outputs.finish(text, csv_text(tables[0]))
     for doubt in doubts:
         warnings.warn(doubt, AbmWarning, stacklevel=2)
     return Calibration(solution, *tables, (*doubts, *remarks), outputs.scenario if outputs else None)

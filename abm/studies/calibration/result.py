@@ -1,7 +1,6 @@
 """What a calibration returns, and the scenario file that it becomes."""
 
 import math
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -61,14 +60,3 @@ def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None,
     body = header | nest(values, origin=scenario.name) | {"sources": sources}
     comment = "".join(c if c.isprintable() or c == "\n" else "?" for c in f"Written by\n{command}")
     return "".join(f"# {line}\n" for line in comment.split("\n")) + tomli_w.dumps(body)
-
-
-def spreadsheet_text(table: pd.DataFrame) -> str:
-    """CSV in which no name can be taken for a formula."""
-
-    def as_text(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell) else cell
-
-    words = table.select_dtypes(exclude=["number", "bool"])
-    safe = table.assign(**{name: words[name].map(as_text) for name in words})
-    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")

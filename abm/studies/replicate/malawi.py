@@ -15,7 +15,7 @@ def as_printed(moment: str, value: float) -> float:
 
 
 def model_cells(published: pd.DataFrame, moments_of: Callable[[str], Moments]) -> Iterator[Cell]:
-    """Every figure that came from the authors' model, with the survey figure beside it where they give one."""
+    """Every figure from the authors' model, with any survey figure that they give beside it."""
     is_model = published["scenario"] != ""
     data = published[~is_model].groupby(["table", "moment"])["value"].first()
     for row in published[is_model].sort_values("table", kind="stable").itertuples():

@@ -27,7 +27,8 @@ _LIVES = 1_000_000
 _LITTLE = 0.005
 
 _NOTES = (
-    "No printed parameter was changed. The 120-quarter marriage horizon is our inference; see docs/replication.md.",
+    "No printed parameter was changed. The 120-quarter marriage horizon is our "
+    "inference; see docs/replication.md.",
     "Section 6.4 gives no sizes for its experiments, so those in policies/ are our choice.",
     "Ages assume entry at 15, which the paper does not state.",
 )

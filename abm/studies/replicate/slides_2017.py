@@ -1,4 +1,4 @@
-"""Greenwood, Kircher, Santos and Tertilt's 2017 slides, with our recalibration in place of their parameters."""
+"""Greenwood, Kircher, Santos and Tertilt's 2017 slides, under our recalibration."""
 
 import functools
 from collections.abc import Iterator
@@ -173,7 +173,8 @@ def replicate() -> Replication:
     }
     notes = (
         _solved(BENCHMARK).scenario.caution,
-        "Only the Model fit figures were targets, but this fit was picked from several with the experiments in view.",
+        "Only the Model fit figures were targets, but this fit was picked from several "
+        "with the experiments in view.",
         "Below about 4% prevalence the recalibration has almost nobody marrying, and should not be trusted.",
     )
     title = "Greenwood, Kircher, Santos and Tertilt (2017)"

@@ -1,0 +1,71 @@
+"""How the cohort engine's time and memory grow with cores, seeds and agents. Each is a whole command.
+
+python benchmarks/scaling.py
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from measuring import Cost, command_cost, describe_machine, verdict
+
+import abm
+
+
+def main(folder: Path) -> None:
+    describe_machine()
+    table = abm.solve("malawi-2010").save(folder / "table.parquet")
+
+    def run(seeds: int, agents: int, *flags: str, jobs: int = 2) -> Cost:
+        shutil.rmtree(folder / "run", ignore_errors=True)
+        cost = command_cost(
+            "run",
+            table,
+            "--seeds",
+            seeds,
+            "--agents",
+            agents,
+            "--jobs",
+            jobs,
+            "--out",
+            "run",
+            *flags,
+            cwd=folder,
+        )
+        print(
+            f"  {seeds:,} x {agents:,} {' '.join(flags)} on {jobs}: {cost.seconds:.1f} s, "
+            f"{cost.cpu_seconds:.1f} s of CPU, {cost.megabytes:.0f} MB"
+        )
+        return cost
+
+    run(2, 100, "--lives")  # compiles
+    start_up = run(1, 2).seconds
+
+    def ratio(one: Cost, other: Cost) -> float:
+        return (one.seconds - start_up) / (other.seconds - start_up)
+
+    print(f"Ratios of time leave out the {start_up:.1f} s of start-up.")
+    many, huge = run(200, 100_000), run(1, 20_000_000)
+    verdict("two cores against one, 200 seeds", ratio(run(200, 100_000, jobs=1), many), at_least=1.8)
+    verdict("two cores against one, one huge seed", ratio(run(1, 20_000_000, jobs=1), huge), at_least=1.8)
+    small = run(10_000, 1_000)
+    verdict(
+        "abm summary on 10,000 seeds, GB",
+        command_cost("summary", "run", cwd=folder).megabytes / 1000,
+        at_most=1,
+    )
+    verdict("cost per life, 10,000 x 1,000 against 100 x 100,000", ratio(small, run(100, 100_000)), at_most=2)
+    lives = run(20, 100_000, "--lives"), run(1, 2_000_000, "--lives")
+    for name, less, more in (
+        ("seeds", run(20, 100_000), many),
+        ("agents", run(1, 2_000_000), huge),
+        ("seeds, with --lives", lives[0], run(200, 100_000, "--lives")),
+        ("agents, with --lives", lives[1], run(1, 20_000_000, "--lives")),
+    ):
+        verdict(f"ten times the {name}: time", ratio(more, less), at_most=11)
+        verdict(f"ten times the {name}: peak memory", more.megabytes / less.megabytes, at_most=1.2)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
