@@ -1,0 +1,60 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, simulate, solved
+
+import abm
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+def run_block(language, code, folder):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "MPLBACKEND": "agg"}
+    program = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
+    result = subprocess.run([*program, code], cwd=folder, env=environment, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorial-*.md")), ids=lambda page: page.stem)
+def test_a_tutorials_commands_run_in_order(page, tmp_path):
+    printed = ""
+    for language, file_name, code in BLOCK.findall(page.read_text("utf-8")):
+        if file_name:
+            (tmp_path / file_name).write_text(code, "utf-8")
+        else:
+            printed += run_block(language, code, tmp_path)
+    assert "hiv" in printed
+
+
+def test_the_readmes_pandas_reads_the_main_run(in_tmp):
+    abm.run(solved("malawi-2010"), seeds=2, agents=2000, progress=False)
+    code = next(code for language, _, code in BLOCK.findall(PAGES[0].read_text("utf-8")) if language == "python")
+    drawn = run_block("python", code + "import matplotlib.pyplot as plt; print(len(plt.gca().lines))", in_tmp)
+    assert drawn == "2\n"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere_and_the_readme_reaches_every_page(page):
+    assert page == PAGES[0] or page.name in PAGES[0].read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017"])
+def test_every_output_column_is_documented(name):
+    text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("outputs.md", "beliefs.md", "known-status.md"))
+    options = {"lives": True, "transmissions": True, "partnerships": True}
+    endings = r"^source_(?=pat|circ)|(_(men|women|15_49|(un)?circumcised|(un)?protected|marriage))+$"
+    for table, rows in simulate(solved(name), 1, "population", agents=200, years=2, **options).items():
+        assert f"`{table}/`" in text
+        assert [column for column in rows if f"`{re.sub(endings, '', column)}" not in text] == []
