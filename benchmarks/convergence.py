@@ -21,10 +21,17 @@ def main() -> None:
         for agents, seeds in SIZES.items():
             with tempfile.TemporaryDirectory() as folder:
                 options = {"engine": "population", "years": 100, "out": folder, "progress": False}
-                rows = abm.summary(abm.run(solution, agents=agents, seeds=seeds, **options)).set_index("moment")
-            cells = (f"{100 * row.mean:.2f} ± {100 * (row.high - row.mean):.2f}" for row in rows.loc[list(MOMENTS)].itertuples())
+                rows = abm.summary(abm.run(solution, agents=agents, seeds=seeds, **options)).set_index(
+                    "moment"
+                )
+            cells = (
+                f"{100 * row.mean:.2f} ± {100 * (row.high - row.mean):.2f}"
+                for row in rows.loc[list(MOMENTS)].itertuples()
+            )
             print(name, f"{agents:,}", *cells, sep=" | ", flush=True)
-        print(name, "solver", *(f"{100 * solution.moments.get(moment, 0):.2f}" for moment in MOMENTS), sep=" | ")
+        print(
+            name, "solver", *(f"{100 * solution.moments.get(moment, 0):.2f}" for moment in MOMENTS), sep=" | "
+        )
 
 
 if __name__ == "__main__":

@@ -39,15 +39,21 @@ class Cost(NamedTuple):
     megabytes: float
 
 
+# A child's own high-water mark: what wait4 reports starts from its parent's size.
+_MEASURED_COMMAND = """
+import atexit, pathlib, re, abm.cli
+status = pathlib.Path("/proc/self/status")
+atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]))
+abm.cli.main()
+"""
+
+
 def command_cost(*arguments: object, cwd: Path) -> Cost:
-    """Of a whole `abm` command, start-up included. Peak memory is as Linux reports it."""
-    started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, "-m", "abm", *map(str, arguments)], cwd=cwd, **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"abm {arguments} failed")
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    """Of a whole `abm` command, start-up included. Linux only."""
+    started, used = time.perf_counter(), sum(os.times()[2:4])
+    command = [sys.executable, "-c", _MEASURED_COMMAND, *map(str, arguments)]
+    kilobytes = int(subprocess.run(command, cwd=cwd, capture_output=True, check=True).stdout.split()[-1])
+    return Cost(time.perf_counter() - started, sum(os.times()[2:4]) - used, kilobytes / 1024)
 
 
 def verdict(name: str, value: float, *, at_least: float | None = None, at_most: float | None = None) -> None:

@@ -39,15 +39,15 @@ def main(folder: Path) -> None:
         return cost
 
     run(2, 100, "--lives")  # compiles
-    start_up = run(1, 2).seconds
+    start_up = sorted(run(1, 2).seconds for _ in range(3))[1]
 
     def ratio(one: Cost, other: Cost) -> float:
         return (one.seconds - start_up) / (other.seconds - start_up)
 
     print(f"Ratios of time leave out the {start_up:.1f} s of start-up.")
-    many, huge = run(200, 100_000), run(1, 20_000_000)
-    verdict("two cores against one, 200 seeds", ratio(run(200, 100_000, jobs=1), many), at_least=1.8)
-    verdict("two cores against one, one huge seed", ratio(run(1, 20_000_000, jobs=1), huge), at_least=1.8)
+    many, huge = run(500, 100_000), run(1, 50_000_000)
+    verdict("two cores against one, 500 seeds", ratio(run(500, 100_000, jobs=1), many), at_least=1.8)
+    verdict("two cores against one, one huge seed", ratio(run(1, 50_000_000, jobs=1), huge), at_least=1.8)
     small = run(10_000, 1_000)
     verdict(
         "abm summary on 10,000 seeds, GB",
@@ -55,12 +55,12 @@ def main(folder: Path) -> None:
         at_most=1,
     )
     verdict("cost per life, 10,000 x 1,000 against 100 x 100,000", ratio(small, run(100, 100_000)), at_most=2)
-    lives = run(20, 100_000, "--lives"), run(1, 2_000_000, "--lives")
+    lives = run(50, 100_000, "--lives"), run(1, 5_000_000, "--lives")
     for name, less, more in (
-        ("seeds", run(20, 100_000), many),
-        ("agents", run(1, 2_000_000), huge),
-        ("seeds, with --lives", lives[0], run(200, 100_000, "--lives")),
-        ("agents, with --lives", lives[1], run(1, 20_000_000, "--lives")),
+        ("seeds", run(50, 100_000), many),
+        ("agents", run(1, 5_000_000), huge),
+        ("seeds, with --lives", lives[0], run(500, 100_000, "--lives")),
+        ("agents, with --lives", lives[1], run(1, 50_000_000, "--lives")),
     ):
         verdict(f"ten times the {name}: time", ratio(more, less), at_most=11)
         verdict(f"ten times the {name}: peak memory", more.megabytes / less.megabytes, at_most=1.2)

@@ -19,7 +19,7 @@ from abm.registry import MODELS, load_part
 LIVES = 500_000
 # One in this many is also searched in full, as by --all, to see whether the default missed a lower
 # equilibrium.
-CHECKED = 5
+CHECKED = 2
 
 
 def main(name: str, count: int) -> None:

@@ -2,10 +2,14 @@ import math
 
 import numpy as np
 import pytest
+from random_scenarios import random_scenarios
 from support import solved
 
 import abm
 from abm.models.search import finder
+from abm.models.search.solver import economy_of, point_in
+from abm.models.search.system import System
+from abm.models.solving import choose_branch, solve_quietly
 
 SHARES = (
     "hiv",
@@ -168,6 +172,16 @@ def test_the_lowest_equilibrium_is_found_when_it_is_one_where_the_infected_marry
         solution.moments == pytest.approx(stable[0])
         and stable[0]["pool_men_marriage"] > stable[1]["pool_men_marriage"]
     )
+
+
+# Two in which the lowest equilibrium has a very infected casual pool, and some taken as they come.
+@pytest.mark.parametrize("number", [56, 280, 0, 1, 2, 3])
+def test_on_random_scenarios_the_default_is_the_lowest_of_a_full_search_and_is_stable(number):
+    scenario = random_scenarios("malawi-2010", number + 1, seed=0)[number]
+    default = solve_quietly(scenario)
+    assert default.moments == pytest.approx(choose_branch(abm.solve_all(scenario), "low").moments, rel=1e-6)
+    system, point = System(economy_of(scenario)), point_in(default)
+    assert default.residual < 1e-8 and finder.is_stable(system.jacobian(point, system(point)))
 
 
 @pytest.mark.filterwarnings("ignore::abm.AbmWarning")

@@ -229,15 +229,6 @@ def test_the_quarters_loop_is_vectorised(name, model):
     engine = simulator(solved(name), agents=2)
     block, extras = (numba.from_dtype(part.dtype) for part in new_workspace())
     fresh = numba.njit(error_model="numpy")(model.step.py_func)
-    fresh.compile(
-        (
-            block,
-            extras,
-            numba.int64,
-            numba.int64,
-            numba.from_dtype(engine.cohort.laws.dtype),
-            numba.uint64[::1],
-        )
-    )
-    # Only the main loop has 32-bit unsigned comparisons.
+    law = numba.from_dtype(engine.cohort.laws.dtype)
+    fresh.compile((block, extras, numba.uint64, numba.uint64, numba.int64, law))
     assert re.search(r"icmp u\w+ <\d+ x i32>", fresh.inspect_llvm(fresh.signatures[0]))

@@ -14,9 +14,14 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 
 
 def run_block(language, code, folder):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "MPLBACKEND": "agg"}
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "MPLBACKEND": "agg",
+    }
     program = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
-    result = subprocess.run([*program, code], cwd=folder, env=environment, capture_output=True, text=True, check=False)
+    result = subprocess.run(
+        [*program, code], cwd=folder, env=environment, capture_output=True, text=True, check=False
+    )
     assert result.returncode == 0, result.stderr
     return result.stdout
 
@@ -34,7 +39,9 @@ def test_a_tutorials_commands_run_in_order(page, tmp_path):
 
 def test_the_readmes_pandas_reads_the_main_run(in_tmp):
     abm.run(solved("malawi-2010"), seeds=2, agents=2000, progress=False)
-    code = next(code for language, _, code in BLOCK.findall(PAGES[0].read_text("utf-8")) if language == "python")
+    code = next(
+        code for language, _, code in BLOCK.findall(PAGES[0].read_text("utf-8")) if language == "python"
+    )
     drawn = run_block("python", code + "import matplotlib.pyplot as plt; print(len(plt.gca().lines))", in_tmp)
     assert drawn == "2\n"
 
@@ -47,12 +54,16 @@ def test_links_lead_somewhere_and_the_readme_reaches_every_page(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
 
 
 @pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017"])
 def test_every_output_column_is_documented(name):
-    text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("outputs.md", "beliefs.md", "known-status.md"))
+    text = "".join(
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("outputs.md", "beliefs.md", "known-status.md")
+    )
     options = {"lives": True, "transmissions": True, "partnerships": True}
     endings = r"^source_(?=pat|circ)|(_(men|women|15_49|(un)?circumcised|(un)?protected|marriage))+$"
     for table, rows in simulate(solved(name), 1, "population", agents=200, years=2, **options).items():

@@ -143,6 +143,15 @@ def test_the_logs_agree_with_each_other_and_with_the_years(name):
     assert len(together) == len(tree)
 
 
+@pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017-art-50"])
+def test_logs_change_nothing_else_though_they_turn_off_the_short_cut_for_quiet_marriages(name):
+    plain, logged = (
+        simulate(solved(name), 1, "population", agents=3000, years=35, **logs) for logs in ({}, LOGS)
+    )
+    for table, rows in plain.items():
+        pd.testing.assert_frame_equal(logged[table], rows, check_exact=True)
+
+
 def test_an_outbreak_grows_from_the_cases_asked_for_and_from_nothing_else():
     def years(share):
         return simulate(

@@ -7,10 +7,10 @@ the same law, and true prevalence too. Every line runs for everyone, with no bra
 from typing import Any
 
 import numpy as np
-from numpy import int32, uint64
+from numpy import int32
 
 from abm.compiling import bare_kernel
-from abm.engines.cohort.block import TILE, Block, Workspace, draw_tile, luck_of
+from abm.engines.cohort.block import Block, Workspace, luck_of
 from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
 from abm.engines.cohort.simulator import CohortSimulator
@@ -63,7 +63,8 @@ def belief_laws(society: Society) -> np.ndarray:
 
 
 @bare_kernel
-def step(block: Block, extras: Block, count: int, quarter: int, law: Any, rules: np.ndarray) -> None:
+def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: Any) -> None:
+    """For the tile of `size` people from `start` on, whose luck has been drawn."""
     use_widest_vectors()
     # Read here, or LLVM would have to read them again after every store.
     protected_odds, unprotected_odds, spouse_odds = law.protected_odds, law.unprotected_odds, law.spouse_odds
@@ -75,70 +76,69 @@ def step(block: Block, extras: Block, count: int, quarter: int, law: Any, rules:
     divorces, divorces_if_well = law.divorces, law.divorces_if_well
     now, next_quarter, too_long_ago = int32(quarter), int32(quarter + 1), int32(quarter + 1 - law.horizon)
 
-    for start in range(uint64(0), uint64(count), uint64(TILE)):
-        for place in range(draw_tile(block, extras, start, count, quarter, rules)):
-            at = start + place
-            state, luck = block.state[at], luck_of(extras, place)
-            infection, fate, ending = luck.infection, luck.fate, luck.ending
-            infected, symptomatic = f.has(state, f.INFECTED), f.has(state, f.SYMPTOMATIC)
-            well = f.is_well(state)
+    for place in range(size):
+        at = start + place
+        state, luck = block.state[at], luck_of(extras, place)
+        infection, fate, ending = luck.infection, luck.fate, luck.ending
+        infected, symptomatic = f.has(state, f.INFECTED), f.has(state, f.SYMPTOMATIC)
+        well = f.is_well(state)
 
-            # Singles marry, find a casual partner or abstain.
-            single = f.is_well(state) & ~f.has(state, f.MARRIED)
-            weds = single & luck.marries
-            protected, unprotected = single & luck.has_protected, single & luck.has_unprotected
-            married = weds | (f.has(state, f.MARRIED))
-            had_infected_spouse = (f.has(state, f.SPOUSE_INFECTED)) | (weds & (luck.spouse < weds_infected))
-            wedded_at = now if weds else block.wedded_at[at]
+        # Singles marry, find a casual partner or abstain.
+        single = f.is_well(state) & ~f.has(state, f.MARRIED)
+        weds = single & luck.marries
+        protected, unprotected = single & luck.has_protected, single & luck.has_unprotected
+        married = weds | (f.has(state, f.MARRIED))
+        had_infected_spouse = (f.has(state, f.SPOUSE_INFECTED)) | (weds & (luck.spouse < weds_infected))
+        wedded_at = now if weds else block.wedded_at[at]
 
-            # Infection passes. At most one of a couple is at risk, so one draw serves both.
-            caught = ~infected & (
-                (protected & (infection < catches_protected))
-                | (unprotected & (infection < catches_unprotected))
-                | (had_infected_spouse & (infection < catches_from_spouse))
-            )
-            spouse_infected = had_infected_spouse | (married & infected & (infection < passes_to_spouse))
+        # Infection passes. At most one of a couple is at risk, so one draw serves both.
+        caught = ~infected & (
+            (protected & (infection < catches_protected))
+            | (unprotected & (infection < catches_unprotected))
+            | (had_infected_spouse & (infection < catches_from_spouse))
+        )
+        spouse_infected = had_infected_spouse | (married & infected & (infection < passes_to_spouse))
 
-            # Then death, then symptoms, then the marriage may end.
-            other_death, aids_death = well & (fate < dies), symptomatic & (fate < dies_of_aids)
-            sickens = (infected | caught) & (fate < dies_or_sickens)
-            spouse_sickens = spouse_infected & (ending >= spouse_stays_well)
-            divorced = ending < (divorces_if_well if spouse_infected else divorces)
-            stays_married = married & ~(sickens | spouse_sickens | divorced | other_death)
-            leaves = stays_married & (wedded_at <= too_long_ago)
+        # Then death, then symptoms, then the marriage may end.
+        other_death, aids_death = well & (fate < dies), symptomatic & (fate < dies_of_aids)
+        sickens = (infected | caught) & (fate < dies_or_sickens)
+        spouse_sickens = spouse_infected & (ending >= spouse_stays_well)
+        divorced = ending < (divorces_if_well if spouse_infected else divorces)
+        stays_married = married & ~(sickens | spouse_sickens | divorced | other_death)
+        leaves = stays_married & (wedded_at <= too_long_ago)
 
-            # Those still well draw their conclusions, which pick next quarter's rule.
-            belief = (block.only_spouse[at], block.only_self[at], block.both[at])
-            casual_odds = select(protected, protected_odds, select(unprotected, unprotected_odds, ZERO))
-            belief = after_matching(belief, weds, spouse_odds, casual_odds)
-            belief = after_quarter(belief, own_risk, select(married, spouse_risk, ZERO), stays_well)
-            belief = after_parting(belief, stays_married, spouse_sickens)
-            block.only_spouse[at], block.only_self[at], block.both[at] = belief
-            row = (block.matures_at[at] <= next_quarter) * CELLS + cell_of(belief[1])
-            block.row[at] = block.first_row[at] + (0 if stays_married else row)
-            block.wedded_at[at] = wedded_at
+        # Those still well draw their conclusions, which pick next quarter's rule.
+        belief = (block.only_spouse[at], block.only_self[at], block.both[at])
+        casual_odds = select(protected, protected_odds, select(unprotected, unprotected_odds, ZERO))
+        belief = after_matching(belief, weds, spouse_odds, casual_odds)
+        belief = after_quarter(belief, own_risk, select(married, spouse_risk, ZERO), stays_well)
+        belief = after_parting(belief, stays_married, spouse_sickens)
+        block.only_spouse[at], block.only_self[at], block.both[at] = belief
+        row = (block.matures_at[at] <= next_quarter) * CELLS + cell_of(belief[1])
+        block.row[at] = block.first_row[at] + (0 if stays_married else row)
+        block.wedded_at[at] = wedded_at
 
-            block.record[at] = (
-                state
-                | weds * (f.WEDDING | f.MARRIED | f.EVER_MARRIED)
-                | (weds & (~f.has(state, f.EVER_MARRIED))) * f.FIRST_WEDDING
-                | had_infected_spouse * f.SPOUSE_INFECTED
-                | protected * f.PROTECTED
-                | unprotected * f.UNPROTECTED
-                | caught * f.CAUGHT
-                | aids_death * f.AIDS_DEATH
-                | other_death * f.OTHER_DEATH
-                | leaves * f.LEFT
-            )
-            after = (
-                state & ~(f.MARRIED | f.SPOUSE_INFECTED)
-                | weds * f.EVER_MARRIED
-                | caught * f.INFECTED
-                | sickens * f.SYMPTOMATIC
-                | stays_married * f.MARRIED
-                | (stays_married & spouse_infected) * f.SPOUSE_INFECTED
-            )
-            block.state[at] = 0 if other_death | aids_death | leaves else after
+        block.record[at] = (
+            state
+            | weds * (f.WEDDING | f.MARRIED | f.EVER_MARRIED)
+            | (weds & (~f.has(state, f.EVER_MARRIED))) * f.FIRST_WEDDING
+            | had_infected_spouse * f.SPOUSE_INFECTED
+            | protected * f.PROTECTED
+            | unprotected * f.UNPROTECTED
+            | caught * f.CAUGHT
+            | aids_death * f.AIDS_DEATH
+            | other_death * f.OTHER_DEATH
+            | leaves * f.LEFT
+        )
+        after = (
+            state & ~(f.MARRIED | f.SPOUSE_INFECTED)
+            | weds * f.EVER_MARRIED
+            | caught * f.INFECTED
+            | sickens * f.SYMPTOMATIC
+            | stays_married * f.MARRIED
+            | (stays_married & spouse_infected) * f.SPOUSE_INFECTED
+        )
+        block.state[at] = 0 if other_death | aids_death | leaves else after
 
 
 @bare_kernel

@@ -92,7 +92,7 @@ class Luck(NamedTuple):
     fate: uint32
 
 
-@bare_helper
+@bare_kernel
 def draw_tile(block: Block, extras: Block, start: int, count: int, quarter: int, rules: np.ndarray) -> uint64:
     """Look up the rules and draw for the people from `start` on, as many as fit a tile. Returns how many."""
     use_widest_vectors()
@@ -122,11 +122,11 @@ def luck_of(extras: Block, place: int) -> Luck:
 
 
 @bare_kernel
-def count_partners(block: Block, extras: Block, count: int, logged: int) -> int:
-    """Add the quarter's new partners and log its records. Returns the symptom-free's partners before it."""
+def count_partners(block: Block, extras: Block, start: int, size: int, logged: int) -> int:
+    """Add a tile's new partners and log its records. Returns the symptom-free's partners before it."""
     use_widest_vectors()
     total = uint32(0)
-    for at in range(padded(count)):
+    for at in range(start, start + size):
         record, partners = block.record[at], block.partners[at]
         total = uint32(total + (partners if is_well(record) else uint32(0)))
         block.partners[at] = partners + uint32(has(record, NEW_PARTNER))

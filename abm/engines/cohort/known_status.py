@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy import int32, uint32, uint64
+from numpy import int32, uint32
 
 from abm.compiling import bare_kernel, helper
-from abm.engines.cohort.block import TILE, Block, Workspace, draw_tile, luck_of
+from abm.engines.cohort.block import Block, Workspace, luck_of
 from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
 from abm.engines.cohort.simulator import CohortSimulator
@@ -72,7 +72,8 @@ def _either(condition: bool, if_true: uint32, if_false: uint32) -> uint32:
 
 
 @bare_kernel
-def step(block: Block, extras: Block, count: int, quarter: int, law: Any, rules: np.ndarray) -> None:
+def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: Any) -> None:
+    """For the tile of `size` people from `start` on, whose luck has been drawn."""
     use_widest_vectors()
     # Read here, or LLVM would have to read them again after every store.
     catches_protected, catches_unprotected = law.catches_protected, law.catches_unprotected
@@ -92,85 +93,82 @@ def step(block: Block, extras: Block, count: int, quarter: int, law: Any, rules:
     ends, ends_infected, ends_treated = law.ends, law.ends_infected, law.ends_treated
     spouse_not_treated, now, next_quarter = law.spouse_not_treated, int32(quarter), int32(quarter + 1)
 
-    for start in range(uint64(0), uint64(count), uint64(TILE)):
-        for place in range(draw_tile(block, extras, start, count, quarter, rules)):
-            at = start + place
-            state, luck = block.state[at], luck_of(extras, place)
-            infection, fate, ending = luck.infection, luck.fate, luck.ending
-            infected, treated, symptomatic = (
-                f.has(state, f.INFECTED),
-                f.has(state, f.TREATED),
-                f.has(state, f.SYMPTOMATIC),
-            )
+    for place in range(size):
+        at = start + place
+        state, luck = block.state[at], luck_of(extras, place)
+        infection, fate, ending = luck.infection, luck.fate, luck.ending
+        infected, treated, symptomatic = (
+            f.has(state, f.INFECTED),
+            f.has(state, f.TREATED),
+            f.has(state, f.SYMPTOMATIC),
+        )
 
-            # Singles marry, find a casual partner or abstain.
-            single = f.is_well(state) & ~f.has(state, f.MARRIED)
-            weds = single & luck.marries
-            protected, unprotected = single & luck.has_protected, single & luck.has_unprotected
-            married = weds | (f.has(state, f.MARRIED))
-            spouse_infected = (f.has(state, f.SPOUSE_INFECTED)) | (weds & (luck.spouse < weds_infected))
-            spouse_treated = (f.has(state, f.SPOUSE_TREATED)) | (weds & (luck.spouse < weds_treated))
-            spouse_circumcised = (f.has(state, f.SPOUSE_CIRCUMCISED)) | (
-                weds & (luck.spouse < weds_marked) & ~spouse_infected
-            )
-            block.wedded_at[at] = now if weds else block.wedded_at[at]
+        # Singles marry, find a casual partner or abstain.
+        single = f.is_well(state) & ~f.has(state, f.MARRIED)
+        weds = single & luck.marries
+        protected, unprotected = single & luck.has_protected, single & luck.has_unprotected
+        married = weds | (f.has(state, f.MARRIED))
+        spouse_infected = (f.has(state, f.SPOUSE_INFECTED)) | (weds & (luck.spouse < weds_infected))
+        spouse_treated = (f.has(state, f.SPOUSE_TREATED)) | (weds & (luck.spouse < weds_treated))
+        spouse_circumcised = (f.has(state, f.SPOUSE_CIRCUMCISED)) | (
+            weds & (luck.spouse < weds_marked) & ~spouse_infected
+        )
+        block.wedded_at[at] = now if weds else block.wedded_at[at]
 
-            # Infection passes. At most one of a couple is at risk, so one draw serves both.
-            caught = ~infected & (
-                (protected & (infection < catches_protected))
-                | (unprotected & (infection < catches_unprotected))
-                | (
-                    spouse_infected
-                    & (infection < _either(spouse_treated, catches_from_treated, catches_from_spouse))
-                )
+        # Infection passes. At most one of a couple is at risk, so one draw serves both.
+        caught = ~infected & (
+            (protected & (infection < catches_protected))
+            | (unprotected & (infection < catches_unprotected))
+            | (
+                spouse_infected
+                & (infection < _either(spouse_treated, catches_from_treated, catches_from_spouse))
             )
-            passes = _either(
-                spouse_circumcised,
-                _either(treated, to_circumcised_if_treated, to_circumcised),
-                _either(treated, passes_if_treated, passes_to_spouse),
-            )
-            spouse_caught = married & infected & (infection < passes)
+        )
+        passes = _either(
+            spouse_circumcised,
+            _either(treated, to_circumcised_if_treated, to_circumcised),
+            _either(treated, passes_if_treated, passes_to_spouse),
+        )
+        spouse_caught = married & infected & (infection < passes)
 
-            # Those infected before this quarter may sicken or start treatment; marriages end; people die.
-            other_death = (f.has(state, f.ALIVE)) & (fate < dies)
-            aids_death = symptomatic & ~other_death & (fate < dies_with_symptoms)
-            sickens = symptomatic | (
-                infected & (fate < _either(treated, dies_or_sickens_treated, dies_or_sickens))
-            )
-            on_treatment = ~sickens & (treated | (infected & (fate >= not_treated)))
-            parted = ending < _either(
-                spouse_treated, ends_treated, _either(spouse_infected, ends_infected, ends)
-            )
-            stays_married = married & ~(sickens | parted)
+        # Those infected before this quarter may sicken or start treatment; marriages end; people die.
+        other_death = (f.has(state, f.ALIVE)) & (fate < dies)
+        aids_death = symptomatic & ~other_death & (fate < dies_with_symptoms)
+        sickens = symptomatic | (
+            infected & (fate < _either(treated, dies_or_sickens_treated, dies_or_sickens))
+        )
+        on_treatment = ~sickens & (treated | (infected & (fate >= not_treated)))
+        parted = ending < _either(spouse_treated, ends_treated, _either(spouse_infected, ends_infected, ends))
+        stays_married = married & ~(sickens | parted)
 
-            status = on_treatment + (infected | caught)
-            block.row[at] = block.first_row[at] + (block.matures_at[at] <= next_quarter) * _STATUSES + status
-            block.record[at] = (
-                state
-                | weds * (f.WEDDING | f.MARRIED | f.EVER_MARRIED)
-                | (weds & (~f.has(state, f.EVER_MARRIED))) * f.FIRST_WEDDING
-                | spouse_infected * f.SPOUSE_INFECTED
-                | protected * f.PROTECTED
-                | unprotected * f.UNPROTECTED
-                | caught * f.CAUGHT
-                | aids_death * f.AIDS_DEATH
-                | other_death * f.OTHER_DEATH
-            )
-            marriage = (
-                f.MARRIED
-                | (spouse_infected | spouse_caught) * f.SPOUSE_INFECTED
-                | (spouse_treated | (spouse_infected & (ending >= spouse_not_treated))) * f.SPOUSE_TREATED
-                | spouse_circumcised * f.SPOUSE_CIRCUMCISED
-            )
-            after = (
-                state & ~(f.MARRIED | f.TREATED | _SPOUSE)
-                | weds * f.EVER_MARRIED
-                | caught * f.INFECTED
-                | sickens * f.SYMPTOMATIC
-                | on_treatment * f.TREATED
-                | (marriage if stays_married else 0)
-            )
-            block.state[at] = 0 if other_death | aids_death else after
+        status = on_treatment + (infected | caught)
+        block.row[at] = block.first_row[at] + (block.matures_at[at] <= next_quarter) * _STATUSES + status
+        block.record[at] = (
+            state
+            | weds * (f.WEDDING | f.MARRIED | f.EVER_MARRIED)
+            | (weds & (~f.has(state, f.EVER_MARRIED))) * f.FIRST_WEDDING
+            | spouse_infected * f.SPOUSE_INFECTED
+            | protected * f.PROTECTED
+            | unprotected * f.UNPROTECTED
+            | caught * f.CAUGHT
+            | aids_death * f.AIDS_DEATH
+            | other_death * f.OTHER_DEATH
+        )
+        marriage = (
+            f.MARRIED
+            | (spouse_infected | spouse_caught) * f.SPOUSE_INFECTED
+            | (spouse_treated | (spouse_infected & (ending >= spouse_not_treated))) * f.SPOUSE_TREATED
+            | spouse_circumcised * f.SPOUSE_CIRCUMCISED
+        )
+        after = (
+            state & ~(f.MARRIED | f.TREATED | _SPOUSE)
+            | weds * f.EVER_MARRIED
+            | caught * f.INFECTED
+            | sickens * f.SYMPTOMATIC
+            | on_treatment * f.TREATED
+            | (marriage if stays_married else 0)
+        )
+        block.state[at] = 0 if other_death | aids_death else after
 
 
 @bare_kernel

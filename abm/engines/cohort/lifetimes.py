@@ -10,11 +10,13 @@ from abm.compiling import bare_kernel, template
 from abm.engines.cohort.block import (
     BLOCK_SIZE,
     LOG_SIZE,
+    TILE,
     VECTOR,
     Block,
     Workspace,
     bury,
     count_partners,
+    draw_tile,
     padded,
 )
 from abm.engines.cohort.diaries import Diaries, note_events, take_snapshots
@@ -94,10 +96,12 @@ def live_lives(
                 if diaries.snapshots.size:
                     take_snapshots(block, extras, count, quarter, stratum.entry, diaries)
 
-                step(block, extras, count, quarter, law, cohort.rules)
-
                 counts = ages[min(age // 4, OLDEST)]
-                counts[f.PARTNERS_SO_FAR] += count_partners(block, extras, count, logged)
+                for start in range(uint64(0), uint64(count), uint64(TILE)):
+                    size = draw_tile(block, extras, start, count, quarter, cohort.rules)
+                    step(block, extras, start, size, quarter, law)
+                    counts[f.PARTNERS_SO_FAR] += count_partners(block, extras, start, size, logged)
+
                 logged += int(padded(count))
                 quarter += 1
                 for due in range(taken, min(diaries.taken[0], diaries.snapshots.size)):

@@ -96,7 +96,8 @@ class CohortSimulator(Simulator):
 
     def _watch(self, seed: int, people: range, diaries: Diaries) -> Diaries:
         census = census_of(self._empty_tallies(1), 0)
-        type(self).live(self.cohort, seed, (people.start, people.stop), new_workspace(), census, diaries)
+        uncounted = self.cohort._replace(tallies=0, has_beliefs=False)
+        type(self).live(uncounted, seed, (people.start, people.stop), new_workspace(), census, diaries)
         return diaries
 
     def histories(self, seed: int, people: Iterable[int]) -> Columns:

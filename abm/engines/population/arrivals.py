@@ -13,9 +13,9 @@ from abm.engines.search.births import SAMPLING, entry_quarter, is_circumcised, k
 from abm.engines.search.census import Census, count_waiting
 from abm.engines.search.lives import NOT_YET, begin_life
 
-# Founders are snapshots of independent lives, this far apart, so that few come from the same life.
-_SNAPSHOT_INTERVAL = 64
-_LIVES_AT_ONCE = 1 << 15
+# Founders are snapshots of independent lives, this far apart. Closer would be quicker, but more alike.
+_SNAPSHOT_INTERVAL = 32
+_LIVES_AT_ONCE = 1 << 14
 _OWN_STATE = f.ALIVE | f.INFECTED | f.SYMPTOMATIC | f.TREATED | f.MARRIED | f.EVER_MARRIED
 _COUPLE_CLASSES = 18
 
@@ -32,9 +32,10 @@ def found_society(world: World, cohort: CohortSimulator, agents: int) -> float:
     filled, lives, by_sex = 0, 0, np.zeros(2, np.int64)
     classes = np.empty(agents, np.int8)
     while filled < agents:
-        batch = range(lives, lives + min(_LIVES_AT_ONCE, 2 * (agents // 32 + 64)))
-        shots = cohort.snapshots(cohort_seed, batch, interval=_SNAPSHOT_INTERVAL, room=8 * len(batch))
-        shots = shots[np.argsort(shots["person"], kind="stable")[: agents - filled]]
+        batch = range(lives, lives + min(_LIVES_AT_ONCE, 2 * (agents // 64 + 64)))
+        shots = cohort.snapshots(cohort_seed, batch, interval=_SNAPSHOT_INTERVAL, room=16 * len(batch))
+        if shots.size >= agents - filled:  # the first lives only, so that no age is favoured
+            shots = shots[np.argsort(shots["person"], kind="stable")[: agents - filled]]
         people, sex = world.people[filled : filled + shots.size], shots["person"].astype(np.int64) & 1
         group, people["kind"] = np.divmod(shots["first_row"] // (2 * births.states), births.kinds.size)
         people["circumcised"] = people["acts_circumcised"] = group != births.groups[sex, 0]

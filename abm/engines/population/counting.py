@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64
 
-from abm.compiling import bare_helper, bare_kernel
+from abm.compiling import bare_helper, bare_kernel, kernel
 from abm.engines.population.world import COMMON_RECORDS, Person, World
 from abm.engines.search import flags as f
 from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer, tally_answers
@@ -11,7 +11,7 @@ from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer
 _EVENTFUL = f.WEDDING | f.CAUGHT | f.GONE
 # An uneventful record is its six lowest bits, and these two moved down beside them.
 _STATE, _CASUAL, _SHIFT = 0b111111, f.PROTECTED | f.UNPROTECTED, 3
-_ANSWERS_AT_ONCE = 4096
+_ANSWERS_AT_ONCE = 1024
 
 
 @bare_helper
@@ -21,24 +21,24 @@ def _add_record(counts: np.ndarray, record: int, times: int) -> None:
 
 
 @bare_helper
-def count_quarter(world: World, census: Census, group: int, now: int, person: Person) -> None:
-    record, age = person.record, uint64(min((now - person.born) >> 2, OLDEST))
+def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: int) -> None:
+    age = uint64(min((now - person.born) >> 2, OLDEST))
     census.ages[uint64(group), age, f.PARTNERS_SO_FAR] += person.partners * f.is_well(record)
     if f.has(record, _EVENTFUL):
         _add_record(census.ages[group, age], record, 1)
     else:
-        world.common[uint64(group), age, uint64(record & _STATE | (record & _CASUAL) >> _SHIFT)] += 1
+        world.common[uint64(group), uint64(record & _STATE | (record & _CASUAL) >> _SHIFT), age] += 1
 
 
 @bare_kernel
 def add_common_quarters(world: World, census: Census) -> None:
     for group in range(world.common.shape[0]):
-        for age in range(OLDEST + 1):
-            for code in range(COMMON_RECORDS):
-                times = world.common[group, age, code]
+        for code in range(COMMON_RECORDS):
+            for age in range(OLDEST + 1):
+                times = world.common[group, code, age]
                 if times:
                     _add_record(census.ages[group, age], code & _STATE | (code << _SHIFT) & _CASUAL, times)
-                    world.common[group, age, code] = 0
+                    world.common[group, code, age] = 0
 
 
 @bare_helper
@@ -55,26 +55,30 @@ def survey_partners(person: Person, census: Census, age_slots: np.ndarray, now: 
 
 
 def survey_beliefs(world: World, census: Census, slots: int) -> None:
-    _survey_beliefs(
-        world.people[:slots],
-        census.beliefs,
-        np.empty((2, _ANSWERS_AT_ONCE), np.uint32),
-        np.zeros(ANSWER_SUMS + 2, np.int64),
-    )
+    _survey_beliefs(world.people[:slots], census.beliefs)
 
 
-@bare_kernel
-def _survey_beliefs(
-    people: np.ndarray, beliefs: np.ndarray, answers: np.ndarray, scratch: np.ndarray
-) -> None:
-    sums, waiting = scratch[:ANSWER_SUMS], scratch[ANSWER_SUMS:]
+@kernel
+def _survey_beliefs(people: np.ndarray, beliefs: np.ndarray) -> None:
+    """Copied into columns by sex, a stretch at a time, so that the arithmetic vectorises."""
+    odds, states = np.empty((2, 3, _ANSWERS_AT_ONCE), np.float32), np.empty((2, _ANSWERS_AT_ONCE), np.uint32)
+    answers, sums = np.empty(_ANSWERS_AT_ONCE, np.uint32), np.zeros(ANSWER_SUMS, np.int64)
     for start in range(0, people.size, _ANSWERS_AT_ONCE):
+        men = women = uint64(0)
         for person in people[start : start + _ANSWERS_AT_ONCE]:
-            sex = person.id & 1
-            answers[sex, waiting[sex]] = belief_answer(
-                (person.only_spouse, person.only_self, person.both), person.state
+            sex = uint64(person.id & 1)
+            at = women if sex else men
+            odds[sex, 0, at], odds[sex, 1, at], odds[sex, 2, at] = (
+                person.only_spouse,
+                person.only_self,
+                person.both,
             )
-            waiting[sex] += 1
-        for sex in range(2):
-            tally_answers(beliefs[sex], answers[sex, : waiting[sex]], sums)
-            waiting[sex] = 0
+            states[sex, at] = person.state
+            men, women = men + (sex ^ uint64(1)), women + sex
+        for side, count in enumerate((men, women)):
+            only_spouse, only_self, both, state = odds[side, 0], odds[side, 1], odds[side, 2], states[side]
+            for place in range(count):
+                answers[place] = belief_answer(
+                    (only_spouse[place], only_self[place], both[place]), state[place]
+                )
+            tally_answers(beliefs[side], answers[:count], sums)

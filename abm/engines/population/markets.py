@@ -4,9 +4,18 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.draws import high_draw, low_draw, random_bits, stream_of
+from abm.engines.draws import high_draw, low_draw
 from abm.engines.population.counting import survey_partners
-from abm.engines.population.world import HUSBANDS, NOBODY, SLOTS_USED, UNMARRIED, Person, Regime, World
+from abm.engines.population.world import (
+    HUSBANDS,
+    NOBODY,
+    SLOTS_USED,
+    UNMARRIED,
+    Person,
+    Regime,
+    World,
+    luck_of,
+)
 from abm.engines.processor import prefetch
 from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import cell_of
@@ -32,7 +41,7 @@ def _row_of(person: Person, regime: Regime) -> int:
 @bare_helper
 def _seek(world: World, regime: Regime, now: int, slot: int, may_marry: bool) -> None:
     person = world.people[slot]
-    luck, row = random_bits(stream_of(world.seed, person.id), now, MATCHING), _row_of(person, regime)
+    luck, row = luck_of(world, now, person, MATCHING), _row_of(person, regime)
     casual, protected = high_draw(luck) * _UNIT, regime.chances[row, PROTECTED]
     marries = may_marry & (low_draw(luck) * _UNIT < regime.chances[row, MARRIAGE])
     market, sex = MARRIAGE if marries else PROTECTED if casual < protected else UNPROTECTED, person.id & 1
@@ -50,7 +59,7 @@ def _pair(world: World, now: int, market: int) -> None:
     couples, available = world.seeking[market, scarce], world.seeking[market, 1 - scarce]
     for at in range(couples):
         prefetch(people, few[min(at + LOOK_AHEAD, couples - 1)])
-        luck = random_bits(stream_of(world.seed, people[few[at]].id), now, PAIRING)
+        luck = luck_of(world, now, people[few[at]], PAIRING)
         drawn = at + np.int64((luck >> uint64(32)) * uint64(available - at) >> uint64(32))
         many[at], many[drawn] = many[drawn], many[at]
     for at in range(couples):

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm.compiling import bare_helper
+from abm.engines.draws import random_bits, stream_of
 from abm.engines.search.births import Births
 from abm.engines.search.lives import LIFE
 
@@ -31,6 +33,7 @@ PERSON = np.dtype(
 )
 Person = Any
 NOBODY = -1
+_FIRST_QUARTER_STREAM = 1 << 40  # beyond any person's
 
 TRANSMISSION = np.dtype(
     [
@@ -85,7 +88,7 @@ class World(NamedTuple):
     seeking: np.ndarray
     """Shape (market, sex): how many, this quarter."""
     common: np.ndarray
-    """Shape (group, age, kind of uneventful quarter): not yet added to the counts."""
+    """Shape (group, kind of uneventful quarter, age): not yet added to the counts."""
     diaries: np.ndarray
     """By slot. This and the logs are empty unless asked for."""
     transmissions: np.ndarray
@@ -93,6 +96,12 @@ class World(NamedTuple):
     departures: np.ndarray
     departed: np.ndarray
     """The id and birth of each of `departures`."""
+
+
+@bare_helper
+def luck_of(world: World, now: int, person: Person, purpose: int) -> np.uint64:
+    """Here each quarter has a stream and the person is the place in it, so a loop hashes once a draw."""
+    return random_bits(stream_of(world.seed, _FIRST_QUARTER_STREAM + now), person.id, purpose)
 
 
 def new_world(
@@ -108,7 +117,7 @@ def new_world(
         np.empty(slots + 1, np.int32),
         np.empty((3, 2, slots + 1), np.int32),
         np.zeros((3, 2), np.int64),
-        np.zeros((*ages, COMMON_RECORDS), np.int64),
+        np.zeros((ages[0], COMMON_RECORDS, ages[1]), np.int64),
         np.zeros(slots * lives, LIFE),
         np.empty(slots * transmissions, TRANSMISSION),
         np.empty(slots * partnerships, PARTNERSHIP),

@@ -21,6 +21,7 @@ ANSWER_SUMS = 4 * (_NOT_ASKED + 1)
 _UNIT_BITS = 20
 BELIEF_UNIT = 1 << _UNIT_BITS
 """Beliefs are summed as whole numbers of 1/BELIEF_UNIT, so that sums do not depend on their order."""
+_RECORDS_IN_CACHE = 8192
 MOST_IN_A_YEAR = 5
 """A spouse, then a new partner each quarter."""
 
@@ -61,13 +62,15 @@ def age_slots(partner_ages: tuple[int, ...]) -> np.ndarray:
 
 @bare_kernel
 def tally_records(counts: np.ndarray, records: np.ndarray, tallies: int) -> None:
-    """Add fewer than 65,536 records to the first `tallies` counts."""
+    """Add the records to the first `tallies` counts."""
     use_widest_vectors()
-    for tally in range(tallies):
-        mask, count = MASKS[tally], uint16(0)
-        for index in range(uint64(records.size)):
-            count = uint16(count + (uint16(records[index] & mask) == mask))
-        counts[tally] += count
+    for start in range(0, records.size, _RECORDS_IN_CACHE):
+        stretch = records[start : start + _RECORDS_IN_CACHE]
+        for tally in range(tallies):
+            mask, count = MASKS[tally], uint16(0)
+            for index in range(uint64(stretch.size)):
+                count = uint16(count + (uint16(stretch[index] & mask) == mask))
+            counts[tally] += count
 
 
 @bare_kernel

@@ -51,7 +51,7 @@ def type_shares(parameters: BeliefParameters) -> np.ndarray:
 
 class BeliefEconomy(Economy):
     share_count = 6
-    usual_starts = 4
+    usual_starts = 5
     coarse_tremble = 0.01
     infected_shares = tuple(range(6))
 

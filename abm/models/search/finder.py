@@ -22,12 +22,12 @@ TOLERANCE = 1e-9
 # The infected shares first expected in the (casual, marriage) markets, the most telling first.
 _STARTS = (
     (0.65, 0.15),
+    (0.9, 0.3),
     (0.3, 0.003),
-    (0.25, 0.08),
     (0.5, 0.6),
     (0.15, 0.3),
+    (0.25, 0.08),
     (0.03, 0.08),
-    (0.9, 0.3),
     (0.03, 0.02),
     (0.45, 0.03),
     (0.15, 0.003),
@@ -39,6 +39,8 @@ _SAME_ROUGH_POINT = 0.05
 _SAME_POINT = 1e-4
 _NEGLIGIBLE_SHARE = 1e-8
 _NEUTRAL_GROWTH = 1e-4
+# Where the coarse economy is this close and this stable, the real one's Jacobian is not worth its cost.
+_CLOSE_TO_ROUGH, _FAR_FROM_A_FOLD = 0.1, -0.3
 
 
 class Equilibrium(NamedTuple):
@@ -56,8 +58,8 @@ def is_stable(jacobian: np.ndarray) -> bool:
     return growth_rate(jacobian) < _NEUTRAL_GROWTH
 
 
-def examine(system: System, root: Iterate) -> Equilibrium:
-    stable = is_stable(system.jacobian(root.point, root.gaps))
+def examine(system: System, root: Iterate, *, surely_stable: bool = False) -> Equilibrium:
+    stable = surely_stable or is_stable(system.jacobian(root.point, root.gaps))
     return Equilibrium(root.point, float(np.abs(root.gaps).max()), stable, is_endemic(system, root.point))
 
 
@@ -133,10 +135,12 @@ class Finder:
 
     def _settle(self, rough: Iterate) -> None:
         if self._is_new(rough):
+            jacobian = self.coarse.jacobian(rough.point, self.coarse(rough.point))
             nearest = find_zero(
-                self.system, rough.point, tolerance=TOLERANCE, jacobian=rough.jacobian, most_steps=30
+                self.system, rough.point, tolerance=TOLERANCE, jacobian=jacobian, most_steps=30
             )
-            if not self._keep(nearest):
+            is_close = nearest is not None and np.abs(nearest.point - rough.point).max() < _CLOSE_TO_ROUGH
+            if not self._keep(nearest, surely_stable=is_close and growth_rate(jacobian) < _FAR_FROM_A_FOLD):
                 self._keep(find_zero(self.system, rough.point, tolerance=TOLERANCE, pace=1.0, most_steps=300))
 
     def _is_new(self, rough: Iterate) -> bool:
@@ -145,7 +149,7 @@ class Finder:
             self._tried.append(rough.point)
         return is_new
 
-    def _keep(self, root: Iterate | None) -> bool:
+    def _keep(self, root: Iterate | None, *, surely_stable: bool = False) -> bool:
         """Record a zero, and say whether it is a stable equilibrium."""
         if root is None:
             return False
@@ -154,7 +158,7 @@ class Finder:
         known = next((found for found in self.found if is_same(found.point, root.point)), None)
         if known is None:
             self._tried.append(root.point)
-            self.found.append(known := examine(self.system, root))
+            self.found.append(known := examine(self.system, root, surely_stable=surely_stable))
         return known.stable
 
     def find_disease_free(self) -> bool:
