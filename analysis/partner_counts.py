@@ -1,5 +1,7 @@
 """How many partners have people had by age 30 (or the nearest age counted)?
 
+The spike at the far right is those who have had a new partner every quarter.
+
 python analysis/partner_counts.py [RUN_FOLDER] [PICTURE]
 """
 

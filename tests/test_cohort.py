@@ -11,7 +11,9 @@ from support import BOUND, assert_near, pooled, simulate, simulator, solved
 import abm
 from abm.engines.cohort import beliefs, known_status
 from abm.engines.cohort.block import new_workspace
+from abm.models.search.ages import profile_moments
 from abm.models.search.names import MARKETS, SEXES
+from abm.models.search.views import expected_by_age
 
 # The default grid puts prevalence 0.02 points from its limit (docs/beliefs.md), and the agents use none.
 GRID_ERROR = 3e-4
@@ -83,6 +85,22 @@ def test_beliefs_are_calibrated(name):
     ).all()
     for key, rows in table.groupby(["sex", "belief_from"], observed=True):
         assert_near(pooled(rows, "gap", "people"), 0, key)
+
+
+def test_check_values_by_age():
+    # From an independent simulation of 300,000 lives a sex, for men and women, at the chosen quarters.
+    hiv = [[9.5, 17.6, 19.2, 15.4, 11.5], [12.1, 21.6, 22.7, 17.6, 12.7]]
+    married = [[28, 68, 84, 94, 97], [44, 79, 88, 95, 97]]
+    partners = [[4.7, 10.3, 13.5, 17.0, 17.7], [4.8, 10.3, 13.3, 16.4, 16.7]]
+    solution, ages = solved("malawi-2010"), tuple(15 + quarter // 4 for quarter in AT_QUARTERS)
+    expected = profile_moments(expected_by_age(solution, oldest=45)[:, [4 * age for age in ages]])
+    np.testing.assert_allclose(100 * expected["hiv"], hiv, atol=0.3)
+    np.testing.assert_allclose(100 * expected["ever_married"], married, atol=0.8)  # rounded to whole points
+    counts = simulate(solution, 1, agents=600_000, years=31, partner_ages=ages)["partners"].eval(
+        "total = partners * people"
+    )
+    sums = counts.groupby(["sex", "age"], observed=True)[["total", "people"]].sum()
+    np.testing.assert_allclose((sums["total"] / sums["people"]).unstack(), partners, atol=0.3)
 
 
 def at_quarter(lives, quarter):

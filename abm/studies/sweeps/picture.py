@@ -35,7 +35,8 @@ def draw_sweep(sweep: Sweep, moment: str) -> Figure:
         axes.grid(visible=False)
         return figure
 
-    axis = sweep.axes[0]
+    axis, empty = sweep.axes[0], sweep.table["label"].str.count(" market")
+    has_collapsed = empty > empty.groupby(sweep.table[axis]).transform("min")
     for stable, (name, colour, dashes) in _STYLES.items():
         for _, curve in sweep.curves.groupby("curve"):
             is_on = (curve["stable"] == stable) | curve["fold"]
@@ -43,7 +44,7 @@ def draw_sweep(sweep: Sweep, moment: str) -> Figure:
                 is_off = is_on & ~curve["fold"]
                 is_on |= is_off.shift(1, fill_value=False) | is_off.shift(-1, fill_value=False)
             axes.plot(curve[axis], scale * curve[moment].where(is_on), dashes, color=colour)
-        points = sweep.table[sweep.table["stable"] == stable].dropna(subset=moment)
+        points = sweep.table[(sweep.table["stable"] == stable) & ~has_collapsed].dropna(subset=moment)
         if len(points):
             face = colour if stable else "white"
             axes.plot(
@@ -55,6 +56,10 @@ def draw_sweep(sweep: Sweep, moment: str) -> Figure:
                 markersize=4,
                 label=name,
             )
+    if len(collapsed := sweep.table[has_collapsed]):
+        axes.plot(
+            collapsed[axis], scale * collapsed[moment], "x", color=COLOURS[-1], label="a market has collapsed"
+        )
     for number, fold in sweep.folds.iterrows():
         _draw_jump(
             axes,
@@ -66,7 +71,7 @@ def draw_sweep(sweep: Sweep, moment: str) -> Figure:
             label="fold, and the jump from it" if number == 0 else None,
         )
     axes.set_ylabel(label_of(moment))
-    axes.legend(frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, handletextpad=0.1)
     return figure
 
 
