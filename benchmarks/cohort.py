@@ -47,7 +47,7 @@ def kernel_only(engine: CohortSimulator, **changes: object) -> Callable[[], floa
 def end_to_end(solution: abm.Solution) -> float:
     with tempfile.TemporaryDirectory() as folder:
         return (
-            abm.run(solution, seeds=20, agents=AGENTS, jobs=1, out=folder, progress=False)
+            abm.run(solution, seeds=60, agents=AGENTS, jobs=1, out=folder, progress=False)
             .summary["person_quarters"]
             .sum()
         )

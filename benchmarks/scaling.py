@@ -6,6 +6,7 @@ python benchmarks/scaling.py
 import shutil
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from measuring import Cost, command_cost, describe_machine, verdict
 
@@ -39,15 +40,15 @@ def main(folder: Path) -> None:
         return cost
 
     run(2, 100, "--lives")  # compiles
-    start_up = sorted(run(1, 2).seconds for _ in range(3))[1]
+    start_up = median(run(1, 2).seconds for _ in range(3))
 
     def ratio(one: Cost, other: Cost) -> float:
         return (one.seconds - start_up) / (other.seconds - start_up)
 
     print(f"Ratios of time leave out the {start_up:.1f} s of start-up.")
-    many, huge = run(500, 100_000), run(1, 50_000_000)
-    verdict("two cores against one, 500 seeds", ratio(run(500, 100_000, jobs=1), many), at_least=1.8)
-    verdict("two cores against one, one huge seed", ratio(run(1, 50_000_000, jobs=1), huge), at_least=1.8)
+    for name, size in (("200 seeds", (200, 100_000)), ("one huge seed", (1, 20_000_000))):
+        gains = [ratio(run(*size, jobs=1), run(*size)) for _ in range(3)]
+        verdict(f"two cores against one, {name}; median of three", median(gains), at_least=1.8)
     small = run(10_000, 1_000)
     verdict(
         "abm summary on 10,000 seeds, GB",
@@ -57,8 +58,8 @@ def main(folder: Path) -> None:
     verdict("cost per life, 10,000 x 1,000 against 100 x 100,000", ratio(small, run(100, 100_000)), at_most=2)
     lives = run(50, 100_000, "--lives"), run(1, 5_000_000, "--lives")
     for name, less, more in (
-        ("seeds", run(50, 100_000), many),
-        ("agents", run(1, 5_000_000), huge),
+        ("seeds", run(50, 100_000), run(500, 100_000)),
+        ("agents", run(1, 5_000_000), run(1, 50_000_000)),
         ("seeds, with --lives", lives[0], run(500, 100_000, "--lives")),
         ("agents, with --lives", lives[1], run(1, 50_000_000, "--lives")),
     ):

@@ -30,10 +30,10 @@ def test_the_society_stays_at_the_equilibrium_and_the_gap_shrinks_with_its_size(
     # Imbalance by chance alone falls as 1/√size, here to a fifth.
     assert unmatched[1] / unmatched[0] == pytest.approx(0.2, rel=0.2)
     for moment in [moment for moment in moments if moment in large]:
-        # The only bias is that this share of those who seek a partner find none. Prevalence, which sits near
-        # its threshold, responds about threefold (docs/population.md).
+        # The only bias is that this share of those who seek a partner find none. Moments move by up to
+        # one and a half times as much (docs/population.md).
         assert_near(
-            pooled(large, moment), moments[moment], moment, allowance=3 * unmatched[1] * moments[moment]
+            pooled(large, moment), moments[moment], moment, allowance=2 * unmatched[1] * moments[moment]
         )
     for moment in ("hiv", "singles_having_sex", "single"):
         gaps = [np.sqrt(((summary[moment] - moments[moment]) ** 2).mean()) for summary in (small, large)]
@@ -60,9 +60,9 @@ def test_beliefs_stay_calibrated_and_distributed_as_in_the_cohort():
     expected = cohort.set_index(["sex", "belief_from"])["people"] / cohort["people"].sum()
     for key, rows in table.groupby(["sex", "belief_from"], observed=True):
         assert_near(
-            pooled(rows, "gap", "people"), 0, key, allowance=3 * unmatched * rows["mean_belief"].mean()
+            pooled(rows, "gap", "people"), 0, key, allowance=2 * unmatched * rows["mean_belief"].mean()
         )
-        assert_near(pooled(rows, "share"), expected[key], key, allowance=3 * unmatched * expected[key])
+        assert_near(pooled(rows, "share"), expected[key], key, allowance=2 * unmatched * expected[key])
 
 
 @pytest.mark.parametrize(
@@ -230,4 +230,5 @@ def test_the_results_say_what_they_are_not():
         ).notes()
     )
     assert "not a perfect-foresight path" in notes and '"own"' in notes
-    assert simulator(solved("malawi-2010-exact"), "population", agents=100).notes() == ()
+    (usual,) = simulator(solved("malawi-2010-exact"), "population", agents=100).notes()
+    assert "shrinks with --agents" in usual

@@ -84,7 +84,11 @@ class PopulationSimulator(Simulator):
         return self.after if quarter >= self.policy_quarter else self.before
 
     def notes(self) -> tuple[str, ...]:
-        notes = [*self.society.population_notes()]
+        notes = [
+            "A finite population leaves some seekers unmatched (unmatched_share), which puts prevalence a "
+            "little below the equilibrium's. The gap shrinks with --agents, not with --seeds.",
+            *self.society.population_notes(),
+        ]
         if self.options.policy_year is not None:
             rules = (
                 "keep their old rules"
