@@ -122,7 +122,7 @@ def luck_of(extras: Block, place: int) -> Luck:
 
 
 @bare_kernel
-def count_partners(block: Block, extras: Block, start: int, size: int, logged: int) -> int:
+def count_partners(block: Block, extras: Block, start: int, size: uint64, logged: int) -> int:
     """Add a tile's new partners and log its records. Returns the symptom-free's partners before it."""
     use_widest_vectors()
     total = uint32(0)

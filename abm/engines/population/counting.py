@@ -1,5 +1,7 @@
 """The population's tallies. People of all ages are mixed, so each quarter is counted as it is lived."""
 
+from typing import Any
+
 import numpy as np
 from numpy import uint64
 
@@ -21,7 +23,7 @@ def _add_record(counts: np.ndarray, record: int, times: int) -> None:
 
 
 @bare_helper
-def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: int) -> None:
+def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: Any) -> None:
     age = uint64(min((now - person.born) >> 2, OLDEST))
     census.ages[uint64(group), age, f.PARTNERS_SO_FAR] += person.partners * f.is_well(record)
     if f.has(record, _EVENTFUL):
