@@ -95,10 +95,15 @@ def test_check_values_by_age():
     solution, ages = solved("malawi-2010"), tuple(15 + quarter // 4 for quarter in AT_QUARTERS)
     expected = profile_moments(expected_by_age(solution, oldest=45)[:, [4 * age for age in ages]])
     np.testing.assert_allclose(100 * expected["hiv"], hiv, atol=0.3)
-    np.testing.assert_allclose(100 * expected["ever_married"], married, atol=0.8)  # rounded to whole points
-    counts = simulate(solution, 1, agents=600_000, years=31, partner_ages=ages)["partners"].eval(
-        "total = partners * people"
-    )
+    tables = simulate(solution, 1, agents=600_000, years=31, partner_ages=ages, lives=True)
+    for sex, figures in zip(SEXES, married, strict=True):
+        # Those figures are of the symptom-free, before the quarter's weddings, and rounded to whole points.
+        lives = tables["lives"][tables["lives"]["sex"] == sex]
+        found = [
+            100 * at_quarter(lives, quarter).query("not sick")["married"].mean() for quarter in AT_QUARTERS
+        ]
+        np.testing.assert_allclose(found, figures, atol=0.8)
+    counts = tables["partners"].eval("total = partners * people")
     sums = counts.groupby(["sex", "age"], observed=True)[["total", "people"]].sum()
     np.testing.assert_allclose((sums["total"] / sums["people"]).unstack(), partners, atol=0.3)
 

@@ -12,6 +12,8 @@ import pytest
 from support import ABM, assert_same_rows, command, read_sorted, solved
 
 import abm
+from abm.ensemble import tasks
+from abm.ensemble.policies import in_processes
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 # Seeds large enough to be split, with lives streamed from their pieces.
@@ -124,3 +126,25 @@ def test_two_commands_started_together_do_not_corrupt_the_folder(reference, tmp_
     ]
     assert sorted(process.wait() for process in both) in ([0, 0], [0, 2])
     assert_same_rows(reference[1], tmp_path / "run")
+
+
+def test_a_dead_solving_process_is_a_plain_error():
+    # The first runs in this process, where signal 0 does nothing.
+    arguments = [(0,), *[(signal.SIGKILL,)] * 20]
+    with pytest.raises(abm.RunError, match="worker process died"):
+        list(in_processes(lambda sent: os.kill(os.getpid(), sent), arguments, jobs=2, label=None))
+
+
+def test_a_thread_that_runs_out_of_memory_is_a_plain_error_and_loses_nothing(
+    reference, tmp_path, monkeypatch
+):
+    def perform(task):
+        if task.seeds[0] == 5:
+            raise MemoryError
+        return tasks.perform(task)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("abm.ensemble.backends.perform", perform)
+        with pytest.raises(abm.RunError, match="Memory ran out"):
+            abm.run(reference[0], out=tmp_path / "run", jobs=2, progress=False, **OPTIONS)
+    assert_whole_seeds_then_finish(reference, tmp_path / "run")

@@ -44,6 +44,11 @@ class Execution:
                 next_part, done = self._open()
                 self._solve_rest()
                 self._simulate(next_part, done)
+        except MemoryError:
+            raise RunError(
+                f"Memory ran out. The seeds stored in {self.folder.path} are safe; "
+                "give the same command again with fewer --jobs."
+            ) from None
         except OSError as error:
             raise RunError(
                 f"{self.folder.path}: writing failed ({error.strerror or error}). "

@@ -1,12 +1,13 @@
 """Solving each of a run's scenarios once."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Any
 
 import joblib
 from tqdm import tqdm
 
-from abm.errors import SolveError
+from abm.errors import RunError, SolveError
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario
@@ -38,6 +39,11 @@ def in_processes(
         if jobs > 1 and len(arguments) > _WORTH_PROCESSES:
             parallel = joblib.Parallel(min(jobs, len(arguments) // 4), return_as="generator")
             rest = parallel(joblib.delayed(function)(*each) for each in arguments[1:])
-        for result in rest:
-            yield result
-            bar.update()
+        try:
+            for result in rest:
+                yield result
+                bar.update()
+        except BrokenExecutor:
+            raise RunError(
+                "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
+            ) from None
