@@ -62,7 +62,6 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "transmissions": _switch,
     "partnerships": _switch,
 }
-OPTION_NAMES = tuple(_PARSERS)
 
 
 def flag_of(name: str) -> str:
