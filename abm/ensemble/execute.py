@@ -13,7 +13,7 @@ from abm.ensemble.backends import Backend
 from abm.ensemble.folder import RunFolder, stored_seeds
 from abm.ensemble.manifest import manifest_of
 from abm.ensemble.plan import Plan
-from abm.ensemble.policies import in_processes, solve_or_explain
+from abm.ensemble.policies import in_processes, solve_with_table
 from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, warm_up
 from abm.ensemble.writer import PartWriter
 from abm.errors import InputError, RunError, SolveError
@@ -59,7 +59,7 @@ class Execution:
     def _solve(self, indices: list[int]) -> Iterator[tuple[int, Solution]]:
         arguments = [(self.plan.entries[index].source, self.plan.branch) for index in indices]
         results = in_processes(
-            solve_or_explain, arguments, jobs=self.jobs, label="Solving" if self.progress else None
+            solve_with_table, arguments, jobs=self.jobs, label="Solving" if self.progress else None
         )
         for index, result in zip(indices, results, strict=True):
             is_needed = len(self.plan.entries) == 1 or (

@@ -18,11 +18,16 @@ _WORTH_PROCESSES = 12
 
 def solve_or_explain(source: Scenario | Solution, branch: str) -> Solution | str:
     try:
-        solution = solve_quietly(source, branch=branch)
+        return solve_quietly(source, branch=branch)
     except SolveError as error:
         return str(error)
-    _ = solution.columns  # built here, in parallel, rather than by the caller
-    return solution
+
+
+def solve_with_table(source: Scenario | Solution, branch: str) -> Solution | str:
+    result = solve_or_explain(source, branch)
+    if isinstance(result, Solution):
+        _ = result.columns  # built here, in parallel, rather than by the caller
+    return result
 
 
 def in_processes(
