@@ -19,5 +19,10 @@ Jobs = Annotated[str | None, typer.Option(metavar="N", help="Cores to use. Defau
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with shares as fractions.")]
 
 
+def option(metavar: str, help: str) -> Any:
+    """One whose help states its own default."""
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
 def overrides_of(assignments: list[str] | None) -> dict[str, Any]:
     return parse_assignments(assignments or [])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import FolderArgument
+from abm.cli.arguments import FolderArgument, option
 from abm.cli.printing import notes, print_json, print_table
 from abm.errors import InputError
 from abm.scenario.text import parse_number
@@ -16,31 +16,28 @@ if TYPE_CHECKING:
     from abm.results.frontier import CostEffectiveness
 
 
-def _text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
 def costs(
     folder: FolderArgument,
     cost: Annotated[
-        list[str] | None, _text("SCENARIO=AMOUNT", "A policy's cost per person-year; repeatable.")
+        list[str] | None, option("SCENARIO=AMOUNT", "A policy's cost per person-year; repeatable.")
     ] = None,
-    treatment_cost: Annotated[str, _text("AMOUNT", "Cost of a year on treatment, in every scenario.")] = "0",
-    discount: Annotated[str, _text("RATE", "Yearly, for costs and effects alike, as 0.03 or 3%.")] = "0",
-    first_year: Annotated[str | None, _text("N", "First year counted. Default: the policy's first.")] = None,
-    last_year: Annotated[str | None, _text("N", "Last year counted. Default: the run's last.")] = None,
-    population: Annotated[str | None, _text("N", "Scale totals to this many people.")] = None,
-    baseline: Annotated[str | None, _text("NAME", "Scenario to compare with. Default: the first.")] = None,
+    treatment_cost: Annotated[str, option("AMOUNT", "Cost of a year on treatment, in every scenario.")] = "0",
+    discount: Annotated[str, option("RATE", "Yearly, for costs and effects alike, as 0.03 or 3%.")] = "0",
+    first_year: Annotated[str | None, option("N", "First year counted. Default: the policy's first.")] = None,
+    last_year: Annotated[str | None, option("N", "Last year counted. Default: the run's last.")] = None,
+    population: Annotated[str | None, option("N", "Scale totals to this many people.")] = None,
+    baseline: Annotated[str | None, option("NAME", "Scenario to compare with. Default: the first.")] = None,
     per: Annotated[
-        str | None, _text("infection|life-year|daly", "The frontier's unit. Default: daly.")
+        str | None, option("infection|life-year|daly", "The frontier's unit. Default: daly.")
     ] = None,
     accounting: Annotated[
-        str | None, _text("horizon|lifetime", "Years lived within the run, or all that infections will cost.")
+        str | None,
+        option("horizon|lifetime", "Years lived within the run, or all that infections will cost."),
     ] = None,
     disability: Annotated[
-        list[str] | None, _text("STATE=WEIGHT", "Weight of infected, symptomatic or treated; repeatable.")
+        list[str] | None, option("STATE=WEIGHT", "Weight of infected, symptomatic or treated; repeatable.")
     ] = None,
-    plot: Annotated[Path | None, _text("FILE", "Draw the frontier as .png, .pdf or .svg.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the frontier as .png, .pdf or .svg.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON; an open end is null.")] = False,
 ) -> None:
     """Print what each policy of a run costs and averts, and the frontier, with 95% intervals."""

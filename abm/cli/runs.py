@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import FolderArgument, Jobs, Set, overrides_of
+from abm.cli.arguments import FolderArgument, Jobs, Set, option, overrides_of
 from abm.cli.printing import note, notes, print_table
 from abm.results.units import as_printed, label_of, on_screen
 
@@ -20,38 +20,34 @@ _MOST_IN_FULL = 6
 _INTERRUPTED = 130
 
 
-def _text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
 def run(
     scenarios: Annotated[
         list[str], typer.Argument(metavar="SCENARIO... | RUNFILE", help="The first is the baseline.")
     ],
     assignments: Set = None,
-    seeds: Annotated[str | None, _text("N", "Seeds of each scenario. Default: 20.")] = None,
-    first_seed: Annotated[str | None, _text("K", "Number of the first seed. Default: 0.")] = None,
+    seeds: Annotated[str | None, option("N", "Seeds of each scenario. Default: 20.")] = None,
+    first_seed: Annotated[str | None, option("K", "Number of the first seed. Default: 0.")] = None,
     agents: Annotated[
-        str | None, _text("N", "People in each seed, both sexes together. Default: 100,000.")
+        str | None, option("N", "People in each seed, both sexes together. Default: 100,000.")
     ] = None,
     years: Annotated[
-        str | None, _text("N", "Cohort: cut each life here. Population: years to run (50).")
+        str | None, option("N", "Cohort: cut each life here. Population: years to run (50).")
     ] = None,
-    engine: Annotated[str | None, _text("cohort|population", "Independent lives, or real couples.")] = None,
-    branch: Annotated[str | None, _text("low|high", "Which stable equilibrium, by prevalence.")] = None,
+    engine: Annotated[str | None, option("cohort|population", "Independent lives, or real couples.")] = None,
+    branch: Annotated[str | None, option("low|high", "Which stable equilibrium, by prevalence.")] = None,
     lives: Annotated[bool, typer.Option("--lives", help="Also write a row a person.")] = False,
     partner_ages: Annotated[
-        str | None, _text("A,B,...", "Ages at which to count partners. Default: 20,25,...,50.")
+        str | None, option("A,B,...", "Ages at which to count partners. Default: 20,25,...,50.")
     ] = None,
-    start: Annotated[str | None, _text("stationary|outbreak", "Population: the state in year 0.")] = None,
+    start: Annotated[str | None, option("stationary|outbreak", "Population: the state in year 0.")] = None,
     initial_prevalence: Annotated[
-        str | None, _text("SHARE", "Population: infected at an outbreak's start (1%).")
+        str | None, option("SHARE", "Population: infected at an outbreak's start (1%).")
     ] = None,
     policy_year: Annotated[
-        str | None, _text("N", "Population: all follow the first scenario until this year.")
+        str | None, option("N", "Population: all follow the first scenario until this year.")
     ] = None,
     response: Annotated[
-        str | None, _text("adopt|keep", "Population: new rules from the policy year, or the old.")
+        str | None, option("adopt|keep", "Population: new rules from the policy year, or the old.")
     ] = None,
     transmissions: Annotated[
         bool, typer.Option("--transmissions", help="Population: write who infected whom.")
@@ -59,9 +55,9 @@ def run(
     partnerships: Annotated[
         bool, typer.Option("--partnerships", help="Population: write every partnership.")
     ] = False,
-    out: Annotated[Path | None, _text("DIR", "Where results go. Default: runs/NAME.")] = None,
+    out: Annotated[Path | None, option("DIR", "Where results go. Default: runs/NAME.")] = None,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, _text("ADDRESS", "Run on this Dask cluster.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
 ) -> None:
     """Simulate a seed ensemble to Parquet. The same command resumes it."""
     try:
@@ -101,7 +97,7 @@ def run(
 def summary(
     folder: FolderArgument,
     baseline: Annotated[
-        str | None, _text("NAME", "Scenario to take differences from. Default: the first.")
+        str | None, option("NAME", "Scenario to take differences from. Default: the first.")
     ] = None,
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""

@@ -9,7 +9,7 @@ from typing import Any
 from abm import limits
 from abm.engines.base import EngineOptions
 from abm.errors import InputError
-from abm.scenario.text import count_option, parse_number, suggest
+from abm.scenario.text import count_option, number_option, suggest
 
 DEFAULT_SEEDS = 20
 _OLDEST_PARTNER_AGE = 80
@@ -29,10 +29,7 @@ def _choice(name: str, value: Any, *, allowed: tuple[str, ...]) -> str:
 
 
 def _share(name: str, value: Any) -> float:
-    try:
-        share = parse_number(value, percent=True)
-    except ValueError as error:
-        raise InputError(f"{name} = {value}: {error}.") from None
+    share = number_option(name, value, percent=True)
     if not 0 <= share <= 1:
         raise InputError(f'{name} = {value}: it must be from 0 to 1, or a percentage such as "1%".')
     return share

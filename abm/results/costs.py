@@ -17,7 +17,7 @@ import pandas as pd
 from abm.errors import InputError
 from abm.results.folder import Run, load
 from abm.results.frontier import EFFECTS, CostEffectiveness, check_unit, price_totals
-from abm.scenario.text import count_option, parse_number, suggest
+from abm.scenario.text import count_option, number_option, suggest
 
 ACCOUNTINGS = ("horizon", "lifetime")
 MOST_DISCOUNT = 0.5
@@ -160,10 +160,7 @@ def _remarks_on(run: Run) -> list[str]:
 
 
 def _amount(name: str, value: object, *, percent: bool = False) -> float:
-    try:
-        number = parse_number(value, percent=percent)
-    except ValueError as error:
-        raise InputError(f"{name} = {value}: {error}.") from None
+    number = number_option(name, value, percent=percent)
     if not 0 <= number <= 1e12:
         raise InputError(f"{name} = {value}: it must be from 0 to 1e12.")
     return number

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from abm.errors import InputError
+from abm.results.pooling import estimate, pool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -133,11 +134,7 @@ def price_totals(
 
 
 def mean_interval(values: np.ndarray, confidence: float) -> Interval:
-    mean = float(values.mean())
-    if len(values) < 2:
-        return mean, math.nan, math.nan
-    half = float(stdtrit(len(values) - 1, (1 + confidence) / 2) * values.std(ddof=1) / math.sqrt(len(values)))
-    return mean, mean - half, mean + half
+    return estimate(*pool(values), level=confidence)[:3]
 
 
 def ratio_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) -> Interval:

@@ -6,7 +6,7 @@ from scipy.special import chdtri, stdtrit
 
 from abm.errors import InputError
 from abm.results.pooling import LEVEL
-from abm.scenario.text import parse_number
+from abm.scenario.text import number_option
 
 _MOST = 2**53
 
@@ -31,10 +31,7 @@ def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = Fal
     columns = set(estimates.columns) if isinstance(estimates, pd.DataFrame) else set()
     if not ({"standard_error", "seeds"} <= columns and columns & {"mean", "difference"}):
         raise InputError("seeds_needed takes a table of estimates, such as abm.summary(run).")
-    try:
-        wanted = parse_number(margin)
-    except ValueError as error:
-        raise InputError(f"margin = {margin}: {error}.") from None
+    wanted = number_option("margin", margin)
     if not wanted > 0:
         raise InputError(f"margin = {margin}: it must be above 0, such as 0.001 for a tenth of a point.")
     errors, seeds = (estimates[name].to_numpy(float) for name in ("standard_error", "seeds"))

@@ -9,7 +9,7 @@ from abm.models.solving import load_scenario
 from abm.results.units import is_share
 from abm.scenario.scenario import Scenario
 
-_FOLDER = Path(__file__).resolve().parent.parent / "published"
+PUBLISHED = Path(__file__).resolve().parent.parent / "published"
 _BENCHMARKS = ("malawi-2010.csv", "malawi-2017.csv")
 # Scenarios that stand for the same published benchmark.
 _SAME_BENCHMARK = {"malawi-2010-exact": "malawi-2010"}
@@ -17,7 +17,7 @@ _SAME_BENCHMARK = {"malawi-2010-exact": "malawi-2010"}
 
 def read_published(name: str) -> pd.DataFrame:
     """Figures are as printed, so shares are percentages. Lines that start with # give the source."""
-    return pd.read_csv(_FOLDER / name, comment="#", keep_default_na=False, dtype={"column": str})
+    return pd.read_csv(PUBLISHED / name, comment="#", keep_default_na=False, dtype={"column": str})
 
 
 @functools.cache

@@ -102,6 +102,14 @@ def parse_count(value: object) -> int:
     return int(exact)
 
 
+def number_option(name: str, value: object, *, percent: bool = False) -> float:
+    """`parse_number`, for an option called `name`."""
+    try:
+        return parse_number(value, percent=percent)
+    except ValueError as error:
+        raise InputError(f"{name} = {value}: {error}.") from None
+
+
 def count_option(name: str, value: object, *, least: int, most: int) -> int:
     """`parse_count` within limits, for an option called `name`."""
     try:

@@ -13,9 +13,9 @@ from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenari
 from abm.scenario.changes import mismatch_notes, policy_changes
 
 VIEWS = ("equilibrium", "frozen", "trial")
-_PREVALENCE = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
+PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
 # A smaller rise is the solver's rounding.
-_LEAST_RISE = 1e-6
+LEAST_RISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Comparison:
     def backfires(self) -> dict[str, list[str]]:
         """For each policy that backfires, where: "overall", "among men", "among women"."""
         rows = self.table[self.table["backfire"]].groupby("policy", sort=False)["moment"]
-        return {policy: [_PREVALENCE[moment] for moment in moments] for policy, moments in rows}
+        return {policy: [PREVALENCES[moment] for moment in moments] for policy, moments in rows}
 
 
 def three_views(baseline: Solution, policy: Solution) -> dict[str, dict[str, float]]:
@@ -70,7 +70,7 @@ def compare(
         views = three_views(baseline, policy)
         for moment, level in baseline.moments.items():
             values = [views.get(view, {}).get(moment, float("nan")) for view in VIEWS]
-            rises = moment in _PREVALENCE and values[0] > level + _LEAST_RISE
+            rises = moment in PREVALENCES and values[0] > level + LEAST_RISE
             rows.append((policy.scenario.name, moment, level, *values, rises))
 
     notes = [solution.scenario.caution for solution in (baseline, *solved)]

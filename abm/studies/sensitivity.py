@@ -27,13 +27,11 @@ from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
 from abm.studies.calibration.experiments import describe_changes, experiment_changes
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
+from abm.studies.comparison import LEAST_RISE, PREVALENCES
 from abm.studies.running import Count, count_jobs
 from abm.studies.sensitivity_indices import LEAST_ROWS, design, share_interval, sobol_indices
 
 MOST_SOLVES = 1_000_000
-LEAST_RISE = 1e-6
-"""In prevalence; anything smaller could be the solver's tolerance."""
-_PREVALENCES = ("hiv", "hiv_men", "hiv_women")
 _WIDE_INTERVAL = 0.3
 _ENOUGH_SAMPLES = 32
 _BACKFIRE_COLUMNS = ("policy", "moment", "share", "low", "high", "mean_change", "points", "failed")
@@ -91,7 +89,7 @@ def sensitivity(
     path = None if out is None else _check_out(Path(out).expanduser(), overwrite)
     centre = solve_quietly(base, branch=branch)
     chosen = _moments(centre, moments)
-    prevalences = [name for name in _PREVALENCES if name in centre.moments]
+    prevalences = [name for name in PREVALENCES if name in centre.moments]
 
     points = _points(keys, samples, seed, list(changes))
     recorded = list(dict.fromkeys([*chosen, *prevalences]))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from abm.models.auld.distribution import market_of
 from abm.models.auld.market import PERIODS_PER_YEAR, Behaviour
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario, solve_quietly
+from abm.results.published import PUBLISHED
 from abm.results.style import COLOURS, new_figure
 from abm.scenario.scenario import Scenario
 from abm.studies.replicate.result import Cell, Claim, Replication
@@ -41,7 +41,7 @@ class Experiments(NamedTuple):
 
 def published_steady_states() -> dict[tuple[str, bool], float]:
     """Prevalence by expectations and whether there is a vaccine."""
-    table = pd.read_csv(Path(__file__).parents[2] / "published" / "auld-2003.csv")
+    table = pd.read_csv(PUBLISHED / "auld-2003.csv")
     return {(row.expectations, row.vaccine == "yes"): row.hiv for row in table.itertuples()}
 
 

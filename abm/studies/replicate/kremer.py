@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from abm.models.kremer.choice import lifetime_risk
 from abm.models.kremer.market import Market
 from abm.models.kremer.roots import turning_point
 from abm.models.solving import Overrides, load_scenario, solve_all, solve_quietly
+from abm.results.published import PUBLISHED
 from abm.results.style import COLOURS, new_figure
 from abm.studies.replicate.result import Cell, Claim, Replication
 
@@ -81,7 +81,7 @@ def _least_active_pool(market: Market) -> float:
 
 
 def _published_cells() -> Iterator[Cell]:
-    table = pd.read_csv(Path(__file__).parents[2] / "published" / "kremer-1996.csv", index_col="figure")
+    table = pd.read_csv(PUBLISHED / "kremer-1996.csv", index_col="figure")
     groups = {"low": {"share": 0.5, "taste": 5}, "high": {"share": 0.5, "taste": 10}}
     bar, only_high = _market("kremer", {"groups": groups}), np.array([0.0, 1.0])
     fatalism = _market("kremer-fatalism")

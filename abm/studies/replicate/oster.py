@@ -5,7 +5,6 @@ the cohort model on illustrative inputs, where only rankings and ratios can be e
 """
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 
 from abm.models.solving import load_scenario, solve_quietly
 from abm.results.frontier import ON_FRONTIER, CostEffectiveness, describe, price_totals
+from abm.results.published import PUBLISHED
 from abm.results.style import new_figure
 from abm.studies.oster_costs import INTERVENTIONS, oster_break_even, oster_costs, oster_years
 from abm.studies.replicate.result import Cell, Claim, Replication
@@ -28,9 +28,7 @@ Text = Mapping[str, float]
 
 def published(part: str) -> pd.DataFrame:
     """One of abm/published/oster-2004-*.csv, indexed by its first column."""
-    return pd.read_csv(
-        Path(__file__).resolve().parents[2] / "published" / f"oster-2004-{part}.csv", index_col=0
-    )
+    return pd.read_csv(PUBLISHED / f"oster-2004-{part}.csv", index_col=0)
 
 
 def replicate() -> Replication:
