@@ -14,6 +14,7 @@ from support import ABM, assert_same_rows, command, read_sorted, solved
 import abm
 from abm.ensemble import tasks
 from abm.ensemble.policies import in_processes
+from abm.studies.calibration import fitting
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 # Seeds large enough to be split, with lives streamed from their pieces.
@@ -133,6 +134,12 @@ def test_a_dead_solving_process_is_a_plain_error():
     arguments = [(0,), *[(signal.SIGKILL,)] * 20]
     with pytest.raises(abm.RunError, match="worker process died"):
         list(in_processes(lambda sent: os.kill(os.getpid(), sent), arguments, jobs=2, label=None))
+
+
+def test_a_dead_calibrating_process_is_a_plain_error(monkeypatch):
+    monkeypatch.setattr(fitting, "descend", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    with pytest.raises(abm.RunError, match="worker process died"):
+        list(fitting._run_starts(None, [0, 1], seed=0, steps=1, workers=2, progress=False))
 
 
 def test_a_thread_that_runs_out_of_memory_is_a_plain_error_and_loses_nothing(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import joblib
@@ -30,6 +31,16 @@ def solve_with_table(source: Scenario | Solution, branch: str) -> Solution | str
     return result
 
 
+@contextmanager
+def reporting_dead_workers() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise RunError(
+            "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
+        ) from None
+
+
 def in_processes(
     function: Any, arguments: Sequence[tuple[Any, ...]], *, jobs: int, label: str | None
 ) -> Iterator[Any]:
@@ -44,11 +55,7 @@ def in_processes(
         if jobs > 1 and len(arguments) > _WORTH_PROCESSES:
             parallel = joblib.Parallel(min(jobs, len(arguments) // 4), return_as="generator")
             rest = parallel(joblib.delayed(function)(*each) for each in arguments[1:])
-        try:
+        with reporting_dead_workers():
             for result in rest:
                 yield result
                 bar.update()
-        except BrokenExecutor:
-            raise RunError(
-                "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
-            ) from None

@@ -10,6 +10,7 @@ from pathlib import Path
 import joblib
 from tqdm import tqdm
 
+from abm.ensemble.policies import reporting_dead_workers
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
 from abm.results.export import csv_text
@@ -111,7 +112,8 @@ def _run_starts(
         max(min(workers, len(waiting)), 1), batch_size=1, return_as="generator_unordered"
     )
     finished = parallel(joblib.delayed(descend)(problem, start, seed, steps) for start in waiting)
-    yield from tqdm(finished, "Starts", len(waiting), leave=False, disable=None if progress else True)
+    with reporting_dead_workers():
+        yield from tqdm(finished, "Starts", len(waiting), leave=False, disable=None if progress else True)
 
 
 def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
