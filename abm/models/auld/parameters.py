@@ -1,6 +1,5 @@
 """The keys of an Auld scenario. A period is six months."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -23,11 +22,6 @@ _FAMILY_KEYS = ("mean", "variation", "types", "core_share", "core_mean", "core_v
 _TABLE_KEYS = ("per_period", "shares")
 
 Family = Annotated[Literal["gamma", "lognormal", "table"], BeforeValidator(lambda v: str(v).strip().lower())]
-
-
-def closing_years(years: int) -> int:
-    """The length of the last fifth of a path, over which its moments are averaged."""
-    return math.ceil(years / 5)
 
 
 class Partners(Section):

@@ -8,9 +8,10 @@ import numpy as np
 from abm.errors import SolveError
 from abm.models.auld.distribution import market_of
 from abm.models.auld.market import PERIODS_PER_YEAR, Behaviour, Market
-from abm.models.auld.parameters import AuldParameters, closing_years
+from abm.models.auld.parameters import AuldParameters
 from abm.models.auld.path import Path, outbreak, transmission_by_period
 from abm.models.auld.steady import SteadyState, reproduction_number, steady_states
+from abm.models.outbreaks import closing_years
 from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.scenario.scenario import Scenario
 

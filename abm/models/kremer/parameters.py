@@ -1,6 +1,5 @@
 """The keys of a Kremer scenario. Rates are per year."""
 
-import math
 from typing import Literal, Self
 
 from pydantic import model_validator
@@ -15,11 +14,6 @@ _KEYS_OF_FORM = {
     "fatalistic": ("max_partners",),
 }
 _EXAMPLE_OF_FORM = {"quadratic": "kremer", "isoelastic": "kremer-one-group", "fatalistic": "kremer-fatalism"}
-
-
-def closing_years(years: int) -> int:
-    """The length of the last fifth of a path, over which its moments are averaged."""
-    return math.ceil(years / 5)
 
 
 class Utility(Section):
