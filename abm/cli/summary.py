@@ -1,0 +1,99 @@
+"""abm summary, which abm run also prints."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from abm.cli.arguments import FolderArgument, option
+from abm.cli.printing import notes, print_table
+from abm.results.units import as_printed, label_of, on_screen
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from abm.results.folder import Run
+
+# With more scenarios than this, each gets a line rather than a table.
+_MOST_IN_FULL = 6
+
+
+def summary(
+    folder: FolderArgument,
+    baseline: Annotated[
+        str | None, option("NAME", "Scenario to take differences from. Default: the first.")
+    ] = None,
+) -> None:
+    """Print a run's moments, and its scenarios' differences, with 95% intervals."""
+    from abm.results.folder import load
+
+    print_summary(load(folder), baseline)
+
+
+def print_summary(stored: "Run", baseline: str | None = None) -> None:
+    from abm.results.summary import differences, summary
+
+    manifest, moments, gaps = stored.manifest, summary(stored), differences(stored, baseline=baseline)
+    print(
+        f"{stored.path}: {manifest.engine} engine, {manifest.seeds:,} seeds of "
+        f"{manifest.options['agents']:,} agents"
+    )
+    if not stored.complete:
+        done, planned = sum(stored.seeds_stored.values()), manifest.seeds * len(stored.scenarios)
+        print(
+            f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, "
+            "given again, finishes it."
+        )
+    if stored.failures:
+        print(f"Not solved: {', '.join(stored.failures)}")
+    if len(stored.scenarios) > _MOST_IN_FULL:
+        _print_briefly(moments, gaps)
+        remarks = []
+    else:
+        _print_in_full(moments, gaps)
+        solutions = map(stored.solution, moments["scenario"].unique())
+        remarks = [f"{solution.scenario.name}: {text}" for solution in solutions for text in solution.notes]
+    notes([*(scenario.caution for scenario in manifest.scenarios), *manifest.notes, *remarks])
+
+
+def _interval(row: Any, *, signed: bool = False) -> str:
+    ends = [on_screen(row.moment, end, signed=signed) for end in (row.low, row.high)]
+    return " to ".join(ends) if ends[0] else ""
+
+
+def _simulated(row: Any) -> tuple[str, ...]:
+    return on_screen(row.moment, row.mean), _interval(row), on_screen(row.moment, row.equilibrium)
+
+
+def _paired(row: Any) -> tuple[str, ...]:
+    removed = on_screen("share_removed", row.variance_removed, digits=0)
+    return (
+        on_screen(row.moment, row.difference, signed=True),
+        _interval(row, signed=True),
+        removed and f"{removed}%",
+    )
+
+
+_SIMULATED = ("simulated", "95% interval", "equilibrium")
+_PAIRED = ("difference", "95% interval", "variance removed by pairing")
+
+
+def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
+    for name, rows in moments.groupby("scenario", sort=False):
+        print(f"\n{name}")
+        lines = [
+            (label_of(r.moment), *_simulated(r), as_printed(r.moment, r.published)) for r in rows.itertuples()
+        ]
+        print_table(("moment", *_SIMULATED, "paper"), lines)
+    for (name, baseline), rows in gaps.groupby(["scenario", "baseline"], sort=False):
+        print(f"\n{name} less {baseline}, paired by seed")
+        print_table(
+            ("moment", *_PAIRED), [(label_of(row.moment), *_paired(row)) for row in rows.itertuples()]
+        )
+
+
+def _print_briefly(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
+    paired = {row.scenario: _paired(row) for row in gaps[gaps["moment"] == "hiv"].itertuples()}
+    rows = moments[moments["moment"] == "hiv"].itertuples()
+    print("\nhiv (%); abm.summary and abm.differences give every moment")
+    print_table(
+        ("scenario", *_SIMULATED, *_PAIRED),
+        [(r.scenario, *_simulated(r), *paired.get(r.scenario, ("",) * 3)) for r in rows],
+    )
