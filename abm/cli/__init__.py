@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 
+from abm.console import tell
 from abm.errors import AbmError, AbmWarning
 
 
@@ -23,5 +24,5 @@ def main() -> None:
     try:
         app(prog_name="abm")
     except AbmError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        tell(f"Error: {error}")
         sys.exit(error.exit_code)

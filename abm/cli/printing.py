@@ -2,13 +2,14 @@
 
 import json
 import math
-import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from abm.console import tell
+
 
 def note(text: str) -> None:
-    print(f"Note: {text}", file=sys.stderr)
+    tell(f"Note: {text}")
 
 
 def notes(texts: Iterable[str]) -> None:

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import joblib
-from tqdm import tqdm
 
+from abm.console import progress_bar
 from abm.errors import RunError, SolveError
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
@@ -46,8 +46,8 @@ def in_processes(
 ) -> Iterator[Any]:
     """`function(*each)`, in order. The first runs here, so that workers find the kernels compiled."""
     rest: Iterable[Any] = (function(*each) for each in arguments[1:])
-    with tqdm(
-        total=len(arguments), desc=label, disable=True if label is None else None, delay=1, leave=False
+    with progress_bar(
+        label=label, shown=label is not None, total=len(arguments), delay=1, leave=False
     ) as bar:
         for each in arguments[:1]:
             yield function(*each)
