@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -136,3 +138,39 @@ def test_any_text_gives_shares_or_an_input_error(tmp_path_factory, text):
         assert "t.csv" in str(error)
     else:
         assert all(0 <= share <= 1 for _, _, share in rows)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'value,se\n"850,000",0.12\n900,0.5\n',
+        "value;se\n850.000;0,12\n900;0,5\n",
+        "value\tse\n850,000\t.1\n900\n",
+    ],
+)
+def test_the_decimals_of_other_columns_show_which_mark_groups_thousands(tmp_path, content):
+    assert [row.number("value") for row in rows_of(tmp_path, content)] == [850_000, 900]
+
+
+NUMBERS = st.from_regex(r"-?[019]{1,4}(\.[05]{1,4})?(e-?[12])?", fullmatch=True)
+
+
+@settings(derandomize=True, deadline=None, max_examples=100, database=None)
+@given(
+    st.lists(NUMBERS, min_size=1, max_size=3), st.sampled_from(",;"), st.sampled_from(["value", "value %"])
+)
+def test_plain_cells_read_as_they_do_with_no_short_cuts(tmp_path_factory, cells, separator, heading):
+    def outcomes():
+        content = "".join(f"{cell}{separator}sex\n" for cell in [heading, *cells])
+        for row in rows_of(tmp_path_factory.getbasetemp(), content):
+            for read_cell in (row.number, row.share):
+                try:
+                    yield read_cell("value")
+                except InputError as error:
+                    yield str(error)
+
+    quick = list(outcomes())
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("_PLAIN_CELLS", "_PLAIN_NUMBER", "_PLAIN_COLUMN"):
+            patch.setattr(f"abm.scenario.csv_table.{name}", re.compile("(?!)"))
+        assert list(outcomes()) == quick

@@ -14,6 +14,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +49,10 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(e[+-]?\d+)?")
+# What needs no cleaning and can be read in one way only. Large files hold little else.
+_PLAIN_CELLS = re.compile(r"[\w.+%-]*", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d+)?(e[+-]?\d{1,2})?", re.ASCII)
+_PLAIN_COLUMN = re.compile(r"(?:-?\d{1,20}+(?:\.\d++)?+(?:e[+-]?\d{1,2})?+\n)*+", re.ASCII)
 
 
 class AgeBand(NamedTuple):
@@ -66,7 +71,8 @@ class _Column:
     """None if nothing settles whether 1,500 is one and a half."""
     thousands_mark: str | None
     headed_percent: bool
-    has_percent_signs: bool
+    mentions_percent: bool
+    """In its heading or in any cell."""
     has_values_above_one: bool
 
 
@@ -98,7 +104,9 @@ class Row:
 
     def number(self, column: str, *, least: float | None = None, most: float | None = None) -> float:
         """A finite number that is not a share."""
-        number = self._parse(column, self._with_decimal_point(column), percent=False)
+        number = self._plain_number(column)
+        if number is None:
+            number = self._parse(column, self._with_decimal_point(column), percent=False)
         if least is not None and number < least:
             raise self.error(column, f"it must be at least {least:g}")
         if most is not None and number > most:
@@ -107,13 +115,16 @@ class Row:
 
     def share(self, column: str) -> float:
         """A fraction from 0 to 1, from 0.12, from 12%, or from 12 under a heading with % in it."""
+        plain = self._plain_number(column)
+        if plain is not None and 0 <= plain <= 1 and not self._columns[column].mentions_percent:
+            return plain
         text = self._with_decimal_point(column)
         share = self._parse(column, text, percent=True)
         about = self._columns[column]
         if share > 0 and not text.endswith("%"):
             if about.headed_percent and about.has_values_above_one:
                 share = self._parse(column, f"{text}%", percent=True)
-            elif share <= 1 and (about.headed_percent or about.has_percent_signs):
+            elif share <= 1 and about.mentions_percent:
                 raise self.error(
                     column,
                     "this column is in percent, but the value looks like a fraction. "
@@ -132,28 +143,24 @@ class Row:
     def sex(self, column: str) -> str | None:
         """The word "men" or "women"; None for an empty cell, "both" or "all"."""
         word = self.text(column).lower()
-        if self.has(column) and word not in _SEXES:
+        if word not in _SEXES and self.has(column):
             raise self.error(column, "write men or women (male, female, M and F also do), or both")
         return _SEXES.get(word)
 
     def ages(self, column: str) -> AgeBand | None:
         """From "15-19", "15 to 19", "50+" or "23"; None for an empty cell or "all"."""
-        text = self.text(column).lower().translate(_DASHES)
-        if not self.has(column) or text in ("all", "all ages", "total"):
-            return None
-        band = _AGE_BAND.fullmatch(re.sub(r"^age[sd]? | ?(years?|yrs?|y)( old)?$", "", text))
-        if band is None and _DATE.fullmatch(text):
-            raise self.error(
-                column,
-                "this looks like an age band that a spreadsheet turned into a date. Format the column "
-                'as text and type the band again, or write it as "10 to 14"',
-            )
-        if band is None:
-            raise self.error(column, "write an age or a band of whole years, as in 23, 15-19 or 50+")
-        first, last = int(band[1]), None if band[3] else int(band[2] or band[1])
-        if not first <= (first if last is None else last) <= OLDEST_AGE:
-            raise self.error(column, f"write the younger age first, and no age above {OLDEST_AGE}")
-        return AgeBand(first, last)
+        try:
+            return parse_ages(self.text(column))
+        except ValueError as error:
+            raise self.error(column, str(error)) from None
+
+    def _plain_number(self, column: str) -> float | None:
+        text = self._cells.get(column, "")
+        if _PLAIN_NUMBER.fullmatch(text):
+            about = self._columns[column]
+            if "." not in text or (about.decimal_mark == "." and about.thousands_mark != "."):
+                return float(text)
+        return None
 
     def _parse(self, column: str, text: str, *, percent: bool) -> float:
         try:
@@ -179,6 +186,26 @@ class Row:
         elif grouped := _GROUPED.fullmatch(digits):
             digits = digits.replace(grouped[1], "")
         return digits.replace(",", ".") + sign
+
+
+@lru_cache(maxsize=1024)
+def parse_ages(cell: str) -> AgeBand | None:
+    """What `Row.ages` gives for this text. Raises ValueError."""
+    text = cell.lower().translate(_DASHES)
+    if cell.lower() in _MISSING or text in ("all", "all ages", "total"):
+        return None
+    band = _AGE_BAND.fullmatch(re.sub(r"^age[sd]? | ?(years?|yrs?|y)( old)?$", "", text))
+    if band is None and _DATE.fullmatch(text):
+        raise ValueError(
+            "this looks like an age band that a spreadsheet turned into a date. Format the column "
+            'as text and type the band again, or write it as "10 to 14"'
+        )
+    if band is None:
+        raise ValueError("write an age or a band of whole years, as in 23, 15-19 or 50+")
+    first, last = int(band[1]), None if band[3] else int(band[2] or band[1])
+    if not first <= (first if last is None else last) <= OLDEST_AGE:
+        raise ValueError(f"write the younger age first, and no age above {OLDEST_AGE}")
+    return AgeBand(first, last)
 
 
 def read_table(path: Path, *, required: Headings, optional: Headings | None = None) -> list[Row]:
@@ -228,6 +255,8 @@ def _name_of(heading: str, names: Mapping[str, str]) -> str | None:
 
 
 def _clean(cell: str) -> str:
+    if _PLAIN_CELLS.fullmatch(cell):
+        return cell
     # Not NFKC throughout, which would turn 10² into 102.
     wide = "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in cell)
     text = " ".join(wide.translate(_INVISIBLE).split())
@@ -239,16 +268,17 @@ def _records(path: Path, text: str, separator: str, *, after: int = 0) -> Iterat
     """Each row past line `after` that is neither empty nor a comment, with the line that it starts on."""
     lines = io.StringIO(text).readlines()[after:]
     # A comment is blanked before parsing, as a quote in it would swallow the lines below.
-    uncommented = ("\n" if re.match(r"\s*#(?![A-Z/0]{3,})", line) else line for line in lines)
+    uncommented = ["\n" if "#" in line and re.match(r"\s*#(?![A-Z/0]{3,})", line) else line for line in lines]
     reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
     line = after + 1
     try:
         for cells in reader:
-            if any(cell.count(separator) > 1 and "\n" in cell for cell in cells):
-                raise csv.Error("a quote is not closed")
-            cleaned = [_clean(cell) for cell in cells]
-            if any(cleaned):
-                yield line, cleaned
+            if not _PLAIN_CELLS.fullmatch("".join(cells)):
+                if any(cell.count(separator) > 1 and "\n" in cell for cell in cells):
+                    raise csv.Error("a quote is not closed")
+                cells = [_clean(cell) for cell in cells]
+            if any(cells):
+                yield line, cells
             line = after + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f'{path}, line {line}: {error}. Check its " marks.') from None
@@ -262,6 +292,8 @@ def _find_header(
     declared = re.match(r'"?sep=(.)', top[0], re.IGNORECASE)
     best: tuple[int, str, int, list[str]] = (0, "", 0, [])
     for index, line in enumerate(top):
+        if best[0] == len(set(names.values())):
+            break
         if line.lstrip().startswith("#"):
             continue
         # A heading wrapped in its cell goes on over the next lines.
@@ -312,7 +344,10 @@ def _check_widths(
     """Refuse cells under no heading: they are how an unquoted decimal comma shows."""
     first = next(place for place, heading in enumerate(header) if heading)
     usual = max(len(header), min(len(cells) for _, cells in records))
+    headed = len(header) if all(header[first:]) else 0
     for line, cells in records:
+        if len(cells) <= headed:
+            continue
         # Left of the first heading stand the row numbers that R and pandas write.
         stray = any(cell and not "".join(header[i : i + 1]) for i, cell in enumerate(cells) if i > first)
         split = separator == "," and len(cells) > usual and re.search(r"(^|,)\d+,\d+%?(,|$)", ",".join(cells))
@@ -328,24 +363,51 @@ def _digits(cell: str) -> str:
     return re.sub(r"[ '’]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
 
 
+class _Evidence(NamedTuple):
+    """What the cells of one column show beyond doubt."""
+
+    decimal_marks: set[str]
+    thousands_marks: set[str]
+    has_percent_signs: bool
+    has_values_above_one: bool
+
+
+def _evidence(cells: set[str]) -> _Evidence:
+    if _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
+        has_decimals = any("." in cell and not _EITHER_WAY.fullmatch(cell) for cell in cells)
+        above_one = any(float(cell) > 1 and "e" not in cell for cell in cells)
+        return _Evidence({"."} if has_decimals else set(), set(), False, above_one)
+    numbers = {_digits(cell) for cell in cells}
+    clear = [number for number in numbers if not _EITHER_WAY.fullmatch(number)]
+    return _Evidence(
+        {match[1] for number in clear if (match := _DECIMAL.fullmatch(number))},
+        {match[1] for number in clear if (match := _GROUPED.fullmatch(number))},
+        any(cell.endswith("%") for cell in cells),
+        any(float(n.replace(",", ".")) > 1 for n in numbers if re.fullmatch(r"\d+([.,]\d*)?", n)),
+    )
+
+
 def _describe_columns(
     headings: Mapping[str, str], table: list[dict[str, str]], separator: str
 ) -> dict[str, _Column]:
-    numbers = {name: {_digits(cells[name]) for cells in table} for name in headings}
-    clear = {name: [n for n in column if not _EITHER_WAY.fullmatch(n)] for name, column in numbers.items()}
-    marks = {match[1] for column in clear.values() for n in column if (match := _DECIMAL.fullmatch(n))}
-    if not marks and separator == ",":
-        marks = {"."}
+    evidence = {name: _evidence({cells[name] for cells in table}) for name in headings}
+    shown = {mark for column in evidence.values() for mark in column.decimal_marks}
+    marks = shown or ({"."} if separator == "," else set())
     columns = {}
     for name, heading in headings.items():
-        grouping = {match[1] for n in clear[name] if (match := _GROUPED.fullmatch(n))}
-        sizes = (n.replace(",", ".") for n in numbers[name] if re.fullmatch(r"\d+([.,]\d*)?", n))
+        found = evidence[name]
+        headed_percent = bool(_PERCENT_HEADING.search(heading.casefold()))
+        mentions_percent = headed_percent or found.has_percent_signs
+        grouping = found.thousands_marks
+        if shown and not (grouping or found.decimal_marks or mentions_percent):
+            # Whole numbers, in a file whose other columns show the decimal mark.
+            grouping = {".", ","} - shown
         columns[name] = _Column(
             heading=heading,
             decimal_mark=min(marks) if len(marks) == 1 else None,
             thousands_mark=min(grouping) if len(grouping) == 1 and not grouping & marks else None,
-            headed_percent=bool(_PERCENT_HEADING.search(heading.casefold())),
-            has_percent_signs=any(cells[name].endswith("%") for cells in table),
-            has_values_above_one=any(float(size) > 1 for size in sizes),
+            headed_percent=headed_percent,
+            mentions_percent=mentions_percent,
+            has_values_above_one=found.has_values_above_one,
         )
     return columns
