@@ -29,6 +29,8 @@ from abm.scenario.text import count_option
 
 Band = tuple[int, int | None]
 """First and last age, both included; None leaves the band open."""
+Groups = dict[object, dict[int, np.ndarray]]
+"""Totals by group, then by age."""
 YOUNGEST, OLDEST = 15, 80
 """Every age table starts by the first; the row of the second is open-ended."""
 SURVEY_BANDS: tuple[Band, ...] = (*((age, age + 4) for age in range(15, 50, 5)), (15, 49))
@@ -77,16 +79,21 @@ def _followed_to(run: Run, scenario: str, group: object) -> float:
     return years + (min(entry.values()) if group == BOTH else entry["women" if group == "women" else "men"])
 
 
-def _by_group(totals: Totals) -> dict[object, dict[int, np.ndarray]]:
+def _by_group(totals: Totals) -> Groups:
     """Totals by age for each sex and for both, or for men by circumcision."""
-    groups: dict[object, dict[int, np.ndarray]] = {}
+    groups: Groups = {}
     for (group, age), sums in totals.cells.items():
         groups.setdefault(group, {})[age] = sums
     if set(SEXES) <= groups.keys():
         men, women = (groups[sex] for sex in SEXES)
-        ages = sorted(age for age in men.keys() | women.keys() if age >= YOUNGEST)
+        ages = sorted(men.keys() | women.keys())
         groups[BOTH] = {age: np.add(men.get(age, 0), women.get(age, 0)) for age in ages}
     return groups
+
+
+def _first_age(groups: Groups, group: object) -> int:
+    """From this age the whole group is counted. Before 15, tables leave out a sex that has not entered."""
+    return min(max(min(groups[part]) for part in (SEXES if group == BOTH else [group])), YOUNGEST)
 
 
 def age_moments(run: Run, table: str = "ages") -> list[str]:
@@ -122,12 +129,12 @@ def age_statistics(
         return parts + [rows[weight] for weight in weights]
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
-        for group, by_age in _by_group(totals).items():
-            limit = _followed_to(stored, totals.scenario, group)
+        for group, by_age in (groups := _by_group(totals)).items():
+            limit, start = _followed_to(stored, totals.scenario, group), _first_age(groups, group)
             for first, last in chosen or [(age, None if age == OLDEST else age) for age in by_age]:
                 end = math.inf if last is None else last + 1
                 inside = [sums for age, sums in by_age.items() if first <= age < end]
-                if inside and end <= limit:
+                if inside and start <= first and end <= limit:
                     sums = sum(inside[1:], inside[0])
                     for at, name in enumerate(names):
                         whole = sums[len(names) + weights.index(AGE_WEIGHTS[name])]
@@ -158,6 +165,16 @@ def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
         before = age + 0.5, share, influence
 
 
+def _ever_married(groups: Groups, sex: object) -> dict[int, Pooled]:
+    """By age. A sex that is not yet counted has not married, and is as numerous as when it first is."""
+    start, shares = _first_age(groups, sex), {}
+    for age, (_, married, people) in groups[sex].items():
+        uncounted = [groups[part] for part in SEXES if age < start and age not in groups[part]]
+        waiting = sum(rows[start][2] for rows in uncounted if start in rows)
+        shares[age] = ratio(married, people + waiting)
+    return shares
+
+
 def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | None = None) -> pd.DataFrame:
     """Age at first marriage, by sex.
 
@@ -171,9 +188,9 @@ def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | Non
         return [rows["first_weddings"], numerator(rows["ever_married"], people), people]
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
-        for sex, by_age in _by_group(totals).items():
-            limit = _followed_to(stored, totals.scenario, sex)
-            shares = {age: ratio(*sums[1:]) for age, sums in by_age.items() if age + 1 <= min(limit, OLDEST)}
+        for sex, by_age in (groups := _by_group(totals)).items():
+            limit, shares = _followed_to(stored, totals.scenario, sex), _ever_married(groups, sex)
+            shares = {age: share for age, share in shares.items() if age + 1 <= min(limit, OLDEST)}
             for median in _median_age(shares):
                 yield (sex, "median_age"), median
             ages = np.array([age for age in by_age if age < _MARRIED_BEFORE])
@@ -188,7 +205,10 @@ def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | Non
 def mortality(
     run: RunLike, *, before_age: int = 75, scenarios: Names = None, baseline: str | None = None
 ) -> pd.DataFrame:
-    """Deaths by sex and cause ("aids" is any death with symptoms), and potential years of life lost.
+    """Deaths by sex and cause, and potential years of life lost.
+
+    In the belief model every death with symptoms is "aids". In the known-status model those with symptoms
+    also die naturally, as everyone does, and such a death is "other".
 
     `death_share` and `deaths_per_1000` person-years cover all ages. A death before `before_age` loses the
     years up to it: `years_lost_per_death` is their mean, and `years_lost_per_1000` their total per 1,000
