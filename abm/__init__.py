@@ -34,6 +34,7 @@ _HOMES = {
     "belief_accuracy": "abm.results.knowledge",
     "behaviour_by_status": "abm.results.knowledge",
     "time_paths": "abm.results.paths",
+    "extinct_seeds": "abm.results.outbreaks",
     "seeds_needed": "abm.results.precision",
     "report": "abm.results.report",
     "plot_ages": "abm.results.plots",

@@ -41,7 +41,7 @@ def test_the_society_stays_at_the_equilibrium_and_the_gap_shrinks_with_its_size(
 
 
 @pytest.mark.parametrize("name", EQUILIBRIA)
-def test_the_first_year_is_already_stationary(name):
+def test_the_first_year_has_the_equilibriums_prevalence(name):
     first = society(name, 50_000)["years"].query("year == 0")
     for moment in ("hiv", "hiv_women", "incidence"):
         assert_near(pooled(first, moment), solved(name).moments[moment], moment)
@@ -230,5 +230,6 @@ def test_the_results_say_what_they_are_not():
         ).notes()
     )
     assert "not a perfect-foresight path" in notes and '"own"' in notes
-    (usual,) = simulator(solved("malawi-2010-exact"), "population", agents=100).notes()
-    assert "shrinks with --agents" in usual
+    usual, drift = simulator(solved("malawi-2010-exact"), "population", agents=100).notes()
+    assert "shrinks with --agents" in usual and "--burn-in" in drift
+    assert simulator(solved("malawi-2010-exact"), "population", agents=100, burn_in=1).notes() == (usual,)

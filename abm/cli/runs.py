@@ -1,6 +1,5 @@
 """abm run."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +10,7 @@ from abm.cli.printing import note
 from abm.cli.summary import print_summary, summary
 
 __all__ = ["print_summary", "run", "summary"]
+from abm.console import tell
 
 _INTERRUPTED = 130
 
@@ -35,6 +35,9 @@ def run(
         str | None, option("A,B,...", "Ages at which to count partners. Default: 20,25,...,50.")
     ] = None,
     start: Annotated[str | None, option("stationary|outbreak", "Population: the state in year 0.")] = None,
+    burn_in: Annotated[
+        str | None, option("N", "Population: years to settle, unrecorded, before year 0. Default: 0.")
+    ] = None,
     initial_prevalence: Annotated[
         str | None, option("SHARE", "Population: infected at an outbreak's start (1%).")
     ] = None,
@@ -70,6 +73,7 @@ def run(
             lives=lives or None,
             partner_ages=partner_ages,
             start=start,
+            burn_in=burn_in,
             initial_prevalence=initial_prevalence,
             policy_year=policy_year,
             response=response,
@@ -80,7 +84,7 @@ def run(
             scheduler=scheduler,
         )
     except KeyboardInterrupt:
-        print("Interrupted. Finished seeds are stored, and the same command does the rest.", file=sys.stderr)
+        tell("Interrupted. Finished seeds are stored, and the same command does the rest.")
         raise typer.Exit(_INTERRUPTED) from None
     except running.UnsolvedScenarios as error:
         print_summary(error.run)

@@ -22,6 +22,8 @@ Columns = dict[str, np.ndarray | Labels]
 """A table. Its first column is `seed`, as int64. NaN and masked entries are stored as missing."""
 Tallies = dict[str, np.ndarray]
 """Arrays whose first axis is the seed."""
+FEW_CASES = 30
+"""An epidemic that starts with fewer is at the mercy of chance."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,13 @@ class EngineOptions:
     response: str = "adopt"
     transmissions: bool = False
     partnerships: bool = False
+    burn_in: int = 0
+    """Years lived before year 0, of which nothing is recorded."""
+
+
+def first_cases(initial_prevalence: float, people: int) -> int:
+    """How many an outbreak starts with: the nearest whole number, but at least one unless the share is 0."""
+    return max(round(initial_prevalence * people), int(initial_prevalence > 0))
 
 
 @dataclass

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from abm import limits
+from abm.containers import as_list
 from abm.engines.base import EngineOptions
 from abm.errors import InputError
 from abm.scenario.text import count_option, number_option, suggest
@@ -36,8 +37,7 @@ def _share(name: str, value: Any) -> float:
 
 
 def _ages(name: str, value: Any) -> tuple[int, ...]:
-    ages = re.findall(r"[^,;\s]+", value) if isinstance(value, str) else value
-    ages = ages if isinstance(ages, list | tuple | range) else [ages]
+    ages = re.findall(r"[^,;\s]+", value) if isinstance(value, str) else as_list(value)
     if not ages:
         raise InputError(f"{name} is empty: give at least one age.")
     return tuple(sorted({count_option(name, age, least=15, most=_OLDEST_PARTNER_AGE) for age in ages}))
@@ -53,6 +53,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "lives": _switch,
     "partner_ages": _ages,
     "start": partial(_choice, allowed=("stationary", "outbreak")),
+    "burn_in": partial(count_option, least=0, most=limits.YEARS),
     "initial_prevalence": _share,
     "policy_year": partial(count_option, least=0, most=limits.YEARS),
     "response": partial(_choice, allowed=("adopt", "keep")),

@@ -1,23 +1,27 @@
 """`abm.run` and `abm.histories`: from scenarios to stored or returned results."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import joblib
 import pandas as pd
 
 from abm import limits
+from abm.containers import as_dict, plain_value
 from abm.engines.base import EngineOptions
 from abm.ensemble.backends import Backend, Cluster, Threads
 from abm.ensemble.execute import Execution
 from abm.ensemble.plan import make_plan
 from abm.ensemble.tasks import to_arrow
-from abm.errors import InputError, RunError
+from abm.errors import AbmWarning, InputError, RunError
 from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario, solve
 from abm.registry import MODELS, load_part
 from abm.results.folder import Run
+from abm.results.outbreaks import outbreak_notes
 from abm.scenario.text import count_option
 
 Count = int | float | str
@@ -35,12 +39,20 @@ class UnsolvedScenarios(RunError):
         )
         self.run = run
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An exception is otherwise rebuilt from its message, which is not what this one takes.
+        return type(self), (self.run,), self.__dict__
+
+
+class OutbreakWarning(AbmWarning):
+    """A run's first cases were rounded to whole people, or HIV died out in some of its seeds."""
+
 
 def count_jobs(jobs: Count | None) -> int:
     """None and −1 mean every core."""
     return (
         joblib.cpu_count()
-        if jobs in (None, -1, "-1")
+        if plain_value(jobs) in (None, -1, "-1")
         else count_option("--jobs", jobs, least=1, most=limits.JOBS)
     )
 
@@ -57,6 +69,7 @@ def run(
     lives: bool | None = None,
     partner_ages: Sequence[int] | str | None = None,
     start: str | None = None,
+    burn_in: Count | None = None,
     initial_prevalence: float | str | None = None,
     policy_year: Count | None = None,
     response: str | None = None,
@@ -70,7 +83,8 @@ def run(
     """Solve each scenario (or those of one run file), simulate its seeds, and store the rows in `out`.
 
     Options are those of `abm run`; None leaves one to the run file or its default. Seeds that the folder
-    already holds are kept, so the same call resumes a run, and a larger `seeds` extends it.
+    already holds are kept, so the same call resumes a run, and a larger `seeds` extends it. An array,
+    Series or Index may stand for any list, and a Series for `overrides`.
     """
     options = {
         "seeds": seeds,
@@ -82,6 +96,7 @@ def run(
         "lives": lives,
         "partner_ages": partner_ages,
         "start": start,
+        "burn_in": burn_in,
         "initial_prevalence": initial_prevalence,
         "policy_year": policy_year,
         "response": response,
@@ -89,12 +104,14 @@ def run(
         "partnerships": partnerships,
     }
     workers = count_jobs(jobs)
-    plan = make_plan(listed(scenarios), overrides, options)
+    plan = make_plan(listed(plain_value(scenarios)), as_dict("overrides", overrides), plain_value(options))
     folder = Path("runs", plan.default_name) if out is None else Path(out).expanduser()
     backend: Backend = Threads(workers) if scheduler is None else Cluster(scheduler)
     with closing(backend):
         Execution(plan, folder, backend, jobs=workers, progress=progress).carry_out()
     finished = Run(folder)
+    for note in outbreak_notes(finished):
+        warnings.warn(note, OutbreakWarning, stacklevel=2)
     if finished.failures:
         raise UnsolvedScenarios(finished)
     return finished
@@ -110,6 +127,7 @@ def histories(
     branch: str = "low",
 ) -> pd.DataFrame:
     """A row for each quarter of the chosen people's lives, exactly as in that seed of a cohort run."""
+    people, overrides = plain_value(people), as_dict("overrides", overrides)
     model = load_scenario(scenario, overrides=overrides).model
     if "cohort" not in MODELS[model].engines:
         raise InputError(f"Histories come from the cohort engine, which the {model} model does not have.")

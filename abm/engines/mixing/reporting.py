@@ -4,11 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from abm.engines.base import Columns, EngineOptions
+from abm.engines.base import FEW_CASES, Columns, EngineOptions
 from abm.errors import InputError
 from abm.models.solution import Solution
-
-_FEW_CASES = 30
 
 
 def years_to_run(solution: Solution, options: EngineOptions) -> int:
@@ -32,7 +30,7 @@ def cautions(solution: Solution, years: int, first_cases: float) -> tuple[str, .
             f"The summary covers the last fifth of {years} years, and the solver's figures that of "
             f"{parameters.years}. To compare them, use --set years={years} in place of --years."
         )
-    if 0 < first_cases < _FEW_CASES:
+    if 0 < first_cases < FEW_CASES:
         notes.append(
             f"Only about {first_cases:.2g} agents start infected, so chance shifts the epidemic's timing and "
             "may end it (see share_extinct). Use more agents to follow the deterministic path."

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from abm.engines.base import Columns, EngineOptions, Labels, Output, Simulator, Tallies
+from abm.engines.base import FEW_CASES, Columns, EngineOptions, Labels, Output, Simulator, Tallies
 from abm.engines.oster import kernels
 from abm.errors import InputError
 from abm.models.oster import accounts
@@ -46,6 +46,12 @@ class OsterAgents(Simulator):
         return 2 * self.options.agents if self._parameters.analytic else self.options.agents + 20 * census
 
     def notes(self) -> tuple[str, ...]:
+        analytic = self._parameters.analytic
+        if analytic and 0 < (cases := analytic.initial_prevalence * self.options.agents) < FEW_CASES:
+            return (
+                f"Only about {cases:.2g} agents start infected, so chance shifts the epidemic's timing and "
+                "may end it. Use more agents to follow the solver's path.",
+            )
         if self.options.agents >= _NOISY_BELOW:
             return ()
         return (

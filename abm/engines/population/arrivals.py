@@ -4,6 +4,7 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_kernel
+from abm.engines.base import first_cases
 from abm.engines.cohort.simulator import CohortSimulator
 from abm.engines.draws import mix, stream_of, uniform
 from abm.engines.population import world as w
@@ -102,18 +103,18 @@ def _marry(people: np.ndarray, men: np.ndarray, women: np.ndarray) -> tuple[np.n
 
 
 def infect_founders(world: World, share: float) -> None:
-    """Exactly that share of a healthy society, at random; at least one person, unless it is 0."""
-    agents = int(world.counters[w.SLOTS_USED])
-    _infect(world, agents, max(round(share * agents), int(share > 0)))
+    """That share of a healthy society, in whole people, at random."""
+    _infect(world, w.living(world), first_cases(share, w.living(world)))
 
 
 @bare_kernel
-def _infect(world: World, agents: int, wanted: int) -> None:
-    for slot in range(agents):
-        person = world.people[slot]
-        if uniform(stream_of(world.seed, person.id), 0, SAMPLING) * (agents - slot) < wanted:
-            person.state |= f.INFECTED
-            wanted -= 1
+def _infect(world: World, candidates: int, wanted: int) -> None:
+    for person in world.people[: world.counters[w.SLOTS_USED]]:
+        if f.has(person.state, f.ALIVE):
+            if uniform(stream_of(world.seed, person.id), 0, SAMPLING) * candidates < wanted:
+                person.state |= f.INFECTED
+                wanted -= 1
+            candidates -= 1
 
 
 def open_founders_diaries(world: World) -> None:
@@ -121,6 +122,7 @@ def open_founders_diaries(world: World) -> None:
     diaries, people = world.diaries[:agents], world.people[:agents]
     for name in ("first_wedding", "infection", "symptoms", "treatment", "end"):
         diaries[name] = NOT_YET
+    diaries["infection_record"] = 0
     diaries["kind"], diaries["infected_at_start"] = people["kind"], people["state"] & f.INFECTED != 0
 
 

@@ -75,8 +75,9 @@ def log_survivors(world: World, slots: int) -> None:
 class Logbook:
     """Collects what the kernels log, quarter by quarter, for any number of seeds."""
 
-    def __init__(self, society: Society, world: World) -> None:
-        self._society = society
+    def __init__(self, society: Society, world: World, origin: int = 0) -> None:
+        """`origin` is the quarter, by the kernels' clock, in which year 0 starts."""
+        self._society, self._origin = society, origin
         self._rows: dict[str, list[np.ndarray]] = {
             name: [log[:0]] for name, (log, _) in self._logs(world).items()
         }
@@ -96,15 +97,18 @@ class Logbook:
         for name, (log, counter) in self._logs(world).items():
             self._rows[name].append(log[: world.counters[counter]].copy())
             self._seeds[name].append(np.full(world.counters[counter], world.seed))
-        world.counters[w.TRANSMISSIONS :] = 0
+        w.clear_logs(world)
 
     def tables(self) -> dict[str, Columns]:
         rows = {name: np.concatenate(self._rows.pop(name)) for name in list(self._rows)}
         seeds = {name: np.concatenate(parts) for name, parts in self._seeds.items()}
         tables = {}
         if "transmissions" in rows:
+            rows["transmissions"]["quarter"] -= self._origin
             tables["transmissions"] = self._transmissions(seeds["transmissions"], rows["transmissions"])
         if "partnerships" in rows:
+            rows["partnerships"]["start"] -= self._origin
+            rows["partnerships"]["end"] -= self._origin
             tables["partnerships"] = _partnerships(seeds["partnerships"], rows["partnerships"])
         if "lives" in rows:
             lives, (person, born) = rows["lives"], rows["departed"].T
@@ -115,7 +119,7 @@ class Logbook:
                 self._society.traits(lives["kind"], lives["circumcised"]),
             )
             tables["lives"] |= {
-                "birth_year": born / 4,
+                "birth_year": (born - self._origin) / 4,
                 "infected_at_start": lives["infected_at_start"].copy(),
             }
         return tables

@@ -47,6 +47,7 @@ class PopulationSimulator(Simulator):
             "lives",
             "partner_ages",
             "start",
+            "burn_in",
             "initial_prevalence",
             "policy_year",
             "response",
@@ -76,11 +77,13 @@ class PopulationSimulator(Simulator):
         self.weights = {**self.founders.weights, "unmatched_share": "seekers"}
         self._expected_births = options.agents / (baseline or solution).state["life_quarters"]
         self._expected_births *= max(self.after.birth_level / self.before.birth_level, 1)
-        if options.agents + 8 * self._expected_births * self.years >= _MOST_IDS:
-            raise InputError(f"That is more than {_MOST_IDS:,} lives in one seed. Lower --agents or --years.")
+        if options.agents + 8 * self._expected_births * (options.burn_in + self.years) >= _MOST_IDS:
+            raise InputError(
+                f"That is more than {_MOST_IDS:,} lives in one seed. Lower --agents, --years or --burn-in."
+            )
 
     def regime_at(self, quarter: int) -> Regime:
-        """Any quarter may have a table of its own."""
+        """Any quarter may have a table of its own. Those of a burn-in are negative."""
         return self.after if quarter >= self.policy_quarter else self.before
 
     def notes(self) -> tuple[str, ...]:
@@ -89,6 +92,11 @@ class PopulationSimulator(Simulator):
             "little below the equilibrium's. The gap shrinks with --agents, not with --seeds.",
             *self.society.population_notes(),
         ]
+        if self.options.start == "stationary" and not self.options.burn_in:
+            notes.append(
+                "Year 0 is a sample of the equilibrium, from which a finite population drifts for decades. "
+                "Add --burn-in 100 to start from where it settles."
+            )
         if self.options.policy_year is not None:
             rules = (
                 "keep their old rules"
@@ -152,7 +160,7 @@ class PopulationSimulator(Simulator):
 
     def simulate(self, seeds: np.ndarray, people: range) -> Output:
         tallies = self.empty_tallies(seeds.size)
-        logbook = Logbook(self.society, self.new_world(0, 1))
+        logbook = Logbook(self.society, self.new_world(0, 1), 4 * self.options.burn_in)
         for index, seed in enumerate(seeds.tolist()):
             for world in self.quarters(seed, {name: tally[index] for name, tally in tallies.items()}):
                 logbook.collect(world)
@@ -162,24 +170,27 @@ class PopulationSimulator(Simulator):
         return Output(tallies, logbook.tables())
 
     def quarters(self, seed: int, tallies: Tallies) -> Iterator[World]:
-        """Run one seed, adding to its `tallies`, and yield the world after each quarter."""
+        """Run one seed, adding to its `tallies`, and yield the world after each quarter from year 0.
+
+        The kernels' clock, `now`, starts with the burn-in.
+        """
         agents, census = self.options.agents, Census(*(tallies[name] for name in Census._fields))
         world = self.new_world(seed, max(int(_SPARE_ROOM * self._most_people()), agents))
         births_per_level = found_society(world, self.founders, agents) / self.before.birth_level
-        if self.options.start == "outbreak":
-            infect_founders(world, self.options.initial_prevalence)
-        if self.options.lives:
-            open_founders_diaries(world)
 
         due = 0.0
-        for now in range(4 * self.years):
-            regime, year, slots = self.regime_at(now), now // 4, int(world.counters[w.SLOTS_USED])
-            if now == self.policy_quarter:
+        for now, quarter in enumerate(range(-4 * self.options.burn_in, 4 * self.years)):
+            regime, year = self.regime_at(quarter), max(quarter // 4, 0)
+            if quarter <= 0:
+                w.clear_logs(world)
+            if quarter == 0:
+                self._start_year_zero(world, tallies)
+            if quarter == self.policy_quarter:
                 self._start_policy(world, census, now)
             if now % 4 == 0:
                 counted = census.ages.sum(axis=1)
             if now % 4 == 2 and self.society.has_beliefs:
-                survey_beliefs(world, census, slots)
+                survey_beliefs(world, census, int(world.counters[w.SLOTS_USED]))
             open_quarter(world, census, self.age_slots, now)
 
             free = int(world.counters[w.FREE_SLOTS])
@@ -197,8 +208,17 @@ class PopulationSimulator(Simulator):
                 add_common_quarters(world, census)
                 tallies["years"][year] = counts = census.ages.sum(axis=1) - counted
                 tallies["horizon_exits"][year] -= counts[:, _DEATHS].sum()
-                tallies["population"][year] = world.counters[w.SLOTS_USED] - world.counters[w.FREE_SLOTS]
-            yield world
+                tallies["population"][year] = w.living(world)
+            if quarter >= 0:
+                yield world
+
+    def _start_year_zero(self, world: World, tallies: Tallies) -> None:
+        for tally in tallies.values():
+            tally[...] = 0
+        if self.options.start == "outbreak":
+            infect_founders(world, self.options.initial_prevalence)
+        if self.options.lives:
+            open_founders_diaries(world)
 
     def _start_policy(self, world: World, census: Census, now: int) -> None:
         for tally in census:

@@ -126,9 +126,17 @@ def new_world(
     )
 
 
+def living(world: World) -> int:
+    return int(world.counters[SLOTS_USED] - world.counters[FREE_SLOTS])
+
+
+def clear_logs(world: World) -> None:
+    world.counters[TRANSMISSIONS:] = 0
+
+
 def with_room_for(world: World, births: int) -> World:
     """The same world, enlarged if its slots would not hold the newborn."""
-    needed = int(world.counters[SLOTS_USED] - world.counters[FREE_SLOTS]) + births
+    needed = living(world) + births
     if needed <= world.people.size:
         return world
     slots = needed + needed // 2
