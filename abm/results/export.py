@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
+from abm.containers import plain_value
 from abm.errors import InputError
 from abm.files import writing
 from abm.results.units import as_printed, is_share, on_screen
@@ -103,7 +104,7 @@ def export_table(table: pd.DataFrame, path: str | os.PathLike[str], *, digits: i
     target = Path(path).expanduser()
     if not isinstance(table, pd.DataFrame):
         raise InputError("export_table takes a table first, such as abm.summary(run), and then the path.")
-    if not isinstance(digits, int) or not 0 <= digits <= 15:
+    if not isinstance(digits := plain_value(digits), int) or not 0 <= digits <= 15:
         raise InputError(f"digits = {digits}: it must be a whole number from 0 to 15.")
     if target.suffix.lower() == ".csv":
         data = csv_text(table).encode("utf-8-sig")  # without the mark, Excel misreads accents

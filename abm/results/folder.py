@@ -1,6 +1,8 @@
 """A stored run, opened for reading."""
 
 import os
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -9,21 +11,73 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.ensemble.folder import SUMMARY, RunFolder, parts_in, read_part, stored_seeds
-from abm.ensemble.manifest import Manifest, read_manifest
+from abm.containers import as_list
+from abm.ensemble.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
+from abm.ensemble.manifest import FILE_NAME, Manifest, read_manifest
 from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.scenario.text import suggest
 
 
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """What tells a file that is never rewritten from another of the same name."""
+    with suppress(OSError):
+        found = path.stat()
+        return found.st_size, found.st_mtime_ns
+    return None
+
+
+def _identity(manifest: Manifest) -> list[object]:
+    """What extending a run leaves as it is."""
+    settings = manifest.model_dump(include={"created", "engine", "branch", "options", "first_seed"})
+    return [settings, *((each.name, each.model, each.parameters) for each in manifest.scenarios)]
+
+
 class Run:
-    """A run's folder as it was when opened. Each table is also an attribute: `run.summary`, `run.ages`."""
+    """A run's folder as it was when opened. Each table is also an attribute: `run.summary`, `run.ages`.
+
+    It keeps to that folder wherever the program moves, and raises `InputError` if the folder is replaced.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self._given = Path(path).expanduser()
+        self._home = Path(os.path.realpath(self._given))
         # Listed first: a run that is going on writes its manifest before the parts that it describes.
-        self.parts = parts_in(self.path / SUMMARY)
-        self.manifest: Manifest = read_manifest(self.path)
+        self._parts = {name: _stamp(self._home / SUMMARY / name) for name in parts_in(self._home / SUMMARY)}
+        self._manifest_stamp = _stamp(self._home / FILE_NAME)
+        self.manifest: Manifest = read_manifest(self._given)
+        self._identity = _identity(self.manifest)
+        # A policy table is written once, so it tells this run from a repeat begun within the same second.
+        policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
+        self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
+
+    @property
+    def path(self) -> Path:
+        """The folder: as it was given while that still leads there, and otherwise in full."""
+        with suppress(OSError):  # the working directory may be gone
+            if Path(os.path.realpath(self._given)) == self._home:
+                return self._given
+        return self._home
+
+    @property
+    def parts(self) -> list[str]:
+        """The names of the files that each table had when the run was opened."""
+        self._check_folder(self._parts)
+        return list(self._parts)
+
+    def _check_folder(self, parts: Iterable[str] = ()) -> None:
+        stamps = [(self._home / SUMMARY / name, self._parts[name]) for name in parts]
+        stamps += [self._witness] if self._witness else []
+        # A file that is only missing is explained where it is read.
+        is_same = all(_stamp(path) in (stamp, None) for path, stamp in stamps)
+        if is_same and (stamp := _stamp(self._home / FILE_NAME)) != self._manifest_stamp:
+            is_same = stamp is not None and _identity(read_manifest(self.path)) == self._identity
+            self._manifest_stamp = stamp if is_same else self._manifest_stamp
+        if not is_same:
+            raise InputError(
+                f"{self.path} was replaced, changed or removed after this Run was opened. "
+                "To read what is there now, open it again with abm.load."
+            )
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r}: {len(self.scenarios)} scenarios, tables {', '.join(self.tables)})"
@@ -67,11 +121,12 @@ class Run:
         """The equilibrium and policy table that a scenario's agents followed."""
         for stored in self.manifest.scenarios:
             if stored.name == scenario:
+                self._check_folder()
                 return RunFolder(self.path).policy(stored.policy_file)
         raise InputError(f"{self.path} has no scenario {scenario}. {suggest(scenario, self.scenarios)}")
 
     def table(
-        self, name: str, *, columns: list[str] | None = None, scenario: str | None = None
+        self, name: str, *, columns: str | Iterable[str] | None = None, scenario: str | None = None
     ) -> pd.DataFrame:
         """A table's rows, by scenario and seed. Unlike a plain read, it skips a part cut short."""
         if name not in self.manifest.tables:
@@ -80,13 +135,14 @@ class Run:
             )
         if scenario is not None and scenario not in self.scenarios:
             raise InputError(f"{self.path} has no scenario {scenario}. {suggest(scenario, self.scenarios)}")
-        wanted = None if columns is None else list(dict.fromkeys(["scenario", "seed", *columns]))
+        wanted = None if columns is None else list(dict.fromkeys(["scenario", "seed", *as_list(columns)]))
         parts = []
         for part_name in self.parts:
             part = read_part(self.path / name / part_name, wanted)
             for column in sorted(set(wanted or ()) - set(part.column_names))[:1]:
                 raise InputError(f"{self.path}: table {name} has no column {column}.")
             parts.append(part if scenario is None else part.filter(pc.equal(part["scenario"], scenario)))
+        self._check_folder()  # again, as reading may have taken long
         if not parts:
             return pd.DataFrame(columns=wanted or ["scenario", "seed"])
         rows = pa.concat_tables(parts, promote_options="permissive")

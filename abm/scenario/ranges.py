@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from abm.containers import plain_value
 from abm.errors import InputError
 from abm.scenario.text import count_option, parse_number
 
@@ -21,7 +22,7 @@ class Range(NamedTuple):
 
 def parse_bounds(name: str, given: Any) -> tuple[float, float]:
     """From "FROM:TO" or a pair."""
-    parts = given.split(":") if isinstance(given, str) else given
+    parts = given.split(":") if isinstance(given, str) else plain_value(given)
     if not isinstance(parts, list | tuple) or len(parts) != 2:
         raise InputError(f"{name} = {given}: give two values, as in 0.01:0.05 or [0.01, 0.05].")
     try:
@@ -35,7 +36,7 @@ def parse_bounds(name: str, given: Any) -> tuple[float, float]:
 
 def parse_range(name: str, given: Any, *, most_points: int) -> Range:
     """From "FROM:TO:POINTS" or a triple."""
-    parts = given.split(":") if isinstance(given, str) else given
+    parts = given.split(":") if isinstance(given, str) else plain_value(given)
     if not isinstance(parts, list | tuple) or len(parts) != 3:
         raise InputError(f"{name} = {given}: write FROM:TO:POINTS, as in 0.01:0.05:9.")
     return Range(

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from abm.containers import as_dict
 from abm.errors import InputError
 from abm.scenario.text import read_text
 
@@ -70,7 +71,7 @@ def parse_assignments(assignments: list[str]) -> Tree:
 def nest(values: Mapping[str, Any], *, origin: str) -> Tree:
     """Nested tables from any mix of dotted and nested keys, in any letter case."""
     tree: Tree = {}
-    for key, value in _leaves(values):
+    for key, value in _leaves(as_dict(origin, values)):
         *sections, last = (part.strip().lower() for part in key.split("."))
         table = tree
         for section in sections:
