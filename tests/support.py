@@ -16,6 +16,7 @@ from abm.registry import MODELS, load_part
 from abm.results.pooling import estimate, pool
 
 ROOT = Path(__file__).resolve().parent.parent
+STORED_TABLE = ROOT / "tests/stored/format-1/cohort/_policies/0000-malawi-2010.parquet"
 ABM = [sys.executable, "-m", "abm"]
 # In standard errors. A thousand such checks together fail by chance about once in a hundred.
 BOUND = 4.5
@@ -28,6 +29,11 @@ def solved(name, overrides=None, branch="low"):
 @functools.cache
 def _solved(name, overrides, branch):
     return solve_quietly(name, overrides=json.loads(overrides), branch=branch)
+
+
+def stored_solution():
+    """malawi-2010, for tests that need not wait for the solver to compile."""
+    return solve_quietly(STORED_TABLE)
 
 
 def simulator(solution, engine="cohort", baseline=None, **options):

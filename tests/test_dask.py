@@ -2,7 +2,9 @@
 
 import os
 import signal
+import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 from support import assert_same_rows, solved
@@ -61,6 +63,46 @@ def test_a_worker_of_another_version_is_refused(cluster, tmp_path, monkeypatch):
             agents=10,
             progress=False,
         )
+
+
+NODE = """
+import asyncio, sys, distributed
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    is_worker = len(sys.argv) > 1
+    node = distributed.Worker(sys.argv[1], **local) if is_worker else distributed.Scheduler(port=0, **local)
+    async with node:
+        print(node.address, flush=True)
+        await node.finished()
+asyncio.run(serve())
+"""
+WITHOUT_ABM = "import sys; sys.modules.update(abm=None, numba=None)" + NODE
+
+
+@contextmanager
+def node(program, *arguments):
+    """The address of a scheduler, or of a worker for the scheduler in `arguments`."""
+    with subprocess.Popen(
+        [sys.executable, "-c", program, *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as process:
+        try:
+            yield process.stdout.readline().strip()
+        finally:
+            process.kill()
+
+
+def test_the_scheduler_needs_no_hiv_abm_and_a_worker_without_it_is_named(tmp_path):
+    options = {"seeds": 3, "agents": 500, "progress": False}
+    abm.run(solved("malawi-2010"), out=tmp_path / "local", **options)
+    with node(WITHOUT_ABM) as address:
+        with node(WITHOUT_ABM, address), pytest.raises(abm.RunError, match="its workers have hiv-abm"):
+            abm.run(solved("malawi-2010"), out=tmp_path / "cluster", scheduler=address, **options)
+        with node(NODE, address):
+            abm.run(solved("malawi-2010"), out=tmp_path / "cluster", scheduler=address, **options)
+    assert_same_rows(tmp_path / "local", tmp_path / "cluster")
 
 
 def test_without_dask_the_message_says_how_to_get_it(tmp_path, monkeypatch):

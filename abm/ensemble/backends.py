@@ -1,24 +1,29 @@
 """Where tasks run. A back end yields results in the order of its tasks, and never gets far ahead."""
 
+import pickle
 import threading
+import uuid
 import warnings
 from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Protocol
 
 import joblib
-import psutil
 
 from abm import __version__
+from abm.ensemble.policies import reporting_dead_workers
 from abm.ensemble.tasks import Result, Task, perform
 from abm.errors import AbmWarning, InputError, RunError
+from abm.memory import address_room, memory_room
 
 Results = Generator[tuple[Task, Result], None, None]
 
 _TASKS_AHEAD_PER_WORKER = 2
-_USABLE_SHARE_OF_MEMORY = 0.9
+# A thread reserves a stack and an arena of the allocator, which count against ulimit -v, and holds some rows.
+_ADDRESSES_PER_THREAD = 128_000_000
+# joblib's pool, the progress bar and Arrow start threads of their own.
+_SPARE_THREADS = 8
 _CONNECT_SECONDS = 10
 
 
@@ -34,10 +39,7 @@ class Backend(Protocol):
 
 
 def free_memory() -> int:
-    free = psutil.virtual_memory().available
-    with suppress(OSError, ValueError):  # a container's limit, which psutil does not see
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return int(_USABLE_SHARE_OF_MEMORY * free)
+    return memory_room().size
 
 
 def _refuse_if_larger(needed: int, available: int, where: str) -> None:
@@ -49,6 +51,21 @@ def _refuse_if_larger(needed: int, available: int, where: str) -> None:
         )
 
 
+def _threads_allowed(wanted: int) -> int:
+    """Found by starting them, since several limits apply and other processes count against some."""
+    counted, started = threading.Event(), []
+    try:
+        with suppress(RuntimeError, MemoryError):
+            for _ in range(wanted):
+                (thread := threading.Thread(target=counted.wait, daemon=True)).start()
+                started.append(thread)
+    finally:
+        counted.set()
+    for thread in started:
+        thread.join()
+    return len(started)
+
+
 class Threads:
     """joblib's threads: the kernels release the GIL, and threads start at once and share the tables."""
 
@@ -57,16 +74,23 @@ class Threads:
         self._ahead = _TASKS_AHEAD_PER_WORKER
 
     def fit_memory(self, bytes_per_seed: int) -> None:
-        _refuse_if_larger(bytes_per_seed, free := free_memory(), "this machine")
-        if bytes_per_seed * self.workers > free:
-            self.workers = free // bytes_per_seed
-            warnings.warn(
-                f"Using --jobs {self.workers}, as more would not fit in memory.", AbmWarning, stacklevel=2
-            )
+        _refuse_if_larger(bytes_per_seed, free := free_memory(), memory_room().where)
+        fitting = min(
+            free // max(bytes_per_seed, 1), address_room() // (bytes_per_seed + _ADDRESSES_PER_THREAD)
+        )
+        self._use_at_most(fitting, "more would not fit in memory")
         if bytes_per_seed * self.workers * self._ahead > free:
             self._ahead = 1
 
+    def _use_at_most(self, workers: int, reason: str) -> None:
+        if max(workers, 1) < self.workers:
+            self.workers = max(workers, 1)
+            warnings.warn(f"Using --jobs {self.workers}, as {reason}.", AbmWarning, stacklevel=3)
+
     def results(self, tasks: Iterable[Task]) -> Results:
+        if self.workers > 1:
+            allowed = _threads_allowed(self.workers + _SPARE_THREADS) - _SPARE_THREADS
+            self._use_at_most(allowed, "the system allows no more threads")
         turn, taken, is_over = threading.Condition(), 0, False
 
         def perform_in_turn(number: int, task: Task) -> tuple[Task, Result] | None:
@@ -76,7 +100,8 @@ class Threads:
             return None if is_over else (task, perform(task))
 
         parallel = joblib.Parallel(self.workers, backend="threading", return_as="generator", batch_size=1)
-        outcomes = parallel(joblib.delayed(perform_in_turn)(*numbered) for numbered in enumerate(tasks))
+        with reporting_dead_workers():
+            outcomes = parallel(joblib.delayed(perform_in_turn)(*numbered) for numbered in enumerate(tasks))
         try:
             for outcome in outcomes:
                 yield outcome
@@ -141,7 +166,10 @@ class Cluster:
         try:
             for number, task in enumerate(tasks):
                 versions = (__version__, task.work.simulator.draws_version)
-                running.append((task, self._client.submit(_Sealed(task, *versions), pure=False)))
+                sealed = pickle.dumps(_Sealed(task, *versions))
+                running.append(
+                    (task, self._client.submit(pickle.loads, sealed, key=f"abm-{uuid.uuid4().hex}"))
+                )
                 if number % 16 == 0:  # workers come and go
                     self.workers = self._count_threads()
                 while len(running) > 2 * _TASKS_AHEAD_PER_WORKER * self.workers:
@@ -157,7 +185,7 @@ class Cluster:
             raise RunError(
                 f"The Dask cluster could not finish a task ({type(error).__name__}). "
                 "Check that its scheduler is up, "
-                "and that its workers have hiv-abm and enough memory."
+                f"and that its workers have hiv-abm {__version__} and enough memory."
             ) from None
 
     @staticmethod
@@ -169,10 +197,10 @@ class Cluster:
 
 
 class _Sealed:
-    """A call that Dask will not look inside, as it does with tuples and dictionaries."""
+    """A call that is made by unpickling it. The scheduler sees only bytes, and so needs no hiv-abm."""
 
     def __init__(self, *arguments: Any) -> None:
         self._arguments = arguments
 
-    def __call__(self) -> Result:
-        return _perform_remotely(*self._arguments)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _perform_remotely, self._arguments

@@ -6,15 +6,18 @@ from contextlib import contextmanager
 from typing import Any
 
 import joblib
+import psutil
 
 from abm.console import progress_bar
 from abm.errors import RunError, SolveError
+from abm.memory import group_room
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario
 
 # Solving holds the GIL much of the time, so many solves go to processes, which take seconds to start.
 _WORTH_PROCESSES = 12
+_BYTES_PER_PROCESS = 300_000_000
 
 
 def solve_or_explain(source: Scenario | Solution, branch: str) -> Solution | str:
@@ -39,6 +42,23 @@ def reporting_dead_workers() -> Iterator[None]:
         raise RunError(
             "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
         ) from None
+    except Exception as error:
+        # A pool that cannot start trips over its own clearing up, so the cause may lie one error back.
+        if any(map(_is_refusal_to_start, (error, error.__context__))):
+            raise RunError(
+                "The system allows no more threads or processes. Run again with fewer --jobs."
+            ) from None
+        raise
+
+
+def _is_refusal_to_start(error: BaseException | None) -> bool:
+    return isinstance(error, BlockingIOError) or "can't start new thread" in str(error)
+
+
+def processes_that_fit(wanted: int) -> int:
+    """As many of `wanted` solving processes as memory holds. Each has a ulimit of its own."""
+    room = min(psutil.virtual_memory().available, group_room())
+    return max(min(wanted, room // _BYTES_PER_PROCESS), 1)
 
 
 def in_processes(
@@ -52,10 +72,11 @@ def in_processes(
         for each in arguments[:1]:
             yield function(*each)
             bar.update()
-        if jobs > 1 and len(arguments) > _WORTH_PROCESSES:
-            parallel = joblib.Parallel(min(jobs, len(arguments) // 4), return_as="generator")
-            rest = parallel(joblib.delayed(function)(*each) for each in arguments[1:])
         with reporting_dead_workers():
+            if jobs > 1 and len(arguments) > _WORTH_PROCESSES:
+                workers = processes_that_fit(min(jobs, len(arguments) // 4))
+                parallel = joblib.Parallel(workers, return_as="generator")
+                rest = parallel(joblib.delayed(function)(*each) for each in arguments[1:])
             for result in rest:
                 yield result
                 bar.update()
