@@ -7,7 +7,9 @@ import subprocess
 import sys
 import time
 
+import duckdb
 import pandas as pd
+import polars as pl
 import pytest
 from support import ABM, assert_same_rows, command, read_sorted, solved
 
@@ -61,10 +63,20 @@ def wait_for_rows(folder, process):
         time.sleep(0.01)
 
 
+def rows_by_reader(table):
+    """How many rows each reader finds, in each way that people name a folder of Parquet files."""
+    names = [str(table), f"{table}/*.parquet", f"{table}/*"]
+    with duckdb.connect() as database:
+        counts = [len(database.read_parquet(name).fetchall()) for name in names[1:]]
+    return [len(pd.read_parquet(table)), *counts, *(len(pl.read_parquet(name)) for name in names)]
+
+
 def assert_whole_seeds_then_finish(reference, folder):
     table, whole = reference
     for path in folder.glob("[!._]*/"):
+        assert all(name.startswith("part-") for name in os.listdir(path))
         if list(path.glob("part-*")):
+            assert len(set(rows_by_reader(path))) == 1
             rows, expected = read_sorted(folder, path.name), read_sorted(whole, path.name)
             pd.testing.assert_frame_equal(
                 rows, expected[expected["seed"].isin(rows["seed"])].reset_index(drop=True)
@@ -80,8 +92,8 @@ def assert_whole_seeds_then_finish(reference, folder):
     assert not list(folder.rglob(".draft*"))
 
 
-# Before the manifest, before the policy table, and before the first, a middle and the last file of a part.
-@pytest.mark.parametrize("renames", [0, 1, 3, 12, 15, 16])
+# Before the signature, the manifest, the policy table, and the first, a middle and the last file of a part.
+@pytest.mark.parametrize("renames", [0, 1, 2, 4, 13, 16, 17])
 def test_a_kill_between_any_two_renames_loses_nothing(renames, reference, tmp_path):
     process = start(reference[0], tmp_path / "run", RENAMES=str(renames))
     process.communicate()
@@ -96,13 +108,59 @@ def test_a_signal_mid_run_loses_nothing_and_a_second_command_is_turned_away(sent
     wait_for_rows(folder, process)
     with pytest.raises(abm.InputError, match="Another abm run is writing"):
         abm.run(reference[0], out=folder, progress=False, **OPTIONS)
-    assert len(pd.read_parquet(folder / "ages"))  # while it goes on
+    while not list(folder.rglob(".draft*")):
+        assert process.poll() is None
+    assert min(rows_by_reader(folder / "ages")) > 0 and process.poll() is None
     process.send_signal(sent)
     errors = process.communicate()[1]
     if sent == signal.SIGINT:
         assert process.returncode == 130 and "same command" in errors and "Traceback" not in errors
         assert "incomplete" in command("summary", folder).stdout
     assert_whole_seeds_then_finish(reference, folder)
+
+
+# Signals itself once three seeds are finished, long before a commit is due.
+SIGNALLED = """
+import os, signal, sys
+import abm, abm.cli, abm.ensemble.writer as writer
+writer._LEAST_SECONDS, add = 300, writer.PartWriter.add
+def add_then_signal(self, tables, finished_seeds):
+    add(self, tables, finished_seeds=finished_seeds)
+    if self._seeds == 3:
+        os.kill(os.getpid(), signal.{sent})
+writer.PartWriter.add = add_then_signal
+put = writer.put_in_place
+writer.put_in_place = lambda *paths: (os.kill(os.getpid(), signal.{sent}), put(*paths))  # and again and again
+def run():
+    abm.run(sys.argv[2], out="run", seeds=12, agents=100_000, progress=False)
+"""
+
+
+@pytest.mark.parametrize(
+    ("sent", "program", "code"),
+    [
+        ("SIGINT", "abm.cli.main()", 130),
+        ("SIGTERM", "abm.cli.main()", 143),
+        ("SIGHUP", "abm.cli.main()", 129),
+        ("SIGTERM", "try: run()\nexcept BaseException: pass", -signal.SIGTERM),
+        ("SIGTERM", "signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))\nrun()", 7),
+    ],
+)
+def test_a_request_to_end_commits_the_finished_seeds(sent, program, code, reference, tmp_path):
+    flags = ["run", reference[0], "--seeds", "12", "--agents", "100000", "--out", "run"]
+    arguments = [sys.executable, "-c", SIGNALLED.format(sent=sent) + program, *flags]
+    result = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert result.returncode == code and "Traceback" not in result.stderr, result.stderr
+    assert code == 7 or "same command" in result.stderr
+    stored = abm.load(tmp_path / "run")
+    assert all(set(stored.table(name)["seed"]) == {0, 1, 2} for name in stored.tables)
+    assert not list(tmp_path.rglob(".draft*"))
+
+
+def test_a_run_leaves_the_signal_handlers_as_it_found_them(reference, tmp_path):
+    before = [signal.getsignal(number) for number in signal.Signals]
+    abm.run(reference[0], out=tmp_path, seeds=1, agents=100, progress=False)
+    assert [signal.getsignal(number) for number in signal.Signals] == before
 
 
 def test_a_full_disk_is_a_plain_error_and_loses_nothing(reference, tmp_path):

@@ -6,6 +6,10 @@ import warnings
 
 from abm.console import tell
 from abm.errors import AbmError, AbmWarning
+from abm.signals import unwinding_on_termination
+
+# With less than this left under a ulimit, a library that fails to load has failed for want of room.
+_ROOM_FOR_A_LIBRARY = 300_000_000
 
 
 def main() -> None:
@@ -13,6 +17,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from abm.cli.app import app
     from abm.cli.printing import note
+    from abm.memory import address_room
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -22,7 +27,13 @@ def main() -> None:
         note(str(message)) if issubclass(category, AbmWarning) else show_others(message, category, *where)
     )
     try:
-        app(prog_name="abm")
+        with unwinding_on_termination(then_die=False):
+            app(prog_name="abm")
     except AbmError as error:
         tell(f"Error: {error}")
         sys.exit(error.exit_code)
+    except (MemoryError, ImportError, OSError) as error:
+        if not isinstance(error, MemoryError) and address_room() > _ROOM_FOR_A_LIBRARY:
+            raise
+        tell("Error: Memory ran out. Use fewer --jobs, or raise the job's memory limit or ulimit -v.")
+        sys.exit(1)

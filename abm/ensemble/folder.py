@@ -10,22 +10,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import filelock
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from abm.console import tell
+from abm.ensemble.lock import LOCK, SIGNATURE, WriterLock
 from abm.ensemble.manifest import FILE_NAME, Manifest, differences, read_manifest
 from abm.errors import InputError
-from abm.files import DRAFT_PREFIX, replacing
+from abm.files import DRAFT_PREFIX, make_folder, patiently, replacing
 from abm.models.solution import Solution
 from abm.models.table_file import load_table, write_table
+from abm.signals import Terminated, unwinding_on_termination
 
 SUMMARY = "summary"
 POLICIES = "_policies"
-_LOCK = "_lock"
 _PART = re.compile(r"part-(\d+)\.parquet")
-_HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_HARMLESS = {LOCK, SIGNATURE, ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 def part_name(number: int) -> str:
@@ -36,14 +37,16 @@ def parts_in(table_folder: Path) -> list[str]:
     return sorted(path.name for path in table_folder.glob("part-*") if _PART.fullmatch(path.name))
 
 
-def read_part(path: Path, columns: list[str] | None = None, *, as_codes: bool = False) -> pa.Table:
-    """With `as_codes`, `scenario` comes back dictionary-encoded."""
+def read_part(
+    path: Path, columns: list[str] | None = None, *, as_codes: bool = False, rows: bool = True
+) -> pa.Table:
+    """With `as_codes`, `scenario` comes back dictionary-encoded. Without `rows`, the table is empty."""
     try:
         with path.open("rb") as file:
             part = pq.ParquetFile(
                 file, read_dictionary=["scenario"] if as_codes else None, page_checksum_verification=True
             )
-            return part.read(columns, use_threads=False)
+            return part.read(columns, use_threads=False) if rows else part.schema_arrow.empty_table()
     except (OSError, pa.ArrowException, ValueError, KeyError):
         raise InputError(
             f"{path}: missing, truncated or damaged. Restore it; "
@@ -77,7 +80,8 @@ def stored_seeds(folder: Path, manifest: Manifest, parts: list[str] | None = Non
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = path.absolute()  # the working directory may change while a run goes on
+        self.lock = WriterLock(self.path)
 
     def check_free_or_same(self, wanted: Manifest) -> Manifest | None:
         """The stored manifest, if there is one. Raises if writing here would mix or overwrite anything."""
@@ -104,23 +108,16 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The operating system drops the lock when the process ends, however it ends."""
-        lock = filelock.FileLock(self.path / _LOCK)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(
-                f"Another abm run is writing to {self.path}. Wait for it, or choose another --out."
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"{self.path}: cannot be written ({error.strerror}). Choose another --out."
-            ) from None
-        try:
-            yield
-        finally:
-            lock.release()
+        """Write here alone, and store what is finished if the process is told to end."""
+        with unwinding_on_termination(then_die=True), self.lock.held():
+            try:
+                yield
+            except Terminated as stop:
+                tell(
+                    f"Stopped by {stop.received.name}. "
+                    "Finished seeds are stored, and the same command does the rest."
+                )
+                raise
 
     def tidy(self, tables: list[str]) -> int:
         """Remove what a killed run left half done. Returns the next part's number."""
@@ -139,7 +136,7 @@ class RunFolder:
                 *folder.glob(f"{DRAFT_PREFIX}*"),
                 *(folder / name for name in parts_in(folder) if name not in committed),
             ):
-                path.unlink()
+                patiently(path.unlink)
         return max((int(re.sub(r"\D", "", name)) for name in committed), default=-1) + 1
 
     def has_policy(self, name: str) -> bool:
@@ -149,6 +146,7 @@ class RunFolder:
         return load_table(self.path / POLICIES / name)
 
     def store_policy(self, name: str, solution: Solution) -> None:
-        (self.path / POLICIES).mkdir(exist_ok=True)
+        self.lock.check()
+        make_folder(self.path / POLICIES)
         with replacing(self.path / POLICIES / name) as draft:
             write_table(solution, draft)

@@ -1,10 +1,11 @@
-"""Streaming rows into hidden drafts, and committing them as parts of whole seeds."""
+"""Streaming rows into drafts, and committing them as parts of whole seeds.
 
-import signal
-import threading
+Drafts lie beside the tables' folders, since polars and DuckDB may read every file inside one.
+"""
+
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,35 +13,22 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from abm.ensemble.folder import SUMMARY, part_name
-from abm.files import draft_beside, flush_to_disk
+from abm.files import draft_beside, flush_to_disk, make_folder, put_in_place
+from abm.signals import uninterrupted
 
 _ROW_GROUP_BYTES = 2_000_000
 # A part is committed after this share of the time so far: a crash loses little, and files stay few.
 _SHARE_OF_ELAPSED, _LEAST_SECONDS, _MOST_SECONDS = 0.1, 1.0, 300.0
 
 
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until the block ends."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-    held = []
-    signal.signal(signal.SIGINT, lambda number, frame: held.append(frame))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if held:
-        previous(signal.SIGINT, held[0])
-
-
 class _Draft:
     """One table's share of the open part."""
 
     def __init__(self, target: Path, schema: pa.Schema) -> None:
-        self.target, self.path, self._schema = target, draft_beside(target), schema
+        table = target.parent
+        # No rename reaches a table that has been linked to another disk.
+        is_elsewhere = table.stat().st_dev != table.parent.stat().st_dev
+        self.target, self.path, self._schema = target, draft_beside(target if is_elsewhere else table), schema
         self._waiting: list[pa.Table] = []
         self._bytes = 0
         self._file: BinaryIO = self.path.open("wb")
@@ -91,8 +79,15 @@ class PartWriter:
     """Use as a context manager: whatever ends the run, the whole seeds added so far are committed."""
 
     def __init__(
-        self, folder: Path, schemas: Mapping[str, pa.Schema], next_part: int, on_commit: Callable[[int], None]
+        self,
+        folder: Path,
+        schemas: Mapping[str, pa.Schema],
+        next_part: int,
+        on_commit: Callable[[int], None],
+        check_folder: Callable[[], None] = lambda: None,
     ) -> None:
+        """`check_folder` raises if the folder is no longer this run's to write."""
+        self._check_folder = check_folder
         self._folder, self._schemas, self._next_part, self._on_commit = folder, schemas, next_part, on_commit
         self._drafts: dict[str, _Draft] = {}
         self._seeds, self._is_whole = 0, True
@@ -100,7 +95,7 @@ class PartWriter:
 
     def __enter__(self) -> "PartWriter":
         for table in self._schemas:
-            (self._folder / table).mkdir(exist_ok=True)
+            make_folder(self._folder / table)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -118,12 +113,14 @@ class PartWriter:
                 self._commit()  # so that giving up on this seed costs no other
             self._is_whole = False
             if not self._drafts:
+                self._check_folder()
                 for table in sorted(self._schemas, key=lambda name: name == SUMMARY):
                     self._drafts[table] = _Draft(
                         self._folder / table / part_name(self._next_part), self._schemas[table]
                     )
             for table, rows in tables.items():
-                self._drafts[table].add(rows)
+                if table in self._drafts:  # a run that is being extended may lack it
+                    self._drafts[table].add(rows)
             self._seeds, self._is_whole = self._seeds + finished_seeds, finished_seeds > 0
             now = time.monotonic()
             if now - self._committed >= min(
@@ -135,10 +132,12 @@ class PartWriter:
         if not (self._drafts and self._is_whole):
             return
         self._is_whole = False
+        self._check_folder()  # first, as a command that takes over deletes these drafts
         for draft in self._drafts.values():
             draft.finish()
         for draft in self._drafts.values():
-            draft.path.replace(draft.target)
+            self._check_folder()
+            put_in_place(draft.path, draft.target)
         seeds, self._drafts, self._seeds, self._is_whole = self._seeds, {}, 0, True
         self._next_part, self._committed = self._next_part + 1, time.monotonic()
         self._on_commit(seeds)

@@ -33,9 +33,9 @@ def plain(text: str) -> str:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
-    target = Path(path)
+    target = Path(path).expanduser()
     if target.suffix.lower() not in FORMATS:
         raise InputError(f"{target}: a picture's name must end in one of {', '.join(FORMATS)}.")
     with writing(target) as draft:
-        figure.savefig(draft, dpi=150)
+        figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
     return target
