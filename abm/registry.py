@@ -9,15 +9,15 @@ from typing import Any
 @dataclass(frozen=True)
 class ModelEntry:
     title: str
-    paper: str
-    """The name that `abm replicate` takes."""
+    paper: str | None
+    """The name that `abm replicate` takes, if the model is a paper's."""
     parameters: str
     """A subclass of `abm.scenario.schema.Parameters`."""
     solver: str
     """A function from a `Scenario` to the list of `Solution`s that it has."""
     engines: Mapping[str, str]
     """Subclasses of `abm.engines.base.Simulator` by name; the first is the default."""
-    replicate: str
+    replicate: str | None
     """A function that returns an `abm.studies.replicate.result.Replication`."""
     stable_solver: str | None = None
     """A quicker `solver` that may leave out unstable equilibria."""
@@ -75,6 +75,14 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.oster.solver:find_solutions",
         engines={"population": "abm.engines.oster.simulator:OsterAgents"},
         replicate="abm.studies.replicate.oster:replicate",
+    ),
+    "life-course": ModelEntry(
+        title="The life-course model",
+        paper=None,
+        parameters="abm.models.life_course.parameters:LifeCourseParameters",
+        solver="abm.models.life_course.solver:find_solutions",
+        engines={"population": "abm.engines.life_course.simulator:LifeCourseAgents"},
+        replicate=None,
     ),
 }
 

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from abm.models.solution import Solution
+from abm.scenario.scenario import Scenario
 
 
 class Labels(NamedTuple):
@@ -66,6 +67,11 @@ class Simulator(ABC):
     """Whether people are independent, so a seed may be run in pieces and its integer tallies added."""
     weights: Mapping[str, str] = MappingProxyType({})
     """For a ratio in the summary, the summary column with its denominator, by which seeds are pooled."""
+
+    @classmethod
+    def everyone(cls, scenario: Scenario) -> int | None:
+        """The `agents` at which each stands for one person, if the scenario is of a real population."""
+        return None
 
     def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
         """Raises InputError if the options do not suit. `baseline` holds until `options.policy_year`."""

@@ -1,0 +1,1 @@
+"""The life-course model's agents: real ages, real couples, calendar time."""

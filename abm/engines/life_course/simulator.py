@@ -1,0 +1,190 @@
+"""The life-course agents as the ensemble sees them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
+from abm.engines.life_course import arrivals, tables
+from abm.engines.life_course import world as w
+from abm.engines.life_course.counting import survey_beliefs, take_census
+from abm.engines.life_course.events import log_survivors
+from abm.engines.life_course.logs import Logbook
+from abm.engines.life_course.pairing import pair
+from abm.engines.life_course.quarter import live_quarter, thresholds_for
+from abm.engines.life_course.world import Logs, World
+from abm.engines.search.census import BELIEF_BINS
+from abm.errors import InputError
+from abm.models.life_course import census
+from abm.models.life_course import states as s
+from abm.models.life_course.rules import table_array
+from abm.models.life_course.setting import GROUP_SEX, setting_of
+from abm.models.search.names import MARKETS, MARRIAGE
+from abm.models.solution import Solution
+from abm.scenario.scenario import Scenario
+
+_LEAST_AGENTS, _MOST_IDS = 100, 2**31
+_SPARE_ROOM = 1.5
+# Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
+_BYTES_PER_PERSON, _BYTES_PER_ROW = w.PERSON.itemsize + 12, 260
+_FOUNDING_BALANCES = 8
+
+
+class LifeCourseAgents(Simulator):
+    draws_version = 1
+    accepts = frozenset({"lives", "partner_ages", "transmissions", "partnerships"})
+
+    @classmethod
+    def everyone(cls, scenario: Scenario) -> int:
+        return round(scenario.parameters.inputs.table("population").values[0].sum())
+
+    def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
+        super().__init__(solution, options, baseline)
+        if options.agents < _LEAST_AGENTS:
+            raise InputError(
+                f"--agents = {options.agents}: a population needs at least {_LEAST_AGENTS} people."
+            )
+        if max(options.partner_ages) > s.OLDEST:
+            raise InputError(f"--partner-ages: the life-course model ends at age {s.OLDEST}.")
+        self.setting = setting = setting_of(solution.scenario.parameters)
+        self.type_names = tuple(solution.scenario.parameters.types)
+        self.chances = table_array(setting, solution.columns, MARKETS)
+        self.beliefs = table_array(setting, solution.columns, ("belief_infected",))[..., 0]
+        self.transfers, self.care, self.migration, self.circumcision, self.marriage_ends = (
+            np.array(solution.state[name])
+            for name in ("transfers", "care", "migration", "circumcision", "marriage_ends")
+        )
+        # All the first year's circumcised are circumcised on its first day.
+        self.circumcision[0] = setting.calendar[0].circumcised
+        self.people_per_agent = self.everyone(solution.scenario) / options.agents
+        self.expected = {
+            name: np.array(solution.state["years"][name]) / self.people_per_agent
+            for name in ("people", "infections", "casual_matches", "weddings", "migrants")
+        }
+        people = setting.calendar.people / self.people_per_agent
+        self.founders, self.entrants = _whole(people[0].T).T.copy(), _whole(people[1:, :, 0])
+        # Ids do not depend on who survives, so that scenarios give the same people the same luck.
+        sizes = [self.founders.sum(axis=1).max(), *self.entrants.max(axis=1)]
+        self.first_ids = 2 * np.cumsum([0, *sizes])
+        self.lives = self.first_ids[-1] + (
+            np.maximum(setting.calendar.migrants, 0).sum() / self.people_per_agent
+        )
+        if 4 * self.lives >= _MOST_IDS:
+            raise InputError(f"--agents = {options.agents:,} makes too many lives for one seed. Lower it.")
+        self.age_slots = np.full(s.AGES, len(options.partner_ages))
+        self.age_slots[np.subtract(options.partner_ages, s.YOUNGEST)] = range(len(options.partner_ages))
+        self.weights = tables.weights()
+
+    def notes(self) -> tuple[str, ...]:
+        years = self.setting.years
+        return (
+            f"--agents counts the adults of {years[0]}, and the population grows with the nation's. "
+            f"Each agent stands for {self.people_per_agent:,.4g} people; columns that start with national "
+            "or total are scaled up.",
+            "A finite population leaves some seekers unmatched (unmatched_share), which slows the epidemic a "
+            "little. The gap from the solver shrinks with --agents, not with --seeds.",
+        )
+
+    def bytes_needed(self) -> int:
+        options, expected = self.options, self.expected
+        rows = (
+            options.lives * self.lives
+            + options.transmissions * expected["infections"].sum()
+            + options.partnerships * (expected["casual_matches"] + expected["weddings"]).sum() / 2
+        )
+        per_person = _BYTES_PER_PERSON + options.lives * 2 * w.DIARY.itemsize
+        return int(expected["people"].max() * per_person + rows * _BYTES_PER_ROW)
+
+    def _new_logs(self, slots: int) -> Logs:
+        o = self.options
+        return w.new_logs(slots, lives=o.lives, transmissions=o.transmissions, partnerships=o.partnerships)
+
+    def simulate(self, seeds: np.ndarray, people: range) -> Output:
+        tallies = tables.empty_tallies(seeds.size, len(self.setting.years), len(self.options.partner_ages))
+        logbook = Logbook(self.type_names, self._new_logs(1))
+        for index, seed in enumerate(seeds.tolist()):
+            for world, logs in self.steps(seed, {name: tally[index] for name, tally in tallies.items()}):
+                logbook.collect(world, logs)
+            log_survivors(world, logs, 4 * self.setting.years.stop - 1)
+            logbook.collect(world, logs)
+            del world, logs  # before the next are made
+        return Output(tallies, logbook.tables())
+
+    def steps(self, seed: int, tallies: Tallies) -> Iterator[tuple[World, Logs]]:
+        """Run one seed, filling its `tallies`, and yield after each New Year and each quarter."""
+        slots = int(_SPARE_ROOM * self.expected["people"].max())
+        world, logs = w.with_room_for(
+            w.new_world(seed, slots), self._new_logs(slots), int(self.founders.sum())
+        )
+        world.counters[w.NEXT_IMMIGRANT] = self.first_ids[-1]
+        for at, (nature, year) in enumerate(zip(self.setting.natures, self.setting.calendar, strict=True)):
+            counts, new_year = tallies["counts"][at], 4 * self.setting.years[at]
+            if at:
+                world, logs = self._turn_year(world, logs, at, counts)
+            else:
+                arrivals.admit(world, logs, nature, year, new_year, self.founders, 0, w.FOUNDER)
+            arrivals.open_year(world, logs, year, self.circumcision[at], counts, new_year)
+            if not at:
+                self._marry_founders(world)
+            self._survey_beliefs(world, at, tallies["beliefs"][at])
+            yield world, logs
+            for quarter in range(4):
+                if quarter == 2:
+                    histograms = tallies["partners"][at], tallies["recent_partners"][at]
+                    take_census(world, nature.discount.size, self.age_slots, counts, *histograms)
+                tallies["seeking"][at, quarter] = live_quarter(
+                    world,
+                    logs,
+                    nature,
+                    year,
+                    self._thresholds(at, quarter),
+                    self.care[at, quarter],
+                    counts,
+                    new_year + quarter,
+                )
+                yield world, logs
+
+    def _thresholds(self, at: int, quarter: int) -> np.ndarray:
+        shifts = self.transfers[at, quarter] - self.transfers[at, 0]
+        return thresholds_for(self.chances[at], shifts, self.setting.natures[at], self.setting.calendar[at])
+
+    def _marry_founders(self, world: World) -> None:
+        now, seeking = 4 * self.setting.years[0], np.zeros(2, np.int64)
+        arrivals.give_founders_pasts(world, self._thresholds(0, 0), self.marriage_ends, now, seeking)
+        # The scaling by age starts cold, and each pairing improves it.
+        for _ in range(_FOUNDING_BALANCES):
+            stream = np.uint64(w.stream_at(world, now - 1))
+            couples = pair(world, self.setting.natures[0].affinity[MARRIAGE], stream, MARRIAGE, seeking)
+        arrivals.marry_founders(world, couples)
+
+    def _turn_year(self, world: World, logs: Logs, at: int, counts: np.ndarray) -> tuple[World, Logs]:
+        now, migration, entrants = 4 * self.setting.years[at], self.migration[at], self.entrants[at - 1]
+        models = arrivals.grow_older(world, logs, migration, counts, now)
+        world, logs = w.with_room_for(world, logs, int(models * np.ceil(migration.max()) + entrants.sum()))
+        arrivals.admit_immigrants(world, logs, migration, counts, now, models)
+        nature, year = self.setting.natures[at], self.setting.calendar[at]
+        arrivals.admit(
+            world, logs, nature, year, now, entrants[:, None].copy(), int(self.first_ids[at]), w.ENTRANT
+        )
+        counts[census.ENTRANTS, :, 0] = entrants
+        return world, logs
+
+    def _survey_beliefs(self, world: World, at: int, sums: np.ndarray) -> None:
+        beliefs = self.beliefs[at]
+        answers = np.zeros((s.CELLS + 2, beliefs.shape[1], 2), np.int64)
+        survey_beliefs(world, answers)
+        sex = np.repeat(GROUP_SEX, beliefs.shape[1] // s.GROUPS)
+        places = (sex * BELIEF_BINS + np.minimum(beliefs * BELIEF_BINS, BELIEF_BINS - 1).astype(int)).ravel()
+        people = answers[: s.CELLS].sum(axis=2)
+        for row, amounts in zip(sums, (people, people * beliefs, answers[: s.CELLS, :, 1]), strict=True):
+            row[:] = np.bincount(places, amounts.ravel(), row.size).reshape(row.shape)
+
+    def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
+        return tables.census_tables(
+            seeds, tallies, self.setting.years[0], self.options.partner_ages, self.people_per_agent
+        )
+
+
+def _whole(amounts: np.ndarray) -> np.ndarray:
+    """Whole numbers whose running totals down the first axis stay within a half of the amounts'."""
+    return np.diff(np.rint(amounts.cumsum(axis=0)).astype(np.int64), axis=0, prepend=0)

@@ -1,0 +1,198 @@
+"""The chance of each move in a quarter, from the state of society.
+
+A spouse's age is not part of a state. A spouse runs the mean course of those whom people of one's own sex
+and age are married to.
+"""
+
+import numpy as np
+
+from abm.compiling import bare_helper, bare_kernel
+from abm.models.life_course import moves as m
+from abm.models.life_course import states as s
+from abm.models.life_course.records import Nature, Year
+from abm.models.life_course.society import (
+    NOBODY,
+    Society,
+    add_by_sex,
+    ages_of,
+    clear,
+    copy_row,
+    fill,
+    mean_over_spouses,
+    spread_to_lanes,
+)
+from abm.models.life_course.states import AGES, sex_of, state_of
+from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
+
+_ILL_START_RATIO = 2.0
+
+
+@bare_kernel
+def set_choice_rates(rates: np.ndarray, chances: np.ndarray) -> None:
+    """Weddings and casual infections. Each chance is of those whom the moves before it have left in place."""
+    for knowledge in range(len(s.KNOWLEDGE)):
+        copy_row(rates[m.WEDS + knowledge], chances[s.cell_of(0, knowledge), MARRIAGE])
+    for married in range(2):
+        chance, row = chances[s.cell_of(married, s.UNAWARE)], m.CASUAL_INFECTS + 2 * married
+        for lane in range(rates.shape[1]):
+            left = 1 - chance[MARRIAGE, lane]
+            protected = chance[PROTECTED, lane] * rates[m.CASUAL_RISK + PROTECTED, lane]
+            unprotected = chance[UNPROTECTED, lane] * rates[m.CASUAL_RISK + UNPROTECTED, lane]
+            rates[row + PROTECTED, lane] = protected / (left + NOBODY)
+            rates[row + UNPROTECTED, lane] = unprotected / (left - protected + NOBODY)
+
+
+@bare_kernel
+def set_new_partners(society: Society, nature: Nature, statuses: np.ndarray) -> None:
+    """The risk from a casual partner, and the status of a new spouse."""
+    rates, kinds, left = society.rates, society.rates.shape[1] // AGES, society.by_age[0]
+    for market in (PROTECTED, UNPROTECTED):
+        fill(rates[m.CASUAL_RISK + market], 0.0)
+        for kind in range(kinds):
+            total = ages_of(rates[m.CASUAL_RISK + market], kind)
+            for status in statuses[1:]:
+                pool = society.pools[market, sex_of(kind, kinds), status]
+                risk = nature.risks[market, status, kind * s.GROUPS // kinds]
+                for age in range(AGES):
+                    total[age] += pool[age] * risk[age]
+    chance = society.by_age[1]
+    for sex in range(2):
+        fill(left[sex], 1.0)
+    for status in statuses[:0:-1]:
+        for sex in range(2):
+            for age in range(AGES):
+                share = society.pools[MARRIAGE, sex, status, age]
+                chance[sex, age] = min(share / max(left[sex, age], NOBODY), 1.0)
+                left[sex, age] -= share
+        spread_to_lanes(rates[m.SPOUSE_IS + status], chance)
+    fill(rates[m.SPOUSE_IS + s.HEALTHY], 1.0)
+
+
+@bare_kernel
+def set_spouses_risks(society: Society, statuses: np.ndarray) -> None:
+    """The chance that a healthy spouse is infected: in an affair, or else by oneself."""
+    rates, healthy = society.rates, society.counts[1, s.HEALTHY]
+    parts, wholes, affairs, within = (
+        society.by_age[0],
+        society.by_age[1],
+        society.by_age[2],
+        society.by_age[3],
+    )
+    clear(parts)
+    clear(wholes)
+    add_by_sex(wholes, healthy, rates[m.ALWAYS])
+    for market in (PROTECTED, UNPROTECTED):
+        add_by_sex(parts, healthy, rates[m.CASUAL_INFECTS + 2 + market])
+    mean_over_spouses(society, parts, wholes, affairs)
+    spread_to_lanes(rates[m.INFECTS_SPOUSE + s.HEALTHY], affairs)
+    spread_to_lanes(rates[m.INFECTS_SPOUSE + s.CAUGHT], affairs)
+    for own in statuses[1:]:
+        # Circumcised husbands stay healthy longer, so the mean is over those who really have such a spouse.
+        exposed = society.people[state_of(s.HEALTHY, own)]
+        clear(parts)
+        clear(wholes)
+        add_by_sex(parts, healthy, rates[m.SPOUSE_INFECTS + own])
+        add_by_sex(wholes, healthy, rates[m.ALWAYS])
+        for sex in range(2):
+            for age in range(AGES):
+                parts[sex, age], wholes[sex, age] = 1e-9 * parts[sex, age], 1e-9 * wholes[sex, age]
+        add_by_sex(parts, exposed, rates[m.SPOUSE_INFECTS + own])
+        add_by_sex(wholes, exposed, rates[m.ALWAYS])
+        mean_over_spouses(society, parts, wholes, within)
+        for sex in range(2):
+            for age in range(AGES):
+                within[sex, age] += (1 - within[sex, age]) * affairs[sex, age]
+        spread_to_lanes(rates[m.INFECTS_SPOUSE + own], within)
+
+
+@bare_kernel
+def set_own_course(rates: np.ndarray, nature: Nature, year: Year) -> None:
+    """What holds all year."""
+    kinds = rates.shape[1] // AGES
+    spread_to_lanes(rates[m.DIES], year.dies)
+    fill(rates[m.DIES_ILL], nature.ill_death)
+    fill(rates[m.DIES_TREATED], nature.treated_death)
+    for kind in range(kinds):
+        copy_row(ages_of(rates[m.PROGRESSES], kind), nature.progresses)
+        for status in range(s.STATUS_COUNT):
+            risk = nature.risks[MARRIAGE, status, kind * s.GROUPS // kinds]
+            copy_row(ages_of(rates[m.SPOUSE_INFECTS + status], kind), risk)
+
+
+@bare_kernel
+def set_spouses_course(society: Society, nature: Nature, statuses: np.ndarray) -> None:
+    rates, parts, wholes, means = society.rates, society.by_age[0], society.by_age[1], society.by_age[2]
+    clear(parts)
+    clear(wholes)
+    for status in statuses:
+        if s.EARLY <= status <= s.LATE_DIAGNOSED:
+            add_by_sex(parts, society.counts[1, status], rates[m.PROGRESSES])
+            add_by_sex(wholes, society.counts[1, status], rates[m.ALWAYS])
+    mean_over_spouses(society, parts, wholes, means)
+    spread_to_lanes(rates[m.SPOUSE_PROGRESSES], means)
+
+    for status in statuses:
+        clear(parts)
+        clear(wholes)
+        add_by_sex(parts, society.counts[1, status], rates[m.DIES])
+        add_by_sex(wholes, society.counts[1, status], rates[m.ALWAYS])
+        mean_over_spouses(society, parts, wholes, means)
+        of_aids = (
+            nature.ill_death if status == s.ILL else nature.treated_death if status == s.TREATED else 0.0
+        )
+        for sex in range(2):
+            for age in range(AGES):
+                means[sex, age] = 1 - (1 - means[sex, age]) * (1 - of_aids) * (1 - nature.divorce)
+        spread_to_lanes(rates[m.MARRIAGE_ENDS + status], means)
+
+
+@bare_helper
+def _start_rate(wanted: float, early: float, late: float, ill: float, early_ratio: float) -> float:
+    """The rate at which `wanted` people start, if each stage's chance is its multiple of it, up to 1."""
+    waiting = early * early_ratio + late + ill * _ILL_START_RATIO
+    if wanted * _ILL_START_RATIO <= waiting:
+        return wanted / (waiting + NOBODY)
+    if wanted - ill <= early * early_ratio + late:
+        return (wanted - ill) / (early * early_ratio + late + NOBODY)
+    return min((wanted - ill - late) / (early + NOBODY), 1.0) / early_ratio
+
+
+@bare_kernel
+def set_care(society: Society, nature: Nature, year: Year, quarter: int, care: np.ndarray) -> None:
+    """Choose the chances of lapsing, testing and starting that meet the coverage; shape (sex, step)."""
+    people, rates = society.people, society.rates
+    totals, lanes = society.by_age[0], society.by_lane
+    for status in range(s.ACUTE, s.STATUS_COUNT):
+        copy_row(lanes, people[state_of(status, s.SINGLE)])
+        for spouse in range(s.STATUS_COUNT):
+            row = people[state_of(status, spouse)]
+            for lane in range(lanes.size):
+                lanes[lane] += row[lane]
+        clear(society.by_age[1])
+        add_by_sex(society.by_age[1], lanes, rates[m.ALWAYS])
+        for sex in range(2):
+            totals[sex, status] = society.by_age[1, sex].sum()
+    for sex in range(2):
+        n, chances = totals[sex], care[sex]
+        infected, unaware = n[s.ACUTE : s.STATUS_COUNT].sum(), n[s.EARLY] + n[s.LATE]
+        treated, diagnosed = year.treated[quarter, sex] * infected, year.diagnosed[quarter, sex] * infected
+        chances[m.LAPSES] = max(nature.lapse, 1 - (treated + NOBODY) / (n[s.TREATED] + NOBODY))
+        to_test = max(diagnosed, treated) - (infected - unaware - n[s.ACUTE])
+        tests = chances[m.TESTS] = min(max(to_test, 0.0) / (unaware + NOBODY), 1.0)
+        lapsed = chances[m.LAPSES] * n[s.TREATED]
+        early, late = (
+            n[s.EARLY_DIAGNOSED] + tests * n[s.EARLY],
+            n[s.LATE_DIAGNOSED] + tests * n[s.LATE] + lapsed,
+        )
+        rate = _start_rate(max(treated - n[s.TREATED] + lapsed, 0.0), early, late, n[s.ILL], year.early_start)
+        for step, ratio in (
+            (m.STARTS_EARLY, year.early_start),
+            (m.STARTS_LATE, 1.0),
+            (m.STARTS_ILL, _ILL_START_RATIO),
+        ):
+            chances[step] = min(rate * ratio, 1.0)
+    men = lanes.size // s.GROUPS * s.ALL_WOMEN
+    for step in range(care.shape[1]):
+        for sex, part in enumerate((slice(0, men), slice(men, lanes.size))):
+            fill(rates[m.CARE + step][part], care[sex, step])
+            fill(rates[m.SPOUSE_CARE + step][part], care[1 - sex, step])

@@ -1,0 +1,70 @@
+"""A year of history, quarter by quarter."""
+
+from typing import Any
+
+import numpy as np
+
+from abm.compiling import bare_kernel, kernel
+from abm.models.life_course import census, conditions
+from abm.models.life_course import moves as m
+from abm.models.life_course.markets import clear_markets, mix_ages
+from abm.models.life_course.moves import Quarter, move_people
+from abm.models.life_course.pasts import record_matches
+from abm.models.life_course.planning import knowledges_among
+from abm.models.life_course.records import Nature, Year
+from abm.models.life_course.society import Society, count_people
+from abm.models.life_course.states import AGES
+from abm.models.search.names import MARRIAGE
+
+
+@kernel
+def observe(society: Society, nature: Nature, statuses: np.ndarray) -> float:
+    """Clear the markets for the people as last counted, and set the chances that follow."""
+    gap = clear_markets(society, knowledges_among(statuses))
+    mix_ages(society, nature.affinity, statuses)
+    conditions.set_new_partners(society, nature, statuses)
+    conditions.set_choice_rates(society.rates, society.chances)
+    return gap
+
+
+@bare_kernel
+def _follow_couples(society: Society, nature: Nature) -> None:
+    """Add this quarter's weddings to the couples of each two ages, and take away the marriages that end."""
+    scales, lasts = society.scales[MARRIAGE], society.by_age[0]
+    kinds = society.people.shape[1] // AGES
+    for sex in range(2):
+        for age in range(AGES):
+            lasts[sex, age] = 1 - society.rates[m.DIES, (kinds - 1) * sex * AGES + age]
+    for sex in range(2):
+        for other in range(AGES):
+            couples, affinity = society.couples[sex, other], nature.affinity[MARRIAGE, sex, other]
+            scale, stays = scales[1 - sex, other], lasts[1 - sex, other] * (1 - nature.divorce)
+            for age in range(AGES):
+                couples[age] = (
+                    (couples[age] + scale * affinity[age] * scales[sex, age]) * stays * lasts[sex, age]
+                )
+
+
+@kernel
+def live_year(society: Society, nature: Nature, year: Year, moves: Quarter, record: Any) -> None:
+    """It fills in `record`, this year's entry in the history."""
+    people, rates, statuses = society.people, society.rates, moves.statuses
+    for quarter in range(4):
+        if quarter:
+            count_people(society, statuses)
+        if quarter == 2:
+            census.count_mid_year(society, statuses, record.counts)
+        gap = observe(society, nature, statuses)
+        record.gap = record.gap if gap <= record.gap else gap
+        for market in range(3):
+            record.transfers[quarter, market] = society.transfers[market]
+        _follow_couples(society, nature)
+        if statuses.size > 1:
+            conditions.set_spouses_risks(society, statuses)
+        record_matches(society, knowledges_among(statuses))
+        move_people(people, moves.choices, rates, society.infections)
+        move_people(people, moves.events, rates, society.infections)
+        if moves.care.size:
+            conditions.set_care(society, nature, year, quarter, record.care[quarter])
+            move_people(people, moves.care, rates, society.infections)
+    census.count_year_end(society, record.counts)

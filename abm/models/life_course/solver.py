@@ -1,0 +1,72 @@
+"""A life-course scenario's history, as a `Solution` whose table the agents follow."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.errors import SolveError
+from abm.models.life_course.history import History, Rules, live_history
+from abm.models.life_course.markets import CLEARED
+from abm.models.life_course.moments import named, summary_columns, year_columns
+from abm.models.life_course.review import departures
+from abm.models.life_course.rules import policy_columns
+from abm.models.life_course.setting import Setting, setting_of
+from abm.models.solution import DISEASE_FREE, ENDEMIC, Solution
+from abm.scenario.scenario import Scenario
+
+_FOR_AGENTS = ("transfers", "care", "migration", "circumcision")
+
+
+class Solved(NamedTuple):
+    setting: Setting
+    history: History
+    rules: Rules
+
+
+def solve_history(scenario: Scenario, *, keep_rules: bool = False) -> Solved:
+    """Raises `SolveError` unless every market cleared in every quarter."""
+    setting = setting_of(scenario.parameters)
+    history, rules = live_history(setting, keep_rules=keep_rules)
+    failed = ~(history.gap <= CLEARED) | ~np.isfinite(history.counts).all(axis=(1, 2, 3))
+    if failed.any():
+        raise SolveError(
+            f"{scenario.name}: the markets did not clear in {setting.years[failed.argmax()]}. "
+            "Bring the tastes closer to those of a scenario that solves."
+        )
+    return Solved(setting, history, rules)
+
+
+def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
+    inputs = scenario.parameters.inputs
+    return [
+        *inputs.assumptions(scenario.parameters.last_year),
+        *departures(inputs, solved.setting, named(solved.history.counts)),
+    ]
+
+
+def find_solutions(scenario: Scenario) -> list[Solution]:
+    setting, history, rules = solved = solve_history(scenario, keep_rules=True)
+    years, types = year_columns(history.counts), list(scenario.parameters.types)
+    moments = {name: float(value) for name, value in summary_columns(years).items()}
+    about = f"Shares are those of {setting.years[-1]}; totals run from {setting.years[0]}. See abm path."
+    return [
+        Solution(
+            scenario=scenario,
+            moments=moments,
+            residual=float(history.gap.max()),
+            tabulate=partial(
+                policy_columns, setting, types, rules.odds, rules.beliefs, history.transfers[:, 0]
+            ),
+            label=ENDEMIC if moments["hiv"] > 0 else DISEASE_FREE,
+            notes=(about, *notes_on(scenario, solved)),
+            state={name: history[name].tolist() for name in _FOR_AGENTS}
+            | {
+                "marriage_ends": rules.marriage_ends.tolist(),
+                "years": {
+                    "year": list(setting.years),
+                    **{name: np.where(np.isnan(each), None, each).tolist() for name, each in years.items()},  # type: ignore[call-overload]
+                },
+            },
+        )
+    ]
