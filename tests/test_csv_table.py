@@ -171,6 +171,6 @@ def test_plain_cells_read_as_they_do_with_no_short_cuts(tmp_path_factory, cells,
 
     quick = list(outcomes())
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("_PLAIN_CELLS", "_PLAIN_NUMBER", "_PLAIN_COLUMN"):
-            patch.setattr(f"abm.scenario.csv_table.{name}", re.compile("(?!)"))
+        for name in ("lines._PLAIN_CELLS", "table._PLAIN_NUMBER", "table._PLAIN_COLUMN"):
+            patch.setattr(f"abm.scenario.csv_{name}", re.compile("(?!)"))
         assert list(outcomes()) == quick

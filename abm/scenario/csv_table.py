@@ -8,11 +8,8 @@ spelling of headings are worked out. Whatever could be read in two ways is refus
 column and remedy.
 """
 
-import csv
-import io
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -20,20 +17,18 @@ from typing import NamedTuple
 
 from abm import limits
 from abm.errors import InputError
+from abm.scenario.csv_lines import HEADER_WITHIN, check_widths, first_lines, records_below
+from abm.scenario.csv_lines import MOST_ROWS as MOST_ROWS
 from abm.scenario.text import parse_number, read_text, suggest
 
 Headings = Mapping[str, Iterable[str]]
 """Each column's name, with the other headings that it may have."""
 
-MOST_ROWS = 100_000
 OLDEST_AGE = 120
 
-_SEPARATORS = ",;\t|"
-_HEADER_WITHIN = 100
 _REMARKS = re.compile(r"(note|comment|source|remark)s?(_.*)?")
 _PERCENT_HEADING = re.compile(r"%|(?<![a-z])(in[ _])?(per[ _]?cent(age)?|pct)(?![a-z])")
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "–", "—", ".", ".."})
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-"))
 _SEXES: Mapping[str, str | None] = {
     **dict.fromkeys(("men", "man", "male", "males", "m"), "men"),
@@ -49,8 +44,7 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(e[+-]?\d+)?")
-# What needs no cleaning and can be read in one way only. Large files hold little else.
-_PLAIN_CELLS = re.compile(r"[\w.+%-]*", re.ASCII)
+# What can be read in one way only. Large files hold little else.
 _PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d+)?(e[+-]?\d{1,2})?", re.ASCII)
 _PLAIN_COLUMN = re.compile(r"(?:-?\d{1,20}+(?:\.\d++)?+(?:e[+-]?\d{1,2})?+\n)*+", re.ASCII)
 
@@ -94,7 +88,7 @@ class Row:
 
     def word(self, column: str) -> str:
         """The cell as a name: "HIV men" gives "hiv_men"."""
-        return _fold(self.text(column))
+        return fold(self.text(column))
 
     def error(self, column: str, problem: str) -> InputError:
         """An error to raise about this cell; `problem` should end with the remedy."""
@@ -112,6 +106,13 @@ class Row:
         if most is not None and number > most:
             raise self.error(column, f"it must be at most {most:g}")
         return number
+
+    def number_or_percent(self, column: str) -> float:
+        """A finite number, whatever the heading says; 12% gives 0.12."""
+        number = self._plain_number(column)
+        return (
+            self._parse(column, self._with_decimal_point(column), percent=True) if number is None else number
+        )
 
     def share(self, column: str) -> float:
         """A fraction from 0 to 1, from 0.12, from 12%, or from 12 under a heading with % in it."""
@@ -217,7 +218,7 @@ def read_table(path: Path, *, required: Headings, optional: Headings | None = No
     if path.suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods", ".numbers"):
         raise InputError(f"{path}: a workbook, not a CSV file. Use Save As and choose CSV.")
     names = {
-        _fold(spelling).replace("_", ""): name
+        fold(spelling).replace("_", ""): name
         for name, others in {**required, **(optional or {})}.items()
         for spelling in (*others, name)
     }
@@ -225,25 +226,29 @@ def read_table(path: Path, *, required: Headings, optional: Headings | None = No
     separator, header_line, header = _find_header(path, text, names, set(required))
     places = _place_columns(f"{path}, line {header_line}", header, names, required)
 
-    records = []
-    for line, cells in _records(path, text, separator, after=header_line):
-        if cells != header:
-            records.append((line, cells))
-        if len(records) > MOST_ROWS:
-            raise InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows. Is it the right file?")
+    records = records_below(path, text, separator, header_line, header)
     if not records:
         raise InputError(f"{path}: there are no rows below the header on line {header_line}. Add some.")
-    _check_widths(path, header, records, separator)
+    check_widths(path, header, records, separator)
 
     table = [
         {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
         for _, cells in records
     ]
-    columns = _describe_columns({name: header[place] for name, place in places.items()}, table, separator)
-    return [Row(path, line, cells, columns) for (line, _), cells in zip(records, table, strict=True)]
+    headings = {name: header[place] for name, place in places.items()}
+    return make_rows(path, headings, [line for line, _ in records], table, separator)
 
 
-def _fold(text: str) -> str:
+def make_rows(
+    path: Path, headings: Mapping[str, str], lines: list[int], table: list[dict[str, str]], separator: str
+) -> list[Row]:
+    """Rows from clean cells, by column name. The whole table settles how its numbers are written."""
+    columns = _describe_columns(headings, table, separator)
+    return [Row(path, line, cells, columns) for line, cells in zip(lines, table, strict=True)]
+
+
+def fold(text: str) -> str:
+    """Text as a name: "HIV men" gives "hiv_men"."""
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
@@ -251,65 +256,24 @@ def _name_of(heading: str, names: Mapping[str, str]) -> str | None:
     """The column that a heading stands for, whatever its case, spacing or mark of percent."""
     plain = _PERCENT_HEADING.sub("", heading.casefold())
     spellings = (heading, plain, re.sub(r"[(\[](years?|fraction|share|0-1)[)\]]", "", plain))
-    return next(filter(None, (names.get(_fold(text).replace("_", "")) for text in spellings)), None)
-
-
-def _clean(cell: str) -> str:
-    if _PLAIN_CELLS.fullmatch(cell):
-        return cell
-    # Not NFKC throughout, which would turn 10² into 102.
-    wide = "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in cell)
-    text = " ".join(wide.translate(_INVISIBLE).split())
-    # The two ways of telling a spreadsheet that 10-14 is text.
-    return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else re.sub(r"^'(?=\d)", "", text)
-
-
-def _records(path: Path, text: str, separator: str, *, after: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """Each row past line `after` that is neither empty nor a comment, with the line that it starts on."""
-    lines = io.StringIO(text).readlines()[after:]
-    # A comment is blanked before parsing, as a quote in it would swallow the lines below.
-    uncommented = ["\n" if "#" in line and re.match(r"\s*#(?![A-Z/0]{3,})", line) else line for line in lines]
-    reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
-    line = after + 1
-    try:
-        for cells in reader:
-            if not _PLAIN_CELLS.fullmatch("".join(cells)):
-                if any(cell.count(separator) > 1 and "\n" in cell for cell in cells):
-                    raise csv.Error("a quote is not closed")
-                cells = [_clean(cell) for cell in cells]
-            if any(cells):
-                yield line, cells
-            line = after + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f'{path}, line {line}: {error}. Check its " marks.') from None
+    return next(filter(None, (names.get(fold(text).replace("_", "")) for text in spellings)), None)
 
 
 def _find_header(
     path: Path, text: str, names: Mapping[str, str], required: set[str]
 ) -> tuple[str, int, list[str]]:
     """The separator, last line and cells of the first row that has the most known headings."""
-    top = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    declared = re.match(r'"?sep=(.)', top[0], re.IGNORECASE)
     best: tuple[int, str, int, list[str]] = (0, "", 0, [])
-    for index, line in enumerate(top):
+    for separator, line, cells in first_lines(text):
+        found = {_name_of(cell, names) for cell in cells} - {None}
+        if len(found) > best[0]:
+            # A lone heading splits alike by every separator: take one that leaves decimal commas whole.
+            best = (len(found), separator if len(cells) > 1 else "\t", line, cells)
         if best[0] == len(set(names.values())):
             break
-        if line.lstrip().startswith("#"):
-            continue
-        # A heading wrapped in its cell goes on over the next lines.
-        span = next((n for n in range(1, 9) if "".join(top[index : index + n]).count('"') % 2 == 0), 1)
-        joined = " ".join(top[index : index + span])[:10_000]
-        for separator in declared[1] if declared and declared[1] not in '" ' else _SEPARATORS:
-            cells = [
-                _clean(c) for c in next(csv.reader([joined], delimiter=separator, skipinitialspace=True))
-            ]
-            found = {_name_of(cell, names) for cell in cells} - {None}
-            # A lone heading splits alike by every separator: take one that leaves decimal commas whole.
-            if len(found) > best[0]:
-                best = (len(found), separator if len(cells) > 1 else "\t", index + span, cells)
     if not best[0]:
         raise InputError(
-            f"{path}: no header was found in the first {_HEADER_WITHIN} lines. Add a line that names the "
+            f"{path}: no header was found in the first {HEADER_WITHIN} lines. Add a line that names the "
             f"columns, separated by commas, semicolons or tabs: {', '.join(sorted(required))}."
         )
     return best[1:]
@@ -328,34 +292,14 @@ def _place_columns(
             )
         if name is not None:
             places[name] = place
-        elif heading and not _REMARKS.fullmatch(_fold(heading)):
+        elif heading and not _REMARKS.fullmatch(fold(heading)):
             raise InputError(
-                f"{where}: unknown column {heading[:60]}. {suggest(_fold(heading)[:60], known)} The columns "
+                f"{where}: unknown column {heading[:60]}. {suggest(fold(heading)[:60], known)} The columns "
                 f'are {", ".join(known)}; to have one skipped, start its heading with "note".'
             )
     if missing := [name for name in required if name not in places]:
         raise InputError(f"{where}: the header has no column {' or '.join(missing)}. Add it.")
     return places
-
-
-def _check_widths(
-    path: Path, header: list[str], records: list[tuple[int, list[str]]], separator: str
-) -> None:
-    """Refuse cells under no heading: they are how an unquoted decimal comma shows."""
-    first = next(place for place, heading in enumerate(header) if heading)
-    usual = max(len(header), min(len(cells) for _, cells in records))
-    headed = len(header) if all(header[first:]) else 0
-    for line, cells in records:
-        if len(cells) <= headed:
-            continue
-        # Left of the first heading stand the row numbers that R and pandas write.
-        stray = any(cell and not "".join(header[i : i + 1]) for i, cell in enumerate(cells) if i > first)
-        split = separator == "," and len(cells) > usual and re.search(r"(^|,)\d+,\d+%?(,|$)", ",".join(cells))
-        if stray or split:
-            raise InputError(
-                f"{path}, line {line}: it has a cell under no heading. Give the column a heading, or, if a "
-                f"cell has {separator!r} in it (a decimal comma, say), put that cell in double quotes."
-            )
 
 
 def _digits(cell: str) -> str:
