@@ -216,6 +216,12 @@ def test_a_csv_of_partners_is_stored_with_the_scenario(tmp_path):
     )
 
 
+def test_counts_of_people_become_shares(tmp_path):
+    scenario = abm.load_scenario(scenario_with(tmp_path, "partners,count\n0,10\n1,25\n3,0\n6,5\n"))
+    partners = scenario.parameters.partners
+    assert (partners.per_period, partners.shares) == ((0, 1, 6), (0.25, 0.625, 0.125))
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -224,6 +230,12 @@ def test_a_csv_of_partners_is_stored_with_the_scenario(tmp_path):
         ("partners,share\n1,\n2,\n", "column share is empty"),
         ("partners\n-1\n", "line 2, column partners = -1"),
         ("partners\n0\n", "not all 0"),
+        ("partners,count\n1,0\n2,0\n", "every count is 0"),
+        ("partners,count\n1,5\n2,\n", "line 3, column count"),
+        (
+            "partners,share\n1,0.6\n2-4,0.3\n10+,0.1\n",
+            r"line 3.*each band \(2-4, 10\+\) by its people's mean",
+        ),
         ("partners\n" + "1\n" * 1001, "1,001 types"),
     ],
 )

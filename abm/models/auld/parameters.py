@@ -1,12 +1,13 @@
 """The keys of an Auld scenario. A period is six months."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from abm.errors import InputError
-from abm.scenario.csv_table import read_table
+from abm.scenario.csv_table import Row, read_table
 from abm.scenario.schema import Chance, Count, Number, Parameters, Ratio, Section, key, none_or
 from abm.scenario.text import parse_count
 from abm.scenario.toml import Tree
@@ -176,13 +177,15 @@ class AuldParameters(Parameters):
 
 
 def read_partner_table(path: Path) -> dict[str, Any]:
-    """A row a type: its `partners` in six months with no risk and, unless all are equal, its `share`."""
+    """A row a type: its `partners` in six months with no risk and, unless all are equal, its `share` or
+    the `count` of its people."""
     required = {"partners": ["partners_per_period", "per_period"]}
-    rows = read_table(path, required=required, optional={"share": ["shares"]})
+    optional = {"share": ["shares"], "count": ["counts", "n", "people", "respondents", "frequency"]}
+    rows = read_table(path, required=required, optional=optional)
+    _refuse_bands(rows)
     partners = [row.number("partners", least=0, most=MOST_PARTNERS) for row in rows]
-    shares = None
-    if any(row.has("share") for row in rows):
-        shares = [row.share("share") for row in rows]
+    shares = _shares_of(rows)
+    if shares is not None:
         partners = [count for count, share in zip(partners, shares, strict=True) if share]
         shares = [share for share in shares if share]
     else:
@@ -190,10 +193,31 @@ def read_partner_table(path: Path) -> dict[str, Any]:
             read_table(path, required=required)
         except InputError:
             raise InputError(
-                f"{path}: column share is empty. Fill it in, or remove it for equal shares."
+                f"{path}: column share is empty, or count is. Fill it in, or remove it for equal shares."
             ) from None
     try:
         _check_table(tuple(partners), None if shares is None else tuple(shares))
     except ValueError as error:
         raise InputError(f"{path}: {error}.") from None
     return {"per_period": partners, "shares": shares}
+
+
+def _refuse_bands(rows: list[Row]) -> None:
+    """No midpoint is taken: the few with most partners drive the epidemic, and an open band has none."""
+    band = re.compile(r"\d+ ?([-–—]|to) ?\d+|\d+ ?(\+|or more|and over)|[<>≤≥]=? ?\d+", re.IGNORECASE)
+    if banded := [row for row in rows if band.fullmatch(row.text("partners"))]:
+        bands = ", ".join(row.text("partners") for row in banded[:10])
+        raise banded[0].error(
+            "partners", f"a type has one number of partners. Replace each band ({bands}) by its people's mean"
+        )
+
+
+def _shares_of(rows: list[Row]) -> list[float] | None:
+    if any(row.has("share") for row in rows):
+        return [row.share("share") for row in rows]
+    if not any(row.has("count") for row in rows):
+        return None
+    counts = [row.number("count", least=0, most=1e12) for row in rows]
+    if not (people := sum(counts)):
+        raise rows[0].error("count", "every count is 0. Give the number of people of each type")
+    return [count / people for count in counts]
