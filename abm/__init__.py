@@ -58,6 +58,7 @@ _HOMES = {
     "compare": "abm.studies.comparison",
     "sweep": "abm.studies.sweeps",
     "replicate": "abm.studies.replicate",
+    "read_targets": "abm.studies.surveys",
     "calibrate": "abm.studies.calibration",
     "Calibration": "abm.studies.calibration",
     "sensitivity": "abm.studies.sensitivity",

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from abm import __version__
-from abm.cli import calibrate, costs, report, runs, scenarios, sensitivity, studies
+from abm.cli import calibrate, costs, report, runs, scenarios, sensitivity, studies, targets
 
 app = typer.Typer(
     add_completion=False,
@@ -40,6 +40,7 @@ app.command()(report.report)
 app.command()(studies.compare)
 app.command()(studies.sweep)
 app.command()(studies.replicate)
+app.command()(targets.targets)
 app.command()(calibrate.calibrate)
 app.command()(sensitivity.sensitivity)
 app.command()(costs.costs)

@@ -15,6 +15,7 @@ Line = tuple[int, list[str]]
 MOST_ROWS = 100_000
 _SEPARATORS = ",;\t|"
 HEADER_WITHIN = 100
+_FULL_WIDTH = re.compile("[！-～]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
 _PLAIN_CELLS = re.compile(r"[\w.+%-]*", re.ASCII)
 
@@ -50,7 +51,7 @@ def clean(cell: str) -> str:
     if _PLAIN_CELLS.fullmatch(cell):
         return cell
     # Not NFKC throughout, which would turn 10² into 102.
-    wide = "".join(unicodedata.normalize("NFKC", c) if "！" <= c <= "～" else c for c in cell)
+    wide = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), cell)
     text = " ".join(wide.translate(_INVISIBLE).split())
     # The two ways of telling a spreadsheet that 10-14 is text.
     return text[2:-1] if re.fullmatch(r'="[^"]*"', text) else re.sub(r"^'(?=\d)", "", text)

@@ -1,6 +1,12 @@
-"""Survey figures from a file, as one tidy table."""
+"""Survey figures from files as they are published, as one tidy table.
+
+    file ─sheets─▶ header ─columns─▶ entries ─completing, places, picking─▶ units, measuring ─▶ figures
+
+Headings and cells are understood through `vocabulary`, and what a publisher leaves unsaid is in `layouts`.
+"""
 
 from abm.scenario.surveys.figures import Figure, Surveys
-from abm.scenario.surveys.reading import read_surveys
+from abm.scenario.surveys.options import Picks
+from abm.scenario.surveys.reading import Files, paths_of, read_survey_files, read_surveys
 
-__all__ = ["Figure", "Surveys", "read_surveys"]
+__all__ = ["Figure", "Files", "Picks", "Surveys", "paths_of", "read_survey_files", "read_surveys"]

@@ -1,10 +1,7 @@
 """What the reader gives: figures in one tidy form, whatever the file's layout."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
-
-from abm.scenario.csv_table import OLDEST_AGE
 
 
 class Figure(NamedTuple):
@@ -29,30 +26,20 @@ class Figure(NamedTuple):
     experiment: str = ""
     place: str = ""
     """The file and line, for messages."""
+    is_typed: bool = False
+    """Whether it is from a file in the package's own layout and has no year. Someone chose each such row
+    for a model, so a fit refuses one that it cannot use, where it skips a row of a download."""
+    file: Path | None = None
+
+    @property
+    def people(self) -> str:
+        """For messages, as in "women 15-49"."""
+        if self.age_from is None:
+            return self.sex
+        return f"{self.sex} {self.age_from}{'+' if self.age_to is None else f'-{self.age_to}'}"
 
 
 class Surveys(NamedTuple):
     figures: list[Figure]
     notes: list[str]
     """What was skipped or assumed, in sentences for the user."""
-
-
-def mark_totals(figures: Sequence[Figure]) -> list[Figure]:
-    """The figures, with `fitted` off for each whose people the same source also gives in smaller groups."""
-    groups = defaultdict(list)
-    for figure in figures:
-        if figure.fitted and figure.weight:
-            groups[figure.moment, figure.year, figure.source, figure.experiment].append(figure)
-    totals = set()
-    for group in groups.values():
-        people = {figure: _people(figure) for figure in group if figure.age_from is not None}
-        for figure, whole in people.items():
-            if whole == set().union(*(part for part in people.values() if part < whole)):
-                totals.add(figure)
-    return [figure._replace(fitted=False) if figure in totals else figure for figure in figures]
-
-
-def _people(figure: Figure) -> set[tuple[str, int]]:
-    sexes = ("men", "women") if figure.sex == "both" else (figure.sex,)
-    last = OLDEST_AGE if figure.age_to is None else figure.age_to
-    return {(sex, age) for sex in sexes for age in range(figure.age_from or 0, last + 1)}

@@ -1,57 +1,120 @@
-"""From a file to its figures."""
+"""From files to their figures."""
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Unpack
 
 from abm.errors import InputError
-from abm.scenario.csv_table import parse_ages, read_table
-from abm.scenario.surveys.figures import Figure, Surveys, mark_totals
+from abm.scenario.surveys.assembling import assemble, join_bounds
+from abm.scenario.surveys.columns import read_columns
+from abm.scenario.surveys.completing import complete
+from abm.scenario.surveys.entries import Entry, ShareTest, read_entries
+from abm.scenario.surveys.figures import Figure, Surveys
+from abm.scenario.surveys.findings import Findings, NothingPicked, some
+from abm.scenario.surveys.layouts import layout_of
+from abm.scenario.surveys.options import Picks, read_options
+from abm.scenario.surveys.overlaps import find_copies, without_fitting
+from abm.scenario.surveys.picking import pick
+from abm.scenario.surveys.places import pick_place
+from abm.scenario.surveys.sheets import read_sheets
+from abm.scenario.surveys.units import Unit, units_of
 
-_OPTIONAL = ("year", "sex", "age_from", "age_to", "standard_error", "source")
+File = str | os.PathLike[str]
+Files = File | Iterable[File]
 
 
 def read_surveys(
-    path: str | Path,
+    path: File,
     *,
     country: str | None = None,
     survey: str | None = None,
     moment: str | None = None,
     age: str | None = None,
     year: int | str | None = None,
+    is_share: ShareTest | None = None,
 ) -> Surveys:
-    """The figures in a tidy file of one country, with notes. The options pick rows."""
-    path = Path(path)
-    figures = []
-    for row in read_table(path, required={"moment": [], "value": []}, optional=dict.fromkeys(_OPTIONAL, ())):
-        when, first, last = (
-            int(row.number(name, least=0)) if row.has(name) else None
-            for name in ("year", "age_from", "age_to")
-        )
-        error = row.share("standard_error") if row.has("standard_error") else None
-        figures.append(
-            Figure(
-                row.word("moment"),
-                when,
-                row.sex("sex") or "both",
-                first,
-                last,
-                row.share("value"),
-                error,
-                row.text("source") or path.stem,
-                place=f"{path}, line {row.line}",
-            )
-        )
-    figures = mark_totals(
-        [
-            figure
-            for figure in figures
-            if (survey is None or survey.casefold() in figure.source.casefold())
-            and moment in (None, figure.moment)
-            and (age is None or parse_ages(age) == (figure.age_from, figure.age_to))
-            and (year is None or str(year) == str(figure.year))
-        ]
-    )
+    """The figures in a CSV file or workbook, of which there is at least one, and notes on the reading.
+
+    The options pick rows, or supply what the file does not say. Moments outside the vocabulary are skipped,
+    unless the file is in the package's own layout and `is_share` tells by name which of them are shares.
+    All the file's problems are raised together, as one `InputError`.
+    """
+    options = read_options(Picks(country=country, survey=survey, moment=moment, age=age, year=year))
+    path = Path(path).expanduser()
+    findings = Findings(path)
+    entries: list[Entry] = []
+    units: dict[Entry, Unit] = {}
+    for sheet in read_sheets(path, findings):
+        table = read_columns(sheet, layout_of(sheet, path.name), findings)
+        if not table.having("value"):
+            if sheet.name:
+                findings.skip("sheets with no table of figures", sheet.name)
+            for column in table.columns:
+                if column.role is None and column.heading:
+                    findings.skip("columns that are no target", column.heading)
+            continue
+        found = list(read_entries(table, is_share, findings))
+        if targets := [entry for entry in found if not entry.skipped]:
+            complete(table, targets, path, options, findings)
+            units |= units_of([entry for entry in targets if not entry.label.part], options)
+        entries += found
+
+    entries = pick_place(entries, options.country, findings)
+    for entry in entries:
+        if entry.skipped:
+            findings.skip(*entry.skipped)
+    entries = join_bounds([entry for entry in entries if not entry.skipped], findings)
+    figures = assemble(pick(entries, options, findings), units, findings)
+    findings.raise_problems()
     if not figures:
-        raise InputError(f"{path}: no row fits the options. Leave some out.")
-    totals = sum(not figure.fitted for figure in figures)
-    note = f"{path}: {totals} totals stand beside their own parts, so they are reported but not fitted."
-    return Surveys(figures, [note] if totals else [])
+        raise InputError(
+            f"{path}: no target was found. "
+            + (f"Skipped: {findings.skipped}. " if findings.skipped else "")
+            + "A target is a number, in a row or column that names a moment such as hiv or incidence, or "
+            "under a heading such as value."
+        )
+    return Surveys(figures, findings.notes)
+
+
+def paths_of(files: Files) -> list[Path]:
+    """One file or several, as a list in which each stands once."""
+    items = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
+    if hasattr(files, "columns") or not items or not all(isinstance(i, str | os.PathLike) for i in items):
+        raise InputError(
+            "targets must be the path of a CSV file or workbook, or a list of them; save a table with "
+            "to_csv first."
+        )
+    paths: dict[str, Path] = {}
+    for path in (Path(item).expanduser() for item in items):  # type: ignore[arg-type]
+        paths.setdefault(os.path.realpath(path), path)
+    return list(paths.values())
+
+
+def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **picks: Unpack[Picks]) -> Surveys:
+    """`read_surveys` for one file or several, with the same options for each.
+
+    A file in which the options leave nothing gets a note, and a figure that an earlier file gives too is
+    not fitted. The problems of all the files are raised together.
+    """
+    read_options(picks)
+    figures: list[Figure] = []
+    notes, problems, empty = [], [], []
+    for path in paths_of(files):
+        try:
+            found = read_surveys(path, is_share=is_share, **picks)
+        except NothingPicked as error:
+            empty.append(str(error))
+        except InputError as error:
+            problems.append(str(error))
+        else:
+            figures += found.figures
+            notes += found.notes
+    if problems or not figures:
+        raise InputError("\n".join(problems or empty))
+    if copies := find_copies(figures):
+        where = some(figure.file for figure in figures if figure in copies)
+        notes.append(
+            f"{where}: figures that an earlier file gives too are reported but not fitted ({len(copies)})."
+        )
+    return Surveys(without_fitting(figures, copies), [*notes, *empty])

@@ -1,0 +1,94 @@
+"""abm targets, and the options that pick rows of a file of targets."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from abm.cli.arguments import Json
+from abm.cli.printing import note, notes, print_json, print_table
+from abm.errors import InputError
+
+if TYPE_CHECKING:
+    from abm.scenario.surveys import Figure
+
+Country = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The country or area, in a file that has several.")
+]
+Survey = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Keep this survey, or name that of a file that has none.")
+]
+Moment = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME[,NAME]",
+        help='Keep these moments, or say what a file measures, and in what unit: "incidence per 1000".',
+    ),
+]
+Age = Annotated[
+    str | None,
+    typer.Option(metavar="BAND", help="Keep the bands within these ages, or give a file its ages: 15-49."),
+]
+Year = Annotated[
+    str | None,
+    typer.Option(metavar="YYYY[-YYYY]", help="Keep these years, or give a file its year."),
+]
+
+
+def targets(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV files or workbooks.")],
+    country: Country = None,
+    survey: Survey = None,
+    moment: Moment = None,
+    age: Age = None,
+    year: Year = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Save the table, with shares as fractions.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how files of survey figures are understood, as the targets of a calibration."""
+    from abm.results.export import export_table
+    from abm.studies.surveys import read_figures, table_of
+
+    found = read_figures(files, country=country, survey=survey, moment=moment, age=age, year=year)
+    table = table_of(found.figures)
+    if out is not None:
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"--out {out}: end its name in .csv.")
+        if os.path.exists(out.expanduser()) and any(out.expanduser().samefile(f.expanduser()) for f in files):
+            raise InputError(f"--out {out}: it is one of the files to read. Choose another name.")
+        export_table(table, out)
+    if as_json:
+        print_json({"targets": table.to_dict("records"), "notes": found.notes})
+    else:
+        _print_figures(found.figures)
+    notes(found.notes)
+    if out is not None:
+        note(f"Saved as {out}.")
+
+
+def _print_figures(figures: "list[Figure]") -> None:
+    from abm.results.units import is_share
+    from abm.scenario.surveys.vocabulary import MOMENTS
+
+    rows = []
+    for figure in figures:
+        scale = 100 if figure.moment in MOMENTS or is_share(figure.moment) else 1
+        sex, _, ages = figure.people.partition(" ")
+        rows.append(
+            (
+                figure.experiment,
+                figure.moment + " (%)" * (scale == 100),
+                str(figure.year or ""),
+                sex,
+                ages,
+                f"{scale * figure.value:.4g}",
+                f"{scale * figure.standard_error:.2g}" if figure.standard_error else "",
+                "" if figure.weight == 1 else f"{figure.weight:g}",
+                figure.source + " (not fitted)" * (not figure.fitted),
+            )
+        )
+    header = ("experiment", "moment", "year", "sex", "ages", "value", "s.e.", "weight", "source")
+    print_table(header, rows, text_columns=5, last_is_text=True)

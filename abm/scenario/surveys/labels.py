@@ -1,0 +1,177 @@
+"""What a heading, a cell or a title says: its moment, sex, ages, year and unit."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from abm.scenario.csv_table import OLDEST_AGE, AgeBand
+from abm.scenario.surveys import vocabulary as v
+
+ADULT_AGE = 15
+EVERY_AGE = AgeBand(0, None)
+
+_LEVEL = re.compile(r"\b(90|95|99) ?%? ?(?=\(?(ci|ui|ic|cl|conf|uncert|cred|lower|upper|[lu]c[il])\w*\b)")
+_LEVEL_AFTER = re.compile(r"(?:(?<=\bci)|(?<=\bic)|(?<=lower)|(?<=upper)) ?\(?(90|95|99)\b ?%?")
+_PER = re.compile(r"(?:\bper|\bpour|/) ?(100[, ]?000|10[, ]?000|1[, ]?000|100)\b( ?pys?\b)?|‰")
+_PERCENT = re.compile(r"%|\b(per ?cent(age)?|pct|pourcentage|percentagem)\b")
+_FRACTION = re.compile(r"\bfractions?\b|[(\[]0-1[)\]]")
+_YEAR = re.compile(
+    r"(?:cy ?|yr ?)?(?<!\d)((?:19|20)\d\d)(?:\.\d+| ?q[1-4]| ?[-/] ?((?:19|20)?\d\d)(?![-/]?\d))?(?!\d)"
+)
+_AGES = re.compile(
+    r"\[ ?(?P<start>\d{1,3})(?:\.0)? ?[:,;-] ?(?P<before>\d{1,3}|inf)(?:\.0)? ?[)\[]"
+    r"|(?<![\d.-])y?(?P<first>\d{1,3})(?: ?(?:-+|to|a) ?| )(?P<last>\d{1,3})(?![\d.]|-\d)"
+    r"|(?<![\d.])(?P<over>\d{1,2})(?: years)? ?(?:\+|plus|(?:and|or) (?:over|older|above)|(?:ans )?et plus)"
+    r"|(?:≥|>=) ?(?P<least>\d{1,2})\b|(?:<|\bunder) ?(?P<under>\d{1,2})\b"
+)
+_NOISE = re.compile(r"\b(5|10|five|ten)[- ]year (age )?groups?|\bper (person[- ])?year\b|\bannum\b")
+_SIGNS = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("_¹²³⁴⁵⁶⁷⁸⁹⁰ᵃᵇᶜ*†‡", " "))
+
+
+class Label(NamedTuple):
+    """Each field is None where the text does not say."""
+
+    moment: str | None = None
+    sex: str | None = None
+    ages: AgeBand | None = None
+    year: int | None = None
+    per: int | None = None
+    """1 for a fraction, 100 for percent, 1000 for per 1,000."""
+    part: str | None = None
+    """What it is if not the value itself: a key of `PARTS` or a name in `PLAIN_HEADINGS`."""
+    level: int | None = None
+    """An interval's confidence, in percent."""
+    is_total: bool = False
+    is_foreign: bool = False
+    """Whether it has words outside the vocabulary, which could change its meaning."""
+
+    @property
+    def says_something(self) -> bool:
+        return not self.is_foreign and self != Label()
+
+    def clash_with(self, other: "Label") -> str | None:
+        """The first field on which the two disagree. Either sex is within both."""
+        for field in ("moment", "sex", "ages", "year", "per", "part"):
+            mine, theirs = getattr(self, field), getattr(other, field)
+            if mine != theirs and not {mine, theirs} & {None, "both"}:
+                return field
+        return None
+
+    def filled_from(self, other: "Label") -> "Label":
+        merged = Label(*(mine or theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
+        return merged._replace(sex=other.sex) if merged.sex == "both" and other.sex else merged
+
+
+def plain(text: str) -> str:
+    """In lower case, without accents or footnote marks."""
+    text = text.translate(_SIGNS)
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(text.casefold().split())
+
+
+@lru_cache(maxsize=8192)
+def words_of(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", plain(text)))
+
+
+@lru_cache(maxsize=8192)
+def squashed(heading: str) -> str:
+    """A heading without its spaces and unit, as the vocabulary lists it."""
+    text = _PERCENT.sub("", re.sub(r"\bin (?=per|pct)", "", plain(heading)))
+    return re.sub(r"[(\[](years?|fraction|share|0-1)[)\]]|[\W_]", "", text)
+
+
+def year_in(text: str) -> int | None:
+    """The one year that the text names. A span gives its middle year, or the earlier of two."""
+    years = set()
+    for first, last in _YEAR.findall(plain(text)):
+        length = (int(last) - int(first)) % 100 if last else 0
+        if length > 5 and len(last) == 4:
+            return None
+        years.add(int(first) + (length // 2 if length <= 5 else 0))
+    return years.pop() if len(years) == 1 else None
+
+
+def _band(match: re.Match[str]) -> AgeBand:
+    if match["under"]:
+        return AgeBand(0, int(match["under"]) - 1)
+    first = int(match["start"] or match["first"] or match["over"] or match["least"])
+    last = int(match["before"].replace("inf", "999")) - 1 if match["before"] else int(match["last"] or 999)
+    return AgeBand(first, None if last > OLDEST_AGE else last)
+
+
+def _take_facts(text: str) -> tuple[Label, list[str]]:
+    """Everything but the moment and the part, and the words that are left."""
+    text = _NOISE.sub(" ", plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=CI)(?=[A-Z][a-z])", " ", text[:500])))
+    level = _LEVEL.search(text) or _LEVEL_AFTER.search(text)
+    text = _LEVEL_AFTER.sub(" ", _LEVEL.sub(" ", text))
+    units = {int(re.sub(r"\D", "", match[1] or "1000")) for match in _PER.finditer(text)}
+    units |= {per for per, mark in ((100, _PERCENT), (1, _FRACTION)) if mark.search(text)}
+    for mark in (_PER, _PERCENT, _FRACTION):
+        text = mark.sub(" ", text)
+    if year := year_in(text):
+        text = _YEAR.sub(" ", text)
+    bands = {_band(match) for match in _AGES.finditer(text)} | ({EVERY_AGE} if "all ages" in text else set())
+    words = re.findall(r"[^\W_]+", _AGES.sub(" ", text))
+    if not bands and "children" in words:
+        bands = {AgeBand(0, ADULT_AGE - 1)}
+    sexes = {v.SEXES[word] for word in words if word in v.SEXES}
+    label = Label(
+        sex="both" if len(sexes) > 1 or {"all", "sexes"} <= set(words) else min(sexes, default=None),
+        ages=next(iter(bands)) if len(bands) == 1 else None,
+        year=year,
+        per=min(units) if len(units) == 1 else None,
+        level=int(level[1]) if level else None,
+        is_total=bool(v.TOTALS.intersection(words)),
+        is_foreign=len(bands) > 1 or len(units) > 1 or any(b.first > (b.last or OLDEST_AGE) for b in bands),
+    )
+    said = {
+        *v.SEXES,
+        *v.TOTALS,
+        *v.FILLERS,
+        *(("young", "youth", "adolescents", "children") if bands else ()),
+    }
+    return label, [word for word in words if word not in said]
+
+
+def _moment_named(words: str) -> str | None:
+    return next((name for name, pattern in v.MOMENTS.items() if pattern.fullmatch(words)), None)
+
+
+@lru_cache(maxsize=8192)
+def read_label(text: str) -> Label:
+    """What a heading or a cell says. Every word must be understood, or the label is foreign."""
+    if couples := v.COUPLES.get(words_of(text)):
+        return Label(couples)
+    label, words = _take_facts(text)
+    if part := v.PLAIN_HEADINGS.get(squashed(text)):
+        return Label(per=label.per, part=part)
+    rest = " ".join(words)
+    if not rest or _moment_named(rest):
+        return label._replace(moment=_moment_named(rest))
+    for part, pattern in v.PARTS.items():
+        if pattern.search(rest):
+            left = " ".join(pattern.sub(" ", rest, count=1).split())
+            # "Number HIV positive" is a count of cases, where "prevalence_n" is a sample's size.
+            if not left or (_moment_named(left) and (part != "size" or v.SAYS_RATE.search(left))):
+                return label._replace(moment=_moment_named(left), part=part)
+    return label._replace(is_foreign=True)
+
+
+def read_title(text: str) -> Label:
+    """What a title or a file's name says, among words that need not be understood."""
+    if (whole := read_label(text)).says_something and not whole.part:
+        return whole
+    words = words_of(text)
+    if v.OTHER_PEOPLE.search(words):
+        return Label(is_foreign=True)
+    # Single letters are sexes only in headings.
+    label, _ = _take_facts(re.sub(r"(?i)(?<![^\W_])[mfw](?![^\W_])", " ", text))
+    topics = [name for name, pattern in v.TOPICS.items() if pattern.search(words)]
+    ages = label.ages
+    # Two numbers in a title are as often a table's number or a date.
+    is_usual = ages is not None and (ages.first % 5 == 0 or ages.first == 18) and (ages.last or 4) % 5 == 4
+    moment = topics[0] if len(topics) == 1 else None
+    return Label(moment, label.sex, ages if is_usual else None, label.year, label.per)

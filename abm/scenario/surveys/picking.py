@@ -1,0 +1,111 @@
+"""Keeping the entries that are targets, and that the options ask for."""
+
+from collections.abc import Callable, Iterable
+
+from abm.scenario.csv_table import OLDEST_AGE, AgeBand
+from abm.scenario.surveys import vocabulary as v
+from abm.scenario.surveys.completing import band_text
+from abm.scenario.surveys.entries import Entry
+from abm.scenario.surveys.findings import Findings, NothingPicked, some
+from abm.scenario.surveys.labels import ADULT_AGE, words_of
+from abm.scenario.surveys.options import Options
+
+_BY_AGE = ("hiv", "incidence")
+_CHILDREN = "ages that include children"
+
+
+def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Entry]:
+    """Raises `NothingPicked` if an option leaves none."""
+
+    def keep(option: str, test: Callable[[Entry], bool], offered: Iterable[object]) -> list[Entry]:
+        kept = [entry for entry in entries if test(entry) or (entry.problems and not _is_described(entry))]
+        if entries and not kept:
+            findings.raise_problems()
+            has = some(filter(None, offered), 20) or "none"
+            raise NothingPicked(f"{findings.path}: no figure is left by {option}. It has: {has}.")
+        return kept
+
+    if options.moments:
+        names = [_reported_as(entry.label.moment) for entry in entries]
+        entries = keep(f"--moment {', '.join(options.moments)}", lambda e: _is_asked(e, options), names)
+    if asked := options.survey:
+        is_exact = any(words_of(entry.source) == words_of(asked) for entry in entries)
+        sources = [entry.source for entry in entries]
+        entries = keep(f"--survey {asked}", lambda entry: _is_from(entry, asked, is_exact), sources)
+    if years := options.years:
+        offered = sorted({entry.label.year or 0 for entry in entries})
+        spans = [f"{offered[0]} to {offered[-1]}"] if len(offered) > 20 else offered
+        entries = keep("--year", lambda entry: entry.label.year in (None, *years), spans)
+    entries = _adults(entries, findings)
+    if ages := options.ages:
+        bands = [band_text(entry.label.ages) for entry in entries if entry.label.ages]
+        entries = keep(f"--age {band_text(ages)}", lambda entry: _is_within(entry, ages), bands)
+    return entries
+
+
+def _is_described(entry: Entry) -> bool:
+    """Whether a faulty row says enough to be sure that the options leave it out."""
+    return bool(entry.label.moment and entry.label.ages and entry.label.year)
+
+
+def _reported_as(moment: str | None) -> str | None:
+    return (
+        "discordant"
+        if moment in v.COUPLES.values()
+        else "ever_married"
+        if moment == "never_married"
+        else moment
+    )
+
+
+def _is_asked(entry: Entry, options: Options) -> bool:
+    moment = entry.label.moment
+    asked = options.moments.get(moment or "") or options.moments.get(_reported_as(moment) or "")
+    return moment is None or (asked is not None and asked.sex in (None, entry.label.sex or "both"))
+
+
+def _is_from(entry: Entry, asked: str, is_exact: bool) -> bool:
+    if is_exact:
+        return words_of(entry.source) == words_of(asked)
+    return all(word in f"{words_of(entry.source)} {entry.label.year}" for word in words_of(asked).split())
+
+
+def _is_within(entry: Entry, asked: AgeBand) -> bool:
+    """A model's own moment has no ages to pick by."""
+    if (ages := entry.label.ages) is None:
+        return entry.table.is_own and entry.label.moment not in v.MOMENTS
+    return asked.first <= ages.first and (ages.last or OLDEST_AGE) <= (asked.last or OLDEST_AGE)
+
+
+def _adults(entries: list[Entry], findings: Findings) -> list[Entry]:
+    kept = []
+    with_ages = {(e.label.moment, e.label.sex, e.label.year, e.source) for e in entries if e.label.ages}
+    for entry in entries:
+        (moment, sex, ages, year, *_), table = entry.label, entry.table
+        if entry.problems:
+            kept.append(entry)
+        elif ages and ages.first < ADULT_AGE and (not table.is_own or _is_of_children(moment, ages)):
+            findings.skip(_CHILDREN, band_text(ages))
+        elif ages or table.is_own:
+            kept.append(entry)
+        elif moment in _BY_AGE and table.layout.without_ages == "everyone":
+            findings.skip(_CHILDREN, f"{moment} at all ages")
+        elif (moment, sex, year, entry.source) in with_ages:
+            findings.skip("totals that do not say their ages", f"{moment} of {sex or 'both sexes'}")
+        else:
+            kept.append(entry)
+            if moment in (*_BY_AGE, None) and table.layout.without_ages == "unknown":
+                findings.problem(
+                    f"it does not say which ages it covers. Give them as --age, as chosen at "
+                    f"{table.layout.name}: 15-49, say. A series for all ages includes children, and is no "
+                    "target"
+                )
+            elif moment and _reported_as(moment) != "discordant":
+                findings.note("figures with no ages stand for all adults. If they cover fewer, give --age")
+    return kept
+
+
+def _is_of_children(moment: str | None, ages: AgeBand) -> bool:
+    """A scenario can let people marry before 15, so marriage in the early teens is a target."""
+    is_early_marriage = moment in ("single", "ever_married") and ages.first >= 10
+    return ages.last is not None and ages.last < ADULT_AGE and not is_early_marriage

@@ -1,0 +1,146 @@
+"""A CSV file or each sheet of a workbook, cut at its header."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from abm import limits
+from abm.errors import InputError
+from abm.scenario.csv_lines import HEADER_WITHIN, MOST_ROWS, Line, clean, first_lines, records_below
+from abm.scenario.surveys import vocabulary as v
+from abm.scenario.surveys.findings import Findings
+from abm.scenario.surveys.labels import read_label, squashed
+from abm.scenario.text import read_text
+
+MOST_COLUMNS = 2_000
+_MOST_CELLS = 5_000_000
+_MOST_UNPACKED = 20 * limits.CSV_BYTES
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NUMBER = re.compile(r"[(<>+−-]* ?[.,]?\d[\d.,' ]*(e[+-]?\d+)? ?%?\)?\*?( ?[(\[].*[)\]])?", re.IGNORECASE)
+
+
+class Sheet(NamedTuple):
+    origin: Path
+    """For messages: the file, with the sheet's name if there are several."""
+    name: str
+    above: list[list[str]]
+    header: list[str]
+    below: list[Line]
+    separator: str
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a figure, perhaps with its interval, and not a year."""
+    return bool(_NUMBER.fullmatch(cell)) and not re.match(r"(19|20)\d\d(\.0)?($| ?\[)", cell)
+
+
+def header_rank(cells: list[str]) -> tuple[bool, int]:
+    """Whether a row names a column such as age or country, and how many of its cells are understood."""
+    if len(cells) > MOST_COLUMNS or any(map(is_number, cells)):
+        return False, 0
+    roles = [squashed(cell) in v.ROLES for cell in cells]
+    known = sum(role or read_label(cell).says_something for cell, role in zip(cells, roles, strict=True))
+    return any(roles) and known > 1, known
+
+
+def read_sheets(path: Path, findings: Findings) -> list[Sheet]:
+    """There is at least one."""
+    try:
+        with path.open("rb") as file:
+            is_workbook = file.read(4) in _WORKBOOK_MARKS
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if sheets := list(_workbook_sheets(path, findings) if is_workbook else _csv_sheets(path)):
+        return sheets
+    raise InputError(
+        f"{path}: no header was found in the first {HEADER_WITHIN} lines. Add a line that names the columns, "
+        "such as: moment, year, sex, age, value."
+    )
+
+
+def _csv_sheets(path: Path) -> Iterator[Sheet]:
+    text = read_text(path, max_bytes=limits.CSV_BYTES)
+    lines = list(first_lines(text))
+    # A line with a figure is data by whichever separator shows the figure.
+    data = {line for _, line, cells in lines if any(map(is_number, cells))}
+    ranks = [
+        header_rank(cells) if len(cells) > 1 or line not in data else (False, 0) for _, line, cells in lines
+    ]
+    if lines and max(ranks)[1]:
+        separator, line, header = lines[ranks.index(max(ranks))]
+        above = [cells for mark, at, cells in lines if mark == separator and at < line and any(cells)]
+        separator = separator if len(header) > 1 else "\t"
+        yield Sheet(path, "", above, header, records_below(path, text, separator, line, header), separator)
+
+
+def _workbook_sheets(path: Path, findings: Findings) -> Iterator[Sheet]:
+    grids = _grids(path, findings)
+    for name, grid in grids.items():
+        lines = [(at, cells) for at, cells in enumerate(grid, 1) if any(cells) and not _is_comment(cells)]
+        ranks = [header_rank(cells) for _, cells in lines[:HEADER_WITHIN]]
+        if not lines or not max(ranks)[1]:
+            if lines:
+                findings.skip("sheets with no table of figures", name)
+            continue
+        at = ranks.index(max(ranks))
+        header, origin = lines[at][1], Path(f"{path}, sheet {name}") if len(grids) > 1 else path
+        below = [line for line in lines[at + 1 :] if line[1] != header]
+        yield Sheet(origin, name, [cells for _, cells in lines[:at]], header, below, ",")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return bool(re.match(r"#(?![A-Z/0]{3,})", cells[0]))
+
+
+def _grids(path: Path, findings: Findings) -> dict[str, list[list[str]]]:
+    """The cells of each visible sheet, as text. Formulas give their stored results, and are never run."""
+    # Not openpyxl, which refuses the styles in STATcompiler's workbooks.
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    too_large = InputError(
+        f"{path}: too large for a file of targets. Copy the table that you need out of it."
+    )
+    grids = {}
+    try:
+        if path.stat().st_size > limits.CSV_BYTES or _unpacked_size(path) > _MOST_UNPACKED:
+            raise too_large
+        with path.open("rb") as file:
+            workbook = CalamineWorkbook.from_filelike(file)
+        for about in workbook.sheets_metadata:
+            if about.visible != SheetVisibleEnum.Visible or about.typ != SheetTypeEnum.WorkSheet:
+                findings.skip("hidden sheets and charts", about.name)
+                continue
+            sheet = workbook.get_sheet_by_name(about.name)
+            height, width = sheet.total_height, sheet.total_width
+            if height > MOST_ROWS or height * width > _MOST_CELLS:
+                raise too_large
+            grid = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+                for row in grid[top + 1 : bottom + 1]:
+                    # A label merged down its rows holds for each. A figure is counted once.
+                    if left < len(row) and not is_number(grid[top][left]):
+                        row[left] = grid[top][left]
+            grids[about.name] = grid
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(
+            f"{path}: not a workbook that can be read ({error}). If it is a zip archive, unpack it; "
+            "otherwise save it again as .xlsx or CSV, with no password."
+        ) from None
+    return grids
+
+
+def _unpacked_size(path: Path) -> int:
+    if not zipfile.is_zipfile(path):
+        return 0
+    with zipfile.ZipFile(path) as archive:
+        return sum(member.file_size for member in archive.infolist())
+
+
+def _text(cell: Any) -> str:
+    if not isinstance(cell, float):
+        return clean(str(cell))
+    text = f"{cell:.15g}"
+    # A stored 1.234 is certain, and must not be taken for a thousand and more.
+    return f"{text}0" if re.fullmatch(r"-?[1-9]\d*\.\d{3}", text) else text
