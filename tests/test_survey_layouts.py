@@ -145,6 +145,12 @@ def test_the_dhs_api_gives_only_national_figures_of_everyone(tmp_path):
     assert all(word in found.notes[0] for word in ("Urban", "ZMDHS1", "Number of women"))
 
 
+def test_the_case_of_headings_and_names_changes_nothing(tmp_path):
+    header, rows = DHS_API.split("\n", 1)
+    shouted = f"{header.upper()}\n{rows.replace('ZMB', 'zmb.', 2).replace('Zambia', 'ZAMBIA', 1)}"
+    assert read(tmp_path, shouted).figures == read(tmp_path, DHS_API).figures
+
+
 def test_statcompilers_indicators_span_their_columns(tmp_path):
     condoms = "Condom use at last higher risk sex (with a non-marital, non-cohabiting partner) [Men]"
     rows = [

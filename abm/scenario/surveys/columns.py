@@ -10,8 +10,9 @@ from abm.scenario.surveys import vocabulary as v
 from abm.scenario.surveys.findings import Findings
 from abm.scenario.surveys.labels import Label, read_label, squashed, words_of
 from abm.scenario.surveys.layouts import EMOD, Layout
-from abm.scenario.surveys.sheets import Sheet, header_rank, is_number
+from abm.scenario.surveys.sheets import Sheet, header_rank, is_long, is_number
 
+_MOST_HEADER_ROWS = 4
 _VALUE_FIRST = re.compile(r"[\d.,]+ ?%? ?[(\[]")
 _PUBLISHED_ROLES = {"country", "place", "region", "level", "group", "category", "unit"}
 _ONE_COLUMN_EACH = {"sex", "age_from", "age_to", "weight", "fitted", "experiment"}
@@ -89,22 +90,12 @@ def _cut_header(sheet: Sheet) -> tuple[list[str], list[list[str]], list[Line]]:
         is_clear = not first or squashed(first) in v.ROLES or first == sheet.header[corner]
         return is_clear and any(cells[corner + 1 :]) and not any(map(is_number, cells))
 
-    is_long = any(v.ROLES.get(squashed(cell)) == "moment" for cell in sheet.header) and any(
-        read_label(cell).part == "value" for cell in sheet.header
-    )
-    while (
-        above
-        and not is_long
-        and len(header) < 3
-        and is_headings(above[-1])
-        and not above[-1][0].endswith(":")
-    ):
-        if squashed(above[-1][corner]) in v.ROLES and not header_rank(above[-1])[0]:
+    most_rows = 1 if is_long(sheet.header) else _MOST_HEADER_ROWS
+    while above and len(header) < most_rows and is_headings(above[-1]):
+        if above[-1][corner] and not header_rank(above[-1])[0]:
             break
         header.insert(0, above.pop())
-    while (
-        below and not is_long and len(header) < 4 and is_headings(below[0][1]) and header_rank(below[0][1])[1]
-    ):
+    while below and len(header) < most_rows and is_headings(below[0][1]) and header_rank(below[0][1])[1]:
         header.append(below.pop(0)[1])
     titles = [", ".join(filter(None, cells)) for cells in above]
     return titles, header, [line for line in below if line[1] not in header]
@@ -171,7 +162,8 @@ def _recognise_by_contents(table: Table) -> None:
 
 def _attach_parts(table: Table) -> None:
     parts = table.having("part")
-    for part in parts:
+    # One that names its sex or year goes before one that does not.
+    for part in sorted(parts, key=lambda part: not any(part.label[:4])):
         stated = [name for name in ("moment", "sex", "ages", "year") if getattr(part.label, name)]
         owners = [
             column

@@ -17,6 +17,7 @@ from abm.scenario.surveys.sheets import is_number
 ShareTest = Callable[[str], bool]
 SUBGROUPS = "subgroups"
 _LONGEST_NAME = 7
+_FOOTER = re.compile(r"(sources?|notes?) ?:|[*†‡¹²³]", re.IGNORECASE)
 
 
 class Cell(NamedTuple):
@@ -66,12 +67,11 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
     for row in rows:
         texts = [text for column in table.columns if (text := row.text(column.key))]
         cells = [Cell(row, column.key, column) for column in values if row.text(column.key)]
-        if not any(is_number(cell.text) or not cell.has_figure for cell in cells) and (
-            not cells or len(texts) == 1 or not any(map(re.compile(r"\d|#").search, texts[1:] or texts))
-        ):
+        if not _holds_figures(cells, texts):
             if len(texts) == 1 and not table.is_own and (year_in(texts[0]) or not texts[0][0].isdigit()):
                 section, other_section = _section(texts[0], section)
-            is_country = len(texts) > 2 and table.having("country")
+            # Wide downloads list every country, with or without figures.
+            is_country = len(texts) > 2 and len(values) > 1 and table.having("country")
             if (len(texts) > 1 or table.is_own or other_section) and not is_country:
                 findings.skip("lines with no figure", row.line)
             continue
@@ -89,6 +89,15 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
                 )
             entry.label = about.label.filled_from(label).filled_from(section)
             yield entry
+
+
+def _holds_figures(cells: list[Cell], texts: list[str]) -> bool:
+    """A mistyped figure counts, so that it is refused and not passed over. A footer's words do not."""
+    if any(is_number(cell.text) for cell in cells):
+        return True
+    if len(texts) < 2 or _FOOTER.match(texts[0]):
+        return False
+    return any(not cell.has_figure or re.search(r"[\d#]|^inf", cell.text) for cell in cells)
 
 
 def _section(text: str, before: Label) -> tuple[Label, str]:

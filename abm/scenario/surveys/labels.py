@@ -25,7 +25,12 @@ _AGES = re.compile(
     r"|(?<![\d.])(?P<over>\d{1,2})(?: years)? ?(?:\+|plus|(?:and|or) (?:over|older|above)|(?:ans )?et plus)"
     r"|(?:≥|>=) ?(?P<least>\d{1,2})\b|(?:<|\bunder) ?(?P<under>\d{1,2})\b"
 )
-_NOISE = re.compile(r"\b(5|10|five|ten)[- ]year (age )?groups?|\bper (person[- ])?year\b|\bannum\b")
+_NOISE = re.compile(
+    r"\b(5|10|five|ten)[- ]year (age )?groups?|\bage groups?|\bper (person[- ])?year\b|\bannum\b"
+)
+_RUN_TOGETHER = re.compile(
+    r"\b(national|hiv|art|ci|lower|upper)(?=prev|incid|coverage|low|high|upper|ci\b|bound)"
+)
 _SIGNS = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("_¹²³⁴⁵⁶⁷⁸⁹⁰ᵃᵇᶜ*†‡", " "))
 
 
@@ -105,6 +110,7 @@ def _band(match: re.Match[str]) -> AgeBand:
 def _take_facts(text: str) -> tuple[Label, list[str]]:
     """Everything but the moment and the part, and the words that are left."""
     text = _NOISE.sub(" ", plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=CI)(?=[A-Z][a-z])", " ", text[:500])))
+    text = _RUN_TOGETHER.sub(r"\1 ", text)
     level = _LEVEL.search(text) or _LEVEL_AFTER.search(text)
     text = _LEVEL_AFTER.sub(" ", _LEVEL.sub(" ", text))
     units = {int(re.sub(r"\D", "", match[1] or "1000")) for match in _PER.finditer(text)}

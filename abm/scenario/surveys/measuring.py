@@ -33,6 +33,17 @@ def standard_error_of(entry: Entry, value: float, unit: Unit, findings: Findings
         raise parts["interval"].error("write an interval as two numbers, as in 3.0-5.8")
     error = None
     if cell := parts.get("standard_error") or parts.get("two_errors"):
+        if (
+            per == 100
+            and value == 0
+            and entry.table.is_own
+            and not (has_sign(entry.cell) or has_sign(cell) or cell.column.label.per)
+        ):
+            # A bare 0 shows no unit for its error to share.
+            findings.note(
+                "the standard error of a value of 0 is read as a fraction. For percent, put % after it"
+            )
+            per = 1
         error = _stated(entry, cell, value, per) / (1 if "standard_error" in parts else 2)
     error = error or _from_interval(entry, parts, value, per)
     if error or not entry.is_share or entry.label.moment == "incidence":

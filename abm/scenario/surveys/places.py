@@ -26,6 +26,7 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
     places: dict[Entry, _Place] = {}
     for table in {id(entry.table): entry.table for entry in entries}.values():
         places |= _places(table, [entry for entry in entries if entry.table is table], findings)
+    places = _spelt_alike(places)
     countries = list(dict.fromkeys(place.country for place in places.values() if place.country))
     areas = list(dict.fromkeys(place.area for place in places.values() if place.area))
     chosen = countries[:1] if asked is None else _matching(asked, countries)
@@ -42,8 +43,8 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
                 + (f"Did you mean {some(near)}? Give one as --country" if near else f"It has {some(names)}")
             )
             chosen = countries[:1]
-    elif len({names[0] for names in (countries if asked is None else chosen)}) > 1:
-        names = [names[0] for names in (countries if asked is None else chosen)]
+    elif len(candidates := countries if asked is None else chosen) > 1:
+        names = [names[0] for names in candidates]
         findings.problem(f"it has {len(names)} countries ({some(names)}). Pick one with --country")
         chosen = chosen[:1]
 
@@ -55,6 +56,17 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
     for area in left_out:
         findings.skip("sub-national rows", area)
     return national
+
+
+def _spelt_alike(places: dict[Entry, _Place]) -> dict[Entry, _Place]:
+    """Rows that share a country's name or code, in any case, are of one country."""
+    by_word: dict[str, Names] = {}
+    usual: dict[Names, Names] = {}
+    for names in dict.fromkeys(place.country for place in places.values()):
+        words = [words_of(name) for name in names]
+        usual[names] = next((by_word[word] for word in words if word in by_word), names)
+        by_word |= dict.fromkeys(words, usual[names])
+    return {entry: _Place(usual[place.country], place.area) for entry, place in places.items()}
 
 
 def _places(table: Table, entries: list[Entry], findings: Findings) -> dict[Entry, _Place]:

@@ -36,13 +36,20 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) and not re.match(r"(19|20)\d\d(\.0)?($| ?\[)", cell)
 
 
-def header_rank(cells: list[str]) -> tuple[bool, int]:
-    """Whether a row names a column such as age or country, and how many of its cells are understood."""
+def is_long(header: list[str]) -> bool:
+    """Whether each row names its own moment, so that the header is this one row."""
+    headings = [squashed(cell) for cell in header]
+    return "moment" in map(v.ROLES.get, headings) and "value" in map(v.PLAIN_HEADINGS.get, headings)
+
+
+def header_rank(cells: list[str]) -> tuple[int, int]:
+    """2 for a row that names a moment and a value, 1 if it names a column such as age, or else 0; then how
+    many of its cells are understood."""
     if len(cells) > MOST_COLUMNS or any(map(is_number, cells)):
-        return False, 0
+        return 0, 0
     roles = [squashed(cell) in v.ROLES for cell in cells]
     known = sum(role or read_label(cell).says_something for cell, role in zip(cells, roles, strict=True))
-    return any(roles) and known > 1, known
+    return (any(roles) and known > 1) + is_long(cells), known
 
 
 def read_sheets(path: Path, findings: Findings) -> list[Sheet]:
@@ -65,9 +72,7 @@ def _csv_sheets(path: Path) -> Iterator[Sheet]:
     lines = list(first_lines(text))
     # A line with a figure is data by whichever separator shows the figure.
     data = {line for _, line, cells in lines if any(map(is_number, cells))}
-    ranks = [
-        header_rank(cells) if len(cells) > 1 or line not in data else (False, 0) for _, line, cells in lines
-    ]
+    ranks = [header_rank(cells) if len(cells) > 1 or line not in data else (0, 0) for _, line, cells in lines]
     if lines and max(ranks)[1]:
         separator, line, header = lines[ranks.index(max(ranks))]
         above = [cells for mark, at, cells in lines if mark == separator and at < line and any(cells)]

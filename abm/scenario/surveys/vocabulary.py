@@ -70,7 +70,7 @@ SEXES = _spellings(
 )
 TOTALS = frozenset(("all", "total", "overall", "national", "nationwide", "tous"))
 _FILLERS = """a the of in on at to and or among for who are is that with their by age aged ages year years yrs
-y old adult adults people persons person population general sexes respondents group groups grouped rate share
+y old adult adults people persons person population general sexes respondents grouped rate share
 prop proportion p value estimate estimated est annual data epi de du des la le les chez ans anos"""
 FILLERS = frozenset(_FILLERS.split())
 """Words that do not change what a figure measures."""
