@@ -57,6 +57,8 @@ _HOMES = {
     "age_profile": "abm.studies.profiles",
     "compare": "abm.studies.comparison",
     "sweep": "abm.studies.sweeps",
+    "path": "abm.studies.paths",
+    "Paths": "abm.studies.paths",
     "replicate": "abm.studies.replicate",
     "read_targets": "abm.studies.surveys",
     "calibrate": "abm.studies.calibration",

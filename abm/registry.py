@@ -23,6 +23,10 @@ class ModelEntry:
     """A quicker `solver` that may leave out unstable equilibria."""
     economy: str | None = None
     """For search models, a subclass of `abm.models.search.economy.Economy`."""
+    path: str | None = None
+    """A function from a list of `Scenario`s to their `abm.studies.paths.result.Paths`."""
+    has_calendar: bool = False
+    """Whether its time is calendar years, by which its tables of ages, partners and beliefs are also kept."""
 
 
 MODELS: Mapping[str, ModelEntry] = {
@@ -83,6 +87,8 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.life_course.solver:find_solutions",
         engines={"population": "abm.engines.life_course.simulator:LifeCourseAgents"},
         replicate=None,
+        path="abm.studies.paths.life_course:find_paths",
+        has_calendar=True,
     ),
 }
 

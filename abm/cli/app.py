@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from abm import __version__
-from abm.cli import calibrate, costs, report, runs, scenarios, sensitivity, studies, targets
+from abm.cli import calibrate, costs, path, report, runs, scenarios, sensitivity, studies, targets
 
 app = typer.Typer(
     add_completion=False,
@@ -34,6 +34,7 @@ def _abm(
 app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.show)
 app.command()(scenarios.solve)
+app.command()(path.path)
 app.command()(runs.run)
 app.command()(runs.summary)
 app.command()(report.report)

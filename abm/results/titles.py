@@ -33,6 +33,23 @@ _TITLES = {
     "dalys_lost_per_1000": "DALYs lost per 1,000 people",
     "cost_per_1000": "Cost per 1,000 people",
     "aids_deaths": "AIDS deaths a year, per seed",
+    "diagnosed": "Infected who know it",
+    "treated": "On treatment",
+    "symptomatic": "Ill with AIDS",
+    "married": "Married",
+    "no_partner_12m": "No partner in twelve months",
+    "spouse_only_12m": "Only a spouse in twelve months",
+    "casual_partner_12m": "A casual partner in twelve months",
+    "casual_partner_rate": "Casual partners a person-year",
+    "circumcised": "Men who are circumcised",
+    "discordant": "Couples with HIV in which only one has it",
+    "total_infections": "Infections in all years, nationally",
+    "total_aids_deaths": "AIDS deaths in all years, nationally",
+    "national_people": "Adults, nationally",
+    "national_infected": "Adults with HIV, nationally",
+    "national_infections": "Infections a year, nationally",
+    "national_aids_deaths": "AIDS deaths a year, nationally",
+    "mean_partners_12m": "Mean partners in twelve months",
     "mean_partners": "Mean partners",
     "share_none": "No partner",
     "share_two_or_more": "Two or more partners",
@@ -44,8 +61,18 @@ _TITLES = {
     "years_lost_per_death": "Years lost per death",
     "years_lost_per_1000": "Years lost per 1,000 person-years",
 }
+_OF_A_NATION = (
+    *("hiv_15_49", "hiv_men_15_49", "hiv_women_15_49", "incidence_15_49", "art_coverage"),
+    *("casual_partner_12m_15_49", "condom_share", "total_infections", "total_aids_deaths", "unmatched_share"),
+)
 _GROUPED = re.compile(r"(.+?)(?:_(men|women|circumcised|uncircumcised))?(_15_49)?")
 _POOL = re.compile(r"pool_(men|women)_(protected|unprotected|marriage)")
+
+
+def parts_of(column: str) -> tuple[str, str | None, bool]:
+    """A column's moment, the group that it names if any, and whether it is of ages 15 to 49."""
+    parts = _GROUPED.fullmatch(column)
+    return (parts[1], parts[2], bool(parts[3])) if parts else (column, None, False)
 
 
 def title_of(moment: str, *, difference: bool = False) -> str:
@@ -61,6 +88,8 @@ def title_of(moment: str, *, difference: bool = False) -> str:
 
 def headline_moments(moments: list[str]) -> list[str]:
     """The few of a run's moments that a reader looks for first."""
+    if "total_infections" in moments:
+        return [name for name in _OF_A_NATION if name in moments]
     first = ("hiv", "hiv_men", "hiv_women", "hiv_15_49", "incidence", "art_coverage")
     behaviour = ("single", "singles_having_sex", "casual_share", "condom_share", "unmatched_share")
     chosen = [name for name in (*first, *behaviour) if name in moments]

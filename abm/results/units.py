@@ -5,6 +5,11 @@ import re
 
 _SHARE = re.compile(
     r"^(hiv|share_|pool_|incidence|single|married_by|ever_married|art_coverage|symptomatic|treated)|_share($|_)"
+    r"|^(diagnosed|married|no_partner_12m|spouse_only_12m|casual_partner_12m|circumcised|discordant)"
+    r"(_men|_women)?(_15_49)?$"
+)
+_COUNT = re.compile(
+    r"(total_|national_)?(people|healthy|infected|infections|aids_deaths|other_deaths)(_men|_women)?(_15_49)?"
 )
 
 
@@ -12,14 +17,21 @@ def is_share(moment: str) -> bool:
     return bool(_SHARE.search(moment))
 
 
+def is_count(moment: str) -> bool:
+    """Whether it is a number of people."""
+    return bool(_COUNT.fullmatch(moment))
+
+
 def label_of(moment: str) -> str:
     return f"{moment} (%)" if is_share(moment) else moment
 
 
 def on_screen(moment: str, value: float, *, signed: bool = False, digits: int = 2) -> str:
-    """Blank if missing."""
+    """Blank if missing. A nation's people are whole; a mean count per seed keeps its `digits`."""
     if math.isnan(value):
         return ""
+    if is_count(moment) and (digits == 0 or moment.startswith(("total_", "national_"))):
+        return f"{value:{'+' if signed else ''}z,.0f}"
     value *= 100 if is_share(moment) else 1
     is_small = not is_share(moment) and 1e-6 < abs(value) < 1
     return f"{value:{'+' if signed else ''}z.{digits + 2 * is_small}f}"
