@@ -88,7 +88,7 @@ def test_an_experiment_is_its_changes_and_not_its_baselines(tmp_path):
 
     assert experiment_changes(exact, "circumcision") == {"transmission.men_unprotected": 0.04}
     assert experiment_changes(paper, child) == {"transmission.men_unprotected": 0.04, "utility.protected": 3}
-    assert experiment_changes(exact, child) == {"utility.protected": 3}
+    assert experiment_changes(exact, child) == experiment_changes(paper, child)
     with pytest.raises(abm.InputError, match="changes no key"):
         experiment_changes(paper, "malawi-2010")
 

@@ -39,7 +39,7 @@ def show(scenario: ScenarioArgument, assignments: Set = None) -> None:
     ]
     print_table(("key", "value", "unit", "source", "meaning"), rows, text_columns=5)
     print("", *(f"[{number}] {source}" for number, source in enumerate(sources, 1)), sep="\n")
-    notes([loaded.caution])
+    notes([loaded.caution, *loaded.notes])
 
 
 def _brief(value: object) -> str:
@@ -79,7 +79,7 @@ def solve(
         print_json(records if every else records[0])
     else:
         _print_solutions(found, every)
-    notes([found[0].scenario.caution, *([] if every else found[0].notes)])
+    notes([found[0].scenario.caution, *found[0].scenario.notes, *([] if every else found[0].notes)])
     if out is not None:
         note(f"Policy table saved as {found[0].save(out)}")
 

@@ -1,11 +1,13 @@
-"""What a policy changes."""
+"""What a policy changes. `+`, calibration's experiments and sensitivity's policies all ask here."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
-from abm.scenario.files import read_ancestors, read_scenario
+from abm.scenario.files import read_scenario
+from abm.scenario.lineage import Step, differing
 from abm.scenario.scenario import Scenario
 
 _NOT_POLICIES = ("conventions.", "solver.", "patience.points")
@@ -18,36 +20,129 @@ def policy_changes(base: Scenario, policy: Scenario) -> dict[str, Any]:
             f"{policy.name} is a {policy.model} scenario and {base.name} a {base.model} "
             "one. Use two of one model."
         )
-    before = base.values()
-    return {key: value for key, value in policy.values().items() if before.get(key) != value}
+    return differing(base.values(), policy.values())
+
+
+def policy_alone(base: Scenario, policy: Scenario) -> dict[str, Any]:
+    """The dotted keys and values that put `policy` into effect in `base`.
+
+    They are its own changes and those of the policies that it extends, back to the nearest baseline and
+    without any that `base` has been through. One that extends nothing is all in which it differs from `base`.
+    """
+    everything = policy_changes(base, policy)
+    if not policy.ancestors:
+        return everything
+    before: dict[str, Any] = {}
+    after: dict[str, Any] = {}
+    for step in _policy_steps(base, policy):
+        before, after = {**step.before, **before}, {**after, **step.after}
+    return differing(before, after)
+
+
+def _policy_steps(base: Scenario, policy: Scenario) -> list[Step]:
+    """Oldest first. The file that was named always counts, and in full."""
+    steps: list[Step] = []
+    for distance, step in enumerate(reversed(policy.lineage)):
+        if (distance == 0 and step.name) or (not step.name and step not in base.lineage):
+            steps.append(step)
+        elif not step.is_baseline and not _has_taken(base, step):
+            kept = {key: value for key, value in step.after.items() if not key.startswith(_NOT_POLICIES)}
+            steps.append(step._replace(after=kept))
+        if step.is_baseline:
+            break
+    return steps[::-1]
+
+
+def _has_taken(base: Scenario, step: Step) -> bool:
+    # A table that was saved without its lineage has only its name to go by.
+    return step in base.lineage or (step.name == base.name and not base.ancestors)
+
+
+def describe_changes(changes: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {str(value)[:40]}"
+        for key, value in changes.items()
+    )
 
 
 def with_policy(base: Scenario, policy_file: Path) -> Scenario:
-    """`base` with the changes that a file makes to the scenario that it extends."""
+    """BASE+POLICY: `base` with `policy_alone` of a file. Its `notes` list what was applied."""
     policy = None if policy_file.suffix.lower() == ".parquet" else read_scenario(policy_file)
     if policy is None or not policy.ancestors:
         raise InputError(f"{policy_file} extends nothing, so it has no changes to add to {base.name} with +.")
-    policy_changes(base, policy)  # refuses another model
-    changes = policy_changes(read_ancestors(policy_file)[-1], policy)
-    combined = base.with_values(changes, name=f"{base.name}+{policy.name}", origin=policy_file.name)
-    return replace(combined, description=policy.description, ancestors=(*base.ancestors, base.name))
+    name, changes, before = f"{base.name}+{policy.name}", policy_alone(base, policy), base.values()
+    step = Step(policy.name, policy.lineage[-1].is_baseline, {k: before.get(k) for k in changes}, changes)
+    return replace(
+        base.with_values(changes, name=name, origin=policy_file.name),
+        description=policy.description,
+        ancestors=(*base.ancestors, base.name),
+        lineage=(*base.lineage, step),
+        notes=(
+            *base.notes,
+            f"{name} is {base.name} with {describe_changes(changes) or 'no change'}.",
+            *inheritance_notes(base, policy),
+            *_replacement_notes(base, name, changes),
+        ),
+    )
+
+
+def inheritance_notes(base: Scenario, policy: Scenario) -> list[str]:
+    """Which other files' changes come with `policy`, as one of them may be meant as a baseline."""
+    names = [
+        step.name for step in _policy_steps(base, policy) if step.name in policy.ancestors and step.after
+    ]
+    if not names:
+        return []
+    return [
+        f"{policy.name} brings the changes of {' and '.join(names)}, which it extends. A file that says "
+        'kind = "baseline" keeps its changes to itself.'
+    ]
+
+
+def _replacement_notes(base: Scenario, name: str, changes: Mapping[str, Any]) -> list[str]:
+    """Two policies may set one key, such as a cost."""
+    values, earlier = base.values(), set[str]()
+    for step in base.lineage:
+        earlier = set() if step.is_baseline else earlier | set(step.after)
+    lost = {key: values[key] for key in differing(values, changes) if key in earlier}
+    if not lost:
+        return []
+    return [
+        f"In {name}, the later value replaces {base.name}'s {describe_changes(lost)}: the two are not added. "
+        "For both, write a policy that gives their joint value."
+    ]
 
 
 def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
     """Differences that a reader would wrongly put down to the policy."""
     changes = policy_changes(base, policy) if base.model == policy.model else {}
-    if (
-        changes
-        and policy.ancestors
-        and base.name not in policy.ancestors
-        and policy.name not in base.ancestors
-    ):
-        return [
-            f"{policy.name} is based on {policy.ancestors[-1]}, not on {base.name}, so they differ in "
-            f"{', '.join(changes)}. For the policy alone, name it {base.name}+{policy.name}."
+    if changes and policy.ancestors and policy.name not in base.ancestors:
+        between = [
+            step.name
+            for step in policy.lineage[1:]
+            if step.is_baseline and step.name in policy.ancestors and not _has_taken(base, step)
         ]
+        if between or base.name not in policy.ancestors:
+            alone = policy.name.rpartition("+")[2] if policy.notes else policy.name
+            return [
+                f"{policy.name} is based on {(between or policy.ancestors)[-1]}, not on {base.name}, so they "
+                f"differ in {', '.join(changes)}. For the policy alone, name it {base.name}+{alone}."
+            ]
     return [
         f"{policy.name} differs from {base.name} in {key}, which is a convention and not a policy."
         for key in changes
         if key.startswith(_NOT_POLICIES)
+    ]
+
+
+def overridden_notes(base: Scenario, policy: Scenario, keys: Iterable[str]) -> list[str]:
+    """If `keys`, which are set in both, undo some of the policy. The scenarios are as before that."""
+    changes = policy_alone(base, policy) if base.model == policy.model else {}
+    given = {key.strip().lower() for key in keys}
+    undone = [key for key in differing(base.values(), changes) if key in given]
+    if not undone:
+        return []
+    return [
+        f"{policy.name} changes {', '.join(undone)}, but --set, a grid or a sample gives it and {base.name} "
+        "the same value there, so that part of the policy has no effect."
     ]

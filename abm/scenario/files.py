@@ -6,6 +6,7 @@ from pathlib import Path
 
 from abm import limits
 from abm.errors import InputError
+from abm.scenario.lineage import Step, describes_baseline, step_between
 from abm.scenario.scenario import HEADER_KEYS, Layer, Scenario, build_scenario
 from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, read_toml
@@ -59,8 +60,33 @@ def read_scenario(path: Path) -> Scenario:
     scenario = build_scenario(
         name, models.pop() if models else "beliefs", layers, headers[-1]["description"], caution
     )
-    ancestors = (header["name"] or file.stem for (file, _), header in zip(chain[:-1], headers, strict=False))
-    return replace(scenario, ancestors=tuple(ancestors))
+    names = [header["name"] or file.stem for (file, _), header in zip(chain, headers, strict=True)]
+    lineage = _lineage(scenario, names, [header["kind"] for header in headers], layers)
+    return replace(scenario, ancestors=tuple(names[:-1]), lineage=lineage)
+
+
+def _lineage(scenario: Scenario, names: list[str], kinds: list[str], layers: list[Layer]) -> tuple[Step, ...]:
+    steps: list[Step] = []
+    before: Tree | None = None
+    for count, (name, kind, layer) in enumerate(zip(names, kinds, layers, strict=True), 1):
+        values = scenario.values() if count == len(layers) else _values_of(scenario.model, layers[:count])
+        if before is None or values is None:
+            given = flatten(layer.values) if steps else {}
+            step = step_between(name, {}, {k: v for k, v in (values or given).items() if k in given})
+        else:
+            step = step_between(name, before, values)
+        is_baseline = describes_baseline(kind, layer.sources, dict(step.after), origin=layer.origin)
+        steps.append(step._replace(is_baseline=is_baseline or not steps))
+        before = values
+    return tuple(steps)
+
+
+def _values_of(model: str, layers: list[Layer]) -> Tree | None:
+    """None for a file that is only valid once another completes it."""
+    try:
+        return build_scenario("", model, layers, "", "").values()
+    except InputError:
+        return None
 
 
 def read_ancestors(path: Path) -> list[Scenario]:

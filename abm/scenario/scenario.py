@@ -10,11 +10,12 @@ from pydantic import ValidationError
 
 from abm.errors import InputError
 from abm.registry import MODELS, load_part
+from abm.scenario.lineage import Step, step_between
 from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys
 from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, merge, nest
 
-HEADER_KEYS = ("extends", "model", "name", "description", "caution", "source", "sources")
+HEADER_KEYS = ("extends", "model", "name", "kind", "description", "caution", "source", "sources")
 
 
 class Layer(NamedTuple):
@@ -46,6 +47,10 @@ class Scenario:
     sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
     ancestors: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The names of the files that it extends, nearest last."""
+    lineage: tuple[Step, ...] = field(default=(), compare=False, repr=False)
+    """What each of those files, its own, and any overrides changed; oldest first."""
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """What each + in its name applied."""
 
     def tree(self) -> Tree:
         return self.parameters.model_dump(mode="json", exclude_none=True)
@@ -63,7 +68,9 @@ class Scenario:
         changed = build_scenario(
             name or self.name, self.model, [own, changes], self.description, self.caution
         )
-        return replace(changed, ancestors=self.ancestors)
+        step = step_between("", flatten(own.values), changed.values())
+        lineage = (*self.lineage, step) if step.after else self.lineage
+        return replace(changed, ancestors=self.ancestors, lineage=lineage, notes=self.notes)
 
     def renamed(self, name: str) -> "Scenario":
         return replace(self, name=name)
@@ -87,13 +94,21 @@ class Scenario:
             "caution": self.caution,
             "parameters": self.tree(),
             "sources": dict(self.sources),
+            "ancestors": list(self.ancestors),
+            "lineage": [step._asdict() for step in self.lineage],
+            "notes": list(self.notes),
         }
 
     @staticmethod
     def from_record(record: Mapping[str, Any], *, origin: str) -> "Scenario":
         layer = Layer(origin, Path(), record["parameters"], record["sources"])
-        return build_scenario(
-            record["name"], record["model"], [layer], record["description"], record["caution"]
+        return replace(
+            build_scenario(
+                record["name"], record["model"], [layer], record["description"], record["caution"]
+            ),
+            ancestors=tuple(record.get("ancestors", ())),
+            lineage=tuple(Step(**step) for step in record.get("lineage", ())),
+            notes=tuple(record.get("notes", ())),
         )
 
     def to_toml(self) -> str:

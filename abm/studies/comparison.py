@@ -10,7 +10,7 @@ from abm.models.search.solver import is_search_model
 from abm.models.search.views import frozen_moments, trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
-from abm.scenario.changes import mismatch_notes, policy_changes
+from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes
 
 VIEWS = ("equilibrium", "frozen", "trial")
 PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
@@ -55,7 +55,8 @@ def compare(
 
     `overrides` apply to the baseline and to every policy.
     """
-    first, *rest = (resolve(source, overrides) for source in [base, *listed(policies)])
+    given = [resolve(source) for source in [base, *listed(policies)]]
+    first, *rest = (resolve(source, overrides) for source in given)
     if not rest:
         raise InputError("Name at least one policy to compare with the baseline. See abm list.")
     before = scenario_of(first).values()
@@ -77,7 +78,13 @@ def compare(
     notes += [
         f"{solution.scenario.name}: {note}" for solution in (baseline, *solved) for note in solution.notes
     ]
-    notes += [note for policy in solved for note in mismatch_notes(baseline.scenario, policy.scenario)]
+    original, *others = map(scenario_of, given)
+    notes += original.notes
+    for other, policy in zip(others, solved, strict=True):
+        # A lone note would only repeat `changes`.
+        notes += other.notes if len(other.notes) > 1 else ()
+        notes += mismatch_notes(baseline.scenario, policy.scenario)
+        notes += overridden_notes(original, other, overrides or ())
     return Comparison(
         pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire"]),
         pd.DataFrame(changes, columns=["policy", "key", "baseline", "value"], dtype=object),

@@ -23,9 +23,10 @@ from abm.models.solving import (
     solve_quietly,
 )
 from abm.results.export import csv_text
+from abm.scenario.changes import describe_changes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
-from abm.studies.calibration.experiments import describe_changes, experiment_changes
+from abm.studies.calibration.experiments import experiment_changes
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
 from abm.studies.comparison import LEAST_RISE, PREVALENCES
 from abm.studies.running import Count, count_jobs
@@ -112,7 +113,7 @@ def sensitivity(
     for doubt in doubts:
         warnings.warn(doubt, AbmWarning, stacklevel=2)
     return Sensitivity(
-        base, indices, backfires, points, (*doubts, *remarks, *_remarks(points, indices, branch))
+        base, indices, backfires, points, (*doubts, *base.notes, *remarks, *_remarks(points, indices, branch))
     )
 
 

@@ -15,6 +15,7 @@ from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
 from abm.results.export import csv_text
 from abm.scenario.files import find_scenario, shipped_scenarios
+from abm.scenario.lineage import step_between
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent, descend
@@ -101,7 +102,9 @@ def calibrate(
         outputs.finish(text, csv_text(tables[0]))
     for doubt in doubts:
         warnings.warn(doubt, AbmWarning, stacklevel=2)
-    return Calibration(solution, *tables, (*doubts, *remarks), outputs.scenario if outputs else None)
+    return Calibration(
+        solution, *tables, (*doubts, *base.notes, *remarks), outputs.scenario if outputs else None
+    )
 
 
 def _run_starts(
@@ -138,6 +141,8 @@ def _fitted_scenario(
     return replace(
         fitted,
         description=f"{base.name} fitted to {targets}",
+        lineage=(*base.lineage, step_between(name, base.values(), fitted.values(), is_baseline=True)),
+        notes=(),
         caution=base.caution if caution in base.caution else f"{base.caution} {caution}".strip(),
         sources={**fitted.sources, **dict.fromkeys(loose, f"fitted to {targets}, but not pinned down")},
     )

@@ -55,7 +55,7 @@ def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None,
         changed = {*fitted, *policy_changes(load_scenario(extends), scenario)}
         values = {key: value for key, value in values.items() if key in changed}
     header = {"model": scenario.model} if extends is None else {"extends": extends}
-    header |= {"description": scenario.description, "caution": scenario.caution}
+    header |= {"kind": "baseline", "description": scenario.description, "caution": scenario.caution}
     sources = {key: scenario.sources.get(key, "default") for key in values}
     body = header | nest(values, origin=scenario.name) | {"sources": sources}
     comment = "".join(c if c.isprintable() or c == "\n" else "?" for c in f"Written by\n{command}")

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from abm.errors import InputError
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, check_branch, load_scenario, solve_quietly
+from abm.scenario.changes import mismatch_notes
 from abm.scenario.ranges import Range, parse_range
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
@@ -52,16 +54,23 @@ def sweep(
         raise InputError(
             "Give one or two ranges, as KEY=FROM:TO:POINTS, or else one scenario to sweep towards."
         )
+    notes = list(base.notes)
     if len(spans) == 2:
-        return _grid(base, spans, branch, workers, progress)
+        return _with_notes(_grid(base, spans, branch, workers, progress), notes)
     if to is None:
         line = line_along(base, *spans.popitem())
     else:
         count = count_option("--points", points, least=2, most=limits.SWEEP_POINTS)
-        line = line_between(base, load_scenario(to, overrides=overrides), Range(0, 1, count))
+        other = load_scenario(to, overrides=overrides)
+        line = line_between(base, other, Range(0, 1, count))
+        notes += [*other.notes, *mismatch_notes(base, other)]
     if is_search_model(base) and line.is_continuous:
-        return follow_branches(line, progress=progress)
-    return solve_each_point(line, jobs=workers, progress=progress)
+        return _with_notes(follow_branches(line, progress=progress), notes)
+    return _with_notes(solve_each_point(line, jobs=workers, progress=progress), notes)
+
+
+def _with_notes(found: Sweep, notes: list[str]) -> Sweep:
+    return replace(found, notes=tuple(dict.fromkeys([*found.notes, *notes])))
 
 
 def _grid(base: Scenario, spans: dict[str, Range], branch: str, jobs: int, progress: bool) -> Sweep:
