@@ -1,6 +1,7 @@
 """abm costs."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 
 from abm.cli.arguments import FolderArgument, option
 from abm.cli.printing import notes, print_json, print_table
-from abm.errors import InputError
+from abm.errors import AbmWarning, InputError
 from abm.scenario.text import parse_number
 
 if TYPE_CHECKING:
@@ -26,7 +27,9 @@ def costs(
     first_year: Annotated[str | None, option("N", "First year counted. Default: the policy's first.")] = None,
     last_year: Annotated[str | None, option("N", "Last year counted. Default: the run's last.")] = None,
     population: Annotated[str | None, option("N", "Scale totals to this many people.")] = None,
-    baseline: Annotated[str | None, option("NAME", "Scenario to compare with. Default: the first.")] = None,
+    baseline: Annotated[
+        str | None, option("NAME", "Scenario to compare with, point by point in a grid. Default: the first.")
+    ] = None,
     per: Annotated[
         str | None, option("infection|life-year|daly", "The frontier's unit. Default: daly.")
     ] = None,
@@ -42,9 +45,12 @@ def costs(
 ) -> None:
     """Print what each policy of a run costs and averts, and the frontier, with 95% intervals."""
     from abm.results.costs import cost_effectiveness
+    from abm.results.folder import load
 
+    with warnings.catch_warnings(action="ignore", category=AbmWarning):  # the notes below repeat them
+        stored = load(folder)
     priced = cost_effectiveness(
-        folder,
+        stored,
         baseline=baseline,
         cost_per_person_year=_pairs("--cost", cost, "SCENARIO=AMOUNT, as in --cost circumcision=1.5"),
         cost_per_treated_year=treatment_cost,
@@ -64,7 +70,9 @@ def costs(
         tables = {"table": priced.table.to_dict("records"), "frontier": priced.frontier.to_dict("records")}
         print_json({"baseline": priced.baseline, "per": priced.per, **tables, "notes": list(priced.notes)})
     else:
-        _print(priced)
+        for number, point in enumerate(priced.by_baseline()):
+            print(end="\n" * bool(number))
+            _print(point)
     notes(priced.notes)
 
 
@@ -122,7 +130,7 @@ def _print(priced: "CostEffectiveness") -> None:
         ]
         print_table(("measure", "mean", "95% interval"), [line for line in lines if line[1]])
         print()
-    print("Frontier, in order of cost")
+    print(f"Frontier, in order of cost, against {priced.baseline}")
     print_table(
         ("scenario", "status", "cost", EFFECTS[priced.per], f"cost per further {priced.per}", "95% interval"),
         [

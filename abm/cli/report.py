@@ -20,7 +20,10 @@ def report(
     ] = None,
     baseline: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Scenario to take differences from. Default: the first."),
+        typer.Option(
+            metavar="NAME",
+            help="Scenario to take differences from, point by point in a grid. Default: the first.",
+        ),
     ] = None,
     export: Annotated[
         Path | None,

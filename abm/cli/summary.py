@@ -18,7 +18,8 @@ _MOST_IN_FULL = 6
 def summary(
     folder: FolderArgument,
     baseline: Annotated[
-        str | None, option("NAME", "Scenario to take differences from. Default: the first.")
+        str | None,
+        option("NAME", "Scenario to take differences from, point by point in a grid. Default: the first."),
     ] = None,
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""
@@ -28,9 +29,11 @@ def summary(
 
 
 def print_summary(stored: "Run", baseline: str | None = None) -> None:
-    from abm.results.summary import differences, summary
+    from abm.results.pairing import baselines_in
+    from abm.results.summary import paired_moments, summary
 
-    manifest, moments, gaps = stored.manifest, summary(stored), differences(stored, baseline=baseline)
+    manifest, compared = stored.manifest, baselines_in(stored, baseline)
+    moments, gaps = summary(stored), paired_moments(stored, compared.of)
     print(
         f"{stored.path}: {manifest.engine} engine, {manifest.seeds:,} seeds of "
         f"{manifest.options['agents']:,} agents"
@@ -50,7 +53,9 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
         _print_in_full(moments, gaps)
         solutions = map(stored.solution, moments["scenario"].unique())
         remarks = [f"{solution.scenario.name}: {text}" for solution in solutions for text in solution.notes]
-    notes([*(scenario.caution for scenario in manifest.scenarios), *manifest.notes, *remarks])
+    notes(
+        [*(scenario.caution for scenario in manifest.scenarios), *manifest.notes, *compared.notes, *remarks]
+    )
 
 
 def _interval(row: Any, *, signed: bool = False) -> str:
@@ -90,10 +95,13 @@ def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
 
 
 def _print_briefly(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
-    paired = {row.scenario: _paired(row) for row in gaps[gaps["moment"] == "hiv"].itertuples()}
+    paired = {
+        row.scenario: (*_paired(row), row.baseline) for row in gaps[gaps["moment"] == "hiv"].itertuples()
+    }
     rows = moments[moments["moment"] == "hiv"].itertuples()
     print("\nhiv (%); abm.summary and abm.differences give every moment")
     print_table(
-        ("scenario", *_SIMULATED, *_PAIRED),
-        [(r.scenario, *_simulated(r), *paired.get(r.scenario, ("",) * 3)) for r in rows],
+        ("scenario", *_SIMULATED, *_PAIRED, "compared with"),
+        [(r.scenario, *_simulated(r), *paired.get(r.scenario, ("",) * 4)) for r in rows],
+        last_is_text=True,
     )

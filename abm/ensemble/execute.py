@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from abm.engines.base import Tallies
 from abm.ensemble.backends import Backend
+from abm.ensemble.baselines import histories
 from abm.ensemble.folder import RunFolder, stored_seeds
 from abm.ensemble.manifest import manifest_of
 from abm.ensemble.plan import Plan
@@ -30,6 +31,9 @@ class Execution:
         self.jobs, self.progress = jobs, progress
         self.manifest = manifest_of(plan)
         self._solved: dict[int, Solution] = {}
+        index_of = {name: index for index, name in enumerate(self.manifest.points)}
+        # Whose history each lives until the policy year. It is never a later one, so it is solved first.
+        self._history = [index_of[name] for name in histories(self.manifest.points).values()]
         points = [entry.point for entry in plan.entries]
         # A column is text if any of its values is, as with 120 and "none".
         self._text_keys = {
@@ -62,11 +66,16 @@ class Execution:
             solve_with_table, arguments, jobs=self.jobs, label="Solving" if self.progress else None
         )
         for index, result in zip(indices, results, strict=True):
+            shares_history = self.plan.options.policy_year is not None
             is_needed = len(self.plan.entries) == 1 or (
-                index == 0 and self.plan.options.policy_year is not None
+                index == 0 and shares_history and not any(self._history)
             )
             if isinstance(result, str) and is_needed:
                 raise SolveError(result)
+            baseline = self.manifest.scenarios[self._history[index]]
+            if shares_history and baseline.failure and not isinstance(result, str):
+                name = self.manifest.scenarios[index].name
+                result = f"{name}: it has no history to live, as {baseline.name} was not solved."
             self.manifest.scenarios[index].failure = result if isinstance(result, str) else None
             if not isinstance(result, str):
                 yield index, result
@@ -86,6 +95,7 @@ class Execution:
             self._check_stored_policies(done)
             self.manifest.created, self.manifest.tables = stored.created, stored.tables
             self.manifest.weights, self.manifest.notes = stored.weights, stored.notes
+            self.manifest.rules_version = stored.rules_version
             # Fewer seeds than are stored removes nothing.
             if (most := np.flatnonzero(done.any(axis=0)).max(initial=-1) + 1) > self.manifest.seeds:
                 self.manifest.seeds, self.manifest.command = max(int(most), stored.seeds), stored.command
@@ -127,7 +137,7 @@ class Execution:
 
     def _work(self, index: int) -> Work:
         entry, options = self.plan.entries[index], self.plan.options
-        baseline = None if options.policy_year is None else self._solution(0)
+        baseline = None if options.policy_year is None else self._solution(self._history[index])
         simulator = self.plan.simulator_class(entry.scenario.model)(self._solution(index), options, baseline)
         point = {key: str(value) if key in self._text_keys else value for key, value in entry.point.items()}
         return Work(simulator, {"scenario": entry.scenario.name} | point)

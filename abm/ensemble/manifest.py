@@ -11,11 +11,11 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from abm import __version__
+from abm.ensemble.faults import RULES_VERSION, half_applied, wrong_histories
 from abm.ensemble.options import changed_options, flag_of
 from abm.ensemble.plan import Plan
 from abm.errors import InputError
 from abm.files import replacing
-from abm.scenario.changes import mismatch_notes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import file_stem
 
@@ -61,8 +61,15 @@ class Manifest(BaseModel):
     tables: list[str] = []
     weights: dict[str, str] = {}
     notes: list[str] = []
+    rules_version: int = 1
+    """Of the rules for a policy's changes and a point's history, when the folder was made: see faults.py."""
     progress: dict[str, int] = {}
     """For people to read. What counts is the rows in summary/."""
+
+    @property
+    def points(self) -> dict[str, dict[str, Any]]:
+        """Every scenario's name, solved or not, with the values that a grid or sample gave it."""
+        return {scenario.name: scenario.point for scenario in self.scenarios}
 
     def write(self, folder: Path) -> None:
         with replacing(folder / FILE_NAME) as draft:
@@ -72,7 +79,7 @@ class Manifest(BaseModel):
 def manifest_of(plan: Plan) -> Manifest:
     scenarios = [
         StoredScenario(
-            **{key: value for key, value in entry.scenario.to_record().items() if key != "sources"},
+            **{k: v for k, v in entry.scenario.to_record().items() if k in StoredScenario.model_fields},
             point=dict(entry.point),
             policy_file=f"{number:04d}-{file_stem(entry.scenario.name)}.parquet",
         )
@@ -91,12 +98,8 @@ def manifest_of(plan: Plan) -> Manifest:
         first_seed=plan.seeds.start,
         seeds=len(plan.seeds),
         scenarios=scenarios,
-        notes=[
-            note
-            for entry in plan.entries
-            if not entry.point
-            for note in mismatch_notes(plan.entries[0].scenario, entry.scenario)
-        ],
+        notes=list(plan.notes),
+        rules_version=RULES_VERSION,
         packages={"hiv-abm": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
     )
@@ -172,6 +175,12 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     there, here = ([scenario.name for scenario in manifest.scenarios] for manifest in (stored, wanted))
     if there != here:
         return [*found, f"the scenarios are {_some(there)} there and {_some(here)} here"]
+    if wrong_histories(stored):
+        found.append(
+            "every point lived the first point's history there, and would live its own baseline's here"
+        )
+    if [s.parameters for s in stored.scenarios] != [s.parameters for s in wanted.scenarios]:
+        found += [f"{name} has only half its policy there" for name in half_applied(stored)]
     if stored.engine == wanted.engine:
         compare(
             "the engine's way of drawing has changed: its version for ",

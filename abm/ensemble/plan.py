@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, is_combination, resolve, scenario_of
 from abm.registry import MODELS, load_part
+from abm.scenario.changes import mismatch_notes, overridden_notes
 from abm.scenario.files import find_scenario
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import file_stem
@@ -43,6 +44,8 @@ class Plan:
     """Of the folder, under runs/."""
     arguments: tuple[str, ...]
     """How the scenarios were named and overridden, for the command that repeats the run."""
+    notes: tuple[str, ...] = ()
+    """What each + applied, and what would mislead in the differences from the baseline."""
 
     def simulator_class(self, model: str) -> type[Simulator]:
         return load_part(MODELS[model].engines[self.engine])
@@ -58,10 +61,13 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
             f"{run_files[0].path} is a run file, which must come alone. List the scenarios in it."
         )
     if run_files:
-        entries, name = _expand(run_files[0], overrides), run_files[0].path.stem
-        options = run_files[0].options | options
+        run_file = run_files[0]
+        named = [resolve(reference, folder=run_file.path.parent) for reference in run_file.scenarios]
+        entries, name = _expand(run_file, named, overrides), run_file.path.stem
+        options, shared_keys = run_file.options | options, [*run_file.overrides, *run_file.points[0]]
     else:
-        entries = [Entry(resolve(source, overrides), {}) for source in sources]
+        named, shared_keys = [resolve(source) for source in sources], []
+        entries = [Entry(resolve(source, overrides), {}) for source in named]
         name = "_".join(entry.scenario.name for entry in entries)
     for repeated, count in Counter(entry.scenario.name for entry in entries).items():
         if count > 1:
@@ -95,9 +101,20 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
             "--set",
             f"{key}={value if isinstance(value, str) else json.dumps(value, default=float)}",
         ]
+    notes = _notes(list(map(scenario_of, named)), entries, [*shared_keys, *(overrides or ())])
     return Plan(
-        entries, range(first, first + count), engine, branch, engine_options, folder, tuple(arguments)
+        entries, range(first, first + count), engine, branch, engine_options, folder, tuple(arguments), notes
     )
+
+
+def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[str]) -> tuple[str, ...]:
+    """`named` are the scenarios before `shared_keys` were set in them all."""
+    at_first_point = entries[:: len(entries) // len(named)]
+    base, *policies = (e.scenario.renamed(s.name) for e, s in zip(at_first_point, named, strict=True))
+    notes = [note for scenario in named for note in scenario.notes]
+    for original, policy in zip(named[1:], policies, strict=True):
+        notes += [*mismatch_notes(base, policy), *overridden_notes(named[0], original, shared_keys)]
+    return tuple(dict.fromkeys(notes))
 
 
 def _as_run_file(source: ScenarioLike) -> RunFile | None:
@@ -107,13 +124,12 @@ def _as_run_file(source: ScenarioLike) -> RunFile | None:
     return None if path.suffix.lower() == ".parquet" else read_run_file(Path(path))
 
 
-def _expand(run_file: RunFile, overrides: Overrides) -> list[Entry]:
+def _expand(run_file: RunFile, named: list[Scenario | Solution], overrides: Overrides) -> list[Entry]:
     for key in {key.lower() for key in overrides or ()} & run_file.points[0].keys():
         raise InputError(f"--set {key}: {run_file.path} varies that key. Change it there.")
     entries, origin = [], str(run_file.path)
-    for reference in run_file.scenarios:
-        source = resolve(reference, run_file.overrides, folder=run_file.path.parent, origin=origin)
-        source = resolve(source, overrides)
+    for given in named:
+        source = resolve(resolve(given, run_file.overrides, origin=origin), overrides)
         base = scenario_of(source)
         for number, point in enumerate(run_file.points):
             if not point:

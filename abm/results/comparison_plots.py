@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from abm.ensemble.baselines import sources
 from abm.errors import InputError
 from abm.results.drawing import (
+    MOST_SCENARIOS,
     add_legend,
     by_scenario,
     legend_key,
@@ -31,11 +33,13 @@ _MARKERS = "os^Dv<"
 def plot_differences(
     run: RunLike, *, moments: Names = None, scenarios: Names = None, baseline: str | None = None
 ) -> Figure:
-    """Each scenario less the baseline, paired by seed. By default it draws the headline shares; a moment
-    that is not a share gets a panel of its own."""
+    """Each scenario less its baseline, as in `differences`. By default it draws the headline shares; a
+    moment that is not a share gets a panel of its own."""
     stored = load(run)
-    colours = scenario_colours(stored, scenarios)
-    return draw_differences(stored, differences(stored, baseline=baseline), moments, colours)
+    gaps = differences(stored, baseline=baseline)
+    if scenarios is None and len(stored.scenarios) > MOST_SCENARIOS and not gaps.empty:
+        scenarios = list(gaps["scenario"].unique())  # baselines are not drawn, so they need no colours
+    return draw_differences(stored, gaps, moments, scenario_colours(stored, scenarios))
 
 
 def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict[str, str]) -> Figure:
@@ -44,7 +48,7 @@ def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict
     names = choose("moment", moments or list(filter(is_share, headline_moments(known))), known, run.path)
     sets = [s for s in ([n for n in names if is_share(n)], *([n] for n in names if not is_share(n))) if s]
     rows = rows.sort_values("scenario", key=lambda names: names.map(list(colours).index), kind="stable")
-    count, baseline = rows["scenario"].nunique(), rows["baseline"].iloc[0]
+    count, pairs = rows["scenario"].nunique(), dict(zip(rows["scenario"], rows["baseline"], strict=True))
     figure, panels = new_figure(len(sets), height_ratios=[len(each) + 1 for each in sets])
     figure.set_size_inches(8.4, 0.9 * len(sets) + len(names) * (0.32 + 0.08 * count) + 0.3)
     for panel, each in zip(panels, sets, strict=True):
@@ -58,7 +62,11 @@ def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict
         panel.set_yticks(range(len(each)), [wrapped(title_of(n).removesuffix(" (%)"), 20) for n in each])
         unit = " (percentage points)" if is_share(each[0]) else ""
         panel.set(xlabel=f"Difference{unit}", ylim=(len(each) - 0.5, -0.5))
-    return with_legend(figure, rows, colours, legend_key(f"Baseline: {baseline}", "black", linewidth=0.8))
+    if rows["baseline"].nunique() > 1:
+        add_legend(figure, [legend_key(f"{name} less {base}", colours[name]) for name, base in pairs.items()])
+        return figure
+    zero = legend_key(f"Baseline: {rows['baseline'].iloc[0]}", "black", linewidth=0.8)
+    return with_legend(figure, rows, colours, zero)
 
 
 def plot_grid(run: RunLike, *, moment: str = "hiv", keys: Names = None) -> Figure:
@@ -75,7 +83,7 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
     varied = choose("varied key", keys or list(points.columns[:MOST_KEYS]), list(points.columns), run.path)
     choose("moment", [moment], list(moments["moment"].unique()), run.path)
     rows = moments[moments["moment"] == moment]
-    sources = rows["scenario"].map(lambda name: _source_of(name, points.loc[name]))
+    source_of = rows["scenario"].map(sources(run.manifest.points))
     figure, panels = new_panels(len(varied), sharey=True)
     legend = {}
     for panel, key in zip(panels, varied, strict=True):
@@ -84,7 +92,7 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
             codes, words = pd.factorize(points[key].map(str))
             x = pd.Series(codes, points.index)
             panel.set_xticks(range(len(words)), [wrapped(word, 16) for word in words])
-        for at, (source, own) in enumerate(rows.groupby(sources, sort=False)):
+        for at, (source, own) in enumerate(rows.groupby(source_of, sort=False)):
             style = {"marker": _MARKERS[at % len(_MARKERS)], "markersize": 3.5, "linestyle": ""}
             colour, spread = COLOURS[at % len(COLOURS)], whiskers(own, "mean", scale_of(moment))
             y = scale_of(moment) * own["mean"]
@@ -97,9 +105,3 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
     crosses = [legend_key("Not solved", "black", marker="x", linestyle="")] if run.failures else []
     add_legend(figure, [*legend.values(), *crosses])
     return figure
-
-
-def _source_of(name: str, point: pd.Series) -> str:
-    """The scenario that a point varies: its name is that one's, then the point in brackets."""
-    start = name.rfind(f"[{point.index[0]}=")
-    return name[: start if start >= 0 else name.rfind("[")]

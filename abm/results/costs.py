@@ -1,44 +1,53 @@
-"""What each policy costs and what it buys, from a table with a row for each scenario, seed and year.
-
-Life years and DALYs are counted in one of two ways:
-
-- "horizon": the extra person-years lived within the years counted, less the extra disability in them;
-- "lifetime": all that the infections of those years will ever cost, as in Oster (2004). It needs the columns
-  life_years_lost and dalys_lost, and is used wherever they are filled in.
-"""
+"""What each policy costs and what it buys, from a table with a row for each scenario, seed and year."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from abm.ensemble.baselines import Baselines, baselines, sources
+from abm.ensemble.faults import faults
 from abm.errors import InputError
+from abm.results.accounting import (
+    ACCOUNTINGS,
+    KEYS,
+    LOSSES,
+    DisabilityWeights,
+    choose_accounting,
+    horizon_losses,
+    lifetime_losses,
+)
 from abm.results.folder import Run, load
-from abm.results.frontier import EFFECTS, CostEffectiveness, check_unit, price_totals
+from abm.results.frontier import EFFECTS, CostEffectiveness, check_unit, join_points, price_totals
+from abm.results.pairing import baselines_in
+from abm.results.seed_totals import columns_of
 from abm.scenario.text import count_option, number_option, suggest
 
-ACCOUNTINGS = ("horizon", "lifetime")
+__all__ = ["ACCOUNTINGS", "MOST_DISCOUNT", "DisabilityWeights", "cost_effectiveness"]
+
 MOST_DISCOUNT = 0.5
 
-_KEYS = ["scenario", "seed", "year"]
 _OUTCOMES = ["person_years", "hiv", "symptomatic", "treated", "infections", "aids_deaths"]
-_LOSSES = ["life_years_lost", "dalys_lost"]
 _WHICH_RUNS = "Costs need a run of Oster's model, or of a search model with --engine population."
 
 
-class DisabilityWeights(NamedTuple):
-    """The share of a year lost to ill health, for horizon accounting.
+class _Terms(NamedTuple):
+    """What is the same against every baseline."""
 
-    The defaults are the Global Burden of Disease 2021 weights without anaemia, as quoted in the MIGHTI
-    package: early HIV, AIDS without treatment, and HIV on treatment.
-    """
-
-    infected: float = 0.012
-    """Untreated and free of symptoms."""
-    symptomatic: float = 0.582
-    treated: float = 0.078
+    prices: Mapping[str, float]
+    treatment: float
+    first_year: int | str | None
+    last_year: int | str | None
+    rate: float
+    population: float | str | None
+    accounting: str | None
+    disability: DisabilityWeights | None
+    status_quo: str
+    """The run's first scenario, which is free unless it is given a cost."""
+    source_of: Mapping[str, str]
+    deaths: Mapping[str, float | None]
+    """Each scenario's quarterly chance of death from other causes, where it is known."""
 
 
 def cost_effectiveness(
@@ -60,9 +69,11 @@ def cost_effectiveness(
     """Every scenario against `baseline`, seed by seed.
 
     `years` is a years table, or a run or its folder. A run also supplies `baseline` (its first scenario),
-    `first_year` (its policy year) and `losses`.
+    `first_year` (its policy year) and `losses`. In a grid or sample, each point is priced against the
+    baseline at that point, unless `baseline` names one point.
 
-    `cost_per_person_year` prices scenarios by name, in place of their `cost` column if there is one.
+    `cost_per_person_year` prices scenarios by name, in place of their `cost` column if there is one; a name
+    without its point prices every point.
     `cost_per_treated_year` is added in all of them, the baseline too. The years counted run from
     `first_year` (by default the first with a cost in the table) to `last_year`, and costs and effects alike
     are discounted to the first at the yearly rate `discount`. `population` scales totals to that many people
@@ -72,27 +83,89 @@ def cost_effectiveness(
     rate = _discount_rate(discount)
     treatment = _amount("cost_per_treated_year", cost_per_treated_year)
     remarks: list[str] = []
+    deaths: dict[str, float | None] = {}
     if isinstance(years, str | os.PathLike):
         run = load(years)
         years, remarks = _years_of(run), _remarks_on(run)
-        baseline = run.scenarios[0] if baseline is None else baseline
+        source_of, compared = sources(run.manifest.points), baselines_in(run, baseline)
         first_year = run.manifest.options.get("policy_year") if first_year is None else first_year
         losses = run.table("losses") if rate and losses is None and "losses" in run.tables else losses
+        deaths = {s.name: s.parameters.get("per_quarter", {}).get("death") for s in run.manifest.scenarios}
+    else:
+        source_of, compared = _baselines_of_table(years, baseline)
+    if not compared.of:
+        raise InputError(
+            f"{compared.notes[0]} Choose another with --baseline."
+            if compared.notes
+            else f"There is only {compared.name}. Run it together with a policy: abm run BASE POLICY."
+        )
+    prices, status_quo = _prices(cost_per_person_year or {}, source_of), next(iter(source_of.values()))
+    counting = (first_year, last_year, rate, population, accounting, disability)
+    terms = _Terms(prices, treatment, *counting, status_quo, source_of, deaths)
+
+    groups = {base: base for base in compared.of.values()} | compared.of
+    tables = _by_baseline(years, groups)
+    if losses is not None and "scenario" in losses and len(tables) > 1:
+        losses_of: Mapping[str, pd.DataFrame | None] = _by_baseline(losses, groups)
+    else:
+        losses_of = dict.fromkeys(tables, losses)
+    counted = {base: _gains(rows, base, losses_of.get(base), terms) for base, rows in tables.items()}
+    reasons = [notes[-1] for gains, notes in counted.values() if gains["dalys_averted"].isna().any()]
+    unit = check_unit(per or ("infection" if reasons else "daly"))
+    if reasons and unit != "infection":
+        raise InputError(f"per = {per}: {reasons[0]} Put the cost per infection.")
+    points = [
+        price_totals(gains, baseline=base, per=unit, confidence=confidence).with_notes(*notes)
+        for base, (gains, notes) in counted.items()
+    ]
+    priced = points[0] if compared.name in counted else join_points(points, compared.name)
+    return priced.with_notes(*compared.notes, *remarks)
+
+
+def _baselines_of_table(years: pd.DataFrame, baseline: str | None) -> tuple[dict[str, str], Baselines]:
     if baseline is None:
         raise InputError('Name the baseline, as in baseline="oster": the rows of a table have no order.')
-    rows, names, notes = _paired_rows(years, baseline)
-    prices = _prices(cost_per_person_year or {}, names)
-    first, last = _years_counted(rows, first_year, last_year)
+    _check_columns(years.columns)
+    points: dict[str, dict] = {str(name): {} for name in years["scenario"].unique()}
+    return sources(points), baselines(points, baseline, where=f"baseline = {baseline}: the years table")
+
+
+def _check_columns(columns: Iterable[str]) -> None:
+    if missing := [column for column in KEYS + _OUTCOMES if column not in columns]:
+        raise InputError(f"The years table has no column {', '.join(missing)}. {_WHICH_RUNS}")
+
+
+def _by_baseline(rows: pd.DataFrame, groups: Mapping[str, str]) -> dict[str, pd.DataFrame]:
+    return {
+        str(base): own for base, own in rows.groupby(rows["scenario"].astype(str).map(groups), sort=False)
+    }
+
+
+def _gains(
+    years: pd.DataFrame, baseline: str, losses: pd.DataFrame | None, terms: _Terms
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each policy's cost and effects against one baseline, by seed; and notes, the last on life years."""
+    rate, treatment, disability = terms.rate, terms.treatment, terms.disability
+    rows, names, notes = _paired_rows(years)
+    first, last = _years_counted(rows, terms.first_year, terms.last_year)
     notes += _notes_on_history(rows, first)
+    history = rows[rows["year"] <= last]
     rows = rows[rows["year"].between(first, last)]
     _check_complete(rows, names, first, last)
 
-    price = rows["scenario"].map(prices).astype(float)
+    price = rows["scenario"].map(terms.prices).astype(float)
     cost = (price * rows["person_years"]).fillna(rows["cost"])
     if unpriced := list(rows["scenario"][cost.isna() & (rows["scenario"] != baseline)].unique()):
+        name = unpriced[0] if len(set(terms.source_of.values())) == 1 else terms.source_of[unpriced[0]]
         raise InputError(
-            f"{unpriced[0]} has no cost. Give its cost per person-year, even if that is 0, as in "
-            f"--cost {unpriced[0]}=1.5 or cost_per_person_year={{{unpriced[0]!r}: 1.5}}."
+            f"{name} has no cost. Give its cost per person-year, even if that is 0, as in "
+            f"--cost {name}=1.5 or cost_per_person_year={{{name!r}: 1.5}}."
+        )
+    source = terms.source_of[baseline]
+    if source != terms.status_quo and cost[rows["scenario"] == baseline].isna().any():
+        notes.append(
+            f"The baseline, {source}, has no cost, and is priced at 0. If it is a policy, every cost "
+            f"here is too high by its own: give that with --cost {source}=AMOUNT."
         )
     if treatment == 0 and (rows["treated"] > 0).any():
         notes.append(
@@ -100,17 +173,19 @@ def cost_effectiveness(
         )
     cost = cost.fillna(0.0) + treatment * rows["treated"] * rows["person_years"]
 
-    if _accounting(accounting, rows) == "lifetime":
+    if choose_accounting(terms.accounting, rows) == "lifetime":
         if disability is not None:
             raise InputError(
                 "Lifetime accounting takes its disability weights from the scenario. Set them there."
             )
-        lost = _lifetime_losses(rows, losses, rate)
+        lost = lifetime_losses(rows, losses, rate)
         notes.append(
             f"Life years and DALYs are all that the infections of years {first} to {last} will cost."
         )
     else:
-        lost, note = _horizon_losses(rows, disability or DisabilityWeights(), baseline)
+        deaths = {terms.deaths.get(name) for name in names}
+        death = deaths.pop() if len(deaths) == 1 else None
+        lost, note = horizon_losses(rows, history, disability or DisabilityWeights(), baseline, death)
         notes.append(note)
 
     # Each column counts a good: so cost is negated here, and back again below.
@@ -118,22 +193,17 @@ def cost_effectiveness(
     goods = goods.mul((1 + rate) ** (first - rows["year"]), axis=0)
     totals = goods.groupby([rows["scenario"], rows["seed"]]).sum(min_count=last - first + 1)
     gains = pd.concat(
-        {n: totals.loc[n] - totals.loc[baseline] for n in names if n != baseline}, names=_KEYS[:2]
+        {n: totals.loc[n] - totals.loc[baseline] for n in names if n != baseline}, names=KEYS[:2]
     )
     gains["cost"] = 0.0 - gains["cost"]
 
     people = rows["person_years"][(rows["scenario"] == baseline) & (rows["year"] == first)].mean()
-    if population is not None:
-        target = count_option("population", population, least=1, most=10**11)
+    if terms.population is not None:
+        target = count_option("population", terms.population, least=1, most=10**11)
         gains, people = gains * (target / people), target
     discounted = f"discounted to year {first} at {100 * rate:g}% a year" if rate else "not discounted"
     notes.insert(0, f"Totals are over years {first} to {last}, for {people:,.0f} people, {discounted}.")
-    countable = gains["dalys_averted"].notna().all()
-    unit = check_unit(per or ("daly" if countable else "infection"))
-    if not countable and unit != "infection":
-        raise InputError(f"per = {per}: {notes[-1]} Put the cost per infection.")
-    priced = price_totals(gains.reset_index(), baseline=baseline, per=unit, confidence=confidence)
-    return priced.with_notes(*notes, *remarks)
+    return gains.reset_index(), notes
 
 
 def _years_of(run: Run) -> pd.DataFrame:
@@ -145,13 +215,13 @@ def _years_of(run: Run) -> pd.DataFrame:
         raise InputError(
             f"{run.path} has no seeds of {waiting[0]} yet. Finish the run: {run.manifest.command}"
         )
-    if (first := run.manifest.scenarios[0]).failure:
-        raise InputError(f"{run.path}: the baseline, {first.name}, was not solved. Run again without it.")
+    _check_columns(columns_of(run, "years"))
     return run.table("years")
 
 
 def _remarks_on(run: Run) -> list[str]:
     return [
+        *faults(run.manifest),
         *([] if run.complete else ["The run is incomplete."]),
         *(f"{name} was not solved, and is left out." for name in run.failures),
         *(scenario.caution for scenario in run.manifest.scenarios),
@@ -173,27 +243,25 @@ def _discount_rate(value: object) -> float:
     return rate
 
 
-def _prices(given: Mapping[str, float | str], names: list[str]) -> dict[str, float]:
-    for name in given:
+def _prices(given: Mapping[str, float | str], source_of: Mapping[str, str]) -> dict[str, float]:
+    """By scenario. A point's own price comes before that of its source."""
+    names = list(dict.fromkeys([*source_of.values(), *source_of]))
+    prices = {name: _amount(f"the cost of {name}", price) for name, price in given.items()}
+    for name in prices:
         if name not in names:
             raise InputError(
                 f"A cost is given for {name}, which is not a scenario here. {suggest(name, names)}"
             )
-    return {name: _amount(f"the cost of {name}", price) for name, price in given.items()}
+    return {name: prices[source] for name, source in source_of.items() if source in prices} | prices
 
 
-def _paired_rows(years: pd.DataFrame, baseline: str) -> tuple[pd.DataFrame, list[str], list[str]]:
+def _paired_rows(years: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The rows of the seeds that every scenario has, the scenarios' names, and a note if any are dropped."""
-    if missing := [column for column in _KEYS + _OUTCOMES if column not in years]:
-        raise InputError(f"The years table has no column {', '.join(missing)}. {_WHICH_RUNS}")
-    rows = years.reindex(columns=[*_KEYS, *_OUTCOMES, *_LOSSES, "cost", "births"]).reset_index(drop=True)
+    columns = [*KEYS, *_OUTCOMES, *LOSSES, "cost", "births", "horizon_exits"]
+    rows = years.reindex(columns=columns).reset_index(drop=True)
     rows = rows.astype(dict.fromkeys(rows.columns[3:], float) | {"scenario": str, "year": "int64"})
     names = list(rows["scenario"].unique())
-    if baseline not in names:
-        raise InputError(f"baseline = {baseline}: there is no such scenario here. {suggest(baseline, names)}")
-    if len(names) < 2:
-        raise InputError(f"There is only {baseline}. Run it together with a policy: abm run BASE POLICY.")
-    if rows.duplicated(_KEYS).any():
+    if rows.duplicated(KEYS).any():
         raise InputError("The years table has two rows for one scenario, seed and year. Keep one of each.")
     shared = rows.groupby("seed")["scenario"].transform("nunique") == len(names)
     if not shared.any():
@@ -248,70 +316,3 @@ def _check_complete(rows: pd.DataFrame, names: list[str], first: int, last: int)
                 f"{name} lacks some of the years from {first} to {last}, or has nobody alive in them. "
                 "Count fewer years, with --first-year and --last-year."
             )
-
-
-def _accounting(chosen: str | None, rows: pd.DataFrame) -> str:
-    has_losses = bool(rows[_LOSSES].notna().all(axis=None))
-    accounting = str(chosen).strip().lower() if chosen else ACCOUNTINGS[has_losses]
-    if accounting not in ACCOUNTINGS:
-        raise InputError(f"accounting = {chosen}: it must be horizon or lifetime.")
-    if accounting == "lifetime" and not has_losses:
-        raise InputError("Only Oster's cohort model records lifetime losses. Use horizon accounting.")
-    return accounting
-
-
-def _lifetime_losses(rows: pd.DataFrame, losses: pd.DataFrame | None, rate: float) -> pd.DataFrame:
-    """Life years and DALYs lost to each row's infections, discounted to the year of infection."""
-    if rate == 0:
-        return rows[_LOSSES]
-    if losses is None or any(column not in losses for column in [*_KEYS, "years_later", *_LOSSES]):
-        raise InputError(
-            "Lifetime losses fall decades after the infection, so discounting them needs the run's losses "
-            "table. Pass it as losses, or pass the run's folder in place of its years table."
-        )
-    keys = [losses["scenario"].astype(str), losses["seed"], losses["year"]]
-    wanted = pd.MultiIndex.from_frame(rows[_KEYS])
-    plain, present = (
-        losses[_LOSSES].mul((1 + r) ** -losses["years_later"], axis=0).groupby(keys).sum().reindex(wanted)
-        for r in (0.0, rate)
-    )
-    if not np.allclose(plain, rows[_LOSSES], rtol=1e-9, atol=0):
-        raise InputError("The losses table does not add up to the years table. Take both from the same run.")
-    return present.set_axis(rows.index)
-
-
-def _horizon_losses(
-    rows: pd.DataFrame, weights: DisabilityWeights, baseline: str
-) -> tuple[pd.DataFrame, str]:
-    """Life years and healthy life years lived, negated, and what a reader should know about them."""
-    if not all(0 <= weight <= 1 for weight in weights):
-        raise InputError(f"{weights}: each disability weight must be from 0 to 1.")
-    untreated = rows["hiv"] - rows["symptomatic"] - rows["treated"]
-    if (untreated < -1e-6).any():
-        raise InputError("In the years table, symptomatic and treated must be separate parts of hiv.")
-    disability = (
-        weights.infected * untreated
-        + weights.symptomatic * rows["symptomatic"]
-        + weights.treated * rows["treated"]
-    )
-    lost = -pd.concat([rows["person_years"], rows["person_years"] * (1 - disability)], axis=1)
-
-    people = rows["person_years"]
-    if rows["aids_deaths"].any() and np.allclose(people, people.iloc[0], rtol=1e-9, atol=0):
-        return lost * np.nan, (
-            "The population is held at one size whoever dies, so life years and DALYs cannot be counted "
-            "from its person-years."
-        )
-    births = rows.groupby(["seed", "scenario"])["births"].sum().groupby("seed")
-    if (births.max() - births.min() > 1).any():  # One may be rounding.
-        return lost * np.nan, (
-            "The scenarios differ in births, so extra person-years are not life years gained, and neither "
-            "those nor DALYs are counted. Run with --policy-year, and a policy that leaves births alone."
-        )
-    last = rows["year"].max()
-    at_end = people[rows["year"] == last].groupby(rows["scenario"]).mean()
-    gap = (at_end / at_end[baseline] - 1).abs().max()
-    return lost, (
-        f"Life years and DALYs are those lived by the end of year {last}. Later ones are left out, which "
-        f"undervalues prevention; the populations then differ by up to {gap:.1%}."
-    )

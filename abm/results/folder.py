@@ -1,6 +1,7 @@
 """A stored run, opened for reading."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
@@ -12,9 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.containers import as_list
+from abm.ensemble.faults import faults
 from abm.ensemble.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
 from abm.ensemble.manifest import FILE_NAME, Manifest, read_manifest
-from abm.errors import InputError
+from abm.errors import AbmWarning, InputError
 from abm.models.solution import Solution
 from abm.scenario.text import suggest
 
@@ -50,6 +52,8 @@ class Run:
         # A policy table is written once, so it tells this run from a repeat begun within the same second.
         policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
         self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
+        for fault in faults(self.manifest):
+            warnings.warn(f"{self._given}: {fault}", AbmWarning, stacklevel=3)
 
     @property
     def path(self) -> Path:

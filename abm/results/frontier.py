@@ -5,8 +5,11 @@ cannot be told from zero. Unlike the delta method's, it opens to infinity when t
 """
 
 import math
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,13 +24,18 @@ if TYPE_CHECKING:
 EFFECTS = {"infection": "infections_averted", "life_year": "life_years_gained", "daly": "dalys_averted"}
 """The column of each unit that a cost can be put per."""
 ON_FRONTIER, DOMINATED, EXTENDED = "frontier", "dominated", "extendedly dominated"
+_MOST_PLANES = 12
 
 Interval = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
 class CostEffectiveness:
-    """Intervals show the noise of the simulation alone, and are NaN with one seed."""
+    """Intervals show the noise of the simulation alone, and are NaN with one seed.
+
+    Where each point of a grid has its own baseline, each has its own frontier too, and the three tables end
+    with a `baseline` column.
+    """
 
     table: pd.DataFrame
     """scenario, measure, value, low, high: each policy against the baseline."""
@@ -46,15 +54,45 @@ class CostEffectiveness:
         wide = self.table.pivot(index="scenario", columns="measure", values="value")
         return wide.loc[self.table["scenario"].unique(), self.table["measure"].unique()]
 
+    def by_baseline(self) -> list["CostEffectiveness"]:
+        """One result for each baseline, so for each point of a grid."""
+        if "baseline" not in self.table:
+            return [self]
+        tables = [
+            {name: rows.drop(columns="baseline") for name, rows in table.groupby("baseline", sort=False)}
+            for table in (self.table, self.frontier, self.by_seed)
+        ]
+        return [
+            replace(self, table=table, frontier=tables[1][name], by_seed=tables[2][name], baseline=str(name))
+            for name, table in tables[0].items()
+        ]
+
     def with_notes(self, *notes: str) -> "CostEffectiveness":
         return replace(self, notes=tuple(dict.fromkeys(filter(None, (*self.notes, *notes)))))
 
     def plot(self) -> "Figure":
-        """The cost-effectiveness plane: each scenario's mean and seeds, and the frontier."""
-        from abm.results.style import COLOURS, new_figure, plain
+        """The cost-effectiveness plane of each baseline: the scenarios' means and seeds, and the frontier."""
+        from abm.results.style import new_figure
 
-        figure, (axes,) = new_figure()
-        figure.set_size_inches(8.4, 4.4)
+        points = self.by_baseline()
+        if len(points) > _MOST_PLANES:
+            raise InputError(
+                f"{len(points):,} points, each with its own frontier, are too many for one picture. "
+                "Draw some in Python, with .by_baseline()[0].plot() and so on."
+            )
+        figure, panels = new_figure(len(points))
+        figure.set_size_inches(8.4, 4.4 if len(points) == 1 else 3.2 * len(points))
+        for point, axes in zip(points, panels, strict=True):
+            point._draw(axes)
+            if len(points) > 1:
+                axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        if len(points) == 1:
+            figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+        return figure
+
+    def _draw(self, axes: Any) -> None:
+        from abm.results.style import COLOURS, plain
+
         line = self.frontier[self.frontier["status"] == ON_FRONTIER]
         axes.plot(line["effect"], line["cost"], color="0.4", linewidth=1, zorder=1)
         for index, point in enumerate(self.frontier.itertuples()):
@@ -69,12 +107,24 @@ class CostEffectiveness:
                 markerfacecolor=colour if efficient else "white",
                 label=plain(point.scenario + ("" if efficient else f" ({point.status})")),
             )
-        axes.set(xlabel=describe(EFFECTS[self.per]), ylabel=f"Cost above {plain(self.baseline)}")
+        axes.set(
+            xlabel=describe(EFFECTS[self.per]), ylabel=plain(textwrap.fill(f"Cost above {self.baseline}", 36))
+        )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:,.12g}")
         axes.locator_params(axis="x", nbins=5)
-        figure.legend(loc="outside right upper", frameon=False, fontsize="small")
-        return figure
+
+
+def join_points(points: Sequence[CostEffectiveness], source: str) -> CostEffectiveness:
+    """One result from those at each point of a grid, whose baselines are points of `source`."""
+    table, frontier, by_seed = (
+        pd.concat([getattr(p, name).assign(baseline=p.baseline) for p in points], ignore_index=True)
+        for name in ("table", "frontier", "by_seed")
+    )
+    times = Counter(note for point in points for note in point.notes)
+    notes = (n if times[n] == len(points) else f"Against {p.baseline}: {n}" for p in points for n in p.notes)
+    joined = CostEffectiveness(table, frontier, by_seed, source, points[0].per, points[0].confidence)
+    return joined.with_notes(*notes)
 
 
 def describe(measure: str) -> str:

@@ -17,6 +17,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from abm import __version__
+from abm.ensemble.faults import faults
 from abm.errors import InputError
 from abm.files import writing
 from abm.registry import MODELS
@@ -59,8 +60,8 @@ def _grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[Remark]:
 
 
 def _warnings(run: Run) -> list[Remark]:
-    """What is missing from the run, then every caution and the engine's notes."""
-    manifest, texts = run.manifest, []
+    """What is wrong with or missing from the run, then every caution and the engine's notes."""
+    manifest, texts = run.manifest, faults(run.manifest)
     if not run.complete:
         done, planned = sum(run.seeds_stored.values()), manifest.seeds * len(run.scenarios)
         texts.append(
@@ -160,9 +161,9 @@ def report(
 ) -> Path:
     """Write a run's report to `out`, by default report.html in its folder, and return that path.
 
-    Up to six `scenarios` are shown in detail, the `baseline` (by default the first) among them. Of a larger
-    run, the default is the baseline and the two with the lowest and highest prevalence. The folder `export`
-    gets each picture as PDF and PNG, and each table as CSV and LaTeX.
+    `baseline` is as in `differences`. Up to six `scenarios` are shown in detail, a baseline among them. Of a
+    larger run, the default is the two with the lowest and highest prevalence, and a baseline. The folder
+    `export` gets each picture as PDF and PNG, and each table as CSV and LaTeX.
     """
     stored = load(run)
     page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()
@@ -179,7 +180,9 @@ def report(
     def notes_on(names: list[str]) -> list[Remark]:
         return _grouped(((name, note) for name in names for note in facts[name][0]), len(manifest.scenarios))
 
-    remarks = _warnings(stored) + notes_on(contents.shown)
+    remarks = (
+        _warnings(stored) + [Remark("", note) for note in contents.compared.notes] + notes_on(contents.shown)
+    )
     other_notes = notes_on([name for name in contents.stored if name not in contents.shown])
     sections, parameters = contents.sections(), contents.parameters()
     by_name = {scenario.name: scenario for scenario in manifest.scenarios}

@@ -20,6 +20,7 @@ from abm.results.life_course import (
     malawi_survey,
     mortality,
 )
+from abm.results.pairing import baselines_in
 from abm.results.partner_counts import partner_distribution, partner_quantiles, partner_statistics
 from abm.results.paths import time_paths, year_moments
 from abm.results.precision import seeds_needed
@@ -32,7 +33,7 @@ from abm.results.report_tables import (
     side_by_side,
 )
 from abm.results.seed_totals import Names, choose, columns_of
-from abm.results.summary import differences, summary
+from abm.results.summary import paired_moments, summary
 from abm.results.titles import headline_moments, title_of
 from abm.scenario.toml import flatten
 
@@ -65,19 +66,26 @@ Items = Iterator[Table | Picture]
 
 
 class Contents:
-    """`shown` are the scenarios given in detail, the baseline first."""
+    """`shown` are the scenarios given in detail, a baseline first."""
 
     def __init__(self, run: Run, scenarios: Names, baseline: str | None) -> None:
         self.run = run
         self.stored = [name for name, seeds in run.seeds_stored.items() if seeds]
         asked = [] if scenarios is None else choose("scenario", scenarios, run.scenarios, run.path)
-        first = [] if baseline is None else choose("scenario", [baseline], run.scenarios, run.path)
-        for name in (*first, *asked):
+        self.compared = baselines_in(run, baseline)
+        for name in (*([baseline] if baseline in run.scenarios else []), *asked):
             if name not in self.stored:
                 raise InputError(f"{run.path} has no seeds of {name} yet. Finish it: {run.manifest.command}")
-        self.baseline = next(iter(first + self.stored), "")
+        stored = set(self.stored)
+        self.pairs = {name: base for name, base in self.compared.of.items() if {name, base} <= stored}
         self.is_sampled = scenarios is None and len(self.stored) > MOST_SCENARIOS
         others = asked or (self._extremes() if self.is_sampled else self.stored)
+        if self.is_sampled and not self.pairs.keys() & others:
+            others += list(self.pairs)[:1]
+        bases = [self.pairs[name] for name in others if name in self.pairs]
+        self.baseline = next(
+            iter([*bases, *(n for n in self.stored if n == self.compared.name), *others]), ""
+        )
         self.shown = list(dict.fromkeys([self.baseline, *others])) if self.stored else []
         if len(self.shown) > MOST_SCENARIOS:
             raise InputError(
@@ -92,7 +100,13 @@ class Contents:
 
     @cached_property
     def gaps(self) -> pd.DataFrame:
-        return differences(self.run, baseline=self.baseline)
+        return paired_moments(self.run, self.pairs)
+
+    @property
+    def against(self) -> str:
+        """What the differences are taken from, in words."""
+        name = self.compared.name
+        return name if name in self.run.manifest.points else f"{name} at the same point"
 
     def _extremes(self) -> list[str]:
         hiv = self.moments[self.moments["moment"] == "hiv"].set_index("scenario")["mean"]
@@ -132,7 +146,7 @@ class Contents:
         if main != known:
             first = pd.concat(rows[rows["moment"] == moment] for moment in main)
             yield side_by_side(f"{name}_main", title, caption, first, ["moment"])
-            title, caption = "Every moment", ""
+            title, caption = "Every moment", caption if "baseline" in rows else ""
         yield side_by_side(name, title, caption, rows, ["moment"])
 
     def headline(self) -> Items:
@@ -158,16 +172,16 @@ class Contents:
             draw = partial(draw_grid, self.run, self.moments, "hiv", None)
             yield Picture("grid", "Prevalence against the varied keys", caption, draw, lambda: self.moments)
         if len(self.shown) < len(self.stored):
-            yield every_scenario(self.moments, self.gaps, self.baseline)
+            yield every_scenario(self.moments, self.gaps, self.against)
 
     def differences(self) -> Items:
         if self._of_shown(self.gaps).empty:
             return
-        title = f"Each scenario less {self.baseline}"
+        title = f"Each scenario less {self.against}"
         caption = "Paired by seed, over the seeds that both have, with 95% intervals."
         draw = partial(draw_differences, self.run, self.gaps, None, scenario_colours(self.run, self.shown))
         yield Picture("differences", title, caption, draw)
-        yield from self._main_then_all("differences", "Main differences", caption, self.gaps)
+        yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.gaps)
 
     def over_time(self) -> Items:
         moments = [name for name in _PATHS if name in year_moments(self.run)][:_MOST_PATHS]
@@ -239,7 +253,8 @@ class Contents:
         yield side_by_side("first_marriage", "Age at first marriage", caption, ages, ["sex", "moment"])
         deaths = mortality(self.run, scenarios=self.searchers)
         caption = (
-            "Any death with symptoms counts as AIDS. Years lost are those before 75. Other deaths come at "
+            "In the belief model any death with symptoms counts as AIDS; in the known-status model those "
+            "with symptoms also die of other causes. Years lost are those before 75. Other deaths come at "
             "one rate at every age, so these are not a country's life table. The CSV file has each sex."
         )
         both = deaths[deaths["sex"] == "both"]
@@ -279,7 +294,7 @@ class Contents:
         groups = list(dict.fromkeys(g for name in self.searchers for g in plots.rule_groups(self.run, name)))
         caption = "The solved choices of a symptom-free single, in each scenario's equilibrium."
         if self.run.manifest.options.get("response") == "keep":
-            caption += " In this run people kept the first scenario's rules."
+            caption += " In this run people kept the baseline's rules."
         if len(groups) > _MOST_RULES:
             caption += f" Not drawn: {', '.join(groups[_MOST_RULES:])}."
         for number, group in enumerate(groups[:_MOST_RULES], 1):
@@ -288,7 +303,7 @@ class Contents:
 
     def precision(self) -> Items:
         hiv = [self._of_shown(rows).query("moment == 'hiv'") for rows in (self.moments, self.gaps)]
-        kinds = zip(("prevalence", "its difference from the baseline"), hiv, strict=True)
+        kinds = zip(("prevalence", f"its difference from {self.against}"), hiv, strict=True)
         needed = [
             seeds_needed(rows, margin=_MARGIN).assign(estimate=kind) for kind, rows in kinds if len(rows)
         ]

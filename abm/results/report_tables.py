@@ -71,6 +71,9 @@ def side_by_side(
         if has_survey:
             line.append(Entry(on_screen("hiv", group["survey"].max(), digits=1)))
         lines.append(line)
+    if signed and rows["baseline"].nunique() > 1:
+        pairs = dict(zip(rows["scenario"], rows["baseline"], strict=True))
+        scenarios = [f"{scenario} less {pairs[scenario]}" for scenario in scenarios]
     header = [*keys, *scenarios, *["Malawi's 2004 survey"] * int(has_survey)]
     return Table(name, title, caption, len(keys), header, lines, data)
 

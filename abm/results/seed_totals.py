@@ -20,6 +20,7 @@ import pyarrow.parquet as pq
 from abm.ensemble.folder import SUMMARY, read_part
 from abm.errors import InputError
 from abm.results.folder import Run
+from abm.results.pairing import pairs_in
 from abm.results.pooling import Estimate, estimate, pool, variance_removed
 from abm.scenario.text import suggest
 
@@ -179,12 +180,13 @@ def _defined(statistic: Statistic, totals: Totals) -> Iterator[tuple[Cell, Poole
 def _paired(
     run: Run, tally: Tally, statistic: Statistic, keys: Sequence[str], scenarios: Names, baseline: str
 ) -> pd.DataFrame:
-    choose("scenario", [baseline], run.scenarios, run.path)
+    pairs = pairs_in(run, baseline)
     names, reader = choose("scenario", scenarios, run.scenarios, run.path), _Reader(run, tally)
-    base, rows = reader.totals(baseline), []
-    base_seeds, base_values = np.zeros(0), {}
-    for name in names:
-        if name == baseline or not (own := reader.totals(name).among(base.seeds)).seeds.size:
+    base, base_seeds, base_values, rows = None, np.zeros(0), {}, []
+    for name in filter(pairs.__contains__, names):
+        if base is None or base.scenario != pairs[name]:
+            base, base_seeds = reader.totals(pairs[name]), np.zeros(0)
+        if not (own := reader.totals(name).among(base.seeds)).seeds.size:
             continue
         if not np.array_equal(own.seeds, base_seeds):
             base_seeds, base_values = own.seeds, dict(_defined(statistic, base.among(own.seeds)))
@@ -192,6 +194,7 @@ def _paired(
             if cell in base_values:
                 base_mean, base_influence = base_values[cell]
                 difference = estimate(mean - base_mean, influence - base_influence)
-                rows.append((name, baseline, *cell, *difference, variance_removed(influence, base_influence)))
+                removed = variance_removed(influence, base_influence)
+                rows.append((name, base.scenario, *cell, *difference, removed))
     measures = ["difference", *Estimate._fields[1:], "variance_removed"]
     return pd.DataFrame(rows, columns=["scenario", "baseline", *keys, *measures])

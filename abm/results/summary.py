@@ -6,11 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from abm.errors import InputError
 from abm.results.folder import Run, load
+from abm.results.pairing import pairs_in
 from abm.results.pooling import Estimate, estimate, pool, variance_removed
 from abm.results.published import published_moments
-from abm.scenario.text import suggest
 
 
 def _moment_names(run: Run, rows: pd.DataFrame) -> list[str]:
@@ -50,17 +49,23 @@ def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = None) -> pd.DataFrame:
-    """Each scenario less the baseline (by default the first), over the seeds that both have.
+    """Each scenario less its `baseline`, over the seeds that both have.
 
-    `variance_removed` is the share of the difference's variance that sharing random numbers removes.
+    By default that is the first scenario, at the same point of any grid or sample. `baseline` names another
+    to use in that way, or one point to compare everything with. `variance_removed` is the share of the
+    difference's variance that sharing random numbers removes.
     """
-    run, rows = load(run), []
-    if baseline is not None and baseline not in run.scenarios:
-        raise InputError(f"{run.path} has no scenario {baseline}. {suggest(baseline, run.scenarios)}")
-    scenarios, baseline = _by_scenario(run), baseline or next(iter(run.scenarios), "")
-    base = scenarios.pop(baseline, None)
-    for name, seeds in scenarios.items() if base is not None else ():
-        assert base is not None
+    stored = load(run)
+    return paired_moments(stored, pairs_in(stored, baseline))
+
+
+def paired_moments(run: Run, pairs: Mapping[str, str]) -> pd.DataFrame:
+    """`differences`, given each scenario's baseline."""
+    scenarios, rows = _by_scenario(run), []
+    for name, baseline in pairs.items():
+        if name not in scenarios or baseline not in scenarios:
+            continue
+        seeds, base = scenarios[name], scenarios[baseline]
         own, other = seeds[seeds["seed"].isin(base["seed"])], base[base["seed"].isin(seeds["seed"])]
         for moment in _moment_names(run, own):
             if other[moment].notna().any():

@@ -1,0 +1,117 @@
+"""The life years and DALYs that each row of a years table loses, counted in one of two ways.
+
+- "horizon": the extra person-years lived within the years counted, less the extra disability in them;
+- "lifetime": all that the infections of those years will ever cost, as in Oster (2004). It needs the columns
+  life_years_lost and dalys_lost, and is used wherever they are filled in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.errors import InputError
+from abm.results.leavers import years_lost_to_aids
+
+ACCOUNTINGS = ("horizon", "lifetime")
+KEYS = ["scenario", "seed", "year"]
+LOSSES = ["life_years_lost", "dalys_lost"]
+
+
+class DisabilityWeights(NamedTuple):
+    """The share of a year lost to ill health, for horizon accounting.
+
+    The defaults are the Global Burden of Disease 2021 weights without anaemia, as quoted in the MIGHTI
+    package: early HIV, AIDS without treatment, and HIV on treatment.
+    """
+
+    infected: float = 0.012
+    """Untreated and free of symptoms."""
+    symptomatic: float = 0.582
+    treated: float = 0.078
+
+
+def choose_accounting(chosen: str | None, rows: pd.DataFrame) -> str:
+    has_losses = bool(rows[LOSSES].notna().all(axis=None))
+    accounting = str(chosen).strip().lower() if chosen else ACCOUNTINGS[has_losses]
+    if accounting not in ACCOUNTINGS:
+        raise InputError(f"accounting = {chosen}: it must be horizon or lifetime.")
+    if accounting == "lifetime" and not has_losses:
+        raise InputError("Only Oster's cohort model records lifetime losses. Use horizon accounting.")
+    return accounting
+
+
+def lifetime_losses(rows: pd.DataFrame, losses: pd.DataFrame | None, rate: float) -> pd.DataFrame:
+    """Life years and DALYs lost to each row's infections, discounted to the year of infection."""
+    if rate == 0:
+        return rows[LOSSES]
+    if losses is None or any(column not in losses for column in [*KEYS, "years_later", *LOSSES]):
+        raise InputError(
+            "Lifetime losses fall decades after the infection, so discounting them needs the run's losses "
+            "table. Pass it as losses, or pass the run's folder in place of its years table."
+        )
+    keys = [losses["scenario"].astype(str), losses["seed"], losses["year"]]
+    wanted = pd.MultiIndex.from_frame(rows[KEYS])
+    plain, present = (
+        losses[LOSSES].mul((1 + r) ** -losses["years_later"], axis=0).groupby(keys).sum().reindex(wanted)
+        for r in (0.0, rate)
+    )
+    if not np.allclose(plain, rows[LOSSES], rtol=1e-9, atol=0):
+        raise InputError("The losses table does not add up to the years table. Take both from the same run.")
+    return present.set_axis(rows.index)
+
+
+def horizon_losses(
+    rows: pd.DataFrame, history: pd.DataFrame, weights: DisabilityWeights, baseline: str, death: float | None
+) -> tuple[pd.DataFrame, str]:
+    """Life years and healthy life years lost, up to a constant, and what a reader should know about them.
+
+    `history` is `rows` with the years before them. `death` is the quarterly chance of other deaths, if it
+    is known and the same in every scenario.
+    """
+    if not all(0 <= weight <= 1 for weight in weights):
+        raise InputError(f"{weights}: each disability weight must be from 0 to 1.")
+    untreated = rows["hiv"] - rows["symptomatic"] - rows["treated"]
+    if (untreated < -1e-6).any():
+        raise InputError("In the years table, symptomatic and treated must be separate parts of hiv.")
+    disability = (
+        weights.infected * untreated
+        + weights.symptomatic * rows["symptomatic"]
+        + weights.treated * rows["treated"]
+    )
+    lost = -pd.concat([rows["person_years"], rows["person_years"] * (1 - disability)], axis=1)
+
+    people = rows["person_years"]
+    if rows["aids_deaths"].any() and np.allclose(people, people.iloc[0], rtol=1e-9, atol=0):
+        return lost * np.nan, (
+            "The population is held at one size whoever dies, so life years and DALYs cannot be counted "
+            "from its person-years."
+        )
+    births = rows.groupby(["seed", "scenario"])["births"].sum().groupby("seed")
+    if (births.max() - births.min() > 1).any():  # One may be rounding.
+        return lost * np.nan, (
+            "The scenarios differ in births, so extra person-years are not life years gained, and neither "
+            "those nor DALYs are counted. Run with --policy-year, and a policy that leaves births alone."
+        )
+    missing, method = -people, ""
+    if (history["horizon_exits"] > 0).any():
+        reason = "Couples leave the model alive at the marriage horizon, so"
+        if death is None:
+            return lost * np.nan, (
+                f"{reason} life years and DALYs can be counted only from a run's folder, and only if its "
+                "scenarios share per_quarter.death. Or run with --set conventions.marriage_horizon=none."
+            )
+        missing = years_lost_to_aids(history, death)[rows.index]
+        lost = pd.concat([missing, missing + people * disability], axis=1)
+        method = (
+            f" {reason} life years are counted from the AIDS deaths averted. Those who have left are taken "
+            "to be healthy, and cost nothing."
+        )
+    last = rows["year"].max()
+    at_end = rows.assign(missing=missing)[rows["year"] == last].groupby("scenario")
+    short, size = at_end["missing"].mean(), at_end["person_years"].mean()[baseline]
+    gap = (short - short[baseline]).abs().max() / size
+    return lost, (
+        f"Life years and DALYs are those lived by the end of year {last}. Later ones are left out, which "
+        f"undervalues prevention; the populations then differ by up to {gap:.1%}.{method}"
+    )
