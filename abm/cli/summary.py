@@ -24,8 +24,11 @@ def summary(
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""
     from abm.results.folder import load
+    from abm.results.outbreaks import outbreak_notes
 
-    print_summary(load(folder), baseline)
+    stored = load(folder)
+    print_summary(stored, baseline)
+    notes(outbreak_notes(stored))
 
 
 def print_summary(stored: "Run", baseline: str | None = None) -> None:

@@ -5,9 +5,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from abm import limits
+from abm.containers import as_dict, as_list
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solution import ENDEMIC, Solution
 from abm.registry import MODELS, load_part
@@ -39,7 +40,7 @@ def resolve(
         found = load_table(path)
     else:
         found = read_scenario(path)
-    if not overrides:
+    if not (overrides := as_dict("overrides", overrides)):
         return found
     changed = scenario_of(found).with_values(overrides, origin=origin)
     return found if changed == scenario_of(found) else changed
@@ -56,11 +57,7 @@ def is_combination(scenario: ScenarioLike, folder: Path = Path()) -> bool:
 
 def listed(scenarios: Sequence[ScenarioLike | Sequence[ScenarioLike]]) -> list[ScenarioLike]:
     """Scenarios may be given one by one or in lists."""
-    return [
-        each
-        for given in scenarios
-        for each in cast(Any, given if isinstance(given, list | tuple) else [given])
-    ]
+    return [each for given in scenarios for each in as_list(given)]
 
 
 def scenario_of(item: Scenario | Solution) -> Scenario:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from abm.containers import plain_value
 from abm.ensemble.baselines import sources
 from abm.errors import InputError
 from abm.results.drawing import (
@@ -45,7 +46,9 @@ def plot_differences(
 def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict[str, str]) -> Figure:
     rows = not_empty(run, gaps[gaps["scenario"].isin(colours)], "differences from a baseline")
     known = list(rows["moment"].unique())
-    names = choose("moment", moments or list(filter(is_share, headline_moments(known))), known, run.path)
+    names = choose(
+        "moment", plain_value(moments) or list(filter(is_share, headline_moments(known))), known, run.path
+    )
     sets = [s for s in ([n for n in names if is_share(n)], *([n] for n in names if not is_share(n))) if s]
     rows = rows.sort_values("scenario", key=lambda names: names.map(list(colours).index), kind="stable")
     count, pairs = rows["scenario"].nunique(), dict(zip(rows["scenario"], rows["baseline"], strict=True))
@@ -80,7 +83,9 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
     points = pd.DataFrame([s.point for s in run.manifest.scenarios], [s.name for s in run.manifest.scenarios])
     if points.columns.empty:
         raise InputError(f"{run.path} varies no key. This needs a run file with a [grid] or [sample].")
-    varied = choose("varied key", keys or list(points.columns[:MOST_KEYS]), list(points.columns), run.path)
+    varied = choose(
+        "varied key", plain_value(keys) or list(points.columns[:MOST_KEYS]), list(points.columns), run.path
+    )
     choose("moment", [moment], list(moments["moment"].unique()), run.path)
     rows = moments[moments["moment"] == moment]
     source_of = rows["scenario"].map(sources(run.manifest.points))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from abm.containers import as_dict
 from abm.ensemble.baselines import Baselines, baselines, sources
 from abm.ensemble.faults import faults
 from abm.errors import InputError
@@ -20,6 +21,7 @@ from abm.results.accounting import (
 )
 from abm.results.folder import Run, load
 from abm.results.frontier import EFFECTS, CostEffectiveness, check_unit, join_points, price_totals
+from abm.results.outbreaks import outbreak_notes
 from abm.results.pairing import baselines_in
 from abm.results.seed_totals import columns_of
 from abm.scenario.text import count_option, number_option, suggest
@@ -99,7 +101,10 @@ def cost_effectiveness(
             if compared.notes
             else f"There is only {compared.name}. Run it together with a policy: abm run BASE POLICY."
         )
-    prices, status_quo = _prices(cost_per_person_year or {}, source_of), next(iter(source_of.values()))
+    prices, status_quo = (
+        _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of),
+        next(iter(source_of.values())),
+    )
     counting = (first_year, last_year, rate, population, accounting, disability)
     terms = _Terms(prices, treatment, *counting, status_quo, source_of, deaths)
 
@@ -226,6 +231,7 @@ def _remarks_on(run: Run) -> list[str]:
         *(f"{name} was not solved, and is left out." for name in run.failures),
         *(scenario.caution for scenario in run.manifest.scenarios),
         *run.manifest.notes,
+        *outbreak_notes(run),
     ]
 
 

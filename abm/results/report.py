@@ -24,6 +24,7 @@ from abm.registry import MODELS
 from abm.results.drawing import stack_panels
 from abm.results.export import csv_text, export_table
 from abm.results.folder import Run, load
+from abm.results.outbreaks import outbreak_notes
 from abm.results.report_contents import Contents, Picture
 from abm.results.report_tables import Table
 from abm.results.seed_totals import Names, RunLike
@@ -75,6 +76,7 @@ def _warnings(run: Run) -> list[Remark]:
         )
     if 1 in run.seeds_stored.values():
         texts.append("A scenario with one seed has no intervals. Run more seeds before quoting its figures.")
+    texts += outbreak_notes(run)
     words = shlex.split(manifest.command)
     if changes := [value for flag, value in pairwise(words) if flag == "--set"]:
         texts.append(f"Every scenario was changed from its description: {'; '.join(changes)}.")

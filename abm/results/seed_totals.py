@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from abm.containers import as_list
 from abm.ensemble.folder import SUMMARY, read_part
 from abm.errors import InputError
 from abm.results.folder import Run
@@ -73,7 +74,7 @@ def choose(what: str, given: Names, known: Sequence[str], where: object) -> list
     """The names asked for, or else all that are known."""
     if given is None:
         return list(known)
-    names = list(dict.fromkeys([given] if isinstance(given, str) else given))
+    names = list(dict.fromkeys(as_list(given)))
     if not names:
         raise InputError(f"The list of {what}s is empty. Name at least one, or leave the option out.")
     for name in names:

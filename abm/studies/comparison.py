@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from abm.containers import as_dict
 from abm.errors import InputError
 from abm.models.search.solver import is_search_model
 from abm.models.search.views import frozen_moments, trial_moments
@@ -84,7 +85,7 @@ def compare(
         # A lone note would only repeat `changes`.
         notes += other.notes if len(other.notes) > 1 else ()
         notes += mismatch_notes(baseline.scenario, policy.scenario)
-        notes += overridden_notes(original, other, overrides or ())
+        notes += overridden_notes(original, other, as_dict("overrides", overrides))
     return Comparison(
         pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire"]),
         pd.DataFrame(changes, columns=["policy", "key", "baseline", "value"], dtype=object),

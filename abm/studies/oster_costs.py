@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from abm.containers import as_dict, plain_value
 from abm.errors import InputError
 from abm.models.oster import accounts
 from abm.models.oster.cohorts import follow_cohorts
@@ -122,7 +123,7 @@ def load_country(country: ScenarioLike, overrides: Overrides = None) -> Scenario
     scenario = load_cohort_scenario(country, overrides)
     plan = scenario.parameters.intervention
     rates = set(plan.transmission.model_dump().values())
-    changed = [key for key in overrides or {} if key.lower().startswith("intervention")]
+    changed = [key for key in as_dict("overrides", overrides) if key.lower().startswith("intervention")]
     if (plan.cost_per_head, plan.risky_behaviour_rise, plan.behaviour_change, rates) != (
         0,
         0,
@@ -137,6 +138,7 @@ def load_country(country: ScenarioLike, overrides: Overrides = None) -> Scenario
 
 
 def load_interventions(interventions: Sequence[ScenarioLike]) -> list[Scenario]:
+    interventions = plain_value(interventions)
     if not isinstance(interventions, list | tuple) or not interventions:
         raise InputError('interventions must be a list of scenarios, such as ["oster-bacterial"].')
     return [load_cohort_scenario(policy) for policy in interventions]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.containers import as_list
 from abm.ensemble.policies import in_processes
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.files import writing
@@ -133,7 +134,7 @@ def _policies(
 ) -> dict[str, dict[str, Any]]:
     """The keys that each sets; the first, named "", is the scenario itself."""
     changes: dict[str, dict[str, Any]] = {"": {}}
-    for policy in policies if isinstance(policies, list | tuple) else [policies]:
+    for policy in as_list(policies):
         name = load_scenario(policy).name
         if name in changes:
             raise InputError(f"--policy {name}: two policies have this name. Drop or rename one.")

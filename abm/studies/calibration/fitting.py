@@ -10,6 +10,7 @@ from pathlib import Path
 import joblib
 from tqdm import tqdm
 
+from abm.containers import as_dict
 from abm.ensemble.policies import reporting_dead_workers
 from abm.errors import AbmWarning, InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
@@ -153,7 +154,7 @@ def _command(
 ) -> str:
     lines = [
         ["abm", "calibrate", reference, "--targets", str(targets)],
-        *(["--set", f"{key}={value}"] for key, value in (overrides or {}).items()),
+        *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", overrides).items()),
         *(["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in problem.keys),
         [str(part) for option in options.items() for part in option],
     ]

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from abm import limits
+from abm.containers import as_dict
 from abm.ensemble.policies import in_processes, solve_or_explain
 from abm.errors import InputError
 from abm.models.search.solver import is_search_model
@@ -48,7 +49,7 @@ def sweep(
         ranges = dict([ranges.partition("=")[::2]])
     spans = {
         key.strip().lower(): parse_range(key, given, most_points=limits.SWEEP_POINTS)
-        for key, given in (ranges or {}).items()
+        for key, given in as_dict("ranges", ranges).items()
     }
     if (to is None) == (not spans) or len(spans) > 2:
         raise InputError(
