@@ -64,7 +64,7 @@ def admit(
                 person = world.people[slot]
                 person.id, person.age, person.spouse, next_id = next_id, age, w.NOBODY, next_id + 2
                 person.partners = person.weddings = person.recent = 0
-                person.had_casual = False
+                person.had_casual = person.on_prep = False
                 luck, group = (
                     luck_of(stream, person, w.ARRIVAL),
                     s.ALL_WOMEN if sex == WOMEN else s.UNCIRCUMCISED_MEN,
@@ -98,7 +98,7 @@ def _relive(
             else:
                 married, person.weddings, person.wedded_at = (
                     True,
-                    person.weddings + 1,
+                    min(person.weddings + 1, w.MOST_WEDDINGS),
                     now - quarters + quarter,
                 )
         married &= not happens(high_draw(luck), marriage_ends[lane])
@@ -178,9 +178,10 @@ def open_year(
     stream, per_group = stream_at(world, now), year.first_infected.size // s.GROUPS
     for slot in range(world.counters[w.SLOTS_USED]):
         person = world.people[slot]
-        luck = luck_of(stream, person, w.NEW_YEAR)
+        luck, person.on_prep = luck_of(stream, person, w.NEW_YEAR), False
         if happens(low_draw(luck), circumcision[uint64(person.age)]) & (person.lane < per_group):
             person.lane += per_group
+            counts[census.CIRCUMCISIONS, MEN, person.age] += person.status != w.GONE
         if happens(high_draw(luck), year.first_infected[uint64(person.lane)]) and person.status == s.HEALTHY:
             person.status = s.EARLY
             counts[census.FIRST_CASES, sex_of(person), person.age] += 1

@@ -4,6 +4,7 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_kernel
+from abm.engines.draws import low_draw, random_bits
 from abm.engines.life_course import world as w
 from abm.engines.life_course.quarter import cell_of
 from abm.engines.life_course.world import World, sex_of
@@ -59,3 +60,15 @@ def survey_beliefs(world: World, answers: np.ndarray) -> None:
     """Count people by (cell, lane, infected). Two further cells hold the ill and the empty slots."""
     for person in world.people[: world.counters[w.SLOTS_USED]]:
         answers[cell_of(person), uint64(person.lane), uint64(person.status != s.HEALTHY)] += 1
+
+
+@bare_kernel
+def count_tests(world: World, expected: np.ndarray, counts: np.ndarray, now: int) -> None:
+    """A negative test changes nothing, so tests are not drawn one by one: `expected` is rounded at random."""
+    stream = w.stream_at(world, now)
+    for sex in range(2):
+        for age in range(s.AGES):
+            luck = random_bits(stream, sex * s.AGES + age, w.TESTS)
+            counts[census.TESTS, sex, age] = int(expected[sex, age]) + w.happens(
+                low_draw(luck), expected[sex, age] % 1
+            )

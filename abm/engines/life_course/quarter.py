@@ -1,7 +1,7 @@
 """A quarter: people seek, pair, infect their partners, and then fall ill, die, divorce or are treated."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint32, uint64
@@ -16,6 +16,7 @@ from abm.engines.processor import prefetch
 from abm.models.life_course import census
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s
+from abm.models.life_course.care import chance_of
 from abm.models.life_course.records import Nature, Year
 from abm.models.search.names import MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
 
@@ -91,6 +92,22 @@ def _seek(world: World, thresholds: np.ndarray, stream: uint64, seeking: np.ndar
         seeking[market, sex] += 1
 
 
+@bare_kernel
+def _choose_prep(
+    world: World, thresholds: np.ndarray, prep: np.ndarray, stream: uint64, counts: np.ndarray
+) -> None:
+    """`prep` has shape (cell, lane, option); which option applies depends on the partner sought."""
+    for person in world.people[: world.counters[w.SLOTS_USED]]:
+        cell, lane = cell_of(person), uint64(person.lane)
+        if cell < s.CELLS:
+            draw = low_draw(luck_of(stream, person, w.QUARTER))
+            option = uint64(draw >= thresholds[cell, lane, PROTECTED]) + uint64(
+                draw >= thresholds[cell, lane, UNPROTECTED]
+            )
+            person.on_prep = happens(low_draw(luck_of(stream, person, w.PREP)), prep[cell, lane, option])
+            counts[census.PREP_QUARTERS, sex_of(person), uint64(person.age)] += person.on_prep
+
+
 @bare_helper
 def _is_infected_by(nature: Nature, stream: uint64, person: Person, source: Person, market: int) -> bool:
     """Only those who were infected when the quarter opened can infect."""
@@ -98,7 +115,8 @@ def _is_infected_by(nature: Nature, stream: uint64, person: Person, source: Pers
         return False
     luck, group = luck_of(stream, person, w.INFECTION), person.lane * s.GROUPS // nature.discount.size
     draw = high_draw(luck) if market == MARRIAGE else low_draw(luck)
-    return happens(draw, nature.risks[market, source.status, group, person.age])
+    exposure = 1 - person.on_prep * nature.prep_protection
+    return happens(draw, exposure * nature.risks[market, source.status, group, person.age])
 
 
 @bare_kernel
@@ -119,7 +137,11 @@ def _meet(
                 counts[w.FIRST_WEDDINGS, sex_of(person), person.age] += person.weddings == 0
                 if logs.diaries.size and person.weddings == 0:
                     logs.diaries[slot].first_wedding = now
-                person.spouse, person.wedded_at, person.weddings = other, now, person.weddings + 1
+                person.spouse, person.wedded_at, person.weddings = (
+                    other,
+                    now,
+                    min(person.weddings + 1, w.MOST_WEDDINGS),
+                )
             else:
                 person.had_casual = True
                 if _is_infected_by(nature, stream, person, people[uint64(other)], market):
@@ -146,7 +168,9 @@ def _infect_spouses(world: World, logs: Logs, nature: Nature, counts: np.ndarray
 
 
 @bare_helper
-def _next_status(nature: Nature, care: np.ndarray, stream: uint64, person: Person) -> Integer:
+def _next_status(
+    nature: Nature, care: np.ndarray, test_odds: np.ndarray, stream: uint64, person: Person
+) -> Integer:
     """An infected person's, or GONE for a death from AIDS."""
     status, luck = max(person.status, s.EARLY), luck_of(stream, person, w.COURSE)
     if status >= s.TREATED:
@@ -159,7 +183,7 @@ def _next_status(nature: Nature, care: np.ndarray, stream: uint64, person: Perso
             return status
         status = s.LATE_DIAGNOSED
     elif status <= s.LATE:
-        if not happens(high_draw(luck), care[m.TESTS]):
+        if not happens(high_draw(luck), chance_of(care[m.TESTS] * test_odds[cell_of(person), person.lane])):
             return status
         status += s.EARLY_DIAGNOSED - s.EARLY
     step = (
@@ -170,7 +194,14 @@ def _next_status(nature: Nature, care: np.ndarray, stream: uint64, person: Perso
 
 @bare_kernel
 def _end_quarter(
-    world: World, logs: Logs, nature: Nature, year: Year, care: np.ndarray, counts: np.ndarray, now: int
+    world: World,
+    logs: Logs,
+    nature: Nature,
+    year: Year,
+    care: np.ndarray,
+    test_odds: np.ndarray,
+    counts: np.ndarray,
+    now: int,
 ) -> None:
     people, stream, events = (
         world.people,
@@ -184,7 +215,7 @@ def _end_quarter(
         dies = year.dies[sex, uint64(person.age)]
         dies_otherwise = happens(fate, dies)
         if not dies_otherwise and s.HEALTHY < status <= s.ILL:
-            status = _next_status(nature, care[sex], stream, person)
+            status = _next_status(nature, care[sex], test_odds, stream, person)
         if dies_otherwise or status == w.GONE:
             counts[census.OTHER_DEATHS if dies_otherwise else census.AIDS_DEATHS, sex, person.age] += 1
             leave(world, logs, now, np.int64(slot), np.int64(w.OTHER if dies_otherwise else w.AIDS))
@@ -200,22 +231,28 @@ def _end_quarter(
     world.counters[w.CAUGHT] = 0
 
 
+class Rules(NamedTuple):
+    """One quarter's. The first three are by (cell, lane)."""
+
+    thresholds: np.ndarray
+    prep: np.ndarray | None
+    test_odds: np.ndarray
+    care: np.ndarray
+    """By (sex, step)."""
+
+
 def live_quarter(
-    world: World,
-    logs: Logs,
-    nature: Nature,
-    year: Year,
-    thresholds: np.ndarray,
-    care: Any,
-    counts: np.ndarray,
-    now: int,
+    world: World, logs: Logs, nature: Nature, year: Year, rules: Rules, counts: np.ndarray, now: int
 ) -> np.ndarray:
     """Add the quarter's events to `counts`, and return how many sought a partner, by (market, sex)."""
     stream, seeking = uint64(stream_at(world, now)), np.zeros((3, 2), np.int64)
-    _seek(world, thresholds, stream, seeking)
+    _seek(world, rules.thresholds, stream, seeking)
+    if rules.prep is not None:
+        _choose_prep(world, rules.thresholds, rules.prep, stream, counts)
     for market in (PROTECTED, UNPROTECTED, MARRIAGE):
+        if market == MARRIAGE:  # before the weddings, as a marriage's risk starts with its second quarter
+            _infect_spouses(world, logs, nature, counts, now)
         couples = pair(world, nature.affinity[market], stream, market, seeking[market])
         _meet(world, logs, nature, counts, now, market, couples)
-    _infect_spouses(world, logs, nature, counts, now)
-    _end_quarter(world, logs, nature, year, care, counts, now)
+    _end_quarter(world, logs, nature, year, rules.care, rules.test_odds, counts, now)
     return seeking

@@ -7,17 +7,18 @@ import numpy as np
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.life_course import arrivals, tables
 from abm.engines.life_course import world as w
-from abm.engines.life_course.counting import survey_beliefs, take_census
+from abm.engines.life_course.counting import count_tests, survey_beliefs, take_census
 from abm.engines.life_course.events import log_survivors
 from abm.engines.life_course.logs import Logbook
 from abm.engines.life_course.pairing import pair
-from abm.engines.life_course.quarter import live_quarter, thresholds_for
+from abm.engines.life_course.quarter import Rules, live_quarter, thresholds_for
 from abm.engines.life_course.world import Logs, World
 from abm.engines.search.census import BELIEF_BINS
 from abm.errors import InputError
 from abm.models.life_course import census
 from abm.models.life_course import states as s
-from abm.models.life_course.rules import table_array
+from abm.models.life_course.moves import TESTS
+from abm.models.life_course.rules import PREP_COLUMNS, table_array
 from abm.models.life_course.setting import GROUP_SEX, setting_of
 from abm.models.search.names import MARKETS, MARRIAGE
 from abm.models.solution import Solution
@@ -50,6 +51,10 @@ class LifeCourseAgents(Simulator):
         self.type_names = tuple(solution.scenario.parameters.types)
         self.chances = table_array(setting, solution.columns, MARKETS)
         self.beliefs = table_array(setting, solution.columns, ("belief_infected",))[..., 0]
+        self.test_odds = table_array(setting, solution.columns, ("test_odds",))[..., 0]
+        prep = table_array(setting, solution.columns, PREP_COLUMNS)
+        self.prep = {at: chances.copy() for at, chances in enumerate(prep) if chances.any()}
+        self.lane_sex = np.repeat(GROUP_SEX, len(self.type_names) * s.AGES)
         self.transfers, self.care, self.migration, self.circumcision, self.marriage_ends = (
             np.array(solution.state[name])
             for name in ("transfers", "care", "migration", "circumcision", "marriage_ends")
@@ -125,32 +130,36 @@ class LifeCourseAgents(Simulator):
                 arrivals.admit(world, logs, nature, year, new_year, self.founders, 0, w.FOUNDER)
             arrivals.open_year(world, logs, year, self.circumcision[at], counts, new_year)
             if not at:
+                counts[census.CIRCUMCISIONS] = 0  # the founders' were done long ago
                 self._marry_founders(world)
-            self._survey_beliefs(world, at, tallies["beliefs"][at])
+            answers = self._survey_beliefs(world, at, tallies["beliefs"][at])
+            count_tests(world, self._expected_tests(at, answers), counts, new_year)
             yield world, logs
             for quarter in range(4):
                 if quarter == 2:
                     histograms = tallies["partners"][at], tallies["recent_partners"][at]
                     take_census(world, nature.discount.size, self.age_slots, counts, *histograms)
-                tallies["seeking"][at, quarter] = live_quarter(
-                    world,
-                    logs,
-                    nature,
-                    year,
-                    self._thresholds(at, quarter),
-                    self.care[at, quarter],
-                    counts,
-                    new_year + quarter,
-                )
+                rules, now = self._rules(at, quarter), new_year + quarter
+                tallies["seeking"][at, quarter] = live_quarter(world, logs, nature, year, rules, counts, now)
                 yield world, logs
 
-    def _thresholds(self, at: int, quarter: int) -> np.ndarray:
+    def _rules(self, at: int, quarter: int) -> Rules:
         shifts = self.transfers[at, quarter] - self.transfers[at, 0]
-        return thresholds_for(self.chances[at], shifts, self.setting.natures[at], self.setting.calendar[at])
+        thresholds = thresholds_for(
+            self.chances[at], shifts, self.setting.natures[at], self.setting.calendar[at]
+        )
+        return Rules(thresholds, self.prep.get(at), self.test_odds[at], self.care[at, quarter])
+
+    def _expected_tests(self, at: int, people: np.ndarray) -> np.ndarray:
+        """By (sex, age), among `people`, who are by (cell, lane)."""
+        unaware = slice(s.UNAWARE, None, len(s.KNOWLEDGE))
+        odds = self.care[at][:, None, self.lane_sex, TESTS] * self.test_odds[at, unaware]
+        by_group = (people[unaware] * odds / (1 + odds)).reshape(8, s.GROUPS, -1, s.AGES).sum(axis=(0, 2))
+        return np.add.reduceat(by_group, [0, s.ALL_WOMEN])
 
     def _marry_founders(self, world: World) -> None:
         now, seeking = 4 * self.setting.years[0], np.zeros(2, np.int64)
-        arrivals.give_founders_pasts(world, self._thresholds(0, 0), self.marriage_ends, now, seeking)
+        arrivals.give_founders_pasts(world, self._rules(0, 0).thresholds, self.marriage_ends, now, seeking)
         # The scaling by age starts cold, and each pairing improves it.
         for _ in range(_FOUNDING_BALANCES):
             stream = np.uint64(w.stream_at(world, now - 1))
@@ -169,15 +178,18 @@ class LifeCourseAgents(Simulator):
         counts[census.ENTRANTS, :, 0] = entrants
         return world, logs
 
-    def _survey_beliefs(self, world: World, at: int, sums: np.ndarray) -> None:
+    def _survey_beliefs(self, world: World, at: int, sums: np.ndarray) -> np.ndarray:
+        """Also returns how many people there are, by (cell, lane)."""
         beliefs = self.beliefs[at]
         answers = np.zeros((s.CELLS + 2, beliefs.shape[1], 2), np.int64)
         survey_beliefs(world, answers)
-        sex = np.repeat(GROUP_SEX, beliefs.shape[1] // s.GROUPS)
-        places = (sex * BELIEF_BINS + np.minimum(beliefs * BELIEF_BINS, BELIEF_BINS - 1).astype(int)).ravel()
+        places = (
+            self.lane_sex * BELIEF_BINS + np.minimum(beliefs * BELIEF_BINS, BELIEF_BINS - 1).astype(int)
+        ).ravel()
         people = answers[: s.CELLS].sum(axis=2)
         for row, amounts in zip(sums, (people, people * beliefs, answers[: s.CELLS, :, 1]), strict=True):
             row[:] = np.bincount(places, amounts.ravel(), row.size).reshape(row.shape)
+        return people
 
     def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
         return tables.census_tables(

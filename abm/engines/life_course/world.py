@@ -19,8 +19,9 @@ PERSON = np.dtype(
         ("spouse", "i4"),  # a slot, or NOBODY
         ("lane", "u2"),
         ("partners", "u2"),
-        ("weddings", "u2"),
         ("wedded_at", "i2"),
+        ("weddings", "u1"),  # it stops at MOST_WEDDINGS
+        ("on_prep", "?"),
         ("status", "u1"),  # or GONE
         ("age", "u1"),  # years past the youngest
         ("recent", "u1"),  # partners since the last mid-year, a continuing spouse included
@@ -31,7 +32,7 @@ PERSON = np.dtype(
 Person = Any
 Integer = Any
 """Of any width. Callers cast to one, as each width or constant would compile a kernel again."""
-NOBODY = -1
+NOBODY, MOST_WEDDINGS = -1, 255
 GONE = s.CAUGHT + 1
 NOT_YET = -1
 
@@ -79,7 +80,7 @@ MOST_PARTNERS, MOST_RECENT = 4 * s.AGES, 5
 # The entries of `World.counters`.
 SLOTS_USED, FREE_SLOTS, NEXT_IMMIGRANT, EVENTFUL, CAUGHT, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
 # The purposes of draws.
-QUARTER, INFECTION, COURSE, CARE, SHUFFLE, MIXING, ARRIVAL, MIGRATION, NEW_YEAR = range(9)
+QUARTER, INFECTION, COURSE, CARE, SHUFFLE, MIXING, ARRIVAL, MIGRATION, NEW_YEAR, PREP, TESTS = range(11)
 _FIRST_QUARTER_STREAM = 1 << 40
 
 

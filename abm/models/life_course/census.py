@@ -41,10 +41,14 @@ COUNTS = (
     *(f"infections_{market}" for market in MARKETS),
     "aids_deaths",
     "other_deaths",
+    "tests",
+    "prep_quarters",
+    "circumcisions",
 )
 MARRIED, NEVER_WED, ALONE, NO_CASUAL, CIRCUMCISED, WITH_HIV, DISCORDANT = range(8, 15)
 ENTRANTS, MIGRANTS, AGED_OUT, FIRST_CASES = range(15, 19)
 MATCHES, INFECTIONS, AIDS_DEATHS, OTHER_DEATHS = 19, 22, 25, 26
+TESTS, PREP_QUARTERS, CIRCUMCISIONS = range(27, 30)
 
 
 @bare_kernel
@@ -87,6 +91,10 @@ def count_year_end(society: Society, counts: np.ndarray) -> None:
         add_by_sex(counts[INFECTIONS + market], society.infections[market], once)
     add_by_sex(counts[AIDS_DEATHS], society.people[s.DEAD_OF_AIDS], once)
     add_by_sex(counts[OTHER_DEATHS], society.people[s.DEAD_OTHERWISE], once)
+    add_by_sex(counts[TESTS], society.tests, once)
+    add_by_sex(counts[PREP_QUARTERS], society.prep_quarters, once)
+    fill(society.tests, 0.0)
+    fill(society.prep_quarters, 0.0)
     clear(society.matches)
     clear(society.infections)
     clear(society.people[s.DEAD_OF_AIDS :])

@@ -24,22 +24,43 @@ from abm.models.life_course.society import (
 from abm.models.life_course.states import AGES, sex_of, state_of
 from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
 
-_ILL_START_RATIO = 2.0
-
 
 @bare_kernel
-def set_choice_rates(rates: np.ndarray, chances: np.ndarray) -> None:
-    """Weddings and casual infections. Each chance is of those whom the moves before it have left in place."""
+def set_choice_rates(rates: np.ndarray, chances: np.ndarray, prep: np.ndarray, protection: float) -> None:
+    """Engagements and own infections. Each chance is of those whom the moves before it left in place."""
     for knowledge in range(len(s.KNOWLEDGE)):
         copy_row(rates[m.WEDS + knowledge], chances[s.cell_of(0, knowledge), MARRIAGE])
     for married in range(2):
         chance, row = chances[s.cell_of(married, s.UNAWARE)], m.CASUAL_INFECTS + 2 * married
-        for lane in range(rates.shape[1]):
+        for market in range(2):
+            infects, risk, on_prep = rates[row + market], rates[m.CASUAL_RISK + market], prep[married, market]
+            for lane in range(infects.size):
+                infects[lane] = chance[market, lane] * risk[lane] * (1 - protection * on_prep[lane])
+        protected, unprotected = rates[row + PROTECTED], rates[row + UNPROTECTED]
+        for lane in range(protected.size):
             left = 1 - chance[MARRIAGE, lane]
-            protected = chance[PROTECTED, lane] * rates[m.CASUAL_RISK + PROTECTED, lane]
-            unprotected = chance[UNPROTECTED, lane] * rates[m.CASUAL_RISK + UNPROTECTED, lane]
-            rates[row + PROTECTED, lane] = protected / (left + NOBODY)
-            rates[row + UNPROTECTED, lane] = unprotected / (left - protected + NOBODY)
+            unprotected[lane] /= left - protected[lane] + NOBODY
+            protected[lane] /= left + NOBODY
+    # A healthy spouse infects nobody, so that row is free to hold the share of the risk that PrEP leaves.
+    exposed = rates[m.SPOUSE_INFECTS + s.HEALTHY]
+    for lane in range(exposed.size):
+        exposed[lane] = 1 - protection * share_on_prep(chances, prep, 1, lane)
+    for status in range(s.ACUTE, s.STATUS_COUNT):
+        infects, risk = rates[m.SPOUSE_INFECTS + status], rates[m.SPOUSE_RISK + status]
+        for lane in range(exposed.size):
+            infects[lane] = risk[lane] * exposed[lane]
+
+
+@bare_helper
+def share_on_prep(chances: np.ndarray, prep: np.ndarray, married: int, lane: int) -> float:
+    """Among the unaware."""
+    cell, otherwise = s.cell_of(married, s.UNAWARE), prep[married, 2, lane]
+    with_protected = chances[cell, PROTECTED, lane] * (prep[married, PROTECTED, lane] - otherwise)
+    return (
+        otherwise
+        + with_protected
+        + chances[cell, UNPROTECTED, lane] * (prep[married, UNPROTECTED, lane] - otherwise)
+    )
 
 
 @bare_kernel
@@ -116,7 +137,7 @@ def set_own_course(rates: np.ndarray, nature: Nature, year: Year) -> None:
         copy_row(ages_of(rates[m.PROGRESSES], kind), nature.progresses)
         for status in range(s.STATUS_COUNT):
             risk = nature.risks[MARRIAGE, status, kind * s.GROUPS // kinds]
-            copy_row(ages_of(rates[m.SPOUSE_INFECTS + status], kind), risk)
+            copy_row(ages_of(rates[m.SPOUSE_RISK + status], kind), risk)
 
 
 @bare_kernel
@@ -144,55 +165,3 @@ def set_spouses_course(society: Society, nature: Nature, statuses: np.ndarray) -
             for age in range(AGES):
                 means[sex, age] = 1 - (1 - means[sex, age]) * (1 - of_aids) * (1 - nature.divorce)
         spread_to_lanes(rates[m.MARRIAGE_ENDS + status], means)
-
-
-@bare_helper
-def _start_rate(wanted: float, early: float, late: float, ill: float, early_ratio: float) -> float:
-    """The rate at which `wanted` people start, if each stage's chance is its multiple of it, up to 1."""
-    waiting = early * early_ratio + late + ill * _ILL_START_RATIO
-    if wanted * _ILL_START_RATIO <= waiting:
-        return wanted / (waiting + NOBODY)
-    if wanted - ill <= early * early_ratio + late:
-        return (wanted - ill) / (early * early_ratio + late + NOBODY)
-    return min((wanted - ill - late) / (early + NOBODY), 1.0) / early_ratio
-
-
-@bare_kernel
-def set_care(society: Society, nature: Nature, year: Year, quarter: int, care: np.ndarray) -> None:
-    """Choose the chances of lapsing, testing and starting that meet the coverage; shape (sex, step)."""
-    people, rates = society.people, society.rates
-    totals, lanes = society.by_age[0], society.by_lane
-    for status in range(s.ACUTE, s.STATUS_COUNT):
-        copy_row(lanes, people[state_of(status, s.SINGLE)])
-        for spouse in range(s.STATUS_COUNT):
-            row = people[state_of(status, spouse)]
-            for lane in range(lanes.size):
-                lanes[lane] += row[lane]
-        clear(society.by_age[1])
-        add_by_sex(society.by_age[1], lanes, rates[m.ALWAYS])
-        for sex in range(2):
-            totals[sex, status] = society.by_age[1, sex].sum()
-    for sex in range(2):
-        n, chances = totals[sex], care[sex]
-        infected, unaware = n[s.ACUTE : s.STATUS_COUNT].sum(), n[s.EARLY] + n[s.LATE]
-        treated, diagnosed = year.treated[quarter, sex] * infected, year.diagnosed[quarter, sex] * infected
-        chances[m.LAPSES] = max(nature.lapse, 1 - (treated + NOBODY) / (n[s.TREATED] + NOBODY))
-        to_test = max(diagnosed, treated) - (infected - unaware - n[s.ACUTE])
-        tests = chances[m.TESTS] = min(max(to_test, 0.0) / (unaware + NOBODY), 1.0)
-        lapsed = chances[m.LAPSES] * n[s.TREATED]
-        early, late = (
-            n[s.EARLY_DIAGNOSED] + tests * n[s.EARLY],
-            n[s.LATE_DIAGNOSED] + tests * n[s.LATE] + lapsed,
-        )
-        rate = _start_rate(max(treated - n[s.TREATED] + lapsed, 0.0), early, late, n[s.ILL], year.early_start)
-        for step, ratio in (
-            (m.STARTS_EARLY, year.early_start),
-            (m.STARTS_LATE, 1.0),
-            (m.STARTS_ILL, _ILL_START_RATIO),
-        ):
-            chances[step] = min(rate * ratio, 1.0)
-    men = lanes.size // s.GROUPS * s.ALL_WOMEN
-    for step in range(care.shape[1]):
-        for sex, part in enumerate((slice(0, men), slice(men, lanes.size))):
-            fill(rates[m.CARE + step][part], care[sex, step])
-            fill(rates[m.SPOUSE_CARE + step][part], care[1 - sex, step])

@@ -120,8 +120,10 @@ def admit_entrants(society: Society, nature: Nature, year: Year, statuses: np.nd
 
 
 @bare_kernel
-def circumcise(society: Society, year: Year, statuses: np.ndarray, chances: np.ndarray) -> None:
-    """Bring each age up to its coverage, and set `chances` to what that takes. Nobody is uncircumcised."""
+def circumcise(
+    society: Society, year: Year, statuses: np.ndarray, chances: np.ndarray, done: np.ndarray
+) -> None:
+    """Bring each age up to its coverage. `chances` and `done` are set to what that takes, by age."""
     count_people(society, statuses)
     types, men = society.people.shape[1] // AGES // s.GROUPS, society.by_age[0]
     clear(men)
@@ -133,6 +135,7 @@ def circumcise(society: Society, year: Year, statuses: np.ndarray, chances: np.n
     for age in range(AGES):
         intact, cut = men[s.UNCIRCUMCISED_MEN, age], men[s.CIRCUMCISED_MEN, age]
         chances[age] = min(max(year.circumcised[age] * (intact + cut) - cut, 0.0) / (intact + NOBODY), 1.0)
+        done[age] = chances[age] * intact
     for own in statuses:
         for at in range(statuses.size + 1):
             row = society.people[state_of(own, statuses[at] if at < statuses.size else s.SINGLE)]

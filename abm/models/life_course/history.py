@@ -1,20 +1,22 @@
 """One pass through the calendar: each year people plan, then live four quarters, then grow older."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from abm.models.life_course import census, conditions, demography
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s
-from abm.models.life_course.moves import quarter_with
+from abm.models.life_course.moves import Quarter, quarter_with
 from abm.models.life_course.planning import plan
+from abm.models.life_course.prep import prep_effort
 from abm.models.life_course.quarter import live_year
 from abm.models.life_course.records import Nature, Year, records
 from abm.models.life_course.setting import Setting
 from abm.models.life_course.settling import settled_society
 from abm.models.life_course.society import NOBODY, Society, add_by_sex, count_people
 from abm.models.life_course.states import AGES
+from abm.models.search.names import MEN
 
 History = Any
 """A record for each year, as `_empty_history` makes them."""
@@ -25,42 +27,79 @@ def _empty_history(years: int) -> History:
         years,
         counts=(len(census.COUNTS), 2, AGES),
         transfers=(4, 3),  # by (quarter, market)
-        care=(4, 2, m.SPOUSE_CARE - m.CARE),  # chances, by (quarter, sex, step of care)
+        care=(4, 2, m.SPOUSE_CARE - m.CARE),  # by (quarter, sex, step): chances, and the effort to test
+        prep_effort=(),
         migration=(2, AGES),  # migrants per resident
         circumcision=AGES,  # the chance for an uncircumcised man
         gap=(),  # the largest left in any market
     )
 
 
-class Rules(NamedTuple):
-    """What agents need besides the `History`."""
+Rules = Any
+"""What agents need besides the `History`: a record for each year, as `_empty_rules` makes them."""
 
-    odds: np.ndarray
-    """Shape (year, cell, market, lane)."""
-    beliefs: np.ndarray
-    """The chance of being infected, on 1 January; shape (year, cell, lane)."""
-    marriage_ends: np.ndarray
-    """Per quarter before the first year, by lane."""
+
+def _empty_rules(years: int, society: Society) -> Rules:
+    return records(
+        years,
+        odds=society.odds.shape,
+        prep=society.prep.shape,
+        test_odds=society.test_odds.shape,
+        beliefs=society.cells.shape,  # the chance of being infected, on 1 January
+        marriage_ends=society.by_lane.shape,  # per quarter, with a healthy spouse
+    )
+
+
+def _keep_rules(rules: Rules, society: Society) -> None:
+    rules.odds, rules.prep, rules.test_odds = society.odds, society.prep, society.test_odds
+    rules.marriage_ends, rules.beliefs = society.rates[m.MARRIAGE_ENDS + s.HEALTHY], 1.0
+    for married in range(2):
+        cell, infected = s.cell_of(married, s.UNAWARE), society.counts[married, s.ACUTE : s.LATE + 1]
+        rules.beliefs[cell] = infected.sum(axis=0) / (society.cells[cell] + NOBODY)
 
 
 def _turn_year(society: Society, nature: Nature, year: Year, statuses: np.ndarray, record: History) -> None:
     flows = record.counts[census.MIGRANTS : census.AGED_OUT + 1]
     demography.age_and_migrate(society, year, statuses, record.migration, flows)
     demography.admit_entrants(society, nature, year, statuses)
-    demography.circumcise(society, year, statuses, record.circumcision)
+    demography.circumcise(
+        society, year, statuses, record.circumcision, record.counts[census.CIRCUMCISIONS, MEN]
+    )
     record.counts[census.ENTRANTS, :, 0] = year.people[:, 0]
+
+
+def _start_outbreak(society: Society, year: Year, statuses: np.ndarray, record: History) -> None:
+    count_people(society, statuses)
+    healthy = society.counts[:, s.HEALTHY].sum(axis=0)
+    add_by_sex(record.counts[census.FIRST_CASES], healthy, year.first_infected)
+    demography.start_outbreak(society, year, statuses)
+
+
+def _make_plans(society: Society, nature: Nature, year: Year, moves: Quarter, frozen: Rules | None) -> float:
+    """Set the year's rules, and return the programme's effort for PrEP."""
+
+    def plan_with(prep_effort: float) -> None:
+        plan(society, nature, year, moves, prep_effort)
+        if (
+            not moves.tests.size
+        ):  # for the rare case that these rules are frozen into a world that has testing
+            society.odds = np.repeat(society.odds[:: len(s.KNOWLEDGE)], len(s.KNOWLEDGE), axis=0)
+        if frozen is not None:
+            society.odds = frozen.odds
+
+    effort = prep_effort(society, year, plan_with) if year.prep_coverage else float(year.prep_effort)
+    plan_with(effort)
+    return effort
 
 
 def live_history(setting: Setting, *, keep_rules: bool = False) -> tuple[History, Rules]:
     """The counts of every year; and, with `keep_rules`, the rules that gave them."""
-    years = len(setting.years)
-    history = _empty_history(years)
-    society = settled_society(setting.natures[0], setting.calendar[0])
-    rules = Rules(
-        np.zeros((years * keep_rules, *society.odds.shape)),
-        np.ones((years * keep_rules, *society.cells.shape)),
-        society.rates[m.MARRIAGE_ENDS + s.HEALTHY].copy(),
+    frozen = None if setting.rules_from is None else live_history(setting.rules_from, keep_rules=True)[1]
+    history, society = (
+        _empty_history(len(setting.years)),
+        settled_society(setting.natures[0], setting.calendar[0]),
     )
+    rules = _empty_rules(len(history) * keep_rules, society)
     for at, (nature, year, statuses) in enumerate(
         zip(setting.natures, setting.calendar, setting.statuses(), strict=True)
     ):
@@ -68,18 +107,12 @@ def live_history(setting: Setting, *, keep_rules: bool = False) -> tuple[History
         if at:
             _turn_year(society, nature, year, moves.statuses, record)
         if year.first_infected.any():
-            count_people(society, moves.statuses)
-            first_cases = society.counts[:, s.HEALTHY].sum(axis=0) * year.first_infected
-            add_by_sex(record.counts[census.FIRST_CASES], first_cases, society.rates[m.ALWAYS])
-            demography.start_outbreak(society, year, moves.statuses)
+            _start_outbreak(society, year, moves.statuses, record)
         count_people(society, moves.statuses)
         conditions.set_own_course(society.rates, nature, year)
         conditions.set_spouses_course(society, nature, moves.statuses)
-        plan(society, nature, year, moves)
+        record.prep_effort = _make_plans(society, nature, year, moves, None if frozen is None else frozen[at])
         if keep_rules:
-            rules.odds[at] = society.odds
-            for married in range(2):
-                cell, infected = s.cell_of(married, s.UNAWARE), society.counts[married, s.ACUTE : s.LATE + 1]
-                rules.beliefs[at, cell] = infected.sum(axis=0) / (society.cells[cell] + NOBODY)
+            _keep_rules(rules[at], society)
         live_year(society, nature, year, moves, record)
     return history, rules

@@ -56,7 +56,7 @@ class Yearly(NamedTuple):
 
     def over(self, years: range) -> np.ndarray:
         """Its values in those years, taking the nearest year's outside its own."""
-        return self.values[np.clip(np.array(years) - self.first_year, 0, len(self.values) - 1)]
+        return self.values[np.clip(np.array(years, int) - self.first_year, 0, len(self.values) - 1)]
 
 
 def to_text(table: Yearly, layout: Layout) -> str:

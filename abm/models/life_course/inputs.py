@@ -70,6 +70,18 @@ class Inputs(Section):
         text = getattr(self, name)
         return None if text == NONE else from_text(text, LAYOUTS[name])
 
+    def over(self, name: str, years: range) -> np.ndarray:
+        """An input in those years, with what is assumed outside its own; shape (year, column, sex, age)."""
+        table = self.table(name)
+        if table is None:
+            return np.zeros((len(years), *LAYOUTS[name].shape))
+        values, each = table.over(years), np.array(years)
+        if name in ("migration", "entrants", "treatment", "diagnosis"):
+            values[each < table.first_year] = 0
+        if name == "migration":
+            values[each > table.last_year] = 0
+        return values
+
     @property
     def first_year(self) -> int:
         return from_text(self.population, LAYOUTS["population"]).first_year
@@ -90,7 +102,7 @@ class Inputs(Section):
             held = [name for name in names if name not in assumed]
             parts = [assumed[name] for name in names if name in assumed]
             parts += [f"that year's values hold for {', '.join(held)}"] if held else []
-            notes.append(f"Some inputs end in {year}. After that, {'; '.join(parts)}.")
+            notes.append(f"Past {year}, where inputs end: {'; '.join(parts)}.")
         return notes
 
 
@@ -120,6 +132,18 @@ def _check_demography(population_text: str, mortality_text: str, migration_text:
 def _first(wrong: np.ndarray, table: Yearly) -> str:
     year, _, sex, age = np.argwhere(wrong)[0]
     return f"{SEXES[sex]} aged {YOUNGEST + age} in {table.first_year + year}"
+
+
+def continued(before: Inputs, changed: dict[str, str]) -> dict[str, str]:
+    """The `changed` tables, each begun with the earlier years of the one that it replaces."""
+    texts = dict(changed)
+    for name, text in changed.items():
+        if text != NONE and (old := before.table(name)):
+            new = from_text(text, LAYOUTS[name])
+            earlier = before.over(name, range(min(old.first_year, new.first_year), new.first_year))
+            whole = Yearly(new.first_year - len(earlier), np.concatenate([earlier, new.values]))
+            texts[name] = to_text(whole, LAYOUTS[name])
+    return texts
 
 
 def read_inputs(given: Tree, folder: Path) -> Tree:

@@ -19,7 +19,7 @@ ALL_SEEKERS = s.ILL
 CLEARED = 1e-9
 """The largest gap between the sexes, as a log ratio, at which a market counts as cleared."""
 # Each quarter's scaling starts from the last one's, and a fixed number of sweeps keeps fits smooth.
-_SWEEPS = 8
+_SWEEPS = 5
 _MOST_STEPS, _LONGEST_STEP = 200, 2.0
 
 

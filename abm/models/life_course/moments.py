@@ -25,6 +25,7 @@ SHARES = {
     "casual_partner_12m": ("casual_partner", "people"),
     "casual_partner_rate": ("casual_matches", "people"),
     "condom_share": ("protected_matches", "casual_matches"),
+    "prep_share": ("prep_years", "people"),
     "circumcised": ("circumcised_men", "men"),
     "discordant": ("with_discordant_spouse", "married_with_hiv"),
 }
@@ -37,6 +38,7 @@ _BY_SEX_AND_AGE = (
 _EVENTS = (
     *("infections", "infections_protected", "infections_unprotected", "infections_marriage", "first_cases"),
     *("protected_matches", "unprotected_matches", "weddings", "aids_deaths", "other_deaths", "migrants"),
+    *("tests", "prep_years", "circumcisions"),
 )
 _SUMMARY = (
     *(f"hiv{sex}{ages}" for ages in ("", "_15_49") for sex in ("", "_men", "_women")),
@@ -89,6 +91,7 @@ def named(counts: np.ndarray) -> Counts:
         "casual_partner": people - c["no_casual_partner"],
         "casual_matches": c["protected_matches"] + c["unprotected_matches"],
         "infections": np.sum([c[f"infections_{market}"] for market in MARKETS], axis=0),
+        "prep_years": c["prep_quarters"] / 4,
         "deaths": c["aids_deaths"] + c["other_deaths"],
     }
 

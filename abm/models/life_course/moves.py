@@ -6,7 +6,7 @@ what people plan with is exactly the transpose of what happens to them.
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import count, islice
+from itertools import count, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ def _rate(rows: int = 1) -> int:
 
 # The rows of the array of chances. Risks of infection come first, as awareness scales them.
 CASUAL_RISK = _rate(2)  # plus the market: from one casual partner
-SPOUSE_INFECTS = _rate(s.STATUS_COUNT)  # plus the spouse's status
+SPOUSE_RISK = _rate(s.STATUS_COUNT)  # plus the spouse's status
 INFECTS_SPOUSE = _rate(s.CAUGHT + 1)  # plus one's own status; it includes the spouse's affairs
 RISKS = ALWAYS = _rate()
 SPOUSE_IS = _rate(s.STATUS_COUNT)  # plus a status: its chance, given that it is no later one
@@ -34,9 +34,14 @@ DIES, DIES_ILL, DIES_TREATED = _rate(), _rate(), _rate()
 MARRIAGE_ENDS = _rate(s.STATUS_COUNT)  # plus the spouse's status: by divorce or the spouse's death
 PROGRESSES, SPOUSE_PROGRESSES = _rate(), _rate()
 LAPSES, TESTS, STARTS_EARLY, STARTS_LATE, STARTS_ILL = range(5)
-CARE, SPOUSE_CARE = _rate(5), _rate(5)  # plus one of the five above
+CARE, SPOUSE_CARE = (
+    _rate(5),
+    _rate(5),
+)  # plus one of the five above. One's own TESTS is the programme's effort
 CONDITIONS = WEDS = _rate(len(s.KNOWLEDGE))  # plus knowledge. From here on, rows follow from choices
 CASUAL_INFECTS = _rate(4)  # plus 2 × married, plus the market
+SPOUSE_INFECTS = _rate(s.STATUS_COUNT)  # SPOUSE_RISK, less what PrEP prevents
+TAKES_TEST = _rate(2)  # plus married
 RATES = next(_rows)
 
 COURSE = (
@@ -46,14 +51,8 @@ COURSE = (
     (s.EARLY_DIAGNOSED, s.LATE_DIAGNOSED),
 )
 """The later steps come first, so that nobody takes two in a quarter."""
-CARE_STEPS = (
-    (s.TREATED, s.LATE_DIAGNOSED, LAPSES),
-    (s.EARLY, s.EARLY_DIAGNOSED, TESTS),
-    (s.LATE, s.LATE_DIAGNOSED, TESTS),
-    (s.EARLY_DIAGNOSED, s.TREATED, STARTS_EARLY),
-    (s.LATE_DIAGNOSED, s.TREATED, STARTS_LATE),
-    (s.ILL, s.TREATED, STARTS_ILL),
-)
+_STARTS = ((s.EARLY_DIAGNOSED, STARTS_EARLY), (s.LATE_DIAGNOSED, STARTS_LATE), (s.ILL, STARTS_ILL))
+DIAGNOSES = ((s.EARLY, s.EARLY_DIAGNOSED), (s.LATE, s.LATE_DIAGNOSED))
 
 # The statuses that exist. Leaving out the others' moves makes the early years quick.
 BEFORE_HIV = (s.HEALTHY,)
@@ -77,18 +76,16 @@ class Quarter(NamedTuple):
     statuses: np.ndarray
     choices: np.ndarray
     events: np.ndarray
-    care: np.ndarray
+    tests: np.ndarray
+    treatment: np.ndarray
 
 
 @cache
 def quarter_with(statuses: tuple[int, ...]) -> Quarter:
-    care = (
-        move
-        for source, target, step in (CARE_STEPS if statuses == WITH_TESTING else ())
-        for move in _for_both(statuses, source, target, CARE + step, SPOUSE_CARE + step)
-    )
-    events = (*_weddings(statuses), *_infections(statuses), *_deaths(statuses), *_course(statuses))
-    return Quarter(np.array(statuses), _packed(_choices(statuses)), _packed(events), _packed(care))
+    steps = (_spouses_infections, _weddings, _new_infections, _deaths, _course)
+    events = (move for step in steps for move in step(statuses))
+    care = (_tests(statuses), _treatment(statuses)) if statuses == WITH_TESTING else ((), ())
+    return Quarter(np.array(statuses), _packed(_choices(statuses)), _packed(events), *map(_packed, care))
 
 
 def _packed(moves: Iterable[Move]) -> np.ndarray:
@@ -104,42 +101,59 @@ def _for_both(statuses: Sequence[int], source: int, target: int, own: int, spous
 
 
 def _choices(statuses: Sequence[int]) -> Iterator[Move]:
+    """Engagements, and the infections whose chance depends on what one chooses."""
     for own in statuses:
         if own != s.ILL:
             yield Move(_state(own, s.SINGLE), _state(own, s.ENGAGED), WEDS + s.KNOWLEDGE_OF[own])
-    for partner in (*statuses, s.SINGLE) if s.ACUTE in statuses else ():
-        for market in (PROTECTED, UNPROTECTED):
+    for market in (PROTECTED, UNPROTECTED) if s.ACUTE in statuses else ():
+        for partner in (*statuses, s.SINGLE):
             rate = CASUAL_INFECTS + 2 * (partner != s.SINGLE) + market
             yield Move(_state(s.HEALTHY, partner), _state(s.CAUGHT, partner), rate, market)
+    for spouse in statuses[1:]:
+        yield Move(_state(s.HEALTHY, spouse), _state(s.CAUGHT, spouse), SPOUSE_INFECTS + spouse, MARRIAGE)
+
+
+def _spouses_infections(statuses: Sequence[int]) -> Iterator[Move]:
+    for own in (*statuses, s.CAUGHT) if s.ACUTE in statuses else ():
+        yield Move(_state(own, s.HEALTHY), _state(own, s.CAUGHT), INFECTS_SPOUSE + own)
 
 
 def _weddings(statuses: Sequence[int]) -> Iterator[Move]:
+    """They come after infections, so a marriage's risk starts with its second quarter."""
     well = [status for status in statuses if status != s.ILL]
-    for own in well:
-        for spouse in reversed(well):
+    for spouse in reversed(well):
+        for own in well:
             yield Move(_state(own, s.ENGAGED), _state(own, spouse), SPOUSE_IS + spouse)
 
 
-def _infections(statuses: Sequence[int]) -> Iterator[Move]:
-    if s.ACUTE not in statuses:
-        return
-    for spouse in statuses[1:]:
-        yield Move(_state(s.HEALTHY, spouse), _state(s.CAUGHT, spouse), SPOUSE_INFECTS + spouse, MARRIAGE)
-    with_caught = (*statuses, s.CAUGHT)
-    for own in with_caught:
-        yield Move(_state(own, s.HEALTHY), _state(own, s.CAUGHT), INFECTS_SPOUSE + own)
-    yield from _for_both(with_caught, s.ACUTE, s.EARLY, ALWAYS, ALWAYS)
-    yield from _for_both(with_caught, s.CAUGHT, s.ACUTE, ALWAYS, ALWAYS)
+def _new_infections(statuses: Sequence[int]) -> Iterator[Move]:
+    if s.ACUTE in statuses:
+        yield from _for_both((*statuses, s.CAUGHT), s.ACUTE, s.EARLY, ALWAYS, ALWAYS)
+        yield from _for_both((*statuses, s.CAUGHT), s.CAUGHT, s.ACUTE, ALWAYS, ALWAYS)
 
 
 def _deaths(statuses: Sequence[int]) -> Iterator[Move]:
-    for own in statuses:
-        for partner in (*statuses, s.SINGLE):
-            yield Move(_state(own, partner), s.DEAD_OTHERWISE, DIES)
-            if own in (s.ILL, s.TREATED):
-                yield Move(_state(own, partner), s.DEAD_OF_AIDS, DIES_ILL if own == s.ILL else DIES_TREATED)
-        for spouse in statuses:
-            yield Move(_state(own, spouse), _state(own, s.SINGLE), MARRIAGE_ENDS + spouse)
+    states = list(product((*statuses, s.SINGLE), statuses))
+    for partner, own in states:
+        yield Move(_state(own, partner), s.DEAD_OTHERWISE, DIES)
+    for partner, own in states:
+        if own in (s.ILL, s.TREATED):
+            yield Move(_state(own, partner), s.DEAD_OF_AIDS, DIES_ILL if own == s.ILL else DIES_TREATED)
+    for partner, own in states:
+        if partner != s.SINGLE:
+            yield Move(_state(own, partner), _state(own, s.SINGLE), MARRIAGE_ENDS + partner)
+
+
+def _tests(statuses: Sequence[int]) -> Iterator[Move]:
+    for source, target in DIAGNOSES:
+        for move in _for_both(statuses, source, target, TAKES_TEST + 1, SPOUSE_CARE + TESTS):
+            yield move._replace(rate=TAKES_TEST) if move.source == _state(source, s.SINGLE) else move
+
+
+def _treatment(statuses: Sequence[int]) -> Iterator[Move]:
+    yield from _for_both(statuses, s.TREATED, s.LATE_DIAGNOSED, CARE + LAPSES, SPOUSE_CARE + LAPSES)
+    for source, step in _STARTS:
+        yield from _for_both(statuses, source, s.TREATED, CARE + step, SPOUSE_CARE + step)
 
 
 def _course(statuses: Sequence[int]) -> Iterator[Move]:

@@ -1,139 +1,49 @@
-"""The life-course model's scenario keys."""
+"""The life-course model's scenario keys, and the changes to them that start in a given year."""
 
+import re
+from collections.abc import Iterable
+from copy import copy
+from itertools import combinations
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, get_args, get_origin
 
-from pydantic import model_validator
+from pydantic import ValidationError, create_model, model_validator
 
 from abm import limits
-from abm.models.life_course.inputs import Inputs, read_inputs
-from abm.scenario.schema import Chance, Count, Number, Parameters, Ratio, Section, key
-from abm.scenario.toml import Tree
+from abm.models.life_course import sections
+from abm.models.life_course.inputs import Inputs, continued, read_inputs
+from abm.scenario.schema import Count, Parameters, Section, key
+from abm.scenario.toml import Tree, merge
 
-_TASTE = {"ge": -30, "le": 30}
-_AGE = {"ge": 0, "le": 100}
-_YEAR = {"ge": 1900, "le": 2300}
-_MOST_YEARS = 200
-
-
-class PersonType(Section):
-    weight: Number = key("its share of 15-year-olds, relative to the other types' weights", ge=0, le=1e9)
-    casual: Number = key("added to its taste for casual partners", "log odds", **_TASTE)
-    discount_young: Chance = key("its discount factor at 15", "per quarter")
-    discount_mature: Chance = key("its discount factor once mature", "per quarter")
+_MOST_YEARS, _MOST_COMING_IN = 200, 4
+_FIXED = ("last_year", "outbreak", "surveys")
+"""Keys that cannot change along the way."""
 
 
-class CasualBySex(Section):
-    debut_age: Number = key("age at which the taste for casual partners is half grown", "years", **_AGE)
-    fade: Number = key("fall in that taste for each ten years of age past 25", "log odds", **_TASTE)
-    faithful: Number = key("fall in that taste while married", "log odds", **_TASTE)
+class Country(Parameters):
+    """The keys in force at one time."""
 
-
-class Casual(Section):
-    taste: Number = key("for an unprotected casual partner, against none", "log odds", **_TASTE)
-    debut_width: Number = key("how gradually that taste grows with age", "years", ge=0.1, le=20)
-    age_gap: Number = key("by how much a man is preferred to be the older", "years", ge=-30, le=30)
-    age_width: Number = key("how far partners stray from that gap", "years", ge=0.5, le=100)
-    men: CasualBySex
-    women: CasualBySex
-
-
-class Condoms(Section):
-    taste: Number = key("for a protected casual partner, against an unprotected one", "log odds", **_TASTE)
-    rise: Number = key("rise in that taste in each ten years up to rise_until", "log odds", **_TASTE)
-    rise_until: Number = key("year from which the taste is steady", "year", **_YEAR)
-    arrival: Number = key("year around which condoms came to be had", "year", **_YEAR)
-
-
-class MarriageBySex(Section):
-    ready_age: Number = key("age at which the taste for a wedding is half grown", "years", **_AGE)
-    fade: Number = key("fall in that taste for each ten years of age past 25", "log odds", **_TASTE)
-
-
-class Marriage(Section):
-    taste: Number = key("for a wedding, against staying single this quarter", "log odds", **_TASTE)
-    ready_width: Number = key("how gradually that taste grows with age", "years", ge=0.1, le=20)
-    divorce: Chance = key("chance that a marriage ends in divorce", "per quarter")
-    age_gap: Number = key("by how much a groom is preferred to be the older", "years", ge=-30, le=30)
-    age_width: Number = key("how far spouses stray from that gap", "years", ge=0.5, le=100)
-    men: MarriageBySex
-    women: MarriageBySex
-
-
-class Utility(Section):
-    life: Number = key("worth of being alive", "log odds per quarter", ge=0, le=30)
-    ill_share: Chance = key("what is left of that worth when ill", "share")
-    marriage: Number = key("added worth of being married", "log odds per quarter", **_TASTE)
-    maturing: Chance = key("share of the way from young to mature patience that is gone", "per quarter")
-
-
-class Awareness(Section):
-    level: Chance = key("share of the true risk of infection that people come to plan with", "share")
-    year: Number = key("year in which they have come half way", "year", **_YEAR)
-    width: Number = key("how gradually they do", "years", ge=0.1, le=50)
-
-
-class Transmission(Section):
-    casual: Number = key(
-        "hazard to an uncircumcised man from an unprotected casual partner in early infection",
-        "per quarter",
-        ge=0,
-        le=100,
+    last_year: Count = key(
+        "last year simulated; the first is that of inputs.population", "year", **sections.YEAR
     )
-    marriage: Number = key("the same from a wife", "per quarter", ge=0, le=100)
-    women: Ratio = key("multiplies the hazard to a woman", "ratio", ge=0, le=100)
-    circumcised: Ratio = key("multiplies the hazard to a circumcised man", "ratio", ge=0, le=100)
-    protected: Ratio = key("multiplies the hazard with condoms", "ratio", ge=0, le=100)
-    acute: Ratio = key("multiplies the hazard from someone in their first quarter", "ratio", ge=0, le=1000)
-    late: Ratio = key("multiplies the hazard from someone in late infection, or ill", "ratio", ge=0, le=100)
-    treated: Ratio = key("multiplies the hazard from someone on treatment", "ratio", ge=0, le=100)
-
-
-class Course(Section):
-    stage_years: Number = key("mean length at 25 of early infection, and of late", "years", ge=0.25, le=1e6)
-    shortening: Ratio = key(
-        "share of that length lost with each year of age, up to 55", "per year", ge=-0.03, le=0.03
-    )
-    ill_death: Chance = key("chance that the ill die of AIDS", "per quarter")
-
-
-class Treatment(Section):
-    death: Chance = key("chance that the treated die of AIDS", "per quarter")
-    lapse: Chance = key("chance that the treated stop; it rises if coverage must fall", "per quarter")
-    early_from: Number = key(
-        "year around which those in early infection came to start as readily as those in late",
-        "year",
-        **_YEAR,
-    )
-
-
-class Outbreak(Section):
-    year: Count = key("year on whose first day HIV arrives", "year", **_YEAR)
-    share: Chance = key("infected then, of those aged 20 to 39 outside the least casual type", "share")
-
-
-class LifeCourseParameters(Parameters):
-    last_year: Count = key("last year simulated; the first is that of inputs.population", "year", **_YEAR)
     inputs: Inputs
-    outbreak: Outbreak
-    transmission: Transmission
-    course: Course
-    treatment: Treatment
-    types: dict[str, PersonType]
-    casual: Casual
-    condoms: Condoms
-    marriage: Marriage
-    utility: Utility
-    awareness: Awareness
+    outbreak: sections.Outbreak
+    transmission: sections.Transmission
+    course: sections.Course
+    treatment: sections.Treatment
+    types: dict[str, sections.PersonType]
+    casual: sections.Casual
+    condoms: sections.Condoms
+    marriage: sections.Marriage
+    utility: sections.Utility
+    awareness: sections.Awareness
+    testing: sections.Testing = sections.Testing()
+    prep: sections.Prep = sections.Prep()
+    programme: sections.Programme = sections.Programme()
 
     @property
     def years(self) -> range:
         return range(self.inputs.first_year, self.last_year + 1)
-
-    @classmethod
-    def read_linked_files(cls, layer: Tree, folder: Path) -> Tree:
-        inputs = layer.get("inputs")
-        return {**layer, "inputs": read_inputs(inputs, folder)} if isinstance(inputs, dict) else layer
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -152,4 +62,88 @@ class LifeCourseParameters(Parameters):
             raise ValueError(f"types has {len(self.types)} entries; merge some, to at most {limits.TYPES}")
         if not sum(kind.weight for kind in self.types.values()) > 0:
             raise ValueError("nobody enters: set types.NAME.weight above 0 for at least one type")
+        return self
+
+
+def _optional(section: type[Section], **more: Any) -> type[Section]:
+    """The same keys, of which any may be left out."""
+    fields = {}
+    for name, field in section.model_fields.items():
+        kind: Any = field.annotation
+        if get_origin(kind) is dict:
+            kind = dict[str, _optional(get_args(kind)[1])]  # type: ignore[misc]
+        elif isinstance(kind, type) and issubclass(kind, Section):
+            kind = _optional(kind)
+        fields[name] = (kind, unset := copy(field))
+        unset.default = None
+    kept: dict[str, Any] = {name: field for name, field in fields.items() if name not in _FIXED}
+    made = create_model(f"{section.__name__}Changes", __base__=Section, __module__=__name__, **more, **kept)
+    return globals().setdefault(made.__name__, made)  # where pickle will look for it
+
+
+Changes: Any = _optional(
+    Country,
+    over=(Count, key("years over which these changes come in", "years", default=1, ge=1, le=_MOST_YEARS)),
+)
+
+
+class LifeCourseParameters(Country):
+    starting: dict[str, Changes] = key(
+        "sections named by a year, with the keys that change from then on", default=None
+    )
+
+    @classmethod
+    def read_linked_files(cls, layer: Tree, folder: Path) -> Tree:
+        def read(keys: Any) -> Any:
+            inputs = keys.get("inputs") if isinstance(keys, dict) else None
+            return {**keys, "inputs": read_inputs(inputs, folder)} if isinstance(inputs, dict) else keys
+
+        starting = layer.get("starting")
+        changes = (
+            {"starting": {year: read(keys) for year, keys in starting.items()}}
+            if isinstance(starting, dict)
+            else {}
+        )
+        return read(layer) | changes
+
+    def ways_in(self, year: int) -> dict[str, float]:
+        """The sections of `starting` that have begun by that year, in order, with how far each has come in."""
+        begun = sorted(
+            (name, section) for name, section in (self.starting or {}).items() if int(name) <= year
+        )
+        return {name: min((year - int(name) + 1) / section.over, 1) for name, section in begun}
+
+    def after(self, stages: Iterable[str]) -> Country:
+        """The keys once those sections of `starting` have come in."""
+        keys: Country = self
+        for name in stages:
+            changes = self.starting[name].model_dump(exclude_none=True, exclude={"over"})
+            try:
+                if new_types := changes.get("types", {}).keys() - self.types.keys():
+                    raise ValueError(f"there is no type {min(new_types)}, and none can be added later")
+                if "inputs" in changes:
+                    changes["inputs"] = continued(keys.inputs, changes["inputs"])
+                keys = Country.model_validate(merge(keys.model_dump(exclude={"starting"}), changes))
+            except ValueError as error:
+                reason = error.errors()[0]["msg"] if isinstance(error, ValidationError) else str(error)
+                raise ValueError(f"starting.{name}: {reason.removeprefix('Value error, ')}") from None
+        return keys
+
+    @model_validator(mode="after")
+    def _changes_are_usable(self) -> Self:
+        names = sorted(self.starting or {})
+        for name in names:
+            if not (re.fullmatch("[0-9]{4}", name) and int(name) > self.years[0]):
+                raise ValueError(
+                    f"starting.{name} must be named by a year after {self.years[0]}, as in [starting.2025]"
+                )
+        for name in names:
+            ways = self.ways_in(int(name))
+            if len(unfinished := [each for each, way in ways.items() if way < 1]) > _MOST_COMING_IN:
+                raise ValueError(
+                    f"starting.{name}: at most {_MOST_COMING_IN} sections can be coming in at once"
+                )
+            for count in range(len(unfinished) + 1):
+                for left_out in combinations(unfinished, count):
+                    self.after(each for each in ways if each not in left_out)
         return self

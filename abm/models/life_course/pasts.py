@@ -9,6 +9,7 @@ import numpy as np
 from abm.compiling import bare_helper, bare_kernel
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s
+from abm.models.life_course.conditions import share_on_prep
 from abm.models.life_course.society import (
     MARRIED_NO_CASUAL,
     NEVER_MARRIED,
@@ -53,5 +54,8 @@ def record_matches(society: Society, knowledges: int) -> None:
                 casual, affair = casual + a * alone[market, lane], affair + b * wedded[market, lane]
                 society.matches[market, lane] += a * alone[market, lane] + b * wedded[market, lane]
         society.matches[MARRIAGE, lane] += weds
+        for is_married in range(2):
+            on_prep = share_on_prep(society.chances, society.prep, is_married, lane)
+            society.prep_quarters[lane] += on_prep * society.cells[s.cell_of(is_married, s.UNAWARE), lane]
         parts = society.rates[m.MARRIAGE_ENDS + s.HEALTHY, lane]
         pass_quarter(society.pasts[:, lane], weds / singles, casual / singles, affair / married, parts)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from abm.compiling import bare_kernel, kernel
-from abm.models.life_course import census, conditions
+from abm.models.life_course import care, census, conditions
 from abm.models.life_course import moves as m
 from abm.models.life_course.markets import clear_markets, mix_ages
 from abm.models.life_course.moves import Quarter, move_people
@@ -23,7 +23,7 @@ def observe(society: Society, nature: Nature, statuses: np.ndarray) -> float:
     gap = clear_markets(society, knowledges_among(statuses))
     mix_ages(society, nature.affinity, statuses)
     conditions.set_new_partners(society, nature, statuses)
-    conditions.set_choice_rates(society.rates, society.chances)
+    conditions.set_choice_rates(society.rates, society.chances, society.prep, nature.prep_protection)
     return gap
 
 
@@ -64,7 +64,10 @@ def live_year(society: Society, nature: Nature, year: Year, moves: Quarter, reco
         record_matches(society, knowledges_among(statuses))
         move_people(people, moves.choices, rates, society.infections)
         move_people(people, moves.events, rates, society.infections)
-        if moves.care.size:
-            conditions.set_care(society, nature, year, quarter, record.care[quarter])
-            move_people(people, moves.care, rates, society.infections)
+        if moves.tests.size:
+            count_people(society, statuses)
+            care.set_tests(society, year, quarter, record.care[quarter])
+            care.set_treatment(society, nature, year, quarter, record.care[quarter])
+            move_people(people, moves.tests, rates, society.infections)
+            move_people(people, moves.treatment, rates, society.infections)
     census.count_year_end(society, record.counts)

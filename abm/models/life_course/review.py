@@ -20,10 +20,15 @@ def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     treated, diagnosed = calendar.treated[:, _MID_YEAR], calendar.diagnosed[:, _MID_YEAR]
     knowing, ill = share(c["knowing"].sum(axis=2), infected), share(c["ill"].sum(axis=2), infected)
     recent = "the newly infected cannot yet be found"
+    # Where the cost of a test is given, the coverage of diagnosis is a result.
+    diagnosed = np.where(calendar.cost_is_given[:, None], np.nan, diagnosed)
     for sex, who in enumerate(SEXES):
         reached = share(c["on_treatment"].sum(axis=2), infected)[:, sex]
         yield from _gap(
-            f"Treatment of {who} falls short of its input", years, treated[:, sex] - reached, recent
+            f"Treatment of {who} falls short of its input",
+            years,
+            treated[:, sex] - reached,
+            "too few have been diagnosed",
         )
         yield from _gap(
             f"Diagnosis of {who} falls short of its input", years, (diagnosed - knowing)[:, sex], recent

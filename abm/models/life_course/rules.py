@@ -1,5 +1,7 @@
 """The policy table: a row for each year and for each thing that a person can see of themselves."""
 
+from typing import Any
+
 import numpy as np
 
 from abm.models.life_course import states as s
@@ -18,16 +20,24 @@ def _rows(setting: Setting) -> np.ndarray:
     return np.broadcast_to(exists[:, None, :, None, None, None], shape)
 
 
+PREP_COLUMNS = ("prep_if_protected", "prep_if_unprotected", "prep_otherwise")
+
+
 def policy_columns(
-    setting: Setting, type_names: list[str], odds: np.ndarray, beliefs: np.ndarray, transfers: np.ndarray
+    setting: Setting, type_names: list[str], rules: Any, transfers: np.ndarray
 ) -> PolicyColumns:
     """The chances are those of each year's first quarter, whose `transfers` have shape (year, market)."""
     rows = _rows(setting)
     year, married, knowledge, group, kind, age = np.nonzero(rows)
     sex = GROUP_SEX[group]
-    weights = np.moveaxis(odds, 2, -1).reshape(*rows.shape, 3)[rows]
+    weights = np.moveaxis(rules.odds, 2, -1).reshape(*rows.shape, 3)[rows]
     weights *= np.exp(np.where(sex == MEN, -1, 1)[:, None] * transfers[year])
     chances = (weights / (1 + weights.sum(axis=1, keepdims=True))).astype(np.float32)
+    lane = (group * len(type_names) + kind) * s.AGES + age
+
+    def among_unaware(values: np.ndarray) -> np.ndarray:
+        return (values[year, married, lane] * (knowledge == s.UNAWARE)).astype(np.float32)
+
     return {
         "year": year + setting.years.start,
         "sex": np.array(SEXES, object)[sex],
@@ -36,8 +46,10 @@ def policy_columns(
         "age": age + s.YOUNGEST,
         "married": married == 1,
         "knowledge": np.array(s.KNOWLEDGE, object)[knowledge],
-        "belief_infected": beliefs.reshape(rows.shape)[rows].astype(np.float32),
+        "belief_infected": rules.beliefs.reshape(rows.shape)[rows].astype(np.float32),
         **{market: chances[:, at].copy() for at, market in enumerate(MARKETS)},
+        "test_odds": among_unaware(rules.test_odds),
+        **{name: among_unaware(rules.prep[:, :, at]) for at, name in enumerate(PREP_COLUMNS)},
     }
 
 

@@ -1,5 +1,8 @@
 """From a scenario's keys and inputs to the arrays that the kernels read, a year at a time."""
 
+import math
+from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,14 +10,15 @@ import numpy as np
 from abm.models.life_course import moves
 from abm.models.life_course import states as s
 from abm.models.life_course.inputs import Inputs
-from abm.models.life_course.parameters import LifeCourseParameters
+from abm.models.life_course.parameters import Country, LifeCourseParameters
 from abm.models.life_course.records import Nature, record_of, records_of
-from abm.models.search.names import MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
+from abm.models.search.names import MARRIAGE, MEN, PROTECTED, SEXES, UNPROTECTED, WOMEN
 
 GROUP_SEX = np.array([MEN, MEN, WOMEN])
 AGE = np.arange(s.YOUNGEST, s.OLDEST + 1) + 0.5
 """Everyone's birthday is 1 January, so this is the mean age within a year."""
 
+_AT_ONCE = ("prep_protection", "prep_eligible")
 _STEADY_FROM_AGE = 55
 _FIRST_INFECTED = (AGE > 20) & (AGE < 40)
 # Before condoms arrive their taste is this much lower, and they arrive over about this many years.
@@ -28,6 +32,8 @@ class Setting(NamedTuple):
     natures: list[Nature]
     calendar: Any
     """Like `natures`, it has a record for each of `years`."""
+    rules_from: "Setting | None" = None
+    """The history whose rules for partners are followed, if behaviour is frozen."""
 
     def statuses(self) -> list[tuple[int, ...]]:
         """Those that anyone can have in each year."""
@@ -37,13 +43,36 @@ class Setting(NamedTuple):
             return np.logical_or.accumulate(np.hstack([a.reshape(years, -1) for a in amounts]).any(axis=1))
 
         has_hiv = ever(c.first_infected, c.entrant_statuses[:, :, 1:])
-        has_care = ever(c.treated, c.diagnosed, c.entrant_statuses[:, :, s.TREATED])
+        has_care = ever(c.treated, c.diagnosed, c.given_effort, c.entrant_statuses[:, :, s.TREATED])
         eras = (moves.BEFORE_HIV, moves.BEFORE_TESTING, moves.WITH_TESTING)
         return [eras[era] for era in has_hiv * (1 + has_care)]
 
 
 def setting_of(p: LifeCourseParameters) -> Setting:
-    return Setting(p.years, [_nature(p)] * len(p.years), _calendar(p))
+    @cache
+    def under(stages: tuple[str, ...]) -> tuple[Nature, Any]:
+        keys = p.after(stages)
+        return _nature(keys), _calendar(keys)
+
+    natures, calendar = [under(())[0]] * len(p.years), under(())[1].copy()
+    for at, year in enumerate(p.years):
+        if not (ways := p.ways_in(year)):
+            continue
+        # Changes that are still coming in give a mixture of the worlds with and without each.
+        choices = [[(name, way)] if way == 1 else [(name, way), ("", 1 - way)] for name, way in ways.items()]
+        worlds = [under(tuple(name for name, _ in chosen if name)) for chosen in product(*choices)]
+        weights = [math.prod(way for _, way in chosen) for chosen in product(*choices)]
+        natures[at] = _mixture([nature for nature, _ in worlds], weights)
+        calendar[at] = _mixture([years[at] for _, years in worlds], weights)
+    return Setting(p.years, natures, calendar)
+
+
+def _mixture(worlds: list[Any], weights: list[float]) -> Any:
+    """PrEP's product, and who is offered it, are at once those of the first, which has every change."""
+    if len(worlds) == 1:
+        return worlds[0]
+    mixed = {name: np.average([each[name] for each in worlds], 0, weights) for name in worlds[0].dtype.names}
+    return record_of(**mixed | {name: worlds[0][name] for name in _AT_ONCE if name in mixed})
 
 
 def _rising(value: np.ndarray, middle: float, width: float) -> np.ndarray:
@@ -55,7 +84,7 @@ def _log_rising(value: np.ndarray, middle: float, width: float) -> np.ndarray:
     return -np.logaddexp(0, (middle - value) / width)
 
 
-def _nature(p: LifeCourseParameters) -> Nature:
+def _nature(p: Country) -> Nature:
     t, types = p.transmission, list(p.types.values())
     by_market = np.array([t.casual * t.protected, t.casual, t.marriage])
     by_status = np.array([0, t.acute, 1, t.late, 1, t.late, t.treated, t.late])
@@ -79,6 +108,8 @@ def _nature(p: LifeCourseParameters) -> Nature:
         life=p.utility.life,
         ill_life=p.utility.life * p.utility.ill_share,
         bliss=p.utility.marriage,
+        test_response=p.testing.response,
+        prep_protection=p.prep.oral_protection if p.prep.product == "oral" else p.prep.long_acting_protection,
     )
 
 
@@ -88,12 +119,12 @@ def affinity(gap: float, width: float) -> np.ndarray:
     return np.array([for_men, for_men.T])
 
 
-def _odds_by_taste(p: LifeCourseParameters, years: np.ndarray) -> np.ndarray:
+def _odds_by_taste(p: Country, years: np.ndarray) -> np.ndarray:
     """Of each option against none; shape (year, married, market, lane). The married cannot wed."""
     older, shifts = np.maximum(AGE - 25, 0) / 10, np.array([kind.casual for kind in p.types.values()])
     tastes = np.zeros((2, 3, s.GROUPS, shifts.size, s.AGES))
     for group, sex in enumerate(GROUP_SEX):
-        casual, wedding = (getattr(section, ("men", "women")[sex]) for section in (p.casual, p.marriage))
+        casual, wedding = (getattr(section, SEXES[sex]) for section in (p.casual, p.marriage))
         by_age = (
             p.casual.taste + _log_rising(AGE, casual.debut_age, p.casual.debut_width) - casual.fade * older
         )
@@ -103,40 +134,42 @@ def _odds_by_taste(p: LifeCourseParameters, years: np.ndarray) -> np.ndarray:
         tastes[0, MARRIAGE, group] = p.marriage.taste + ready - wedding.fade * older
     tastes[1, MARRIAGE] = -np.inf
     c = p.condoms
-    condoms = c.taste - c.rise * np.maximum(c.rise_until - years, 0) / 10
+    condoms = c.taste + p.programme.condom_subsidy - c.rise * np.maximum(c.rise_until - years, 0) / 10
     condoms -= _UNAVAILABLE * (1 - _rising(years, c.arrival, _ARRIVAL_YEARS))
     by_year = np.tile(np.exp(tastes).reshape(2, 3, -1), (years.size, 1, 1, 1))
     by_year[:, :, PROTECTED] *= np.exp(np.clip(condoms, -100, 100))[:, None, None]
     return by_year
 
 
-def yearly_input(inputs: Inputs, name: str, years: range, shape: tuple[int, ...]) -> np.ndarray:
-    """An input in those years, shape (year, *shape), with what is assumed outside its own."""
-    table = inputs.table(name)
-    if table is None:
-        return np.zeros((len(years), *shape))
-    values, each = table.over(years).reshape(len(years), *shape), np.array(years)
-    if name in ("migration", "entrants", "treatment", "diagnosis"):
-        values[each < table.first_year] = 0
-    if name == "migration":
-        values[each > table.last_year] = 0
-    return values
+def _yearly(inputs: Inputs, name: str, years: range, shape: tuple[int, ...]) -> np.ndarray:
+    return inputs.over(name, years).reshape(len(years), *shape)
 
 
 def _coverage(inputs: Inputs, name: str, years: range) -> np.ndarray:
     """At the end of each quarter, on straight lines between mid-years; shape (year, quarter, sex)."""
     around = range(years.start - 1, years.stop + 1)
     ends = years.start + np.arange(1, 4 * len(years) + 1) / 4
-    by_sex = [
-        np.interp(ends, np.add(around, 0.5), each) for each in yearly_input(inputs, name, around, (2,)).T
-    ]
+    by_sex = [np.interp(ends, np.add(around, 0.5), each) for each in _yearly(inputs, name, around, (2,)).T]
     return np.stack(by_sex, axis=-1).reshape(len(years), 4, 2)
 
 
-def _calendar(p: LifeCourseParameters) -> Any:
+def _effort(cost: float | str) -> float:
+    return 0.0 if isinstance(cost, str) else float(np.exp(-cost))
+
+
+def _offered_prep(p: Country) -> np.ndarray:
+    groups = [p.prep.sex in (SEXES[sex], "both") for sex in GROUP_SEX]
+    return np.outer(
+        np.repeat(groups, len(p.types)), (p.prep.age_from < AGE) & (p.prep.age_to + 1 > AGE)
+    ).ravel()
+
+
+def _calendar(p: Country) -> Any:
     years, by_age = np.array(p.years), (2, s.AGES)
-    survives = (1 - yearly_input(p.inputs, "mortality", p.years, by_age)) ** 0.25
-    infected, treated = yearly_input(p.inputs, "entrants", p.years, (2, 2)).transpose(1, 0, 2)
+    survives = (1 - _yearly(p.inputs, "mortality", p.years, by_age)) ** 0.25
+    infected, treated = _yearly(p.inputs, "entrants", p.years, (2, 2)).transpose(1, 0, 2)
+    programme = p.programme
+    treated = treated * programme.treatment_scale
     entrant_statuses = np.zeros((years.size, 2, s.STATUS_COUNT))
     # Infected since birth, the untreated among them are late in its course.
     for status, share in (
@@ -158,11 +191,20 @@ def _calendar(p: LifeCourseParameters) -> Any:
         early_start=_RARELY + (1 - _RARELY) * _rising(middles, p.treatment.early_from, _WIDENING_YEARS),
         dies=1 - survives,  # per quarter, by (sex, age)
         # On 1 January. After the first year only age 15 is used.
-        people=yearly_input(p.inputs, "population", p.years, by_age) / survives**2,
+        people=_yearly(p.inputs, "population", p.years, by_age) / survives**2,
         entrant_statuses=entrant_statuses,  # shares, by (sex, status)
-        migrants=yearly_input(p.inputs, "migration", p.years, by_age),
-        circumcised=yearly_input(p.inputs, "circumcision", p.years, (s.AGES,)),
+        migrants=_yearly(p.inputs, "migration", p.years, by_age),
+        circumcised=np.maximum(
+            _yearly(p.inputs, "circumcision", p.years, (s.AGES,)),
+            programme.least_circumcised * (programme.circumcised_to + 1 > AGE),
+        ),
         first_infected=np.outer(years == p.outbreak.year, first_infected),  # a chance, by lane
-        treated=_coverage(p.inputs, "treatment", p.years),
-        diagnosed=_coverage(p.inputs, "diagnosis", p.years),
+        treated=programme.treatment_scale
+        * np.maximum(_coverage(p.inputs, "treatment", p.years), programme.least_treated),
+        diagnosed=np.maximum(_coverage(p.inputs, "diagnosis", p.years), programme.least_diagnosed),
+        cost_is_given=np.full(years.size, p.testing.cost != "none"),
+        given_effort=np.full(years.size, _effort(p.testing.cost)),
+        prep_eligible=np.tile(_offered_prep(p), (years.size, 1)),  # by lane
+        prep_coverage=np.full(years.size, p.prep.coverage),
+        prep_effort=np.full(years.size, _effort(p.prep.cost)),
     )

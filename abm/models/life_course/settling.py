@@ -15,7 +15,7 @@ from abm.models.life_course.society import MARRIED_NO_CASUAL, NOBODY, Society, c
 from abm.models.life_course.states import AGES, state_of
 from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
 
-_SETTLING_ROUNDS, _SETTLING_STEP = 24, 0.6
+_SETTLING_ROUNDS, _SETTLING_STEP = 16, 0.7
 
 
 @kernel
@@ -77,5 +77,5 @@ def settled_society(nature: Nature, year: Year) -> Society:
         _approach_settled(society, nature, people, _SETTLING_STEP)
         count_people(society, moves.statuses)
         conditions.set_spouses_course(society, nature, moves.statuses)
-        plan(society, nature, year, moves)
+        plan(society, nature, year, moves, 0.0)
     return society

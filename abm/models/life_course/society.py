@@ -33,6 +33,9 @@ def empty_society(types: int) -> Society:
         pasts=(4, lanes),
         couples=(2, AGES, AGES),  # (sex, spouse's age, own age)
         odds=(s.CELLS, 3, lanes),  # this year's rules: each market against none, before transfers
+        # The chance that the unaware take PrEP, by (married, casual market or else none).
+        prep=(2, 3, lanes),
+        test_odds=(2, lanes),  # by married: the odds of a test, before the programme's effort
         transfers=3,  # by market: what a man pays and a woman gets
         chances=(s.CELLS, 3, lanes),  # `odds` at those transfers
         # By (market, sex, status, age). The row of the ill, who seek nobody, holds the total.
@@ -40,14 +43,16 @@ def empty_society(types: int) -> Society:
         pools=(3, 2, s.STATUS_COUNT, AGES),  # the chance that one's new partner has that status
         scales=(3, 2, AGES),  # the affinity of two ages times their scales is how many pair
         rates=(RATES, lanes),  # the chance of each move
-        # By market, over the year so far.
+        # Over the year so far; the first two by market.
         infections=(3, lanes),
         matches=(3, lanes),
+        prep_quarters=lanes,
+        tests=lanes,
         # Room for working.
         by_lane=lanes,
         by_age=(5, 2, AGES),
     )[0]
-    society.pasts = society.scales = society.rates[ALWAYS] = 1
+    society.pasts = society.scales = society.test_odds = society.rates[ALWAYS] = 1
     return society
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.errors import SolveError
+from abm.errors import InputError, SolveError
 from abm.models.life_course.history import History, Rules, live_history
 from abm.models.life_course.markets import CLEARED
 from abm.models.life_course.moments import named, summary_columns, year_columns
@@ -24,9 +24,21 @@ class Solved(NamedTuple):
     rules: Rules
 
 
-def solve_history(scenario: Scenario, *, keep_rules: bool = False) -> Solved:
-    """Raises `SolveError` unless every market cleared in every quarter."""
+def solve_history(
+    scenario: Scenario, *, keep_rules: bool = False, frozen_at: Scenario | None = None
+) -> Solved:
+    """Raises `SolveError` unless every market cleared in every quarter.
+
+    With `frozen_at`, people seek partners by that scenario's rules, year by year, rather than by their own.
+    """
     setting = setting_of(scenario.parameters)
+    if frozen_at is not None:
+        own, other = scenario.parameters, frozen_at.parameters
+        if own.years != other.years or list(own.types) != list(other.types):
+            raise InputError(
+                f"{scenario.name} must have the years and types of {frozen_at.name} to follow its rules."
+            )
+        setting = setting._replace(rules_from=setting_of(other))
     history, rules = live_history(setting, keep_rules=keep_rules)
     failed = ~(history.gap <= CLEARED) | ~np.isfinite(history.counts).all(axis=(1, 2, 3))
     if failed.any():
@@ -38,9 +50,12 @@ def solve_history(scenario: Scenario, *, keep_rules: bool = False) -> Solved:
 
 
 def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
-    inputs = scenario.parameters.inputs
+    p = scenario.parameters
+    inputs = p.after(p.ways_in(p.last_year)).inputs
+    late = (name for name in p.starting or () if int(name) > p.last_year)
     return [
-        *inputs.assumptions(scenario.parameters.last_year),
+        *inputs.assumptions(p.last_year),
+        *(f"starting.{name} is after last_year, and changes nothing." for name in late),
         *departures(inputs, solved.setting, named(solved.history.counts)),
     ]
 
@@ -55,14 +70,12 @@ def find_solutions(scenario: Scenario) -> list[Solution]:
             scenario=scenario,
             moments=moments,
             residual=float(history.gap.max()),
-            tabulate=partial(
-                policy_columns, setting, types, rules.odds, rules.beliefs, history.transfers[:, 0]
-            ),
+            tabulate=partial(policy_columns, setting, types, rules, history.transfers[:, 0]),
             label=ENDEMIC if moments["hiv"] > 0 else DISEASE_FREE,
             notes=(about, *notes_on(scenario, solved)),
             state={name: history[name].tolist() for name in _FOR_AGENTS}
             | {
-                "marriage_ends": rules.marriage_ends.tolist(),
+                "marriage_ends": rules.marriage_ends[0].tolist(),
                 "years": {
                     "year": list(setting.years),
                     **{name: np.where(np.isnan(each), None, each).tolist() for name, each in years.items()},  # type: ignore[call-overload]

@@ -1,0 +1,148 @@
+"""Testing and treatment: the chances that bring each sex to its coverage by the end of a quarter.
+
+People choose whether to test, with odds of `effort × exp(gain)`. The programme's effort is the exponential of
+minus the cost of a test, and is either given or whatever meets the coverage.
+"""
+
+import numpy as np
+
+from abm.compiling import bare_helper, bare_kernel
+from abm.models.life_course import moves as m
+from abm.models.life_course import states as s
+from abm.models.life_course.records import Nature, Year
+from abm.models.life_course.society import (
+    NOBODY,
+    Society,
+    add_by_sex,
+    clear,
+    fill,
+    mean_over_spouses,
+    spread_to_lanes,
+)
+from abm.models.search.names import MEN
+
+_ILL_START_RATIO = 2.0
+MOST_EFFORT = 1e15
+_MOST_STEPS, _MET = 100, 1e-12
+
+
+@bare_helper
+def chance_of(odds: float) -> float:
+    return odds / (1 + odds)
+
+
+@bare_helper
+def _lanes_of(sex: int, lanes: int) -> tuple[int, int]:
+    men = lanes // s.GROUPS * s.ALL_WOMEN
+    return (0, men) if sex == MEN else (men, lanes)
+
+
+@bare_helper
+def _total(society: Society, status: int, sex: int) -> float:
+    total, (first, end) = 0.0, _lanes_of(sex, society.by_lane.size)
+    for lane in range(first, end):
+        total += society.counts[0, status, lane] + society.counts[1, status, lane]
+    return total
+
+
+@bare_helper
+def _effort_to_find(society: Society, sex: int, wanted: float, undiagnosed: float) -> float:
+    """The number found is concave in the effort, so Newton's method rises to it from 0."""
+    if wanted >= undiagnosed * (1 - 1e-9):
+        return MOST_EFFORT * (wanted > 0)
+    effort, (first, end) = 0.0, _lanes_of(sex, society.by_lane.size)
+    for _ in range(_MOST_STEPS):
+        found = slope = 0.0
+        for married in range(2):
+            early, late, odds = (
+                society.counts[married, s.EARLY],
+                society.counts[married, s.LATE],
+                society.test_odds[married],
+            )
+            for lane in range(first, end):
+                declines = 1 / (1 + effort * odds[lane])
+                per_effort = (early[lane] + late[lane]) * odds[lane] * declines
+                found, slope = found + per_effort * effort, slope + per_effort * declines
+        if wanted - found <= _MET * undiagnosed:
+            break
+        effort += (wanted - found) / slope
+    return min(effort, MOST_EFFORT)
+
+
+@bare_kernel
+def set_tests(society: Society, year: Year, quarter: int, care: np.ndarray) -> None:
+    """After `count_people`. `care` has shape (sex, step), and is given the effort."""
+    rates, counts = society.rates, society.counts
+    for sex in range(2):
+        infected = knowing = 0.0
+        for status in range(s.ACUTE, s.STATUS_COUNT):
+            people = _total(society, status, sex)
+            infected, knowing = infected + people, knowing + people * (status >= s.EARLY_DIAGNOSED)
+        wanted = max(year.diagnosed[quarter, sex], year.treated[quarter, sex]) * infected - knowing
+        effort = _effort_to_find(
+            society, sex, wanted, _total(society, s.EARLY, sex) + _total(society, s.LATE, sex)
+        )
+        care[sex, m.TESTS] = effort = effort * (1 - year.cost_is_given) + year.given_effort
+        first, end = _lanes_of(sex, society.by_lane.size)
+        fill(rates[m.CARE + m.TESTS, first:end], effort)
+    parts, wholes, means = society.by_age[0], society.by_age[1], society.by_age[2]
+    for married in range(2):
+        takes, odds, unaware = (
+            rates[m.TAKES_TEST + married],
+            society.test_odds[married],
+            society.cells[s.cell_of(married, s.UNAWARE)],
+        )
+        for lane in range(takes.size):
+            takes[lane] = chance_of(rates[m.CARE + m.TESTS, lane] * odds[lane])
+        for lane in range(takes.size):
+            society.tests[lane] += takes[lane] * unaware[lane]
+    clear(parts)
+    clear(wholes)
+    for status in range(s.EARLY, s.LATE + 1):
+        add_by_sex(parts, counts[1, status], rates[m.TAKES_TEST + 1])
+        add_by_sex(wholes, counts[1, status], rates[m.ALWAYS])
+    mean_over_spouses(society, parts, wholes, means)
+    spread_to_lanes(rates[m.SPOUSE_CARE + m.TESTS], means)
+
+
+@bare_helper
+def _start_rate(wanted: float, early: float, late: float, ill: float, early_ratio: float) -> float:
+    """The rate at which `wanted` people start, if each stage's chance is its multiple of it, up to 1."""
+    waiting = early * early_ratio + late + ill * _ILL_START_RATIO
+    if wanted * _ILL_START_RATIO <= waiting:
+        return wanted / (waiting + NOBODY)
+    if wanted - ill <= early * early_ratio + late:
+        return (wanted - ill) / (early * early_ratio + late + NOBODY)
+    return min((wanted - ill - late) / (early + NOBODY), 1.0) / early_ratio
+
+
+@bare_kernel
+def set_treatment(society: Society, nature: Nature, year: Year, quarter: int, care: np.ndarray) -> None:
+    """After `set_tests`, and for the people as they will be once tested."""
+    rates, counts = society.rates, society.counts
+    for sex in range(2):
+        first, end = _lanes_of(sex, society.by_lane.size)
+        early, late, infected = (
+            _total(society, s.EARLY_DIAGNOSED, sex),
+            _total(society, s.LATE_DIAGNOSED, sex),
+            0.0,
+        )
+        for married in range(2):
+            for lane in range(first, end):
+                early += counts[married, s.EARLY, lane] * rates[m.TAKES_TEST + married, lane]
+                late += counts[married, s.LATE, lane] * rates[m.TAKES_TEST + married, lane]
+        for status in range(s.ACUTE, s.STATUS_COUNT):
+            infected += _total(society, status, sex)
+        treated, wanted = _total(society, s.TREATED, sex), year.treated[quarter, sex] * infected
+        care[sex, m.LAPSES] = lapses = max(nature.lapse, 1 - (wanted + NOBODY) / (treated + NOBODY))
+        starting = max(wanted - treated * (1 - lapses), 0.0)
+        rate = _start_rate(
+            starting, early, late + lapses * treated, _total(society, s.ILL, sex), year.early_start
+        )
+        care[sex, m.STARTS_EARLY] = min(rate * year.early_start, 1.0)
+        care[sex, m.STARTS_LATE], care[sex, m.STARTS_ILL] = min(rate, 1.0), min(rate * _ILL_START_RATIO, 1.0)
+    for sex in range(2):
+        first, end = _lanes_of(sex, society.by_lane.size)
+        for step in (m.LAPSES, m.STARTS_EARLY, m.STARTS_LATE, m.STARTS_ILL):
+            fill(rates[m.CARE + step, first:end], care[sex, step])
+            fill(rates[m.SPOUSE_CARE + step, first:end], care[1 - sex, step])

@@ -1,0 +1,35 @@
+"""The cost at which a programme's coverage of PrEP is met."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from abm.models.life_course import states as s
+from abm.models.life_course.markets import clear_markets
+from abm.models.life_course.records import Year
+from abm.models.life_course.society import Society
+
+_FARTHEST_COST = 30.0
+
+
+def prep_effort(society: Society, year: Year, plan_with: Callable[[float], None]) -> float:
+    """The exponential of minus that cost, on 1 January. `plan_with` sets the rules at a given effort."""
+    from scipy.optimize import brentq
+
+    unaware = society.cells[s.UNAWARE :: len(s.KNOWLEDGE)]
+    wanted, transfers = year.prep_coverage * (unaware * year.prep_eligible).sum(), society.transfers.copy()
+
+    def excess(cost: float) -> float:
+        plan_with(math.exp(-cost))
+        clear_markets(society, len(s.KNOWLEDGE))
+        society.transfers = transfers
+        casual, prep = society.chances[s.UNAWARE :: len(s.KNOWLEDGE), :2], society.prep
+        users = unaware * (prep[:, 2] + (casual * (prep[:, :2] - prep[:, 2:])).sum(axis=1))
+        return float(np.log((users.sum() + 1e-300) / (wanted + 1e-300)))
+
+    if excess(-_FARTHEST_COST) <= 0:
+        return math.exp(_FARTHEST_COST)
+    if excess(_FARTHEST_COST) >= 0:
+        return math.exp(-_FARTHEST_COST)
+    return math.exp(-brentq(excess, -_FARTHEST_COST, _FARTHEST_COST, xtol=1e-7))

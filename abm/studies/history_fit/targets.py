@@ -1,0 +1,114 @@
+"""Survey figures as the life-course model gives them, and how far each may be missed.
+
+A figure's error is its standard error, and for what people say of themselves also a *reporting error*. People
+misreport in much the same way in every survey, so that error is shared across the years: it loosens the level
+of a behaviour, and leaves its trend tight.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from abm.errors import InputError
+from abm.models.life_course.moments import SHARES, named, part_of, share
+from abm.models.life_course.states import AGES, OLDEST, YOUNGEST
+from abm.scenario.surveys import Figure
+
+SELF_REPORTED = frozenset(
+    {
+        *("married", "single", "ever_married", "condom_share"),
+        *("no_partner_12m", "spouse_only_12m", "casual_partner_12m", "casual_partner_rate"),
+    }
+)
+_MARITAL = ("married", "single", "ever_married")
+# The size of the reporting errors: one for a moment and sex, and another for each of its age bands.
+_REPORTING, _REPORTING_OF_MARRIAGE = 0.06, 0.02
+_USUAL_ERRORS = {"hiv": 0.01, "incidence": 0.002}
+_USUAL_ERROR = 0.03
+
+
+def standard_error_of(figure: Figure) -> float:
+    return figure.standard_error or _USUAL_ERRORS.get(figure.moment, _USUAL_ERROR)
+
+
+def is_estimate(figure: Figure) -> bool:
+    return "estimate" in figure.source.lower()
+
+
+def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[str]]:
+    """Those that the model gives in these years, each with both ends of its ages; and notes on the others."""
+    kept, skipped = [], Counter[str]()
+    for figure in figures:
+        where = figure.place or "inputs.surveys"
+        if figure.experiment:
+            raise InputError(f"{where}: a history has no experiments. Leave that column out.")
+        if figure.moment not in SHARES:
+            skipped[f"of {figure.moment}, which the model does not give"] += 1
+        elif figure.year is None:
+            raise InputError(f"{where}: a history's targets need a year. Add a year column.")
+        elif figure.age_from is None:
+            raise InputError(
+                f"{where}: it gives no ages. Add an age column, or say which, as in --age 15-49."
+            )
+        elif figure.year not in years:
+            skipped[f"outside {years[0]} to {years[-1]}"] += 1
+        elif not YOUNGEST <= figure.age_from <= OLDEST or (figure.moment, figure.sex) == (
+            "circumcised",
+            "women",
+        ):
+            skipped["of people whom the model does not have"] += 1
+        else:
+            kept.append(figure._replace(age_to=min(figure.age_to or OLDEST, OLDEST)))
+    listed = "; ".join(f"{count:,} {why}" for why, count in skipped.items())
+    return kept, [f"Targets left out: {listed}."] if skipped else []
+
+
+class Targets:
+    def __init__(self, figures: Sequence[Figure], first_year: int) -> None:
+        """`figures` are `usable` ones."""
+        self.figures = list(figures)
+        self.values = np.array([figure.value for figure in figures])
+        self.errors = np.array([standard_error_of(figure) for figure in figures])
+        self._years = np.array([(figure.year or 0) - first_year for figure in figures], int)
+        self._cells = np.zeros((len(figures), 2, AGES))
+        for cells, figure in zip(self._cells, figures, strict=True):
+            cells[part_of(figure.sex, figure.age_from or YOUNGEST, figure.age_to or OLDEST)] = 1
+        moments = np.array([figure.moment for figure in figures])
+        self._places = {str(moment): np.flatnonzero(moments == moment) for moment in np.unique(moments)}
+
+    def modelled(self, counts: np.ndarray) -> np.ndarray:
+        """The model's value for each, from a history's counts. It is NaN where the denominator is empty."""
+        c, values = named(counts), np.empty(len(self.figures))
+        for moment, at in self._places.items():
+            part, whole = (
+                (c[name][self._years[at]] * self._cells[at]).sum(axis=(1, 2)) for name in SHARES[moment]
+            )
+            values[at] = share(part, whole)
+        return values
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        def same(*fields: str) -> np.ndarray:
+            groups = np.unique(
+                [str([getattr(f, name) for name in fields]) for f in self.figures], return_inverse=True
+            )[1]
+            return groups[:, None] == groups
+
+        reporting = np.array(
+            [
+                (f.moment in SELF_REPORTED) * (_REPORTING_OF_MARRIAGE if f.moment in _MARITAL else _REPORTING)
+                for f in self.figures
+            ]
+        )
+        shared = 1.0 * same("moment", "sex") + same("moment", "sex", "age_from", "age_to")
+        weights = np.array([figure.weight for figure in self.figures])
+        return np.diag(self.errors**2 / weights) + np.outer(reporting, reporting) * shared
+
+    @cached_property
+    def whitening(self) -> np.ndarray:
+        """Turns gaps into independent standard ones, each still mostly its own figure's."""
+        sizes = np.sqrt(np.diag(self.covariance))
+        strengths, directions = np.linalg.eigh(self.covariance / np.outer(sizes, sizes))
+        return (directions / np.sqrt(strengths)) @ directions.T / sizes
