@@ -61,6 +61,7 @@ _HOMES = {
     "Paths": "abm.studies.paths",
     "replicate": "abm.studies.replicate",
     "read_targets": "abm.studies.surveys",
+    "country": "abm.studies.country",
     "calibrate": "abm.studies.calibration",
     "Calibration": "abm.studies.calibration",
     "sensitivity": "abm.studies.sensitivity",

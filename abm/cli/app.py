@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from abm import __version__
-from abm.cli import calibrate, costs, path, report, runs, scenarios, sensitivity, studies, targets
+from abm.cli import calibrate, costs, country, path, report, runs, scenarios, sensitivity, studies, targets
 
 app = typer.Typer(
     add_completion=False,
@@ -42,6 +42,7 @@ app.command()(studies.compare)
 app.command()(studies.sweep)
 app.command()(studies.replicate)
 app.command()(targets.targets)
+app.command()(country.country)
 app.command()(calibrate.calibrate)
 app.command()(sensitivity.sensitivity)
 app.command()(costs.costs)

@@ -1,0 +1,148 @@
+"""From a Spectrum file to a folder that holds a scenario."""
+
+import csv
+import io
+import os
+import textwrap
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+
+from abm.errors import AbmWarning
+from abm.scenario.text import file_stem
+from abm.studies.country.archive import read_members
+from abm.studies.country.blocks import FIRST_DATA_COLUMN, Blocks, LayoutError, one_line, span
+from abm.studies.country.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
+from abm.studies.country.demography import read_demography
+from abm.studies.country.folder import write_folder
+from abm.studies.country.projection import Projection, read_projection
+from abm.studies.country.tables import input_tables, targets_table
+from abm.studies.country.targets import ESTIMATE, read_targets
+
+_BASE = "malawi-history"
+_BASE_COVERS_FROM = 1971
+_LAST_YEAR = 2030
+_LEAST_YEARS_AHEAD = 5
+_CAUTION = (
+    "Population, mortality, migration and treatment come from a Spectrum file, but behaviour, transmission "
+    "and the start of the epidemic are still Malawi's. Fit them to targets.csv before quoting any result."
+)
+
+
+@dataclass(frozen=True)
+class Country:
+    """What `country` wrote. It stands for its scenario file wherever a path is taken."""
+
+    name: str
+    path: Path
+    """Of country.toml. The CSV files are beside it."""
+    years: range
+    """Those that the inputs cover."""
+    last_data_year: int
+    surveys: tuple[str, ...]
+    population_gap: float
+    """The largest relative gap between the file's adults and a cohort projection of these inputs."""
+    caution: str
+    notes: tuple[str, ...]
+    """What was mended, filled in, capped or left out."""
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+
+def country(
+    file: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, *, overwrite: bool = False
+) -> Country:
+    """Write the scenario country.toml, its input CSVs and targets.csv from a Spectrum (.PJNZ) file.
+
+    `out` is their folder, by default one named after the file. A file there that differs from what would be
+    written is replaced only with `overwrite`. Each of the result's notes is also an `AbmWarning`.
+    """
+    path = Path(os.path.expanduser(file))
+    folder = Path(file_stem(path.stem) if out is None else os.path.expanduser(out))
+    members = read_members(path)
+    blocks = Blocks(path, members[".DP"])
+    projection = read_projection(blocks)
+    demography = read_demography(projection, path)
+    care = read_care(blocks, projection)
+    targets, target_notes = read_targets(blocks, projection, care.treatment)
+    last_year = max(_LAST_YEAR, projection.last_data_year + _LEAST_YEARS_AHEAD)
+    notes = [*_year_notes(projection, last_year), *demography.notes, *care.notes, *target_notes]
+    circumcised = read_circumcision(Blocks(path, members.get(".RN", "")), projection, notes)
+    if circumcised is None:
+        notes.append(
+            f"The file gives no circumcision, so circumcision.csv has a stand-in of "
+            f"{STAND_IN_CIRCUMCISED:.0%}, Malawi's level in 2004. Replace it with your country's figures."
+        )
+
+    name = _place_name(blocks, members.get(".PJN", "")) or one_line(path.stem) or "country"
+    tables = input_tables(projection, demography, care, circumcised)
+    scenario = {
+        "extends": _BASE,
+        "name": file_stem(name).lower(),
+        "kind": "baseline",
+        "description": f"{name}, from its Spectrum file of {projection.saved}",
+        "caution": _CAUTION,
+        "source": f"{one_line(path.name)} (Spectrum {projection.version:g})",
+        "last_year": last_year,
+        "inputs": {key: f"{key}.csv" for key in tables} | {"surveys": "targets.csv"},
+        "treatment": {"early_from": care.early_from},
+    }
+    if (first := projection.model_years[0]) > _BASE_COVERS_FROM:
+        scenario["outbreak"] = {"year": first}
+        notes.append(f"The file starts only in {first}, so outbreak.year is set to that year.")
+    comments = "".join(
+        f"# {line}\n" for note in notes for line in textwrap.wrap(note, 108, subsequent_indent="  ")
+    )
+    texts = {f"{key}.csv": text for key, text in tables.items()} | {
+        "targets.csv": targets_table(targets),
+        "country.toml": f"# Written by abm country.\n{comments}\n{tomli_w.dumps(scenario)}",
+    }
+    write_folder(folder, texts, overwrite=overwrite)
+    for note in notes:
+        warnings.warn(note, AbmWarning, stacklevel=2)
+    return Country(
+        name=name,
+        path=folder / "country.toml",
+        years=projection.model_years,
+        last_data_year=projection.last_data_year,
+        surveys=tuple(dict.fromkeys(target.source for target in targets if target.source != ESTIMATE)),
+        population_gap=demography.population_gap,
+        caution=_CAUTION,
+        notes=tuple(notes),
+    )
+
+
+def _year_notes(projection: Projection, last_year: int) -> list[str]:
+    notes, end = [], projection.years[-1]
+    if projection.last_data_year < end:
+        notes.append(
+            f"The file was last projected in {projection.saved}, so its inputs for "
+            f"{span([projection.last_data_year + 1, end])} are projections and not data."
+        )
+    if end < projection.stored_years[-1]:
+        notes.append(f"Its years after {end} were never projected, and are left out.")
+    if end < last_year:
+        notes.append(f"From {end + 1} to {last_year} the inputs of {end} hold, without migration.")
+    return notes
+
+
+def _place_name(blocks: Blocks, settings: str) -> str:
+    """The country, and the region if the file is of one; empty if neither is named."""
+    try:
+        block = blocks.find("EPPCountryName", 1)
+    except LayoutError:
+        block = None
+    names = [*(block.texts()[:1] if block else []), _region(settings)]
+    return one_line(", ".join(name for name in names if name))
+
+
+def _region(settings: str) -> str:
+    """The .PJN member has tags but no <End>. The name is two rows below its tag."""
+    after = settings.partition("<Projection Parameters - Subnational Region Name2>")[2][:10_000]
+    try:
+        return list(csv.reader(io.StringIO(after)))[2][FIRST_DATA_COLUMN].strip()
+    except (IndexError, csv.Error):
+        return ""

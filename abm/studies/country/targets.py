@@ -1,0 +1,163 @@
+"""The surveys that a Spectrum file holds, and its own prevalence for the years before them."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.studies.country.blocks import BOTH, SEXES, Block, Blocks, LayoutError, Row, one_line
+from abm.studies.country.projection import Projection
+
+ESTIMATE = "Spectrum estimate"
+
+_Z = 1.96
+_STAND_IN_SAMPLE = 300
+_ERROR_AT_TEN_PERCENT = 0.007
+_ESTIMATE_EVERY = 3
+_EARLIEST_SHARE_OF_PEAK = 0.05
+_BAND = re.compile(r"(\d+) ?- ?(\d+)$")
+_FIELDWORK = re.compile(r"(?<!\d)((?:19|20)\d\d) ?[-–/] ?((?:19|20)?\d\d)(?!\d)")
+# Each moment's tags start alike. Then come the known versions of its data.
+_SURVEYS = {"hiv": ("PrevSurvey", range(1, 6)), "art_coverage": ("ARTCovSurvey", range(1, 3))}
+
+
+class Target(NamedTuple):
+    moment: str
+    year: int
+    sex: str
+    age_from: int
+    age_to: int
+    value: float
+    standard_error: float
+    source: str
+
+
+def read_targets(
+    blocks: Blocks, projection: Projection, treatment: np.ndarray
+) -> tuple[list[Target], list[str]]:
+    """Estimates and then surveys, with notes on what was left out."""
+    surveys: list[Target] = []
+    notes: list[str] = []
+    years = np.array(projection.model_years)
+    possible = {"hiv": years, "art_coverage": years[treatment.any(axis=0)]}
+    for moment, what in (("hiv", "prevalence"), ("art_coverage", "treatment")):
+        try:
+            surveys += list(_surveys(blocks, moment, what, possible[moment], notes))
+        except LayoutError as error:
+            notes.append(f"The surveys of {what} were left out of targets.csv, as {error.problem}.")
+    first_survey = min((target.year for target in surveys if target.moment == "hiv"), default=None)
+    if first_survey is None:
+        notes.append(
+            "targets.csv has no survey of prevalence, only Spectrum's own estimates, so a fit to it "
+            "reproduces another model. Add any surveys that you have."
+        )
+    last = projection.last_data_year if first_survey is None else first_survey - _ESTIMATE_EVERY
+    return _estimates(projection, last) + surveys, notes
+
+
+def _estimates(projection: Projection, last_year: int) -> list[Target]:
+    infected, people = (
+        projection.at_mid_year(counts[:, 15:50].sum(axis=(0, 1)))
+        for counts in (projection.infected, projection.people)
+    )
+    prevalence = infected / people
+    began = projection.model_years[np.argmax(prevalence >= _EARLIEST_SHARE_OF_PEAK * prevalence.max())]
+    return [
+        Target("hiv", year, "both", 15, 49, share, _error_of_estimate(share), ESTIMATE)
+        for year, share in zip(projection.model_years, prevalence.tolist(), strict=True)
+        if began <= year <= last_year and (last_year - year) % _ESTIMATE_EVERY == 0 and share > 0
+    ]
+
+
+def _error_of_estimate(share: float) -> float:
+    """It scales as a survey's does, but for a small epidemic stays within half of the value."""
+    return min(_ERROR_AT_TEN_PERCENT * math.sqrt(share * (1 - share) / 0.09), share / 2)
+
+
+def _surveys(
+    blocks: Blocks, moment: str, what: str, possible_years: np.ndarray, notes: list[str]
+) -> Iterator[Target]:
+    prefix, versions = _SURVEYS[moment]
+    block = blocks.find(f"{prefix}Data", *versions)
+    tables = [list(_figures(block, rows)) for rows in _split_surveys(block)] if block else []
+    if not any(tables):
+        return
+    names, years, used = (blocks.need(prefix + part, 1, 2, 3) for part in ("Name", "Year", "Used"))
+    for at, figures in enumerate(tables):
+        if not figures:
+            continue
+        name = one_line(_cell(names, at)) or f"Survey {at + 1}"
+        year = fieldwork_year(name, int(np.nan_to_num(years.numbers([_cell(years, at)])[0])))
+        if _cell(used, at) != "1":
+            notes.append(f'The survey of {what} "{name}" was left out, as the file marks it as not used.')
+            continue
+        if year not in possible_years:
+            notes.append(f'The survey of {what} "{name}" was left out, as its year, {year}, cannot be right.')
+            continue
+        if any(error is None for *_, error in figures):
+            notes.append(
+                f'Some figures of "{name}" have neither an interval nor a sample size. Their standard errors '
+                f"in targets.csv are stand-ins, for a sample of {_STAND_IN_SAMPLE}."
+            )
+        # That word would mark it as a modelled figure.
+        source = re.sub("estimate", "est.", name, flags=re.IGNORECASE)
+        has_sexes = {first for sex, first, *_ in figures if sex != BOTH}
+        for sex, first, value, error in figures:
+            if sex != BOTH or first not in has_sexes:
+                error = error or _binomial_error(value, _STAND_IN_SAMPLE)
+                yield Target(moment, year, (*SEXES, "both")[sex], first, first + 4, value, error, source)
+
+
+def _cell(block: Block, at: int) -> str:
+    return "".join(block.texts()[at : at + 1])
+
+
+def _split_surveys(block: Block) -> list[list[Row]]:
+    """Each survey runs through both sexes, men and women, so a new one starts when that order does."""
+    surveys: list[list[Row]] = []
+    for row in block.data:
+        if row.sex is None:
+            raise block.fault("has rows that name no sex")
+        if not surveys or (row.sex == BOTH and surveys[-1][-1].sex != BOTH):
+            surveys.append([])
+        surveys[-1].append(row)
+    return surveys
+
+
+def _figures(block: Block, rows: list[Row]) -> Iterator[tuple[int, int, float, float | None]]:
+    """The sex, first age, value and standard error of each adult band that has a figure."""
+    seen = set()
+    for row in rows:
+        band = _BAND.search(row.label)
+        if not band or int(band[1]) not in range(15, 80, 5) or int(band[2]) != int(band[1]) + 4:
+            continue
+        if len(row.cells) != 5 or (row.sex, band[1]) in seen:
+            raise block.fault("does not have one row of five values for each sex and age")
+        seen.add((row.sex, band[1]))
+        _, value, lower, upper, sample = block.numbers(row.cells).tolist()
+        # A band that was not surveyed is all zeros; a true zero has an upper limit.
+        if not (value > 0 or (value == 0 and upper > 0)):
+            continue
+        has_interval = upper > lower >= 0
+        if value > 100 or (has_interval and not lower - 0.5 <= value <= upper + 0.5):
+            raise block.fault("has a percentage above 100 or outside its own interval")
+        error = _binomial_error(value / 100, sample) if sample > 0 else None
+        yield row.sex or 0, int(band[1]), value / 100, (upper - lower) / (200 * _Z) if has_interval else error
+
+
+def _binomial_error(share: float, sample: float) -> float:
+    """Agresti and Coull's, which is not 0 at a share of 0 or 1."""
+    centre = (share * sample + 2) / (sample + 4)
+    return math.sqrt(centre * (1 - centre) / (sample + 4))
+
+
+def fieldwork_year(name: str, stated: int) -> int:
+    """The middle of the years in a survey's name, rounded up (2015-16 is 2016), or else the stated year."""
+    if found := _FIELDWORK.search(name):
+        first = int(found[1])
+        length = (int(found[2]) - first) % 100
+        if 1 <= length <= 3:
+            return first + (length + 1) // 2
+    return stated
