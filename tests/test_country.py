@@ -211,6 +211,13 @@ def test_a_rescaled_population_is_reached_through_migration(tmp_path):
     assert noted(result, "outside figures")
 
 
+def test_uneven_ages_in_the_first_year_are_no_fault(tmp_path):
+    blocks = blocks_of(2025)
+    for at, row in enumerate(blocks["BigPop MV3"][1:]):
+        row[2] *= 1.04 if at // 5 % 2 else 0.96
+    assert abs(convert(tmp_path, blocks).population_gap) < 0.005
+
+
 def test_years_that_are_only_copies_are_left_out(tmp_path):
     blocks = blocks_of(2019)
     for row in blocks["BigPop MV3"][1:]:

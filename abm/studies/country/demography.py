@@ -58,7 +58,8 @@ def read_demography(projection: Projection, path: Path) -> Demography:
             f"{15 + ages.max()} in {span(projection.years[0] + at)}, where it falls to under half of its "
             f"usual level. {is_mended.sum():,} values were mended by raising them to that level."
         )
-    people = projection.at_mid_year(projection.people)[:, ADULTS]
+    # The model needs someone of every age.
+    people = np.maximum(projection.at_mid_year(projection.people)[:, ADULTS], 1)
     deaths = projection.at_mid_year(projection.aids_deaths)[:, ADULTS]
     gaps = project_cohorts(people, mortality, migrants, deaths).sum(axis=(0, 1)) / people.sum(axis=(0, 1)) - 1
     worst = int(np.abs(gaps).argmax())
@@ -90,6 +91,8 @@ def _unexplained(projection: Projection, migrants: np.ndarray) -> np.ndarray:
 def _refuse_if_large(unexplained: np.ndarray, projection: Projection, path: Path) -> None:
     adults = projection.people[:, ADULTS, 1:].sum(axis=1)
     shares = np.abs(unexplained).sum(axis=1) / adults
+    # The first year's stored ages are not quite those that Spectrum projects from, but their total is.
+    shares[:, 0] = np.abs(unexplained[..., 0].sum(axis=1)) / adults[:, 0]
     # Spectrum spreads bands of migrants over single ages in its own way, which shows when many move.
     moving = np.abs(projection.migrants[..., 1:]).sum(axis=1) / adults
     wrong = shares > _MOST_UNEXPLAINED + 0.1 * moving
@@ -105,9 +108,9 @@ def _refuse_if_large(unexplained: np.ndarray, projection: Projection, path: Path
 def mend_holes(survival: np.ndarray, last_data: int) -> tuple[np.ndarray, np.ndarray]:
     """Survival ratios by sex, age and year with their holes filled, and where that was done.
 
-    Taking AIDS deaths from a total that is too low leaves next to no other deaths. An age's usual mortality
-    is the lower of its medians in the first ten years and in the ten up to index `last_data`. A hole is a
-    run of years below that level which falls under half of it, and is raised to it.
+    Taking AIDS deaths from a total that is too low leaves next to no other deaths. An age's usual level is
+    the lower of its median mortality in the first ten years and in the ten up to index `last_data`. A hole
+    is a run of years below that level which falls under half of it. It is raised to the level.
     """
     mortality = 1 - survival
     end = max(last_data + 1, _REFERENCE_YEARS)
