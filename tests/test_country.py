@@ -141,7 +141,7 @@ def test_the_scenario_sets_every_input_and_says_what_is_assumed(each):
     assert len(keys["inputs"]) == 8
     assert f"after {saved - 1} are its projections" in result.path.with_name("treatment.csv").read_text()
     assert noted(result, "projections and not data")
-    assert table(result, "circumcision")["coverage"].tolist() == [0.21]
+    assert set(table(result, "circumcision")["coverage"]) == {0.21}
     assert noted(result, "stand-in of 21%")
 
 

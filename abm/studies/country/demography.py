@@ -100,8 +100,8 @@ def _refuse_if_large(unexplained: np.ndarray, projection: Projection, path: Path
         sex, at = np.argwhere(wrong)[0]
         raise LayoutError(
             path,
-            f"its population of {SEXES[sex]} in {projection.years[at + 1]} is {shares[sex, at]:.1%} away from "
-            "what its own survival, migration and AIDS deaths give",
+            f"its population of {SEXES[sex]} in {projection.years[at + 1]} is {shares[sex, at]:.1%} away "
+            "from what its own survival, migration and AIDS deaths give",
         )
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from abm.errors import InputError
-from abm.files import draft_beside, flush_to_disk
+from abm.files import draft_beside, flush_to_disk, put_in_place
 
 
 def write_folder(folder: Path, texts: Mapping[str, str], *, overwrite: bool) -> None:
@@ -45,10 +45,10 @@ def _replace_together(folder: Path, contents: Mapping[Path, bytes], existing: li
             draft.write_bytes(contents[path])
             flush_to_disk(draft)
         for path, aside in set_aside.items():
-            path.replace(aside)
-            undo.callback(aside.replace, path)
+            put_in_place(path, aside)
+            undo.callback(put_in_place, aside, path)
         for path, draft in drafts.items():
-            draft.replace(path)
+            put_in_place(draft, path)
             undo.callback(path.unlink)
         undo.pop_all()
     for aside in set_aside.values():

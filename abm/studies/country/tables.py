@@ -49,7 +49,7 @@ def input_tables(
         circumcision = _text(
             ["A STAND-IN: Malawi's level in 2004. Replace it with your country's share of men circumcised."],
             "year,age,coverage",
-            [f"{years[0]},15+,{STAND_IN_CIRCUMCISED}"],
+            (f"{year},15+,{STAND_IN_CIRCUMCISED}" for year in years),
         )
     else:
         circumcision = table(
