@@ -300,3 +300,11 @@ def test_the_command_prints_what_it_wrote_and_its_notes(tmp_path):
     assert "2004 DHS, 2015-16 PHIA" in done.stdout
     assert done.stderr.count("stand-in of 21%") == done.stderr.count("still Malawi's") == 1
     assert (tmp_path / "land" / "country.toml").is_file()
+
+
+def test_the_model_reads_what_was_written(each):
+    _, result = each
+    parameters = abm.load_scenario(result.path).parameters
+    assert parameters.years == range(result.years[0], 2031)
+    assert len(parameters.inputs.figures) == len(table(result, "targets"))
+    assert parameters.inputs.table("population").values.sum() == table(result, "population")["people"].sum()
