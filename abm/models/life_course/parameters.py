@@ -107,7 +107,7 @@ class LifeCourseParameters(Country):
         return read(layer) | changes
 
     def ways_in(self, year: int) -> dict[str, float]:
-        """The sections of `starting` that have begun by that year, in order, with how far each has come in."""
+        """The sections of `starting` begun by that year, in order, with how far each has come in."""
         begun = sorted(
             (name, section) for name, section in (self.starting or {}).items() if int(name) <= year
         )
