@@ -304,6 +304,10 @@ def test_an_interval_however_it_is_written(tmp_path, text):
 def test_errors_go_to_their_own_column_or_to_none(tmp_path):
     found = read(tmp_path, "age,prevalence,se,vls,se,art_coverage,n\n15-49,0.1,0.01,0.5,0.03,0.6,900\n")
     assert errors(found) == [0.01, None]
+    found = read(tmp_path, ",Men,,Total,\nage,prevalence,se,prevalence,se\n15-49,0.1,0.01,0.2,0.03\n")
+    assert errors(found) == [0.01, 0.03]
+    found = read(tmp_path, "age,2004,2010,2004_se,2010_se\n15-49,0.1,0.2,0.01,0.03\n", moment="hiv")
+    assert errors(found) == [0.01, 0.03]
     found = read(tmp_path, "age,prevalence,lower 90% CI,upper 90% CI\n15-49,0.1,0.08,0.12\n")
     assert errors(found) == [approx(0.02 / 1.645, rel=1e-3)]
     found = read(tmp_path, "age,incidence,lower,upper\n15-49,0.001,0,0.004\n")

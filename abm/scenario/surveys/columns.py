@@ -14,7 +14,7 @@ from abm.scenario.surveys.sheets import Sheet, header_rank, is_long, is_number
 
 _MOST_HEADER_ROWS = 4
 _VALUE_FIRST = re.compile(r"[\d.,]+ ?%? ?[(\[]")
-_PUBLISHED_ROLES = {"country", "place", "region", "level", "group", "category", "unit"}
+_PUBLISHED_ROLES = {"country", "place", "region", "level", "group", "category", "cause", "unit"}
 _ONE_COLUMN_EACH = {"sex", "age_from", "age_to", "weight", "fitted", "experiment"}
 _MISSPELT = {"sex": "sex", "gender": "sex", "agegroup": "age", "agefrom": "age_from", "ageto": "age_to"}
 _MISSPELT |= {name: name for name in ("age", "year", "moment", "value", "weight", "experiment")}
@@ -172,8 +172,8 @@ def _attach_parts(table: Table) -> None:
         ]
         # The nearest column to its left, even one that is not understood, has the first claim.
         nearest = next((c for c in table.columns[: part.place][::-1] if c.role != "part"), None)
-        is_repeated = sum(other.label == part.label for other in parts) > 1
-        if len(owners) > 1 or is_repeated:
+        is_repeated = sum(other.label.part == part.label.part for other in parts) > 1
+        if len(owners) > 1 or (is_repeated and not stated):
             is_clear = is_repeated or owners[-1].place > part.place
             owners = [owner for owner in owners if owner is nearest and is_clear]
         if not owners or owners[0].parts.setdefault(part.label.part or "", part) is not part:

@@ -9,7 +9,7 @@ from abm.scenario.surveys import vocabulary as v
 from abm.scenario.surveys.columns import Table
 from abm.scenario.surveys.entries import Entry
 from abm.scenario.surveys.findings import Findings, some
-from abm.scenario.surveys.labels import Label, read_title, words_of
+from abm.scenario.surveys.labels import Label, read_title, topics_in, words_of
 from abm.scenario.surveys.options import Options
 
 _MODELLED = ("hiv", "incidence", "art_coverage", "diagnosed")
@@ -44,9 +44,8 @@ def _fill_from_titles(table: Table, entries: list[Entry], path: Path, findings: 
     titles = [("its title", title) for title in reversed(table.titles)]
     for where, text in [*titles, ("the sheet's name", table.sheet.name), ("its name", path.stem)]:
         label = read_title(text)
-        is_of_couples = all(entry.label.moment == "discordant" for entry in entries)
-        if label.is_foreign and not table.having("moment") and not is_of_couples:
-            findings.note(f'{where}, "{text[:80]}", may be of other people than a whole country\'s. Check it')
+        if not table.having("moment"):
+            _compare_with_headings(where, text, {entry.label.moment for entry in entries}, findings)
         # A year in a file's name, or in a line that names no survey, is as often that of the download.
         if where == "its name" or not (label.moment or v.SURVEY_NAME.search(text)):
             label = label._replace(year=None)
@@ -61,6 +60,21 @@ def _fill_from_titles(table: Table, entries: list[Entry], path: Path, findings: 
             if value != "both"
         ]:
             findings.note(f"taken from {where}: {', '.join(said)}")
+
+
+def _compare_with_headings(where: str, text: str, moments: set[str | None], findings: Findings) -> None:
+    """Under the title "HIV prevalence by marital status", a column headed "Married" is not `married`."""
+    topics, words = set(topics_in(text)) & set(_MODELLED), words_of(text)
+    if topics and not moments & {None, *topics}:
+        read_as = some(sorted(map(str, moments)))
+        doubt = f"{where} is about {some(sorted(topics))}, but its columns read as {read_as}"
+        if where == "its title":
+            findings.problem(f"{doubt}, and may be subgroups. If the headings are right, remove the title")
+        else:
+            findings.note(f"{doubt}. Check that they are not subgroups")
+    is_of_infected = v.AMONG_INFECTED.search(words) and not moments <= {None, "art_coverage", "diagnosed"}
+    if is_of_infected or (v.OTHER_PEOPLE.search(words) and moments != {"discordant"}):
+        findings.note(f'{where}, "{text[:80]}", may mean another measure or a subgroup. Check it')
 
 
 def _fill_from_options(entries: list[Entry], options: Options, findings: Findings) -> None:

@@ -48,8 +48,6 @@ class Entry:
     source: str = ""
     is_share: bool = True
     """False for a model's own moment that is a plain number."""
-    stated_per: int | None = None
-    """The unit that the row's own label gives, which a spreadsheet's percent format cannot have changed."""
     skipped: tuple[str, str] | None = None
     """Why it is no target, and the text that shows it."""
     problems: list[InputError] = field(default_factory=list)
@@ -82,7 +80,7 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
         for cell in cells:
             label = cell.column.label._replace(part=None)
             entry = Entry(table, cell, about.label, _parts(cell), said, about.source, about.is_share)
-            entry.stated_per, entry.skipped, entry.problems = about.per, about.skipped, list(about.problems)
+            entry.skipped, entry.problems = about.skipped, list(about.problems)
             if about.is_share and (clash := about.label.clash_with(label)):
                 entry.problems.append(
                     cell.error(f"its row and its heading disagree on the {clash}. Change one")
@@ -130,11 +128,10 @@ class _RowReader:
     def __init__(self, table: Table, row: Row, filled: set[str], is_share: ShareTest | None) -> None:
         self._table, self._row, self._is_share = table, row, is_share
         self.label, self.source, self.is_share = Label(), "", True
-        self.per: int | None = None
         self.skipped: tuple[str, str] | None = None
         self.problems: list[InputError] = []
         self._named_sex: str | None = None
-        for role in ("moment", "sex", "age", "age_from", "year", "group", "category", "unit"):
+        for role in ("moment", "sex", "age", "age_from", "year", "group", "category", "cause", "unit"):
             for column in table.having(role):
                 try:
                     if row.has(column.key):
@@ -166,7 +163,7 @@ class _RowReader:
     def _moment(self, key: str, text: str) -> Label:
         label = read_label(text)
         if label.says_something and (label.moment or not self._table.is_own):
-            self.per, self._named_sex = label.per, label.sex if label.sex != "both" else None
+            self._named_sex = label.sex if label.sex != "both" else None
             return label._replace(part=None if label.part == "value" else label.part)
         name = fold(text)
         is_name = name and name.count("_") < _LONGEST_NAME and not name.startswith("number")
@@ -236,6 +233,11 @@ class _RowReader:
         # Under "Years since marriage", 15-19 is no age.
         is_plain = not read_label(text).is_foreign or words_of(text) == "sex"
         return Label() if is_plain else self._subgroup(text)
+
+    def _cause(self, key: str, text: str) -> Label:
+        if words_of(text) not in ("hiv", "hiv aids"):
+            self.skipped = ("other indicators", text)
+        return Label()
 
     def _unit(self, key: str, text: str) -> Label:
         if words_of(text) in ("number", "count", "people", "persons", "thousands"):

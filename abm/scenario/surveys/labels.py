@@ -166,6 +166,10 @@ def read_label(text: str) -> Label:
     return label._replace(is_foreign=True)
 
 
+def topics_in(text: str) -> list[str]:
+    return [name for name, pattern in v.TOPICS.items() if pattern.search(words_of(text))]
+
+
 def read_title(text: str) -> Label:
     """What a title or a file's name says, among words that need not be understood."""
     if (whole := read_label(text)).says_something and not whole.part:
@@ -175,7 +179,7 @@ def read_title(text: str) -> Label:
         return Label(is_foreign=True)
     # Single letters are sexes only in headings.
     label, _ = _take_facts(re.sub(r"(?i)(?<![^\W_])[mfw](?![^\W_])", " ", text))
-    topics = [name for name, pattern in v.TOPICS.items() if pattern.search(words)]
+    topics = topics_in(text)
     ages = label.ages
     # Two numbers in a title are as often a table's number or a date.
     is_usual = ages is not None and (ages.first % 5 == 0 or ages.first == 18) and (ages.last or 4) % 5 == 4

@@ -27,6 +27,9 @@ def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Ent
 
     if options.moments:
         names = [_reported_as(entry.label.moment) for entry in entries]
+        others = [entry.label.moment for entry in entries if not _is_asked(entry, options)]
+        for name in filter(None, map(_reported_as, others)):
+            findings.skip("figures that --moment leaves out", name)
         entries = keep(f"--moment {', '.join(options.moments)}", lambda e: _is_asked(e, options), names)
     if asked := options.survey:
         is_exact = any(words_of(entry.source) == words_of(asked) for entry in entries)

@@ -48,14 +48,15 @@ def units_of(entries: list[Entry], options: Options) -> dict[Entry, Unit]:
                 bare[entry] = entry.cell.row.number(entry.cell.key)
     groups = defaultdict(list)
     for entry in entries:
-        groups[entry.label.moment, entry.label.per, entry.stated_per].append(entry)
+        groups[entry.label.moment, entry.label.per, entry.texts("unit")].append(entry)
     signed = {entry.cell.key for entry in entries if has_sign(entry.cell)}
-    above_one = {entry.cell.key for entry, n in bare.items() if n > 1 and (entry.is_share or entry.label.per)}
+    above_one = {(e.cell.key, e.label.per) for e, n in bare.items() if n > 1 and (e.is_share or e.label.per)}
     units: dict[Entry, Unit] = {}
     for group in groups.values():
         keys = {entry.cell.key for entry in group}
         numbers = {entry: bare[entry] for entry in group if bare.get(entry)}
-        unit = _unit(group[0], numbers, bool(keys & signed), bool(keys & above_one), options)
+        has_large = any((key, group[0].label.per) in above_one for key in keys)
+        unit = _unit(group[0], numbers, bool(keys & signed), has_large, options)
         units |= dict.fromkeys(group, unit)
     return units
 
@@ -68,17 +69,18 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
     asked = options.moments[moment].per if moment in options.moments else None
     usual = layout.incidence_per if moment == "incidence" else layout.shares_per
     largest, per = max(numbers.values()), first.label.per
-    if stated := first.stated_per or (per if per != 100 else None):
-        if asked not in (None, stated):
+    # Percent is the one stated unit to doubt: a spreadsheet stores 4.2% as 0.042.
+    if per and (per != 100 or layout.shares_per):
+        if asked not in (None, per):
             return Unit(1, question="the file and --moment give different units. Change one of the two")
-        return Unit(stated)
-    if asked or (per and usual):
-        return Unit(asked or per or 1)
+        return Unit(per)
+    if asked:
+        return Unit(asked)
     if per:
         is_clear = (
             above_one or all(_decimals(n) <= 1 for n in numbers.values()) or _is_absurd(moment, numbers)
         )
-        return Unit(100) if is_clear else _ask(moment, "this is headed as percent, but looks like a fraction")
+        return Unit(100) if is_clear else _ask(moment, "this is marked as percent, but looks like a fraction")
     if not first.table.is_own and 2 * sum(n > 100 for n in numbers.values()) >= len(numbers):
         return Unit(COUNTS)
     if usual:

@@ -29,6 +29,7 @@ ROLES = _spellings(
     "populationgroup subpopulation disaggregation stratum residence restype hivstatus byvariablelabel "
     "wealth wealthquintile education maritalstatus riskgroup dim1 caracteristique",
     category="characteristiccategory",
+    cause="cause causename disease",
     unit="unit units metric metricname unitofmeasure",
     weight="weight",
     fitted="fitted",
@@ -115,8 +116,8 @@ COUPLES = {
 """Shares of all couples, which together give `discordant`."""
 
 TOPICS = {
-    "hiv": re.compile(r"\b(prevalence|prevalencia)\b"),
-    "incidence": re.compile(r"\bincidence\b"),
+    "hiv": re.compile(r"\b(prevalence|prevalencia)\b(?! of (?!hiv))"),
+    "incidence": re.compile(r"\bincidence\b(?! of (?!hiv))"),
     "art_coverage": re.compile(rf"\b{_ART} coverage|\bcoverage .*\b{_ART}\b"),
     "diagnosed": re.compile(r"\b(know|knowledge of|aware of) (their )?(hiv )?status"),
     "circumcised": re.compile(r"\bcircumcis"),
@@ -129,6 +130,7 @@ OTHER_PEOPLE = re.compile(
 )
 """Marks of another population, disease or measure."""
 
+AMONG_INFECTED = re.compile(rf"\bamong (\w+ )?({_INFECTED}|living with hiv)")
 SURVEY_NAME = re.compile(r"\b([A-Z]*(DHS|PHIA|AIS|MICS)|SHIMS\d?|EDS)\b")
 SAYS_RATE = re.compile(r"prev|coverage|incidence|prop|share|rate|use|\bp\b")
 """Under a label without one of these, whole numbers may be counts."""
