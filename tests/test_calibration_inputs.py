@@ -57,7 +57,8 @@ def test_tolerance_is_the_standard_error_or_a_stated_stand_in(read):
 @pytest.mark.parametrize(
     ("row", "remedy"),
     [
-        ("hiv,,,12,,", "If you mean 12 percent"),
+        ("hiv,,,120,,", "from 0 to 1"),
+        ("incidence,,,12,,", "in percent and per 1,000"),
         ("hiv,,,12%,0.3,", "Write 0.3% or 30%"),
         ("hiv,,,0.12,0.8,", "write 0.8%"),
         ("hiv,,,0.12,0,", "above 0"),

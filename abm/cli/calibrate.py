@@ -9,6 +9,7 @@ import typer
 
 from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, overrides_of
 from abm.cli.printing import note, notes, print_json, print_table
+from abm.cli.targets import Age, Country, Moment, Survey, Year, files_and_rest
 from abm.errors import AbmWarning
 from abm.scenario.text import file_stem
 
@@ -19,10 +20,10 @@ if TYPE_CHECKING:
 def calibrate(
     scenario: ScenarioArgument,
     targets: Annotated[
-        Path,
+        list[Path],
         typer.Option(
-            metavar="FILE.csv",
-            help="Columns moment and value; optionally sex, age, standard_error, weight and experiment.",
+            metavar="FILE...",
+            help="CSV files or workbooks, as published or with columns moment and value. See abm targets.",
         ),
     ],
     free: Annotated[
@@ -33,6 +34,11 @@ def calibrate(
         ),
     ],
     more_free: Annotated[list[str] | None, typer.Argument(metavar="KEY", hidden=True)] = None,
+    country: Country = None,
+    survey: Survey = None,
+    moment: Moment = None,
+    age: Age = None,
+    year: Year = None,
     assignments: Set = None,
     starts: Annotated[
         str, typer.Option(metavar="N", help="The scenario's own values, then random ones.")
@@ -49,19 +55,25 @@ def calibrate(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Fit chosen keys to a file of targets, and write the scenario. Run it again to resume."""
+    """Fit chosen keys to files of targets, and write the scenario. Run it again to resume."""
     from abm.studies import calibration
 
+    files, more_free = files_and_rest(targets, more_free or [])
     with warnings.catch_warnings(action="ignore", category=AbmWarning):
         result = calibration.calibrate(
             scenario,
-            targets=targets,
-            free=[*free, *(more_free or [])],
+            targets=files,
+            free=[*free, *more_free],
+            country=country,
+            survey=survey,
+            moment=moment,
+            age=age,
+            year=year,
             overrides=overrides_of(assignments),
             starts=starts,
             steps=steps,
             seed=seed,
-            out=out or f"{file_stem(targets.stem)}-fit.toml",
+            out=out or f"{file_stem(files[0].stem)}-fit.toml",
             overwrite=overwrite,
             jobs=jobs,
         )

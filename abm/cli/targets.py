@@ -13,6 +13,8 @@ from abm.errors import InputError
 if TYPE_CHECKING:
     from abm.scenario.surveys import Figure
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
 Country = Annotated[
     str | None, typer.Option(metavar="NAME", help="The country or area, in a file that has several.")
 ]
@@ -34,6 +36,12 @@ Year = Annotated[
     str | None,
     typer.Option(metavar="YYYY[-YYYY]", help="Keep these years, or give a file its year."),
 ]
+
+
+def files_and_rest(files: list[Path], words: list[str]) -> tuple[list[Path], list[str]]:
+    """`--targets a.csv b.csv` leaves b.csv among the command's loose words, beside further keys."""
+    more = [word for word in words if word.lower().endswith(_TABLE_SUFFIXES)]
+    return [*files, *map(Path, more)], [word for word in words if word not in more]
 
 
 def targets(

@@ -2,16 +2,43 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Unpack
+from pathlib import Path
+from typing import NamedTuple, Self, Unpack
 
 import pandas as pd
 
 from abm.errors import AbmWarning
 from abm.results.units import is_share
-from abm.scenario.surveys import Figure, Files, Picks, Surveys, read_survey_files
+from abm.scenario.surveys import Figure, Files, Picks, Surveys, paths_of, read_survey_files
 
 _TYPES = {"year": "Int64", "age_from": "Int64", "age_to": "Int64", "value": float, "standard_error": float}
 _COLUMNS = ["moment", "year", "sex", "age_from", "age_to", "value", "standard_error", "source", "fitted"]
+
+
+class TargetFiles(NamedTuple):
+    """The files of a fit, with the options that pick their rows."""
+
+    paths: list[Path]
+    picks: Picks
+
+    @classmethod
+    def of(cls, files: Files, **picks: Unpack[Picks]) -> Self:
+        return cls(paths_of(files), picks)
+
+    def read(self) -> Surveys:
+        return read_figures(self.paths, **self.picks)
+
+    @property
+    def name(self) -> str:
+        """For cautions and sources: "dhs.csv, phia.csv (Zambia, 2016)"."""
+        picked = ", ".join(str(value) for value in self.picks.values() if value is not None)
+        return ", ".join(path.name for path in self.paths) + (f" ({picked})" if picked else "")
+
+    @property
+    def arguments(self) -> list[str]:
+        """The words that give the same figures on the command line."""
+        options = [*(("targets", path) for path in self.paths), *self.picks.items()]
+        return [word for name, value in options if value is not None for word in (f"--{name}", str(value))]
 
 
 def read_targets(

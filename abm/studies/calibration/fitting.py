@@ -5,19 +5,19 @@ import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import joblib
 from tqdm import tqdm
 
 from abm.containers import as_dict
 from abm.ensemble.policies import reporting_dead_workers
-from abm.errors import AbmWarning, InputError, SolveError
+from abm.errors import AbmWarning, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
 from abm.results.export import csv_text
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.lineage import step_between
 from abm.scenario.scenario import Scenario
+from abm.scenario.surveys import Files
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent, descend
 from abm.studies.calibration.keys import KeysLike, bounded_keys
@@ -25,8 +25,9 @@ from abm.studies.calibration.outputs import Outputs, fingerprint
 from abm.studies.calibration.problem import Problem, Trial
 from abm.studies.calibration.result import Calibration, scenario_file
 from abm.studies.calibration.review import Review
-from abm.studies.calibration.targets import read_targets
+from abm.studies.calibration.targets import targets_from
 from abm.studies.running import Count, count_jobs
+from abm.studies.surveys import TargetFiles
 
 MOST_STARTS = 1_000
 MOST_STEPS = 10_000
@@ -36,8 +37,13 @@ _SAME_LOSS = 1e-6
 def calibrate(
     scenario: ScenarioLike,
     *,
-    targets: str | os.PathLike[str],
+    targets: Files,
     free: KeysLike,
+    country: str | None = None,
+    survey: str | None = None,
+    moment: str | None = None,
+    age: str | None = None,
+    year: int | str | None = None,
     overrides: Overrides = None,
     starts: Count = 4,
     steps: Count = 100,
@@ -47,8 +53,9 @@ def calibrate(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Fit the `free` keys, within bounds, to the CSV file `targets` by weighted least squares.
+    """Fit the `free` keys, within bounds, to the figures in `targets` by weighted least squares.
 
+    `targets` is a file or a list of them, read as by `read_targets`, with its options `country` to `year`.
     `free` is a list of "KEY" or "KEY=LOW:HIGH", or maps keys to (low, high). The first of the `starts` is
     the scenario's own values, and the others are drawn with `seed`; each descends for up to `steps`.
     With `out`, a path ending in .toml, the fitted scenario is written there and finished starts are kept
@@ -58,19 +65,21 @@ def calibrate(
     steps = count_option("--steps", steps, least=1, most=MOST_STEPS)
     seed = count_option("--seed", seed, least=0, most=2**63 - 1)
     workers = count_jobs(jobs)
-    if not isinstance(targets, str | os.PathLike):
-        raise InputError("targets must be the path of a CSV file; save a table with to_csv first.")
-    targets = Path(targets).expanduser()
+    files = TargetFiles.of(targets, country=country, survey=survey, moment=moment, age=age, year=year)
     original = load_scenario(scenario)
     base = load_scenario(original, overrides=overrides)
     keys = bounded_keys(base, free, flag="--free", need_bounds=False)
-    problem = Problem(base, keys, read_targets(targets, solve_quietly(base), original))
+    wanted, reading_notes = targets_from(files.read(), solve_quietly(base), original)
+    problem = Problem(base, keys, wanted)
     for experiment, changes in problem.targets.experiments.items():
-        base.with_values(changes, origin=f"{targets}: experiment {experiment}")
+        base.with_values(changes, origin=f"{files.name}: experiment {experiment}")
 
     outputs = None
     if out is not None:
-        inputs = [targets, *([find_scenario(scenario)] if isinstance(scenario, str | os.PathLike) else [])]
+        inputs = [
+            *files.paths,
+            *([find_scenario(scenario)] if isinstance(scenario, str | os.PathLike) else []),
+        ]
         outputs = Outputs(out, inputs=inputs, overwrite=overwrite)
         outputs.begin(fingerprint(problem, seed=seed, steps=steps), [key.name for key in keys])
     descents = {start: done for start, done in outputs.descents.items() if start < starts} if outputs else {}
@@ -86,8 +95,8 @@ def calibrate(
     best = _best_of(problem, descents)
     review = Review(problem, best, descents)
     name = outputs.scenario.stem if outputs else f"{base.name}-fit"
-    solution = solve_quietly(_fitted_scenario(base, best.values, name, targets.name, review.loose_keys))
-    doubts = [*review.warnings(), *solution.notes]
+    solution = solve_quietly(_fitted_scenario(base, best.values, name, files.name, review.loose_keys))
+    doubts = [*reading_notes, *review.warnings(), *solution.notes]
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
     tables = review.fit_table(before), review.keys_table(), review.starts_table()
     if outputs:
@@ -98,7 +107,7 @@ def calibrate(
             solution.scenario,
             list(best.values),
             extends=original.name if is_shipped else None,
-            command=_command(reference, targets, problem, overrides, options),
+            command=_command(reference, files, problem, overrides, options),
         )
         outputs.finish(text, csv_text(tables[0]))
     for doubt in doubts:
@@ -150,10 +159,10 @@ def _fitted_scenario(
 
 
 def _command(
-    reference: str, targets: Path, problem: Problem, overrides: Overrides, options: dict[str, int]
+    reference: str, files: TargetFiles, problem: Problem, overrides: Overrides, options: dict[str, int]
 ) -> str:
     lines = [
-        ["abm", "calibrate", reference, "--targets", str(targets)],
+        ["abm", "calibrate", reference, *files.arguments],
         *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", overrides).items()),
         *(["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in problem.keys),
         [str(part) for option in options.items() for part in option],

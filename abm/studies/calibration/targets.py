@@ -1,6 +1,7 @@
-"""The file of figures to fit: a row for each, checked against what the model can measure."""
+"""The figures to fit, checked against what the model can measure."""
 
 import math
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,29 +11,20 @@ from abm.models.search.names import SEXES
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
 from abm.results.units import is_share
-from abm.scenario.csv_table import Row, read_table
 from abm.scenario.scenario import Scenario
+from abm.scenario.surveys import Figure, Surveys
+from abm.scenario.surveys.findings import some
+from abm.scenario.surveys.vocabulary import MOMENTS
 from abm.scenario.text import suggest
 from abm.studies.calibration.experiments import experiment_changes
 from abm.studies.calibration.measures import Measure
+from abm.studies.surveys import read_figures
 
 MOST_TARGETS = 1_000
 MOST_EXPERIMENTS = 20
 SHARE_TOLERANCE = 0.01
 RELATIVE_TOLERANCE = 0.05
-
-_REQUIRED = {"moment": ["indicator", "statistic", "measure"], "value": ["target", "estimate"]}
-_OPTIONAL = {
-    "sex": ["gender"],
-    "age": ["ages", "age band", "age group", "age range"],
-    "age_from": [],
-    "age_to": [],
-    "standard_error": ["se", "std error", "std err", "standard errors"],
-    "weight": [],
-    "experiment": ["scenario", "policy"],
-}
-_PREVALENCE = ("prevalence", "hiv_prevalence")
-_NO_EXPERIMENT = ("baseline", "benchmark", "none")
+_MOST_PROBLEMS = 12
 
 
 class Target(NamedTuple):
@@ -56,69 +48,116 @@ class Targets(NamedTuple):
     """The keys that each sets; the first, named "", sets none."""
 
 
+class _NotGiven(InputError):
+    """A figure that surveys give and the model does not."""
+
+
 def read_targets(path: Path, baseline: Solution, original: Scenario) -> Targets:
-    """`baseline` shows which moments there are. `original` is its scenario before any override."""
-    rows = read_table(path, required=_REQUIRED, optional=_OPTIONAL)
-    if len(rows) > MOST_TARGETS:
-        raise InputError(f"{path}: {len(rows):,} targets, and the limit is {MOST_TARGETS:,}. Remove some.")
-    targets = Targets([], {"": {}})
-    lines: dict[tuple[str, Measure], int] = {}
-    for row in rows:
-        experiment, measure = _experiment(row, original, targets.experiments), _measure(row, baseline)
-        if (first := lines.setdefault((experiment, measure), row.line)) != row.line:
-            raise row.error("moment", f"line {first} has the same target. Keep one, or give their mean")
-        weight = row.number("weight", least=0, most=1e12) if row.has("weight") else 1.0
-        targets.rows.append(Target(experiment, measure, *_figures(row, measure), weight))
-    if not any(target.weight for target in targets.rows):
-        raise InputError(f"{path}: every weight is 0, so there is nothing to fit. Raise some.")
-    return targets
+    """`targets_from` for one file, without its notes."""
+    return targets_from(read_figures(path), baseline, original)[0]
 
 
-def _experiment(row: Row, scenario: Scenario, known: dict[str, dict[str, Any]]) -> str:
-    name = row.text("experiment")
-    if not row.has("experiment") or name.lower() in (*_NO_EXPERIMENT, scenario.name.lower()):
-        return ""
+def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tuple[Targets, list[str]]:
+    """The figures that a stationary model gives, with the reader's notes and one on those left out.
+
+    `baseline` shows which moments there are. `original` is its scenario before any override.
+    """
+    targets, used = Targets([], {"": {}}), []
+    problems: list[str] = []
+    left_out: list[tuple[Figure, str]] = []
+    places: dict[object, str] = {}
+    for figure in found.figures:
+        try:
+            measure = _measure(figure, baseline)
+            experiment = _experiment(figure, original, targets.experiments)
+            key = experiment, measure, figure.year, figure.source, figure.file
+            if (first := places.setdefault(key, figure.place)) != figure.place:
+                raise _error(figure, "moment", f"{first} has the same target. Keep one, or give their mean")
+            if not is_share(measure.moment) and not figure.standard_error and abs(figure.value) < 1e-12:
+                raise _error(
+                    figure, "value", "a target of 0 has no scale to judge a gap by. Give it a standard_error"
+                )
+        except InputError as error:
+            if isinstance(error, _NotGiven) and not figure.is_typed:
+                left_out.append((figure, str(error)))
+            else:
+                problems.append(str(error))
+            continue
+        weight = figure.weight if figure.fitted else 0.0
+        targets.rows.append(Target(experiment, measure, figure.value, figure.standard_error, weight))
+        used.append(figure)
+
+    files, name = some(figure.file for figure in found.figures), baseline.scenario.name
+    lacking = some(f"{figure.moment} of {figure.people}" for figure, _ in left_out)
+    problems += _several_years(used, name)
+    if len(used) > MOST_TARGETS:
+        problems.append(f"{files}: {len(used):,} targets, and the limit is {MOST_TARGETS:,}. Remove some.")
+    if not problems and not used:
+        problems = [f"{files}: {name} gives none of these figures ({lacking}).", left_out[0][1]]
+    if not problems and not any(target.weight for target in targets.rows):
+        problems.append(
+            f"{files}: every weight is 0, or is that of a total that is not fitted, so there is nothing to "
+            "fit. Raise some, or remove the parts of a total."
+        )
+    if problems:
+        more = (
+            [f"There are {len(problems) - _MOST_PROBLEMS:,} more."] if len(problems) > _MOST_PROBLEMS else []
+        )
+        raise InputError("\n".join([*problems[:_MOST_PROBLEMS], *more]))
+
+    notes = list(found.notes)
+    if left_out:
+        notes.append(f"{name} does not give {len(left_out)} of the figures, so they are left out: {lacking}.")
+    if len(years := sorted({figure.year for figure in used if figure.year})) > 1:
+        notes.append(f"The files are of different years ({some(years)}), and are fitted as if of one.")
+    return targets, notes
+
+
+def _several_years(figures: list[Figure], name: str) -> list[str]:
+    years = defaultdict(set)
+    for figure in figures:
+        if figure.year:
+            years[figure.file].add(figure.year)
+    return [
+        f"{file}: it has several years ({some(sorted(each), 8)}), and {name} has no calendar. Pick one with "
+        f"--year, as in --year {max(each)}."
+        for file, each in years.items()
+        if len(each) > 1
+    ]
+
+
+def _error(figure: Figure, column: str, problem: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(f"{figure.place}, column {column}: {problem.rstrip('.')}.")
+
+
+def _experiment(figure: Figure, scenario: Scenario, known: dict[str, dict[str, Any]]) -> str:
+    name = "" if figure.experiment.lower() == scenario.name.lower() else figure.experiment
     if name not in known:
         if len(known) > MOST_EXPERIMENTS:
-            raise row.error("experiment", f"the limit is {MOST_EXPERIMENTS} experiments. Remove some")
+            raise _error(figure, "experiment", f"the limit is {MOST_EXPERIMENTS} experiments. Remove some")
         try:
-            known[name] = experiment_changes(scenario, name, folder=row.path.parent)
+            known[name] = experiment_changes(scenario, name, folder=(figure.file or Path()).parent)
         except InputError as error:
-            raise row.error("experiment", str(error)) from None
+            raise _error(figure, f"experiment = {name[:60]}", str(error)) from None
     return name
 
 
-def _ages(row: Row) -> tuple[int, int] | None:
-    if row.has("age_from") or row.has("age_to"):
-        first, last = row.ages("age_from"), row.ages("age_to")
-        if row.has("age") or not (first and last and first.first == first.last and last.first == last.last):
-            raise row.error("age_from", "give one age each as age_from and age_to, or else a band as age")
-        if first.first > last.first:
-            raise row.error("age_from", "it must not be above age_to")
-        return first.first, last.first
-    band = row.ages("age")
-    if band is None:
-        return None
-    if band.last is None:
-        raise row.error(
-            "age",
-            "the model has no oldest age, so an open band would count people older than any in a survey. "
-            f"Give the survey's last age, as in {band.first}-{max(band.first + 4, 64)}",
-        )
-    return band.first, band.last
-
-
-def _measure(row: Row, baseline: Solution) -> Measure:
-    name, sex, ages = row.word("moment"), row.sex("sex"), _ages(row)
-    name = "hiv" if name in _PREVALENCE else name
+def _measure(figure: Figure, baseline: Solution) -> Measure:
+    name, sex, ages = figure.moment, None if figure.sex == "both" else figure.sex, None
     moments = [moment for moment, value in baseline.moments.items() if math.isfinite(value)]
     profiles = PROFILE_MOMENTS if is_search_model(baseline.scenario) else ()
-    if not name:
-        raise row.error("moment", "name the moment, such as hiv. Every row needs its own")
+    if figure.age_from is not None:
+        if figure.age_to is None:
+            raise _error(
+                figure,
+                "age",
+                "the model has no oldest age, so an open band would count people older than any in a survey. "
+                f"Give the survey's last age, as in {figure.age_from}-{max(figure.age_from + 4, 64)}",
+                _NotGiven,
+            )
+        ages = figure.age_from, figure.age_to
 
     if named_sex := next((each for each in SEXES if each in name.split("_")), None):
-        if row.has("sex") and sex != named_sex:
-            raise row.error("sex", f"the moment {name} is for {named_sex}. Change one of the two")
         name, sex = (name.removesuffix(f"_{named_sex}"), named_sex) if name.endswith(SEXES) else (name, None)
     full_name = "_".join(str(part) for part in (name, sex, *(ages or ())) if part is not None)
     if ages and name in profiles:
@@ -127,46 +166,22 @@ def _measure(row: Row, baseline: Solution) -> Measure:
         return Measure(full_name)
 
     if name in profiles and not ages:
-        raise row.error("moment", "it needs an age band. Add one, such as 20-24, in a column headed age")
-    if ages and (name in moments or f"{name}_{sex}" in moments):
-        raise row.error(
-            "age" if row.has("age") else "age_from",
-            f"the model does not give {name} by age"
-            f"{', only ' + ', '.join(profiles) if profiles else ''}. Leave the age empty",
+        column, problem = (
+            "moment",
+            f"{name} needs an age band. Add one, such as 20-24, in a column headed age",
         )
-    if name in moments:
-        raise row.error("sex", f"the model does not give {name} by sex. Leave the sex empty")
-    raise row.error(
-        "moment",
-        f"{baseline.scenario.name} has no such moment. {suggest(full_name[:60], [*moments, *profiles])} "
-        "abm solve lists them",
-    )
-
-
-def _figures(row: Row, measure: Measure) -> tuple[float, float | None]:
-    """The value and its standard error."""
-    as_share = is_share(measure.moment)
-    value = row.share("value") if as_share else row.number("value", least=-1e15, most=1e15)
-    if not row.has("standard_error"):
-        if not as_share and abs(value) < 1e-12:
-            raise row.error("value", "a target of 0 has no scale to judge a gap by. Give it a standard_error")
-        return value, None
-
-    error = row.share("standard_error") if as_share else row.number("standard_error")
-    if error < 1e-12:
-        raise row.error("standard_error", "it must be above 0. Give a small one, or leave it empty")
-    if as_share and _is_percent(row, "value") and not _is_percent(row, "standard_error"):
-        raise row.error(
-            "standard_error",
-            f"the value is in percent, and this could be too. Write {error:g}% or {100 * error:g}%, "
-            "whichever you mean",
+    elif ages and (name in moments or f"{name}_{sex}" in moments):
+        only = f", only {', '.join(profiles)}" if profiles else ""
+        column, problem = "age", f"the model does not give {name} by age{only}. Leave the age empty"
+        problem += " to set the figure against everyone in the model"
+    elif name in moments:
+        column, problem = (
+            "sex",
+            f"the model does not give {name} by sex. Leave the sex empty if it is of both",
         )
-    if as_share and error > 0.5:
-        raise row.error(
-            "standard_error", f"a share's cannot exceed 0.5. If you mean {error:g} points, write {error:g}%"
-        )
-    return value, error
-
-
-def _is_percent(row: Row, column: str) -> bool:
-    return row.text(column).endswith("%") or row.share(column) != row.number(column)
+    else:
+        # A moment that surveys give is no misspelling, and the nearest name would be another thing.
+        nearest = "" if name in MOMENTS else f"{suggest(full_name[:60], [*moments, *profiles])} "
+        column = f"moment = {name[:60]}"
+        problem = f"{baseline.scenario.name} has no such moment. {nearest}abm solve lists them"
+    raise _error(figure, column, problem, _NotGiven)
