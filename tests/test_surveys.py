@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import os
 import zipfile
 
 import pytest
@@ -259,6 +260,11 @@ def test_the_command_prints_and_saves_a_table_that_reads_back(tmp_path):
         | {"standard_error": None, "source": "2010 DHS", "fitted": True}
     ]
     assert command("targets", path, "--out", path).returncode == 2
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/stdin"), reason="no path to standard input")
+def test_a_pipe_is_read_whole():
+    assert "hiv (%)" in command("targets", "/dev/stdin", input="moment,value\nhiv,0.1\n").stdout
 
 
 WORDS = [

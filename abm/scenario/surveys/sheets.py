@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,11 +55,12 @@ def header_rank(cells: list[str]) -> tuple[int, int]:
 
 def read_sheets(path: Path, findings: Findings) -> list[Sheet]:
     """There is at least one."""
-    try:
-        with path.open("rb") as file:
-            is_workbook = file.read(4) in _WORKBOOK_MARKS
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    is_workbook = False
+    # A pipe can be read only once. Why a file cannot be opened is told when it is read as text.
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                is_workbook = file.read(4) in _WORKBOOK_MARKS
     if sheets := list(_workbook_sheets(path, findings) if is_workbook else _csv_sheets(path)):
         return sheets
     raise InputError(
