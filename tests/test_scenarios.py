@@ -204,3 +204,14 @@ def test_numbers_read_back_exactly(number):
 def test_any_name_gives_one_harmless_path_component(name):
     stem = file_stem(name)
     assert stem and not re.search(r"[/\\\0:]|^[._-]", stem) and len(stem.encode()) <= 100
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("表", "cp932"), ("功", "cp950"), ("誠", "gbk")])
+def test_a_code_page_that_breaks_a_line_is_named_as_the_cause(text, encoding, tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_bytes(f'extends = "malawi-2010"\ndescription = "{text}"\n'.encode(encoding))
+    with pytest.raises(abm.InputError, match=r"line 2: .*Save it as UTF-8"):
+        abm.load_scenario(path)
+    path.write_text(f'description = "{text}\n', "utf-8")
+    with pytest.raises(abm.InputError, match="not valid TOML"):
+        abm.load_scenario(path)

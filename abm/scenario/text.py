@@ -53,6 +53,17 @@ def _decode(data: bytes) -> str | None:
     return None
 
 
+def is_in_code_page(path: Path) -> bool:
+    """Whether `read_text` had to guess Windows-1252, which garbles any other code page."""
+    try:
+        data = path.read_bytes() if path.is_file() else b""
+        if 0 not in data:
+            data.decode("utf-8")
+    except (OSError, UnicodeDecodeError) as error:
+        return isinstance(error, UnicodeDecodeError)
+    return False
+
+
 def parse_number(value: object, *, percent: bool = False) -> float:
     """A finite number from a number or its text; "3%" only where `percent` allows. Raises ValueError."""
     if isinstance(value, bool) or not isinstance(value, str | Real):

@@ -11,7 +11,7 @@ from typing import Any
 
 from abm.containers import as_dict
 from abm.errors import InputError
-from abm.scenario.text import read_text
+from abm.scenario.text import is_in_code_page, read_text
 
 Tree = dict[str, Any]
 
@@ -32,6 +32,11 @@ def read_toml(path: Path) -> Tree:
             place = re.search(r"at line (\d+)", str(error))
             index = int(place[1]) - 1 if place else len(lines) - 1
             repaired = _repair(lines[index])
+            if repaired == lines[index] and not repaired.isascii() and is_in_code_page(path):
+                raise InputError(
+                    f"{path}, line {index + 1}: it cannot be read, and the file is not in UTF-8, which is "
+                    f"the likely cause ({error}). Save it as UTF-8."
+                ) from None
             if repaired == lines[index]:
                 raise InputError(
                     f"{path}: not valid TOML: {error}: {lines[index].strip()[:80]!r}. "
