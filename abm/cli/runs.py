@@ -23,7 +23,8 @@ def run(
     seeds: Annotated[str | None, option("N", "Seeds of each scenario. Default: 20.")] = None,
     first_seed: Annotated[str | None, option("K", "Number of the first seed. Default: 0.")] = None,
     agents: Annotated[
-        str | None, option("N", "People in each seed, both sexes together. Default: 100,000.")
+        str | None,
+        option("N|all", "People in each seed; all is one for each adult of a nation. Default: 100,000."),
     ] = None,
     years: Annotated[
         str | None, option("N", "Cohort: cut each life here. Population: years to run (50).")

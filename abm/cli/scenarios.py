@@ -9,6 +9,7 @@ from abm.cli.arguments import Branch, Json, ScenarioArgument, Set, overrides_of
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
 from abm.registry import MODELS
+from abm.scenario.values import brief
 
 
 def list_scenarios() -> None:
@@ -43,7 +44,7 @@ def show(scenario: ScenarioArgument, assignments: Set = None) -> None:
 
 
 def _brief(value: object) -> str:
-    text = f"{value:.10g}" if isinstance(value, float) else str(value)
+    text = f"{value:.10g}" if isinstance(value, float) else str(brief(value))
     return f"{len(value)} entries" if isinstance(value, list) and len(text) > 30 else text
 
 

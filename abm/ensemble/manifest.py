@@ -3,6 +3,7 @@
 import json
 import platform
 import shlex
+from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,10 +19,12 @@ from abm.errors import InputError
 from abm.files import replacing
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import file_stem
+from abm.scenario.values import brief, digest_of, is_table
 
 FILE_NAME = "_run.json"
 FORMAT = "hiv-abm run"
 FORMAT_VERSION = 1
+_TEXTS = "texts"
 _PACKAGES = ("numpy", "numba", "scipy", "pyarrow", "joblib")
 
 
@@ -72,8 +75,33 @@ class Manifest(BaseModel):
         return {scenario.name: scenario.point for scenario in self.scenarios}
 
     def write(self, folder: Path) -> None:
+        """Each input table is written once, under `texts`, and scenarios give its key there."""
+        keys: dict[str, str] = {}
+
+        def key_of(value: Any) -> Any:
+            if is_table(value) and value not in keys:
+                keys[value] = f"text:{digest_of(value)[:32]}"
+            return keys.get(value, value)
+
+        scenarios = [
+            s.model_copy(update={"parameters": _with_texts(s.parameters, key_of)}) for s in self.scenarios
+        ]
+        texts = {_TEXTS: {key: text for text, key in keys.items()}} if keys else {}
+        record = self.model_copy(update={"scenarios": scenarios, **texts})
         with replacing(folder / FILE_NAME) as draft:
-            draft.write_text(self.model_dump_json(indent=1), encoding="utf-8")
+            draft.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+
+
+def _with_texts(tree: dict[str, Any], change: Callable[[str], Any]) -> dict[str, Any]:
+    """A copy in which each text is changed."""
+    return {
+        key: _with_texts(value, change)
+        if isinstance(value, dict)
+        else change(value)
+        if isinstance(value, str)
+        else value
+        for key, value in tree.items()
+    }
 
 
 def manifest_of(plan: Plan) -> Manifest:
@@ -144,6 +172,8 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path}: a run of format {stored}, newer than this version of hiv-abm reads "
             f"({FORMAT_VERSION}). Upgrade hiv-abm."
         )
+    if not isinstance(texts := record.pop(_TEXTS, {}), dict):
+        raise InputError(f"{path}: damaged at {_TEXTS}. Restore it, or run again into another folder.")
     try:
         manifest = Manifest.model_validate(record)
     except ValidationError as error:
@@ -152,6 +182,8 @@ def read_manifest(folder: Path) -> Manifest:
     for name in (*manifest.tables, *(scenario.policy_file for scenario in manifest.scenarios)):
         if Path(name).name != name or name in ("", ".."):
             raise InputError(f"{path}: damaged: {name} is not a name within the folder. Restore it.")
+    for scenario in manifest.scenarios if texts else ():
+        scenario.parameters = _with_texts(scenario.parameters, lambda value: texts.get(value, value))
     return manifest
 
 
@@ -162,9 +194,8 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     def compare(prefix: str, there: dict[str, Any], here: dict[str, Any]) -> None:
         for key in there | here:
             if there.get(key) != here.get(key):
-                found.append(
-                    f"{prefix}{key} is {there.get(key, 'not set')} there and {here.get(key, 'not set')} here"
-                )
+                old, new = (brief(values.get(key, "not set")) for values in (there, here))
+                found.append(f"{prefix}{key} is {old} there and {new} here")
 
     settings = {"engine", "branch", "first_seed"}
     compare(

@@ -13,6 +13,8 @@ from abm.errors import InputError
 from abm.scenario.text import count_option, number_option, suggest
 
 DEFAULT_SEEDS = 20
+EVERYONE = "all"
+"""As a number of agents: one for each person of a real population."""
 _OLDEST_PARTNER_AGE = 80
 _YES, _NO = ("true", "yes"), ("false", "no")
 
@@ -36,6 +38,12 @@ def _share(name: str, value: Any) -> float:
     return share
 
 
+def _agents(name: str, value: Any) -> int | str:
+    if str(value).strip().lower() == EVERYONE:
+        return EVERYONE
+    return count_option(name, value, least=2, most=limits.AGENTS)
+
+
 def _ages(name: str, value: Any) -> tuple[int, ...]:
     ages = re.findall(r"[^,;\s]+", value) if isinstance(value, str) else as_list(value)
     if not ages:
@@ -48,7 +56,7 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "first_seed": partial(count_option, least=0, most=2**63 - 1 - limits.SEEDS),
     "engine": partial(_choice, allowed=("cohort", "population")),
     "branch": partial(_choice, allowed=("low", "high")),
-    "agents": partial(count_option, least=2, most=limits.AGENTS),
+    "agents": _agents,
     "years": partial(count_option, least=1, most=limits.YEARS),
     "lives": _switch,
     "partner_ages": _ages,

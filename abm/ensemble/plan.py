@@ -5,13 +5,14 @@ import json
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from abm import limits
 from abm.engines.base import EngineOptions, Simulator
-from abm.ensemble.options import DEFAULT_SEEDS, changed_options, flag_of, parse_options
+from abm.ensemble.options import DEFAULT_SEEDS, EVERYONE, changed_options, flag_of, parse_options
 from abm.ensemble.runfile import RunFile, read_run_file
 from abm.errors import InputError
 from abm.models.solution import Solution
@@ -20,7 +21,17 @@ from abm.registry import MODELS, load_part
 from abm.scenario.changes import mismatch_notes, overridden_notes
 from abm.scenario.files import find_scenario
 from abm.scenario.scenario import Scenario
-from abm.scenario.text import file_stem
+from abm.scenario.text import count_option, file_stem
+from abm.scenario.values import brief, is_table
+
+_BY_STARTING = "Date a policy in its own file, with its keys under [starting.YEAR]."
+_BY_OUTBREAK = "Use --set outbreak.year=YEAR or --set outbreak.share=SHARE."
+_CALENDAR_REMEDIES = {
+    "years": "Use --set last_year=YEAR.",
+    "burn_in": "The run starts settled, in the first year of inputs.population. Leave it out.",
+    **dict.fromkeys(("policy_year", "response"), _BY_STARTING),
+    **dict.fromkeys(("start", "initial_prevalence"), _BY_OUTBREAK),
+}
 
 
 class Entry(NamedTuple):
@@ -79,6 +90,11 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
     if count * len(entries) > limits.SEED_RUNS:
         raise InputError(f"Seeds times scenarios must be at most {limits.SEED_RUNS:,}. Split the run.")
     models = list(dict.fromkeys(entry.scenario.model for entry in entries))
+    if len({MODELS[model].has_calendar for model in models}) > 1:
+        raise InputError(
+            f"Of the {' and '.join(models)} models, only one has calendar years, so they cannot share a "
+            "run's tables. Run them apart."
+        )
     engine, branch = (
         options.pop("engine", next(iter(MODELS[models[0]].engines))),
         options.pop("branch", "low"),
@@ -90,6 +106,8 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
                 f"Use --engine {' or '.join(MODELS[model].engines)}."
             )
     simulators = {model: load_part(MODELS[model].engines[engine]) for model in models}
+    if options.get("agents") == EVERYONE:
+        options["agents"] = _everyone(entries, simulators)
     engine_options = EngineOptions(**{"agents": simulators[models[0]].default_agents} | options)
     _check_accepted(engine_options, engine, simulators)
 
@@ -97,14 +115,28 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
     folder = file_stem(name) + ("" if is_usual else f"-{engine}") + _fingerprint(overrides)
     arguments = [os.fspath(s) if isinstance(s, str | os.PathLike) else "" for s in sources]
     for key, value in (overrides or {}).items():
-        arguments += [
-            "--set",
-            f"{key}={value if isinstance(value, str) else json.dumps(value, default=float)}",
-        ]
+        text = os.fspath(value) if isinstance(value, str | os.PathLike) else json.dumps(value, default=float)
+        arguments += ["--set", f"{key}={text}"]
     notes = _notes(list(map(scenario_of, named)), entries, [*shared_keys, *(overrides or ())])
     return Plan(
         entries, range(first, first + count), engine, branch, engine_options, folder, tuple(arguments), notes
     )
+
+
+def _everyone(entries: list[Entry], simulators: Mapping[str, type[Simulator]]) -> int:
+    sizes = {e.scenario.name: simulators[e.scenario.model].everyone(e.scenario) or 0 for e in entries}
+    first, people = next(iter(sizes.items()))
+    for name, size in sizes.items():
+        if not size:
+            raise InputError(
+                f"--agents all: {name} is not a life-course scenario, so it has no nation. Give a number."
+            )
+        if size != people:
+            raise InputError(
+                f"--agents all: {first} starts with {people:,} adults and {name} with {size:,}, but a run "
+                "has one number of agents. Run them apart, or give a number."
+            )
+    return count_option("--agents all", people, least=2, most=limits.AGENTS)
 
 
 def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[str]) -> tuple[str, ...]:
@@ -127,19 +159,38 @@ def _as_run_file(source: ScenarioLike) -> RunFile | None:
 def _expand(run_file: RunFile, named: list[Scenario | Solution], overrides: Overrides) -> list[Entry]:
     for key in {key.lower() for key in overrides or ()} & run_file.points[0].keys():
         raise InputError(f"--set {key}: {run_file.path} varies that key. Change it there.")
-    entries, origin = [], str(run_file.path)
+    entries = []
     for given in named:
-        source = resolve(resolve(given, run_file.overrides, origin=origin), overrides)
+        changed = _with_values(scenario_of(given), run_file.overrides, run_file.path)
+        source = resolve(given if changed == scenario_of(given) else changed, overrides)
         base = scenario_of(source)
         for number, point in enumerate(run_file.points):
             if not point:
                 entries.append(Entry(source, {}))
                 continue
-            scenario = base.with_values(point, origin=origin)
-            values = {key: value for key, value in scenario.values().items() if key in point}
+            scenario = _with_values(base, point, run_file.path)
+            # An input table goes by the name of its file.
+            values = {
+                key: brief(point[key]) if is_table(value) else value
+                for key, value in scenario.values().items()
+                if key in point
+            }
             label = str(number) if run_file.is_sampled else ", ".join(f"{k}={v}" for k, v in values.items())
             entries.append(Entry(scenario.renamed(f"{base.name}[{label}]"), values))
     return entries
+
+
+def _with_values(scenario: Scenario, values: Mapping[str, Any], run_file: Path) -> Scenario:
+    """The files that a run file names are beside it; failing that, they are in the working directory."""
+    if not values:
+        return scenario
+    try:
+        return scenario.with_values(values, origin=str(run_file), folder=run_file.parent)
+    except InputError:
+        if not any(os.path.isfile(run_file.parent / v) for v in values.values() if isinstance(v, str)):
+            with suppress(InputError):
+                return scenario.with_values(values, origin=str(run_file))
+        raise
 
 
 def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str, type[Simulator]]) -> None:
@@ -155,6 +206,8 @@ def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str
                 remedy = f"Add --engine {others[0]}, or leave it out." if others else "Leave it out."
                 if field.name in load_part(MODELS[model].parameters).model_fields:
                     remedy = f"Use --set {field.name}=VALUE."
+                if MODELS[model].has_calendar:
+                    remedy = _CALENDAR_REMEDIES.get(field.name, remedy)
                 raise InputError(
                     f"{flag_of(field.name)} does not apply to the {model} model's {engine} engine. {remedy}"
                 )

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError
+from abm.registry import MODELS
 from abm.scenario.files import read_scenario
 from abm.scenario.lineage import Step, differing
 from abm.scenario.scenario import Scenario
+from abm.scenario.values import brief
 
 _NOT_POLICIES = ("conventions.", "solver.", "patience.points")
 
@@ -60,7 +62,7 @@ def _has_taken(base: Scenario, step: Step) -> bool:
 
 def describe_changes(changes: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {str(value)[:40]}"
+        f"{key} = {value:.10g}" if isinstance(value, float) else f"{key} = {str(brief(value))[:40]}"
         for key, value in changes.items()
     )
 
@@ -116,6 +118,20 @@ def _replacement_notes(base: Scenario, name: str, changes: Mapping[str, Any]) ->
 def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
     """Differences that a reader would wrongly put down to the policy."""
     changes = policy_changes(base, policy) if base.model == policy.model else {}
+    return [*_lineage_notes(base, policy, changes), *_calendar_notes(base, policy, changes)]
+
+
+def _calendar_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
+    if not (changes and MODELS[base.model].has_calendar) or base.parameters.years == policy.parameters.years:
+        return []
+    ours, theirs = (f"{s.parameters.years[0]} to {s.parameters.years[-1]}" for s in (policy, base))
+    return [
+        f"{policy.name} runs from {ours} and {base.name} from {theirs}, so their totals and last years' "
+        "shares are not of the same years. Compare them year by year."
+    ]
+
+
+def _lineage_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
     if changes and policy.ancestors and policy.name not in base.ancestors:
         between = [
             step.name

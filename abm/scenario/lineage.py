@@ -8,6 +8,7 @@ from abm.scenario.toml import Tree
 
 KINDS = ("baseline", "policy")
 _BASELINE_SECTIONS = ("conventions", "country")
+_BASELINE_KEYS = ("inputs.population",)
 
 
 class Step(NamedTuple):
@@ -31,8 +32,8 @@ def step_between(name: str, before: Tree, after: Tree, *, is_baseline: bool = Fa
 def describes_baseline(kind: str, sources: Mapping[str, str], changed: Tree, *, origin: str) -> bool:
     """Whether a file that extends another describes a world, rather than a policy in that world.
 
-    Its `kind` decides. Without one, it does so if it holds a calibration's fit, or changes a convention or
-    Oster's country.
+    Its `kind` decides. Without one, it does so if it holds a calibration's fit, or changes a convention,
+    Oster's country or the life-course model's population.
     """
     if kind and kind.lower() not in KINDS:
         raise InputError(f'{origin}: kind = {kind!r}: it must be "baseline" or "policy".')
@@ -40,4 +41,6 @@ def describes_baseline(kind: str, sources: Mapping[str, str], changed: Tree, *, 
         return kind.lower() == "baseline"
     # `abm calibrate` gives each free key such a source. "" stands for the whole file.
     is_fit = any(key and text.startswith("fitted to ") for key, text in sources.items())
-    return is_fit or any(key.partition(".")[0] in _BASELINE_SECTIONS for key in changed)
+    return is_fit or any(
+        key in _BASELINE_KEYS or key.partition(".")[0] in _BASELINE_SECTIONS for key in changed
+    )

@@ -1,5 +1,6 @@
 """A validated scenario, built from layers: the files it extends, the file itself, then overrides."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from abm.scenario.lineage import Step, step_between
 from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys
 from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, merge, nest
+from abm.scenario.values import brief
 
 HEADER_KEYS = ("extends", "model", "name", "kind", "description", "caution", "source", "sources")
 
@@ -60,11 +62,18 @@ class Scenario:
         return flatten(self.tree())
 
     def with_values(
-        self, values: Mapping[str, Any], *, name: str | None = None, origin: str = "overrides"
+        self,
+        values: Mapping[str, Any],
+        *,
+        name: str | None = None,
+        origin: str = "overrides",
+        folder: Path = Path(),
     ) -> "Scenario":
-        """A copy with some dotted keys changed, validated again."""
+        """A copy with some dotted keys changed, validated again. Paths in them start from `folder`."""
         own = Layer(self.name, Path(), self.tree(), self.sources)
-        changes = Layer(origin, Path(), nest(values, origin=origin), {"": origin})
+        given = flatten(nest(values, origin=origin))
+        given = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in given.items()}
+        changes = Layer(origin, folder, nest(given, origin=origin), {"": origin})
         changed = build_scenario(
             name or self.name, self.model, [own, changes], self.description, self.caution
         )
@@ -172,7 +181,7 @@ def _explain(error: ValidationError, schema: type[Parameters], tree: Tree, layer
         return f"{origin}: {f'{key}: ' if key else ''}{reason}."
     if problem["type"].startswith(("greater_than", "less_than")) and key in fields:
         reason = f"it must be {allowed_range(fields[key])}" if allowed_range(fields[key]) else reason
-    return f"{origin}: {key} = {str(given)[:60]}: {reason.replace('Input should', 'it must')}."
+    return f"{origin}: {key} = {str(brief(given))[:60]}: {reason.replace('Input should', 'it must')}."
 
 
 def _within(key: str, section: str) -> bool:

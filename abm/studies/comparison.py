@@ -12,6 +12,7 @@ from abm.models.search.views import frozen_moments, trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
 from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes
+from abm.scenario.values import brief
 
 VIEWS = ("equilibrium", "frozen", "trial")
 PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
@@ -62,7 +63,7 @@ def compare(
         raise InputError("Name at least one policy to compare with the baseline. See abm list.")
     before = scenario_of(first).values()
     changes = [
-        (scenario_of(policy).name, key, before.get(key), value)
+        (scenario_of(policy).name, key, brief(before.get(key)), brief(value))
         for policy in rest
         for key, value in policy_changes(scenario_of(first), scenario_of(policy)).items()
     ]

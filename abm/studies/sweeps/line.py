@@ -6,6 +6,7 @@ from abm.errors import InputError
 from abm.scenario.changes import policy_changes
 from abm.scenario.ranges import Range
 from abm.scenario.scenario import Scenario
+from abm.scenario.values import brief
 
 POSITION = "position"
 
@@ -55,8 +56,8 @@ def line_between(start: Scenario, stop: Scenario, span: Range) -> Line:
     for key in before.keys() - stop.values().keys() | changes.keys():
         if not isinstance(before.get(key), float) or not isinstance(changes.get(key), float):
             raise InputError(
-                f"{start.name} and {stop.name} differ in {key} ({before.get(key)} and "
-                f"{changes.get(key)}), which "
+                f"{start.name} and {stop.name} differ in {key} ({brief(before.get(key))} and "
+                f"{brief(changes.get(key))}), which "
                 "has no values in between. Give both the same with --set, or sweep one key."
             )
     if not changes:
