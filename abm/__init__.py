@@ -34,6 +34,8 @@ _HOMES = {
     "belief_accuracy": "abm.results.knowledge",
     "behaviour_by_status": "abm.results.knowledge",
     "time_paths": "abm.results.paths",
+    "survey_statistics": "abm.results.survey_statistics",
+    "inputs": "abm.results.inputs",
     "extinct_seeds": "abm.results.outbreaks",
     "seeds_needed": "abm.results.precision",
     "report": "abm.results.report",

@@ -17,8 +17,8 @@ if not (run / "transmissions").is_dir():
     sys.exit(f"{run} has no transmissions/ table. First: abm run runs/transmission-tree.toml")
 
 scenario = json.loads((run / "_run.json").read_bytes())["scenarios"][0]
-if "types" not in scenario["parameters"]:
-    sys.exit(f"{scenario['name']} has no types; this question is for the belief model.")
+if scenario["model"] != "beliefs":
+    sys.exit(f"{scenario['name']} is a {scenario['model']} scenario; this question is for the belief model.")
 births = pd.Series({name: kind["births"] for name, kind in scenario["parameters"]["types"].items()})
 tree = pd.read_parquet(run / "transmissions", filters=[("scenario", "==", scenario["name"])])
 

@@ -121,6 +121,8 @@ def test_the_analysis_scripts_draw_from_a_run_with_none_of_our_code(in_tmp):
     scripts = sorted(ROOT.glob("analysis/*.py"))
     for script in scripts:
         assert "import abm" not in script.read_text() and "from abm" not in script.read_text()
+    scripts.remove(ROOT / "analysis/birth_cohort.py")  # which needs a life-course run
+    for script in scripts:
         subprocess.run([sys.executable, script, "run"], check=True, capture_output=True)
     assert sorted(path.stem for path in in_tmp.glob("run/*.png")) == [script.stem for script in scripts]
     assert abm.load("run").complete

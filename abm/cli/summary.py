@@ -33,6 +33,7 @@ def summary(
 
 def print_summary(stored: "Run", baseline: str | None = None) -> None:
     from abm.results.pairing import baselines_in
+    from abm.results.periods import has_calendar
     from abm.results.summary import paired_moments, summary
 
     manifest, compared = stored.manifest, baselines_in(stored, baseline)
@@ -49,11 +50,12 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
         )
     if stored.failures:
         print(f"Not solved: {', '.join(stored.failures)}")
+    solver = "solver" if has_calendar(stored) else "equilibrium"
     if len(stored.scenarios) > _MOST_IN_FULL:
-        _print_briefly(moments, gaps)
+        _print_briefly(moments, gaps, solver)
         remarks = []
     else:
-        _print_in_full(moments, gaps)
+        _print_in_full(moments, gaps, solver)
         solutions = map(stored.solution, moments["scenario"].unique())
         remarks = [f"{solution.scenario.name}: {text}" for solution in solutions for text in solution.notes]
     notes(
@@ -79,17 +81,17 @@ def _paired(row: Any) -> tuple[str, ...]:
     )
 
 
-_SIMULATED = ("simulated", "95% interval", "equilibrium")
+_SIMULATED = ("simulated", "95% interval")
 _PAIRED = ("difference", "95% interval", "variance removed by pairing")
 
 
-def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
+def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame", solver: str) -> None:
     for name, rows in moments.groupby("scenario", sort=False):
         print(f"\n{name}")
         lines = [
             (label_of(r.moment), *_simulated(r), as_printed(r.moment, r.published)) for r in rows.itertuples()
         ]
-        print_table(("moment", *_SIMULATED, "paper"), lines)
+        print_table(("moment", *_SIMULATED, solver, "paper"), lines)
     for (name, baseline), rows in gaps.groupby(["scenario", "baseline"], sort=False):
         print(f"\n{name} less {baseline}, paired by seed")
         print_table(
@@ -97,14 +99,14 @@ def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
         )
 
 
-def _print_briefly(moments: "pd.DataFrame", gaps: "pd.DataFrame") -> None:
+def _print_briefly(moments: "pd.DataFrame", gaps: "pd.DataFrame", solver: str) -> None:
     paired = {
         row.scenario: (*_paired(row), row.baseline) for row in gaps[gaps["moment"] == "hiv"].itertuples()
     }
     rows = moments[moments["moment"] == "hiv"].itertuples()
     print("\nhiv (%); abm.summary and abm.differences give every moment")
     print_table(
-        ("scenario", *_SIMULATED, *_PAIRED, "compared with"),
+        ("scenario", *_SIMULATED, solver, *_PAIRED, "compared with"),
         [(r.scenario, *_simulated(r), *paired.get(r.scenario, ("",) * 4)) for r in rows],
         last_is_text=True,
     )

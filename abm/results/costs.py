@@ -10,6 +10,7 @@ from abm.containers import as_dict
 from abm.ensemble.baselines import Baselines, baselines, sources
 from abm.ensemble.faults import faults
 from abm.errors import InputError
+from abm.results import calendar_costs
 from abm.results.accounting import (
     ACCOUNTINGS,
     KEYS,
@@ -31,7 +32,10 @@ __all__ = ["ACCOUNTINGS", "MOST_DISCOUNT", "DisabilityWeights", "cost_effectiven
 MOST_DISCOUNT = 0.5
 
 _OUTCOMES = ["person_years", "hiv", "symptomatic", "treated", "infections", "aids_deaths"]
-_WHICH_RUNS = "Costs need a run of Oster's model, or of a search model with --engine population."
+_WHICH_RUNS = (
+    "Costs need a run of Oster's model, of the life-course model, or of a search model with "
+    "--engine population."
+)
 
 
 class _Terms(NamedTuple):
@@ -79,8 +83,9 @@ def cost_effectiveness(
     `cost_per_treated_year` is added in all of them, the baseline too. The years counted run from
     `first_year` (by default the first with a cost in the table) to `last_year`, and costs and effects alike
     are discounted to the first at the yearly rate `discount`. `population` scales totals to that many people
-    in the baseline's first year. `per` is the frontier's unit, by default "daly". `losses` says when each
-    year's lifetime losses fall, and is needed to discount them.
+    in the baseline's first year; a life-course run's are the nation's without it, and it needs `first_year`.
+    `per` is the frontier's unit, by default "daly". `losses` says when each year's lifetime losses fall, and
+    is needed to discount them.
     """
     rate = _discount_rate(discount)
     treatment = _amount("cost_per_treated_year", cost_per_treated_year)
@@ -90,6 +95,7 @@ def cost_effectiveness(
         run = load(years)
         years, remarks = _years_of(run), _remarks_on(run)
         source_of, compared = sources(run.manifest.points), baselines_in(run, baseline)
+        calendar_costs.check_same_nation(run, compared.of)
         first_year = run.manifest.options.get("policy_year") if first_year is None else first_year
         losses = run.table("losses") if rate and losses is None and "losses" in run.tables else losses
         deaths = {s.name: s.parameters.get("per_quarter", {}).get("death") for s in run.manifest.scenarios}
@@ -152,8 +158,13 @@ def _gains(
     """Each policy's cost and effects against one baseline, by seed; and notes, the last on life years."""
     rate, treatment, disability = terms.rate, terms.treatment, terms.disability
     rows, names, notes = _paired_rows(years)
+    is_national = calendar_costs.is_of_a_nation(years)
+    if is_national and terms.first_year is None:
+        calendar_costs.ask_for_start(_first_difference(rows))
     first, last = _years_counted(rows, terms.first_year, terms.last_year)
-    notes += _notes_on_history(rows, first)
+    if is_national:
+        calendar_costs.check_start(first, _first_difference(rows))
+    notes += [calendar_costs.NOTE] if is_national else _notes_on_history(rows, first)
     history = rows[rows["year"] <= last]
     rows = rows[rows["year"].between(first, last)]
     _check_complete(rows, names, first, last)
@@ -206,6 +217,9 @@ def _gains(
     if terms.population is not None:
         target = count_option("population", terms.population, least=1, most=10**11)
         gains, people = gains * (target / people), target
+    elif is_national:
+        scale = years[calendar_costs.SCALE].iloc[0]
+        gains, people = gains * scale, people * scale
     discounted = f"discounted to year {first} at {100 * rate:g}% a year" if rate else "not discounted"
     notes.insert(0, f"Totals are over years {first} to {last}, for {people:,.0f} people, {discounted}.")
     return gains.reset_index(), notes

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import pandas as pd
 
 from abm.results.folder import load
+from abm.results.periods import Years, periods_of
 from abm.results.seed_totals import Cell, Names, Pooled, RunLike, Tally, Totals, estimates, numerator, ratio
 
 
-def belief_accuracy(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
+def belief_accuracy(run: RunLike, *, year: Years = None, scenarios: Names = None) -> pd.DataFrame:
     """Beliefs against the truth among the symptom-free, by sex and bin of the believed chance of infection.
 
     `population_share` is the bin's share of that sex, `hiv_believed` its mean belief, `hiv` its share truly
-    infected, and `hiv_gap` the truth less the belief.
+    infected, and `hiv_gap` the truth less the belief. A life-course run has rows for each `year`.
     """
+    stored = load(run)
 
     def measures(rows: pd.DataFrame) -> list[pd.Series]:
         return [rows["people"], *(numerator(rows[name], rows["people"]) for name in ("mean_belief", "hiv"))]
@@ -30,7 +32,9 @@ def belief_accuracy(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
 
     keys = ("sex", "belief_from", "belief_to")
     tally = Tally("beliefs", keys, ("people", "mean_belief", "hiv"), measures)
-    return estimates(load(run), tally, statistic, (*keys, "moment"), scenarios)
+    return periods_of(stored, year, scenarios=scenarios).estimates(
+        stored, tally, statistic, (*keys, "moment"), scenarios
+    )
 
 
 def behaviour_by_status(

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
+from abm.models.life_course.moments import SHARES
 from abm.models.search.names import SEXES
 from abm.results.folder import Run, load
+from abm.results.periods import BIRTH_YEAR, Years, has_calendar, periods_of
 from abm.results.published import read_published
 from abm.results.seed_totals import (
     Cell,
@@ -20,7 +22,6 @@ from abm.results.seed_totals import (
     Totals,
     choose,
     columns_of,
-    estimates,
     numerator,
     ratio,
     require,
@@ -32,7 +33,7 @@ Band = tuple[int, int | None]
 Groups = dict[object, dict[int, np.ndarray]]
 """Totals by group, then by age."""
 YOUNGEST, OLDEST = 15, 80
-"""Every age table starts by the first; the row of the second is open-ended."""
+"""Every age table starts by the first; the row of the second is open-ended, where lives go that far."""
 SURVEY_BANDS: tuple[Band, ...] = (*((age, age + 4) for age in range(15, 50, 5)), (15, 49))
 BOTH = "both"
 AGE_WEIGHTS = {
@@ -42,6 +43,11 @@ AGE_WEIGHTS = {
     "single": "person_quarters",
     "mean_partners": "symptom_free_quarters",
 }
+# Only men's rows have a share circumcised, so it is missing for women and for both.
+_CALENDAR_WEIGHTS = {name: "people" if whole == "men" else whole for name, (_, whole) in SHARES.items()}
+_CALENDAR_WEIGHTS |= dict.fromkeys(("mean_partners", "mean_partners_12m"), "symptom_free_quarters")
+# A year's events over a count at mid-year. The rate is missing where that count is 0, but the events count.
+_CALENDAR_EVENTS = {name: SHARES[name][0] for name in ("incidence", "casual_partner_rate", "prep_share")}
 _TABLES = {"sex": "ages", "circumcised": "circumcision"}
 _MARRIED_BEFORE = 50
 # Tables hold whole years of age. Weddings open a quarter and deaths close one: these are their mean places.
@@ -70,8 +76,11 @@ def _bands(given: str | Sequence[Band]) -> list[Band] | None:
     return bands
 
 
-def _followed_to(run: Run, scenario: str, group: object) -> float:
-    """The age up to which everyone in a group was followed: finite if a cohort's lives were cut."""
+def _followed_to(run: Run, scenario: str, groups: Groups, group: object) -> float:
+    """The age up to which everyone in a group was followed: finite if a cohort's lives were cut, and in the
+    life-course model, whose table has a row for each age that a year or a birth cohort reached."""
+    if has_calendar(run):
+        return max(groups[group]) + 1
     years = run.manifest.options.get("years")
     if run.manifest.engine != "cohort" or years is None:
         return math.inf
@@ -91,15 +100,22 @@ def _by_group(totals: Totals) -> Groups:
     return groups
 
 
-def _first_age(groups: Groups, group: object) -> int:
-    """From this age the whole group is counted. Before 15, tables leave out a sex that has not entered."""
+def _first_age(run: Run, groups: Groups, group: object) -> int:
+    """From this age the whole group is counted. Before 15, tables leave out a sex that has not entered; and
+    a birth cohort may be adult when a life-course run begins."""
+    if has_calendar(run):
+        return min(groups[group])
     return min(max(min(groups[part]) for part in (SEXES if group == BOTH else [group])), YOUNGEST)
+
+
+def _age_weights(run: Run) -> dict[str, str]:
+    return _CALENDAR_WEIGHTS if has_calendar(run) else AGE_WEIGHTS
 
 
 def age_moments(run: Run, table: str = "ages") -> list[str]:
     """Those that `age_statistics` can give for this run."""
     present = columns_of(run, table)
-    return [moment for moment, weight in AGE_WEIGHTS.items() if moment in present and weight in present]
+    return [moment for moment, weight in _age_weights(run).items() if moment in present and weight in present]
 
 
 def age_statistics(
@@ -108,6 +124,8 @@ def age_statistics(
     moments: Names = None,
     bands: str | Sequence[Band] = "single",
     by: str = "sex",
+    year: Years = None,
+    birth_year: Years = None,
     scenarios: Names = None,
     baseline: str | None = None,
 ) -> pd.DataFrame:
@@ -116,32 +134,48 @@ def age_statistics(
     `bands` is "single" for single years, "survey" for five-year bands and 15 to 49, or pairs of first and
     last age. `by="circumcised"` splits the men of a known-status run instead. `age_to` is included in its
     band, and missing if the band is open. A band that cut lives do not fill is left out.
+
+    A life-course run has further shares, and rows for each calendar `year`: by default all of them. With
+    `birth_year` it has rows for those cohorts instead, in the bands that they lived through within the run.
+    Its open bands end at 79.
     """
     stored, chosen = load(run), _bands(bands)
+    periods, weight_of = periods_of(stored, year, birth_year, scenarios), _age_weights(stored)
+    events = _CALENDAR_EVENTS if periods.key else {}
+    if chosen and periods.key:
+        chosen = list(dict.fromkeys((first, OLDEST - 1 if last is None else last) for first, last in chosen))
     if by not in _TABLES:
         raise InputError(f"by = {by}: it must be {' or '.join(_TABLES)}.")
     require(stored, table := _TABLES[by])
     names = choose("moment", moments, age_moments(stored, table), stored.path / table)
-    weights = list(dict.fromkeys(AGE_WEIGHTS[name] for name in names))
+    weights = list(dict.fromkeys(weight_of[name] for name in names))
 
     def measures(rows: pd.DataFrame) -> list[pd.Series]:
-        parts = [numerator(rows[name], rows[AGE_WEIGHTS[name]]) for name in names]
+        parts = [
+            rows[events[name]] if name in events else numerator(rows[name], rows[weight_of[name]])
+            for name in names
+        ]
         return parts + [rows[weight] for weight in weights]
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         for group, by_age in (groups := _by_group(totals)).items():
-            limit, start = _followed_to(stored, totals.scenario, group), _first_age(groups, group)
+            limit, start = (
+                _followed_to(stored, totals.scenario, groups, group),
+                _first_age(stored, groups, group),
+            )
             for first, last in chosen or [(age, None if age == OLDEST else age) for age in by_age]:
                 end = math.inf if last is None else last + 1
                 inside = [sums for age, sums in by_age.items() if first <= age < end]
                 if inside and start <= first and end <= limit:
                     sums = sum(inside[1:], inside[0])
                     for at, name in enumerate(names):
-                        whole = sums[len(names) + weights.index(AGE_WEIGHTS[name])]
+                        whole = sums[len(names) + weights.index(weight_of[name])]
                         yield (group, first, last, name), ratio(sums[at], whole)
 
-    tally = Tally(table, (by, "age"), [*names, *weights], measures)
-    found = estimates(stored, tally, statistic, (by, "age_from", "age_to", "moment"), scenarios, baseline)
+    tally = Tally(table, (by, "age"), [*(events.get(name, name) for name in names), *weights], measures)
+    found = periods.estimates(
+        stored, tally, statistic, (by, "age_from", "age_to", "moment"), scenarios, baseline
+    )
     return found.astype({"age_to": "Int64"})
 
 
@@ -165,9 +199,9 @@ def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
         before = age + 0.5, share, influence
 
 
-def _ever_married(groups: Groups, sex: object) -> dict[int, Pooled]:
+def _ever_married(groups: Groups, sex: object, start: int) -> dict[int, Pooled]:
     """By age. A sex that is not yet counted has not married, and is as numerous as when it first is."""
-    start, shares = _first_age(groups, sex), {}
+    shares = {}
     for age, (_, married, people) in groups[sex].items():
         uncounted = [groups[part] for part in SEXES if age < start and age not in groups[part]]
         waiting = sum(rows[start][2] for rows in uncounted if start in rows)
@@ -175,13 +209,23 @@ def _ever_married(groups: Groups, sex: object) -> dict[int, Pooled]:
     return shares
 
 
-def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | None = None) -> pd.DataFrame:
+def first_marriage(
+    run: RunLike,
+    *,
+    year: Years = None,
+    birth_year: Years = None,
+    scenarios: Names = None,
+    baseline: str | None = None,
+) -> pd.DataFrame:
     """Age at first marriage, by sex.
 
     `median_age` is a survey's: the age by which half of those alive have married. `mean_age` is over the
     first weddings that take place before 50.
+
+    A life-course run has rows for each calendar `year`, or for each `birth_year` that it follows from 15.
     """
     stored = load(run)
+    periods = periods_of(stored, year, birth_year, scenarios)
 
     def measures(rows: pd.DataFrame) -> list[pd.Series]:
         people = rows["person_quarters"]
@@ -189,7 +233,12 @@ def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | Non
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         for sex, by_age in (groups := _by_group(totals)).items():
-            limit, shares = _followed_to(stored, totals.scenario, sex), _ever_married(groups, sex)
+            if (start := _first_age(stored, groups, sex)) > YOUNGEST:
+                continue
+            limit, shares = (
+                _followed_to(stored, totals.scenario, groups, sex),
+                _ever_married(groups, sex, start),
+            )
             shares = {age: share for age, share in shares.items() if age + 1 <= min(limit, OLDEST)}
             for median in _median_age(shares):
                 yield (sex, "median_age"), median
@@ -199,11 +248,17 @@ def first_marriage(run: RunLike, *, scenarios: Names = None, baseline: str | Non
                 yield (sex, "mean_age"), ratio((ages + _WEDDING_IN_YEAR) @ weddings, weddings.sum(axis=0))
 
     tally = Tally("ages", ("sex", "age"), ("first_weddings", "ever_married", "person_quarters"), measures)
-    return estimates(stored, tally, statistic, ("sex", "moment"), scenarios, baseline)
+    return periods.estimates(stored, tally, statistic, ("sex", "moment"), scenarios, baseline)
 
 
 def mortality(
-    run: RunLike, *, before_age: int = 75, scenarios: Names = None, baseline: str | None = None
+    run: RunLike,
+    *,
+    before_age: int = 75,
+    year: Years = None,
+    birth_year: Years = None,
+    scenarios: Names = None,
+    baseline: str | None = None,
 ) -> pd.DataFrame:
     """Deaths by sex and cause, and potential years of life lost.
 
@@ -213,11 +268,21 @@ def mortality(
     `death_share` and `deaths_per_1000` person-years cover all ages. A death before `before_age` loses the
     years up to it: `years_lost_per_death` is their mean, and `years_lost_per_1000` their total per 1,000
     person-years lived before that age.
+
+    A life-course run has rows for each calendar `year`, of ages 15 to 79. With `birth_year` it has rows for
+    each cohort that it follows from 15 to `before_age`, and all four figures are of those ages.
     """
     stored, horizon = load(run), count_option("before_age", before_age, least=YOUNGEST + 1, most=OLDEST)
+    periods = periods_of(stored, year, birth_year, scenarios)
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
-        for sex, by_age in _by_group(totals).items():
+        for sex, by_age in (groups := _by_group(totals)).items():
+            is_followed = horizon <= _followed_to(stored, totals.scenario, groups, sex)
+            if periods.key == BIRTH_YEAR:
+                # Cohorts are comparable only over the same ages.
+                if not is_followed or _first_age(stored, groups, sex) > YOUNGEST:
+                    continue
+                by_age = {age: sums for age, sums in by_age.items() if age < horizon}
             ages = np.array(list(by_age))
             quarters, aids, other = np.stack(list(by_age.values()), axis=1)
             is_early = ages < horizon
@@ -225,9 +290,9 @@ def mortality(
                 died, lost = deaths.sum(axis=0), (is_early * (horizon - ages - _DEATH_IN_YEAR)) @ deaths
                 yield (sex, cause, "death_share"), ratio(died, (aids + other).sum(axis=0))
                 yield (sex, cause, "deaths_per_1000"), ratio(4000 * died, quarters.sum(axis=0))
-                if horizon <= _followed_to(stored, totals.scenario, sex):
+                if is_followed:
                     yield (sex, cause, "years_lost_per_death"), ratio(lost, is_early @ deaths)
                     yield (sex, cause, "years_lost_per_1000"), ratio(4000 * lost, is_early @ quarters)
 
     tally = Tally("ages", ("sex", "age"), ("person_quarters", "aids_deaths", "other_deaths"))
-    return estimates(stored, tally, statistic, ("sex", "cause", "moment"), scenarios, baseline)
+    return periods.estimates(stored, tally, statistic, ("sex", "cause", "moment"), scenarios, baseline)

@@ -1,4 +1,8 @@
-"""Partner counts of the symptom-free on chosen birthdays: so far, or in the last twelve months."""
+"""Partner counts of the symptom-free on chosen birthdays: so far, or in the last twelve months.
+
+A life-course run counts them at mid-year. Each statistic then has rows for each calendar `year`, by default
+all of them, or else for each `birth_year`.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -9,6 +13,7 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.results.folder import load
+from abm.results.periods import Periods, Years, periods_of
 from abm.results.pooling import estimate
 from abm.results.seed_totals import (
     Cell,
@@ -18,7 +23,6 @@ from abm.results.seed_totals import (
     Tally,
     Totals,
     each_scenario,
-    estimates,
     ratio,
 )
 
@@ -68,14 +72,31 @@ def _share_of(of_top: np.ndarray, partners: np.ndarray) -> Pooled:
 
 
 def partner_statistics(
-    run: RunLike, *, recent: bool = False, scenarios: Names = None, baseline: str | None = None
+    run: RunLike,
+    *,
+    recent: bool = False,
+    year: Years = None,
+    birth_year: Years = None,
+    scenarios: Names = None,
+    baseline: str | None = None,
 ) -> pd.DataFrame:
     """By sex and age: `mean_partners`, `share_none`, `share_two_or_more`, and `top_tenth_share`, the share
     of all partners that the most active tenth have. `recent` counts the last twelve months only."""
-    return estimates(load(run), _tally(recent), _statistics, ("sex", "age", "moment"), scenarios, baseline)
+    stored = load(run)
+    periods = periods_of(stored, year, birth_year, scenarios)
+    return periods.estimates(
+        stored, _tally(recent), _statistics, ("sex", "age", "moment"), scenarios, baseline
+    )
 
 
-def partner_distribution(run: RunLike, *, recent: bool = False, scenarios: Names = None) -> pd.DataFrame:
+def partner_distribution(
+    run: RunLike,
+    *,
+    recent: bool = False,
+    year: Years = None,
+    birth_year: Years = None,
+    scenarios: Names = None,
+) -> pd.DataFrame:
     """For each number of `partners`, by sex and age: `share_exactly` and `share_at_least` that many."""
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
@@ -85,7 +106,11 @@ def partner_distribution(run: RunLike, *, recent: bool = False, scenarios: Names
                 yield (*group, count, "share_exactly"), ratio(people[count], at_least[0])
                 yield (*group, count, "share_at_least"), ratio(at_least[count], at_least[0])
 
-    return estimates(load(run), _tally(recent), statistic, ("sex", "age", "partners", "moment"), scenarios)
+    stored = load(run)
+    periods = periods_of(stored, year, birth_year, scenarios)
+    return periods.estimates(
+        stored, _tally(recent), statistic, ("sex", "age", "partners", "moment"), scenarios
+    )
 
 
 def partner_quantiles(
@@ -93,6 +118,8 @@ def partner_quantiles(
     *,
     quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
     recent: bool = False,
+    year: Years = None,
+    birth_year: Years = None,
     scenarios: Names = None,
 ) -> pd.DataFrame:
     """By sex and age, the fewest `partners` that a share `quantile` of people do not exceed.
@@ -103,15 +130,25 @@ def partner_quantiles(
     shares = [float(share) for share in wanted if isinstance(share, Real) and 0 < float(share) < 1]
     if not shares or len(shares) < len(wanted):
         raise InputError(f"quantiles = {quantiles}: give fractions between 0 and 1, such as [0.5, 0.9].")
-    rows = []
-    for totals in each_scenario(load(run), _tally(recent), scenarios):
-        for group, people in _histograms(totals):
-            at_most = people.cumsum(axis=0)
-            mean, low, high = np.array([estimate(*ratio(part, at_most[-1]))[:3] for part in at_most]).T
-            for share in shares:
-                ends = [None if np.isnan(end[0]) else _first_to_reach(end, share) for end in (high, low)]
-                rows.append(
-                    (totals.scenario, *group, share, _first_to_reach(mean, share), *ends, totals.seeds.size)
-                )
-    columns = ["scenario", "sex", "age", "quantile", "partners", "low", "high", "seeds"]
-    return pd.DataFrame(rows, columns=columns).astype({"low": "Int64", "high": "Int64"})
+    stored, tally = load(run), _tally(recent)
+
+    def table_of(periods: Periods) -> pd.DataFrame:
+        rows = [
+            (totals.scenario, *period, *row, totals.seeds.size)
+            for totals in each_scenario(stored, periods.tally(tally), scenarios)
+            for period, own in periods.split(totals, tally.keys)
+            for row in _quantiles(own, shares)
+        ]
+        columns = ["scenario", *periods.keys, "sex", "age", "quantile", "partners", "low", "high", "seeds"]
+        return pd.DataFrame(rows, columns=columns).astype({"low": "Int64", "high": "Int64"})
+
+    return periods_of(stored, year, birth_year, scenarios).in_turns(stored, table_of)
+
+
+def _quantiles(totals: Totals, shares: list[float]) -> Iterator[Cell]:
+    for group, people in _histograms(totals):
+        at_most = people.cumsum(axis=0)
+        mean, low, high = np.array([estimate(*ratio(part, at_most[-1]))[:3] for part in at_most]).T
+        for share in shares:
+            ends = [None if np.isnan(end[0]) else _first_to_reach(end, share) for end in (high, low)]
+            yield *group, share, _first_to_reach(mean, share), *ends

@@ -6,6 +6,7 @@ import pandas as pd
 
 from abm.models.search.names import MARKETS
 from abm.results.folder import Run, load
+from abm.results.periods import has_calendar
 from abm.results.seed_totals import (
     Cell,
     Names,
@@ -67,7 +68,13 @@ def time_paths(
     known = year_moments(stored)
     names = choose("moment", moments, known, stored.path / "years")
 
-    denominators = [_denominator(name, known) for name in names]
+    if has_calendar(stored):
+        wholes = stored.manifest.weights
+        denominators: list[tuple[str, ...]] = [
+            ("stored", wholes[name]) if name in wholes else () for name in names
+        ]
+    else:
+        denominators = [_denominator(name, known) for name in names]
     distinct = list(dict.fromkeys(denominators))
 
     def measures(rows: pd.DataFrame) -> list[pd.Series]:

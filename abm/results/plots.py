@@ -1,6 +1,7 @@
 """Pictures of people's lives and of the epidemic, each a function from a run to a matplotlib figure.
 
-A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds.
+A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds. A picture of a
+life-course run names its calendar `year`: by default a lone scenario's last survey year, or else the last.
 """
 
 import pandas as pd
@@ -10,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from abm.errors import InputError
 from abm.models.search.names import MARKETS, SEXES, STAGES
 from abm.registry import MODELS
+from abm.results import calendar_plots
+from abm.results.calendar_plots import MOST_PERIODS, in_words, periods_to_draw
 from abm.results.drawing import (
     by_scenario,
     draw_band,
@@ -23,10 +26,12 @@ from abm.results.drawing import (
     wrapped,
 )
 from abm.results.folder import Run, load
+from abm.results.histories import Histories
 from abm.results.knowledge import belief_accuracy
 from abm.results.life_course import age_statistics, malawi_survey
 from abm.results.partner_counts import partner_distribution
 from abm.results.paths import time_paths, year_moments
+from abm.results.periods import Years, has_calendar
 from abm.results.seed_totals import Names, RunLike, choose, require
 from abm.results.style import COLOURS
 from abm.results.titles import title_of
@@ -54,12 +59,22 @@ def plot_ages(
     scenarios: Names = None,
     last_age: int = LAST_AGE,
     survey: bool = True,
+    year: Years = None,
+    birth_year: Years = None,
 ) -> Figure:
     """One of `age_statistics`'s moments by single year of age, a panel a sex. A search model's prevalence
-    comes with Malawi's 2004 survey, unless `survey` is false."""
+    comes with Malawi's 2004 survey, unless `survey` is false.
+
+    A life-course run comes with the solver's path and its own surveys, and has a row of panels for each of
+    up to six years or birth cohorts.
+    """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    rows = age_statistics(stored, moments=[moment], scenarios=list(colours))
+    periods = periods_to_draw(stored, list(colours), year, birth_year, most=MOST_PERIODS, moment=moment)
+    rows = age_statistics(stored, moments=[moment], scenarios=list(colours), **periods.options)
+    if periods.key:
+        histories = Histories(stored, list(colours))
+        return calendar_plots.draw_by_age(histories, rows, moment, colours, last_age, survey)
     rows = not_empty(stored, rows[(rows["age_to"] <= last_age).fillna(False)], f"{moment} by age")
     surveyed = survey and moment == "hiv" and any(searches(stored, name) for name in set(rows["scenario"]))
     figure, panels = new_panels(2, sharex=True, sharey=True)
@@ -82,13 +97,21 @@ def usual_age(rows: pd.DataFrame) -> int:
 
 
 def plot_partners(
-    run: RunLike, *, age: int | None = None, recent: bool = False, scenarios: Names = None
+    run: RunLike,
+    *,
+    age: int | None = None,
+    recent: bool = False,
+    year: Years = None,
+    birth_year: Years = None,
+    scenarios: Names = None,
 ) -> Figure:
     """The distribution of partners so far, or in the last twelve months, on one of the run's chosen
     birthdays: by default the nearest to 30."""
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    rows = not_empty(stored, partner_distribution(stored, recent=recent, scenarios=list(colours)), "partners")
+    periods = periods_to_draw(stored, list(colours), year, birth_year)
+    rows = partner_distribution(stored, recent=recent, scenarios=list(colours), **periods.options)
+    rows = not_empty(stored, rows, "partners")
     ages = sorted(set(rows["age"]))
     age = usual_age(rows) if age is None else age
     if age not in ages:
@@ -105,7 +128,7 @@ def plot_partners(
                 draw_band(panel, own["partners"], own, "share_exactly", colour, marker=".", markersize=4)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         panel.set(
-            title=f"{sex.capitalize()} at {age}",
+            title=f"{sex.capitalize()} at {age}{in_words(periods.key, *periods.values)}",
             xlabel="Partners in the last twelve months" if recent else "Partners so far",
             ylabel="Share of the symptom-free (%)",
         )
@@ -113,11 +136,12 @@ def plot_partners(
     return with_legend(figure, rows, colours)
 
 
-def plot_beliefs(run: RunLike, *, scenarios: Names = None) -> Figure:
+def plot_beliefs(run: RunLike, *, year: Years = None, scenarios: Names = None) -> Figure:
     """Above, the share truly infected against the belief; below, how many hold each belief."""
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    rows = not_empty(stored, belief_accuracy(stored, scenarios=list(colours)), "beliefs")
+    periods = periods_to_draw(stored, list(colours), year)
+    rows = not_empty(stored, belief_accuracy(stored, scenarios=list(colours), **periods.options), "beliefs")
     figure, panels = new_panels(4)
     for above, below, sex in zip(panels[:2], panels[2:], SEXES, strict=True):
         above.plot([0, 100], [0, 100], color=_GREY, linestyle="--", linewidth=1)
@@ -130,9 +154,11 @@ def plot_beliefs(run: RunLike, *, scenarios: Names = None) -> Figure:
                 100 * belief["mean"], 100 * truth["mean"], spread, fmt="o", color=colour, ms=3.5, lw=1
             )
             middle, spread = 50 * (share["belief_from"] + share["belief_to"]), whiskers(share, "mean", 100)
-            below.errorbar(middle, 100 * share["mean"], spread, fmt="o-", color=colour, ms=3.5, lw=1)
+            # The diagnosed are sure, and far from everyone else: a line would fill the empty bins between.
+            dots = "o" if periods.key else "o-"
+            below.errorbar(middle, 100 * share["mean"], spread, fmt=dots, color=colour, ms=3.5, lw=1)
         axis = {
-            "title": sex.capitalize(),
+            "title": sex.capitalize() + in_words(periods.key, *periods.values),
             "xlabel": "Believed chance of being infected (%)",
             "xlim": (-3, 103),
         }
@@ -158,14 +184,19 @@ def rule_groups(run: Run, scenario: str) -> list[str]:
     return sorted(types, key=lambda name: -types[name].births)
 
 
-def plot_decision_rules(run: RunLike, *, group: str | None = None, scenarios: Names = None) -> Figure:
+def plot_decision_rules(
+    run: RunLike, *, group: str | None = None, year: Years = None, scenarios: Names = None
+) -> Figure:
     """A single's chances in a quarter, in each scenario's equilibrium.
 
     In the belief model they are by belief, for the type named in `group` (by default the commonest). With
     known status they are by patience, for the status in `group` (by default healthy); men are uncircumcised.
+    In the life-course model they are by age, in one `year`, for the single and the married of a type.
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
+    if years := periods_to_draw(stored, list(colours), year).values:
+        return calendar_plots.draw_rules(stored, colours, group, years[0], LAST_AGE)
     groups = {name: rule_groups(stored, name) for name in colours if stored.seeds_stored[name]}
     known = list(dict.fromkeys(name for names in groups.values() for name in names))
     if not known:
@@ -205,7 +236,10 @@ def plot_decision_rules(run: RunLike, *, group: str | None = None, scenarios: Na
 def plot_time_paths(
     run: RunLike, *, moments: Names = ("hiv", "incidence"), scenarios: Names = None
 ) -> Figure:
-    """Columns of the years table over time, a panel each, with the solver's prevalence if the run has it."""
+    """Columns of the years table over time, a panel each, with the solver's prevalence if the run has it.
+
+    A life-course run has the solver's path in every panel that it can, and its own surveys.
+    """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
     known = year_moments(stored)
@@ -219,6 +253,10 @@ def plot_time_paths(
     for panel, moment in zip(panels, names, strict=True):
         for own, colour in by_scenario(rows[rows["moment"] == moment], colours):
             draw_band(panel, own["year"], own, moment, colour)
+    keys = [legend_key("Solver's path", "black", linestyle="--", linewidth=1)] if solver else []
+    if has_calendar(stored):
+        keys += calendar_plots.add_history(Histories(stored, list(colours)), panels, names, colours)
+    for panel, moment in zip(panels, names, strict=True):
         for own, colour in by_scenario(rows[(rows["moment"] == _SOLVER) & (moment == "hiv")], colours):
             panel.plot(own["year"], 100 * own["mean"], color=colour, linestyle="--", linewidth=1)
         if policy_year is not None:
@@ -227,6 +265,5 @@ def plot_time_paths(
         panel.set(xlabel="Year", ylabel=wrapped(title_of(moment), 36))
         if (rows.loc[rows["moment"] == moment, "mean"] >= 0).all():
             from_zero(panel)
-    keys = [legend_key("Solver's path", "black", linestyle="--", linewidth=1)] if solver else []
     keys += [] if policy_year is None else [legend_key("Policy starts", _GREY, linestyle=":")]
     return with_legend(figure, rows, colours, *keys)

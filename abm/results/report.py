@@ -21,14 +21,17 @@ from abm.ensemble.faults import faults
 from abm.errors import InputError
 from abm.files import writing
 from abm.registry import MODELS
+from abm.results.calendar_report import CalendarContents
 from abm.results.drawing import stack_panels
 from abm.results.export import csv_text, export_table
 from abm.results.folder import Run, load
 from abm.results.outbreaks import outbreak_notes
+from abm.results.periods import has_calendar
 from abm.results.report_contents import Contents, Picture
 from abm.results.report_tables import Table
 from abm.results.seed_totals import Names, RunLike
 from abm.results.style import save_figure
+from abm.scenario.values import brief
 
 PAGE_NAME = "report.html"
 DISCLAIMER = (
@@ -60,6 +63,11 @@ def _grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[Remark]:
     return [Remark(about(some), text) for text, some in names.items()]
 
 
+def _assignment(text: str) -> str:
+    key, equals, value = text.partition("=")
+    return key + equals + brief(value)
+
+
 def _warnings(run: Run) -> list[Remark]:
     """What is wrong with or missing from the run, then every caution and the engine's notes."""
     manifest, texts = run.manifest, faults(run.manifest)
@@ -78,7 +86,7 @@ def _warnings(run: Run) -> list[Remark]:
         texts.append("A scenario with one seed has no intervals. Run more seeds before quoting its figures.")
     texts += outbreak_notes(run)
     words = shlex.split(manifest.command)
-    if changes := [value for flag, value in pairwise(words) if flag == "--set"]:
+    if changes := [_assignment(value) for flag, value in pairwise(words) if flag == "--set"]:
         texts.append(f"Every scenario was changed from its description: {'; '.join(changes)}.")
     cautions = _grouped(((s.name, s.caution) for s in manifest.scenarios), len(manifest.scenarios))
     return [*(Remark("", text) for text in texts), *cautions, *(Remark("", note) for note in manifest.notes)]
@@ -171,7 +179,8 @@ def report(
     page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()
     folder = None if export is None else Path(export).expanduser()
     _check_targets(stored, page, folder)
-    contents, manifest = Contents(stored, scenarios, baseline), stored.manifest
+    contents = (CalendarContents if has_calendar(stored) else Contents)(stored, scenarios, baseline)
+    manifest = stored.manifest
 
     # Only what is said of each solution is kept: hundreds of policy tables would fill memory.
     facts = {}

@@ -36,6 +36,7 @@ from abm.results.seed_totals import Names, choose, columns_of
 from abm.results.summary import paired_moments, summary
 from abm.results.titles import headline_moments, title_of
 from abm.scenario.toml import flatten
+from abm.scenario.values import brief
 
 _PATHS = (
     *("hiv", "incidence", "hiv_men", "hiv_women", "aids_deaths", "unmatched_share"),
@@ -149,13 +150,15 @@ class Contents:
             title, caption = "Every moment", caption if "baseline" in rows else ""
         yield side_by_side(name, title, caption, rows, ["moment"])
 
+    def _scope(self) -> str:
+        """Whom and when the summary describes."""
+        if self.searchers:
+            return " A moment covers all ages unless it says 15–49."
+        return " Shares and rates describe the end of the run, not its whole path."
+
     def headline(self) -> Items:
         caption = "Simulated and pooled over seeds, above its 95% interval."
-        rows = self._of_shown(self.moments)
-        if self.searchers:
-            caption += " A moment covers all ages unless it says 15–49."
-        else:
-            caption += " Shares and rates describe the end of the run, not its whole path."
+        rows, caption = self._of_shown(self.moments), caption + self._scope()
         if rows["equilibrium"].notna().any():
             caption += (
                 f" “Solver” is the value {'in equilibrium' if self.searchers else 'without sampling noise'}."
@@ -221,26 +224,25 @@ class Contents:
         )
 
     def partners(self) -> Items:
-        if not self.searchers:
-            return
+        if self.searchers:
+            yield from self._partners(self._bind, "", f"on their birthday. {_COUNTING}")
+
+    def _partners(self, bind: Callable, when: str, counted: str) -> Items:
         for recent, name, period in (
             (False, "partners", "so far"),
             (True, "recent_partners", "in the last year"),
         ):
-            if (
-                name not in self.run.tables
-                or (figures := self._bind(partner_statistics, recent=recent)()).empty
-            ):
+            if name not in self.run.tables or (figures := bind(partner_statistics, recent=recent)()).empty:
                 continue
             age = plots.usual_age(figures)
-            title, caption = f"Partners {period}, at {age}", "Among the symptom-free, on their birthday."
-            draw = self._bind(plots.plot_partners, age=age, recent=recent)
-            spread = self._bind(partner_distribution, recent=recent)
-            yield Picture(f"{name}_distribution", title, f"{caption} {_COUNTING}", draw, spread)
+            title, caption = f"Partners {period}, at {age}{when}", f"Among the symptom-free, {counted}"
+            draw = bind(plots.plot_partners, age=age, recent=recent)
+            spread = bind(partner_distribution, recent=recent)
+            yield Picture(f"{name}_distribution", title, caption, draw, spread)
             at_age, caption = figures[figures["age"] == age], "The CSV file has every chosen age."
             yield side_by_side(name, f"{title}: summary", caption, figures, ["sex", "moment"], at_age)
             if not recent:
-                quantiles = partner_quantiles(self.run, scenarios=self.shown)
+                quantiles = bind(partner_quantiles)()
                 counts = quantiles[quantiles["age"] == age].rename(columns={"partners": "count"})
                 counts = counts[["scenario", "sex", "quantile", "count", "low", "high"]]
                 yield count_table("partner_quantiles", f"{title}: quantiles", caption, quantiles, counts)
@@ -320,7 +322,8 @@ class Contents:
         """The keys in which the shown scenarios differ, and then all of them."""
         stored = {s.name: s for s in self.run.manifest.scenarios}
         values = {
-            name: {k: str(v) for k, v in flatten(stored[name].parameters).items()} for name in self.shown
+            name: {k: str(brief(v)) for k, v in flatten(stored[name].parameters).items()}
+            for name in self.shown
         }
         table = pd.DataFrame(values)
         differing = table[table.nunique(axis=1, dropna=False) > 1]

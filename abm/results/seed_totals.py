@@ -55,6 +55,8 @@ class Tally(NamedTuple):
     columns: Sequence[str]
     measures: Callable[[pd.DataFrame], Sequence[Any]] | None = None
     """From rows to columns that may be summed; by default `columns` as they are."""
+    where: pc.Expression | None = None
+    """Which rows count, in terms of `keys`; by default all."""
 
 
 Statistic = Callable[[Totals], Iterable[tuple[Cell, Pooled]]]
@@ -62,6 +64,10 @@ Statistic = Callable[[Totals], Iterable[tuple[Cell, Pooled]]]
 
 def ratio(parts: np.ndarray, wholes: np.ndarray) -> Pooled:
     """Total over total. It is missing if there is nobody, or the model leaves the column empty."""
+    if (parts[wholes == 0] > 0).any() and wholes.any():
+        # Events over a count at mid-year: a seed may have had one among people who were gone by then.
+        value = float(parts.sum() / wholes.sum())
+        return value, (parts - value * wholes) / wholes.mean()
     return pool(np.divide(parts, wholes, out=np.full(parts.shape, np.nan), where=wholes > 0), wholes)
 
 
@@ -131,7 +137,11 @@ class _Reader:
             with _opened(path) as part:
                 for group in groups:
                     rows = part.read_row_group(group, ["scenario", *self._columns], use_threads=False)
-                    yield rows.filter(pc.equal(rows["scenario"], scenario)).to_pandas(use_threads=False)
+                    rows = rows.filter(pc.equal(rows["scenario"], scenario))
+                    if self._tally.where is not None:
+                        rows = rows.filter(self._tally.where)
+                    if rows.num_rows:
+                        yield rows.to_pandas(use_threads=False)
 
     def totals(self, scenario: str) -> Totals:
         tally, seeds = self._tally, self._seeds.get(scenario, np.zeros(0, np.int64))

@@ -1,10 +1,10 @@
 """A scenario's survey figures beside a history by calendar year, sex and age.
 
 A *history* is one scenario's table with a row for each `year`, `sex` and `age`, and the life-course model's
-columns: the solver's from `abm.path`, or a run's from `abm.results.histories`.
+columns, as in the `ages` of `abm.path`. Pooling needs only its denominators.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -54,20 +54,14 @@ def denominator(rows: pd.DataFrame, moment: str) -> pd.Series:
     return rows["people"] * (rows["sex"] == "men") if whole == "men" else rows[whole]
 
 
-def _totals(history: pd.DataFrame, figures: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The model's numerator and denominator for each figure; zeros where it has no such people."""
-    totals, by_year = np.zeros((2, len(figures))), history.groupby("year").indices
-    sex, age = history["sex"].to_numpy(str), history["age"].to_numpy()
-    wholes = {name: denominator(history, name).to_numpy(float) for name in SHARES.keys() & figures["moment"]}
-    parts = {name: history[name].fillna(0).to_numpy(float) * whole for name, whole in wholes.items()}
-    for at, figure in enumerate(figures.itertuples()):
+def _people_of(history: pd.DataFrame, figures: pd.DataFrame) -> Iterator[np.ndarray]:
+    """For each figure, the positions of its rows in the history; none for a band that takes in children."""
+    year, sex, age = (history[name].to_numpy() for name in ("year", "sex", "age"))
+    for figure in figures.itertuples():
         first, last = ages_of(figure)
-        if figure.moment in wholes and figure.year in by_year and first >= YOUNGEST:
-            rows = by_year[figure.year]
-            is_of_sex = (sex[rows] == figure.sex) | (figure.sex == BOTH)
-            rows = rows[is_of_sex & (first <= age[rows]) & (age[rows] <= last)]
-            totals[:, at] = parts[figure.moment][rows].sum(), wholes[figure.moment][rows].sum()
-    return totals[0], totals[1]
+        rows = np.flatnonzero((year == figure.year) & (first >= YOUNGEST))
+        is_of_sex = (sex[rows] == figure.sex) | (figure.sex == BOTH)
+        yield rows[is_of_sex & (first <= age[rows]) & (age[rows] <= last)]
 
 
 def beside_model(figures: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
@@ -75,8 +69,13 @@ def beside_model(figures: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
 
     It is missing for a moment or year that the history lacks, and for a band that takes in children.
     """
-    parts, wholes = _totals(history, figures)
-    return figures.assign(model=np.divide(parts, wholes, out=np.full(len(figures), np.nan), where=wholes > 0))
+    wholes = {name: denominator(history, name).to_numpy(float) for name in SHARES.keys() & figures["moment"]}
+    parts = {name: history[name].fillna(0).to_numpy(float) * whole for name, whole in wholes.items()}
+    values = np.full(len(figures), np.nan)
+    for at, (name, rows) in enumerate(zip(figures["moment"], _people_of(history, figures), strict=True)):
+        if name in wholes and wholes[name][rows].sum() > 0:
+            values[at] = parts[name][rows].sum() / wholes[name][rows].sum()
+    return figures.assign(model=values)
 
 
 def _tiling(figures: pd.DataFrame, first: int, last: int) -> list[Any] | None:
@@ -112,10 +111,12 @@ def figures_for(
     errors are taken as independent. One whose groups leave a gap is left out.
     """
     rows = []
-    own = figures[figures["moment"] == moment].reset_index(drop=True)
+    own = figures[(figures["moment"] == moment) & (moment in SHARES)].reset_index(drop=True)
     for (year, source), group in own.groupby(["year", "source"]):
         parts = own.loc[_parts_of(group, sex, *ages)]
-        if (weights := _totals(history, parts)[1]).sum() > 0:
+        wholes = denominator(history, moment).to_numpy(float)
+        weights = np.array([wholes[people].sum() for people in _people_of(history, parts)])
+        if weights.sum() > 0:
             weights /= weights.sum()
             error = np.linalg.norm(weights * parts["standard_error"])
             rows.append(

@@ -41,6 +41,7 @@ _TITLES = {
     "spouse_only_12m": "Only a spouse in twelve months",
     "casual_partner_12m": "A casual partner in twelve months",
     "casual_partner_rate": "Casual partners a person-year",
+    "prep_share": "On PrEP",
     "circumcised": "Men who are circumcised",
     "discordant": "Couples with HIV in which only one has it",
     "total_infections": "Infections in all years, nationally",

@@ -1,0 +1,45 @@
+"""A life-course run against its scenarios' own survey figures."""
+
+import pandas as pd
+
+from abm.errors import InputError
+from abm.models.life_course.moments import SHARES
+from abm.models.life_course.states import YOUNGEST
+from abm.results.folder import load
+from abm.results.histories import Histories
+from abm.results.life_course import age_statistics
+from abm.results.periods import calendar_years, has_calendar
+from abm.results.pooling import Estimate
+from abm.results.seed_totals import Names, RunLike
+from abm.results.surveys import BOTH, ages_of
+
+_KEYS = ["scenario", "moment", "year", "sex", "age_from", "age_to"]
+_GIVEN = {"value": "survey", "standard_error": "survey_error"}
+
+
+def survey_statistics(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
+    """Each figure of `inputs.surveys`, as `survey` and `survey_error`, beside the agents' estimate for the
+    same moment, year, sex and ages. A figure of a year or of people that the run lacks is left out."""
+    stored = load(run)
+    if not has_calendar(stored):
+        raise InputError(f"{stored.path} is not a run of the life-course model, so it holds no surveys.")
+    lived, rows = calendar_years(stored, scenarios), []
+    for name, own in Histories(stored, list(lived)).surveys.items():
+        for figure in own.rename(columns=_GIVEN).itertuples(index=False):
+            first, last = ages_of(figure)
+            if figure.moment in SHARES and figure.year in lived[name] and YOUNGEST <= first <= last:
+                sex = "men" if (figure.moment, figure.sex) == ("circumcised", BOTH) else figure.sex
+                rows.append(
+                    figure._asdict() | {"scenario": name, "sex": sex, "age_from": first, "age_to": last}
+                )
+    figures = pd.DataFrame(rows, columns=[*_KEYS, "source", "is_estimate", "fitted", *_GIVEN.values()])
+    if figures.empty:
+        return figures.reindex(columns=[*figures, *Estimate._fields])
+    found = age_statistics(
+        stored,
+        moments=list(figures["moment"].unique()),
+        bands=list(zip(figures["age_from"], figures["age_to"], strict=True)),
+        year=list(figures["year"].unique()),
+        scenarios=list(lived),
+    )
+    return figures.merge(found, on=_KEYS)
