@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from tqdm import tqdm
 
+from abm.console import progress_bar
 from abm.engines.base import Tallies
 from abm.ensemble.backends import Backend
 from abm.ensemble.baselines import histories
@@ -15,6 +15,7 @@ from abm.ensemble.folder import RunFolder, stored_seeds
 from abm.ensemble.manifest import manifest_of
 from abm.ensemble.plan import Plan
 from abm.ensemble.policies import in_processes, solve_with_table
+from abm.ensemble.schemas import schemas_to_write
 from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, warm_up
 from abm.ensemble.writer import PartWriter
 from abm.errors import InputError, RunError, SolveError
@@ -57,7 +58,7 @@ class Execution:
             raise RunError(
                 f"{self.folder.path}: writing failed ({error.strerror or error}). "
                 "The seeds stored so far are "
-                "safe; once there is room, give the same command again."
+                "safe; once there is room, or no program holds the files, give the same command again."
             ) from None
 
     def _solve(self, indices: list[int]) -> Iterator[tuple[int, Solution]]:
@@ -156,10 +157,12 @@ class Execution:
                 self.manifest.weights |= work.simulator.weights
                 for table, schema in warm_up(work).items():
                     schemas.setdefault(table, []).append(schema)
-        self.manifest.tables = list(schemas)
-        return {
+        wanted = {
             table: pa.unify_schemas(found, promote_options="permissive") for table, found in schemas.items()
         }
+        kept = schemas_to_write(self.folder.path, self.manifest.tables, wanted)
+        self.manifest.tables = list(kept)
+        return kept
 
     def _tasks(self, solved: list[int], missing: np.ndarray) -> Iterator[Task]:
         unfinished = [index for index in solved if missing[index].any()]
@@ -177,20 +180,22 @@ class Execution:
 
     def _simulate(self, next_part: int, done: np.ndarray) -> None:
         solved = [index for index, scenario in enumerate(self.manifest.scenarios) if not scenario.failure]
+        self.folder.lock.check()
         schemas = self._describe_tables(solved)
         self.manifest.write(self.folder.path)
         missing, agents = ~done[:, : len(self.plan.seeds)], self.plan.options.agents
-        bar = tqdm(
-            desc="Simulating",
+        bar = progress_bar(
+            label="Simulating",
+            shown=self.progress,
+            in_logs=True,
             total=len(solved) * len(self.plan.seeds) * agents,
             initial=int((~missing[solved]).sum()) * agents,
             unit=" agents",
             unit_scale=True,
-            disable=not self.progress,
         )
-        if not bar.disable and not bar.fp.isatty():
-            bar.mininterval = bar.maxinterval = 30  # a log file, not a screen
-        writer = PartWriter(self.folder.path, schemas, next_part, self._record_progress)
+        writer = PartWriter(
+            self.folder.path, schemas, next_part, self._record_progress, self.folder.lock.check
+        )
         with bar, writer, closing(self.backend.results(self._tasks(solved, missing))) as results:
             pieces: Tallies = {}
             for task, (tables, tallies) in results:
