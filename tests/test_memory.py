@@ -90,7 +90,7 @@ def test_a_seed_too_large_for_the_job_is_refused_and_fewer_workers_are_used(tmp_
 UNDER_ULIMIT = """
 import resource, sys, psutil, abm, abm.cli
 abm.run(sys.argv[2], seeds=3, agents=200, jobs=1, out="warm", progress=False)
-limit = psutil.Process().memory_info().{used} + 1_000_000_000
+limit = psutil.Process().memory_info().{used} + 2_000_000_000
 resource.setrlimit(resource.{kind}, (limit, limit))
 abm.cli.main()
 """
@@ -100,8 +100,8 @@ abm.cli.main()
 @pytest.mark.parametrize(
     ("kind", "used", "flags", "code", "message"),
     [
-        ("RLIMIT_AS", "vms", "--engine population --agents 2e7", 2, "under its ulimit"),
-        ("RLIMIT_DATA", "data", "--engine population --agents 2e7", 2, "under its ulimit"),
+        ("RLIMIT_AS", "vms", "--engine population --agents 5e7", 2, "under its ulimit"),
+        ("RLIMIT_DATA", "data", "--engine population --agents 5e7", 2, "under its ulimit"),
         ("RLIMIT_AS", "vms", "--jobs 1000 --seeds 300 --agents 200", 0, "Using --jobs"),
     ],
 )

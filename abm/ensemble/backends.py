@@ -75,9 +75,8 @@ class Threads:
 
     def fit_memory(self, bytes_per_seed: int) -> None:
         _refuse_if_larger(bytes_per_seed, free := free_memory(), memory_room().where)
-        fitting = min(
-            free // max(bytes_per_seed, 1), address_room() // (bytes_per_seed + _ADDRESSES_PER_THREAD)
-        )
+        addresses = address_room() - _SPARE_THREADS * _ADDRESSES_PER_THREAD
+        fitting = min(free // max(bytes_per_seed, 1), addresses // (bytes_per_seed + _ADDRESSES_PER_THREAD))
         self._use_at_most(fitting, "more would not fit in memory")
         if bytes_per_seed * self.workers * self._ahead > free:
             self._ahead = 1

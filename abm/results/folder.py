@@ -152,7 +152,7 @@ class Run:
         rows = pa.concat_tables(parts, promote_options="permissive")
         position = pc.index_in(rows["scenario"], pa.array(self.scenarios)).to_numpy()
         order = np.lexsort((rows["seed"].to_numpy(), position))
-        return (rows if (np.diff(order) == 1).all() else rows.take(order)).to_pandas()
+        return (rows if (np.diff(order) == 1).all() else rows.take(order)).to_pandas(use_threads=False)
 
 
 def load(path: str | os.PathLike[str]) -> Run:
