@@ -89,7 +89,9 @@ def _source_digest(path: Path) -> str:
 
 @functools.cache
 def _announce_compiling() -> None:
-    print("Compiling the numerical kernels; later runs reuse them.", file=sys.stderr, flush=True)
+    if sys.stderr is not None:  # or print would put it among the results
+        with contextlib.suppress(OSError, ValueError):
+            print("Compiling the numerical kernels; later runs reuse them.", file=sys.stderr, flush=True)
 
 
 class _CheckedCache(caching.NullCache):

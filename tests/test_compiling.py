@@ -21,9 +21,9 @@ def call(tmp_path):
     for name, text in {"__init__": "", "near": KERNEL, "far": "FACTOR = 2\n"}.items():
         (package / f"{name}.py").write_text(text)
 
-    def call(cache=tmp_path / "cache"):
+    def call(cache=tmp_path / "cache", first="pass"):
         """The result, and whether it said that it was compiling."""
-        arguments = [sys.executable, "-B", "-c", "from abm.near import scaled; print(scaled(21))"]
+        arguments = [sys.executable, "-B", "-c", f"{first}; from abm.near import scaled; print(scaled(21))"]
         environment = os.environ | {"ABM_CACHE_DIR": str(cache)}
         result = subprocess.run(
             arguments, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
@@ -47,3 +47,8 @@ def test_the_cache_is_used_but_never_when_stale_or_damaged(call, tmp_path):
 
 def test_with_nowhere_to_write_it_just_compiles(call, tmp_path):
     assert call(cache=tmp_path / "abm" / "far.py" / "cache") == (42, True)
+
+
+@pytest.mark.parametrize("first", ["import sys; sys.stderr = None", "import sys; sys.stderr.close()"])
+def test_with_no_console_it_compiles_in_silence(call, first):
+    assert call(first=first) == (42, False)
