@@ -2,14 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)/lowest
 
-.PHONY: run test lint benchmarks
+.PHONY: run test test-lowest lint benchmarks
 
 run: $(VENV)/installed
 	$(BIN)/abm run malawi-2010 --seeds 200 --agents 100000
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile
+
+# A quick part of the tests that uses every dependency, at the lowest versions that pyproject.toml allows.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile tests/test_quick_tour.py tests/test_file_systems.py \
+		tests/test_export.py tests/test_scenarios.py \
+		tests/test_dask.py::test_the_scheduler_needs_no_hiv_abm_and_a_worker_without_it_is_named
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -21,6 +28,12 @@ benchmarks: $(VENV)/installed-benchmark
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --only-binary :all: --requirement $(LOWEST)/pins.txt --editable .
+	touch $@
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .

@@ -7,7 +7,7 @@ import sys
 from contextlib import contextmanager
 
 import pytest
-from support import assert_same_rows, solved
+from support import assert_same_rows, solved, stored_solution
 
 import abm
 from abm.ensemble import backends, writer
@@ -96,12 +96,12 @@ def node(program, *arguments):
 
 def test_the_scheduler_needs_no_hiv_abm_and_a_worker_without_it_is_named(tmp_path):
     options = {"seeds": 3, "agents": 500, "progress": False}
-    abm.run(solved("malawi-2010"), out=tmp_path / "local", **options)
+    abm.run(stored_solution(), out=tmp_path / "local", **options)
     with node(WITHOUT_ABM) as address:
         with node(WITHOUT_ABM, address), pytest.raises(abm.RunError, match="its workers have hiv-abm"):
-            abm.run(solved("malawi-2010"), out=tmp_path / "cluster", scheduler=address, **options)
+            abm.run(stored_solution(), out=tmp_path / "cluster", scheduler=address, **options)
         with node(NODE, address):
-            abm.run(solved("malawi-2010"), out=tmp_path / "cluster", scheduler=address, **options)
+            abm.run(stored_solution(), out=tmp_path / "cluster", scheduler=address, **options)
     assert_same_rows(tmp_path / "local", tmp_path / "cluster")
 
 

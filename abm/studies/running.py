@@ -142,4 +142,5 @@ def histories(
         solve(scenario, overrides=overrides, branch=branch), options
     )
     rows = to_arrow(simulator.histories(seed, chosen), {}).to_pandas()
-    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
+    # pandas 2 spells a missing value as "nan" when it converts to text.
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str")).where(rows.notna())
