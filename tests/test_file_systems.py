@@ -94,6 +94,18 @@ def test_a_table_stored_without_a_newer_column_is_extended_without_it(in_tmp):
     assert pl.read_parquet("old/ages/*").shape == expected.shape
 
 
+def test_a_run_stored_without_a_newer_weight_is_still_summarised_once_extended(in_tmp):
+    old = run()
+    weight = old.manifest.weights["hiv_men"]
+    for part in (in_tmp / "run" / "summary").iterdir():
+        pq.write_table(pq.read_table(part).drop_columns(weight), part)
+    old.manifest.weights = {moment: by for moment, by in old.manifest.weights.items() if by != weight}
+    old.manifest.write(old.path)
+    with pytest.warns(abm.AbmWarning, match=weight):
+        extended = run(seeds=3)
+    assert extended.manifest.weights == old.manifest.weights and len(abm.summary(extended))
+
+
 def test_a_column_that_is_no_longer_written_stays_in_every_part(in_tmp):
     run()
     for part in (in_tmp / "run" / "summary").iterdir():

@@ -147,6 +147,7 @@ class Execution:
         """Every file of a table gets all its columns: pandas drops those missing from the first."""
         first_of_model = {self.plan.entries[index].scenario.model: index for index in reversed(solved)}
         schemas: dict[str, list[pa.Schema]] = {}
+        weights: dict[str, str] = {}
         for index in sorted({*solved[:_SCENARIOS_AT_ONCE], *first_of_model.values()}):
             work = self._work(index)
             self.backend.fit_memory(work.simulator.bytes_needed())
@@ -154,7 +155,7 @@ class Execution:
                 note for note in work.simulator.notes() if note not in self.manifest.notes
             ]
             if index in first_of_model.values():
-                self.manifest.weights |= work.simulator.weights
+                weights |= work.simulator.weights
                 for table, schema in warm_up(work).items():
                     schemas.setdefault(table, []).append(schema)
         wanted = {
@@ -162,6 +163,8 @@ class Execution:
         }
         kept = schemas_to_write(self.folder.path, self.manifest.tables, wanted)
         self.manifest.tables = list(kept)
+        columns = {name for schema in kept.values() for name in schema.names}
+        self.manifest.weights |= {moment: weight for moment, weight in weights.items() if weight in columns}
         return kept
 
     def _tasks(self, solved: list[int], missing: np.ndarray) -> Iterator[Task]:
