@@ -113,7 +113,7 @@ def test_a_budget_goes_first_to_bacterial_treatment_where_the_epidemic_is_worst(
         (lambda: oster_costs("oster-bacterial"), "without a policy"),
         (lambda: oster_costs(overrides={"intervention.abrupt_years": 3}), "without a policy"),
         (lambda: oster_costs(overrides={"years": 20}), "Raise years"),
-        (lambda: oster_costs(interventions="oster-herpes"), "must be a list"),
+        (lambda: oster_costs(interventions=[]), "must be a list"),
         (lambda: oster_costs(interventions=["oster-herpes"] * 2), "Two scenarios"),
         (lambda: oster_costs(interventions=["oster-us-rates"]), "transmission"),
         (lambda: oster_break_even(rival="oster"), "no cost or no benefit"),

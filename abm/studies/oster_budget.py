@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from abm.containers import plain_value
+from abm.containers import as_list
 from abm.errors import InputError, SolveError
 from abm.models.solving import ScenarioLike
 from abm.results.frontier import EFFECTS, check_unit
@@ -48,8 +48,8 @@ def oster_budget(
     share_averted of its infections.
     """
     money, effect = _money(budget), EFFECTS[check_unit(per)]
-    countries = plain_value(countries)
-    if not isinstance(countries, list | tuple) or not 1 <= len(countries) <= MOST_COUNTRIES:
+    countries = as_list(countries)
+    if not 1 <= len(countries) <= MOST_COUNTRIES:
         raise InputError(f'countries must be a list of 1 to {MOST_COUNTRIES} scenarios, such as ["oster"].')
     loaded, policies = [load_country(country) for country in countries], load_interventions(interventions)
     names = [country.name for country in loaded]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from abm.containers import as_dict, plain_value
+from abm.containers import as_dict, as_list
 from abm.errors import InputError
 from abm.models.oster import accounts
 from abm.models.oster.cohorts import follow_cohorts
@@ -138,8 +138,8 @@ def load_country(country: ScenarioLike, overrides: Overrides = None) -> Scenario
 
 
 def load_interventions(interventions: Sequence[ScenarioLike]) -> list[Scenario]:
-    interventions = plain_value(interventions)
-    if not isinstance(interventions, list | tuple) or not interventions:
+    interventions = as_list(interventions)
+    if not interventions:
         raise InputError('interventions must be a list of scenarios, such as ["oster-bacterial"].')
     return [load_cohort_scenario(policy) for policy in interventions]
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import joblib
-from tqdm import tqdm
 
+from abm.console import progress_bar
 from abm.containers import as_dict
-from abm.ensemble.policies import reporting_dead_workers
+from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
 from abm.errors import AbmWarning, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
 from abm.results.export import csv_text
@@ -122,11 +122,11 @@ def _run_starts(
 ) -> Iterator[tuple[int, Descent]]:
     """As each finishes."""
     parallel = joblib.Parallel(
-        max(min(workers, len(waiting)), 1), batch_size=1, return_as="generator_unordered"
+        processes_that_fit(min(workers, len(waiting))), batch_size=1, return_as="generator_unordered"
     )
-    finished = parallel(joblib.delayed(descend)(problem, start, seed, steps) for start in waiting)
     with reporting_dead_workers():
-        yield from tqdm(finished, "Starts", len(waiting), leave=False, disable=None if progress else True)
+        finished = parallel(joblib.delayed(descend)(problem, start, seed, steps) for start in waiting)
+        yield from progress_bar(finished, label="Starts", shown=progress, total=len(waiting), leave=False)
 
 
 def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:

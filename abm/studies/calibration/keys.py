@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from abm.containers import as_dict, is_mapping
+from abm.containers import as_dict, as_list, is_mapping
 from abm.errors import InputError
 from abm.scenario.ranges import parse_bounds
 from abm.scenario.scenario import Scenario
@@ -95,7 +95,7 @@ def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds:
 def _pairs(given: KeysLike, flag: str) -> list[tuple[str, Any]]:
     if is_mapping(given):
         return [(str(name).strip().lower(), bounds) for name, bounds in as_dict(flag, given).items()]
-    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    texts = as_list(given)
     pairs = []
     for text in texts:
         if not isinstance(text, str):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from abm.console import progress_bar
 from abm.ensemble.policies import in_processes
 from abm.errors import SolveError
 from abm.models.search.continuation import Curve, Family, crossings, trace
@@ -95,7 +95,7 @@ def follow_branches(line: Line, *, progress: bool) -> Sweep:
     branches, positions = _Branches(line), line.positions()
     searched = set(np.linspace(0, len(positions) - 1, _MOST_SEARCHES).round().astype(int))
     order = sorted(range(len(positions)), key=lambda index: index not in searched)
-    for index in tqdm(order, desc="Following", disable=None if progress else True, delay=1, leave=False):
+    for index in progress_bar(order, label="Following", shown=progress, delay=1, leave=False):
         branches.search_at(positions[index], afresh=index in searched)
 
     rows = []
