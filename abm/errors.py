@@ -1,10 +1,20 @@
 """The errors that a user can act on. The command line prints them without a traceback."""
 
+from typing import Any
+
 
 class AbmError(Exception):
     """Base class; `exit_code` is what the command returns."""
 
     exit_code = 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # By default the class is called with the message, which fails if it takes anything else.
+        return _rebuild, (type(self), self.args), self.__dict__
+
+
+def _rebuild(kind: type[AbmError], arguments: tuple[Any, ...]) -> AbmError:
+    return kind.__new__(kind, *arguments)
 
 
 class InputError(AbmError, ValueError):

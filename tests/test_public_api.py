@@ -249,7 +249,10 @@ def test_every_error_and_warning_pickles(made):
     kinds = every_error()
     assert {abm.InputError, abm.AbmWarning, UnsolvedScenarios} < kinds
     for kind in kinds:
-        error = kind(made[id(RUN)] if kind is UnsolvedScenarios else "what went wrong")
+        names = (
+            list(inspect.signature(kind.__init__).parameters)[1:] if "__init__" in vars(kind) else ["text"]
+        )
+        error = kind(*(made[id(RUN)] if name == "run" else name for name in names))
         error.add_note("a caller's note")
         copy = pickle.loads(pickle.dumps(error))
         assert (type(copy), str(copy), contents(vars(copy))) == (kind, str(error), contents(vars(error)))

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import joblib
 import pandas as pd
@@ -38,10 +37,6 @@ class UnsolvedScenarios(RunError):
             f"{run.path / '_run.json'} lists them, and the others are finished.\n{listed}"
         )
         self.run = run
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # An exception is otherwise rebuilt from its message, which is not what this one takes.
-        return type(self), (self.run,), self.__dict__
 
 
 class OutbreakWarning(AbmWarning):
