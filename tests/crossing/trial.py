@@ -1,0 +1,93 @@
+"""One case, run as a user would write it; and its last point alone, from plain values."""
+
+from functools import cached_property
+
+import tomli_w
+
+import abm
+from abm.scenario.toml import nest
+from crossing.factors import SUBJECTS
+
+SEEDS = {"seeds": 2, "first_seed": 3}
+ROLES = ("baseline", "policy", "nothing")
+"""The last is a policy that changes nothing."""
+
+
+class Trial:
+    def __init__(self, case, folder):
+        self.case, self.subject, self.folder = case, SUBJECTS[case.model], folder
+        self.options = case.options()
+        self.overrides = dict(self.subject.override) if "set" in case.features else {}
+        self.run = self._run("whole", self._as_asked(), overrides=self.overrides, **SEEDS, **self.options)
+        names, count = self.run.scenarios, len(self.run.scenarios) // len(ROLES)
+        self.points = [dict(zip(ROLES, names[at::count], strict=True)) for at in range(count)]
+        """For each point, the name of the scenario in each role."""
+        self.last = self.points[-1]
+        self.sources = {role: name.partition("[")[0] for role, name in self.last.items()}
+
+    def _run(self, out, scenarios, **options):
+        return abm.run(scenarios, out=self.folder / out, jobs=1, progress=False, **options)
+
+    def _write(self, name, values, **header):
+        path = self.folder / f"{name}.toml"
+        path.write_text(tomli_w.dumps(header | nest(values, origin=name)), "utf-8")
+        return str(path)
+
+    def _scenario_files(self):
+        subject, (key, values) = self.subject, self.subject.grid
+        baseline = self._write("baseline", self.case.baseline_values(), extends=subject.scenario)
+        if self.case.naming == "extends":
+            policy = self._write("policy", subject.policy, extends=baseline)
+            return baseline, policy, self._write("nothing", {}, extends=baseline)
+        # The policies are written for another baseline, whose own changes must stay behind.
+        other = {**subject.small, **subject.override, key: values[-1]}
+        parent = other = self._write("other", other, extends=subject.scenario, kind="baseline")
+        first, *rest = changes = subject.policy.items()
+        if self.case.naming == "chain":
+            parent, changes = self._write("first", dict([first]), extends=other), rest
+        policy = self._write("policy", dict(changes), extends=parent)
+        return baseline, policy, self._write("nothing", {}, extends=other)
+
+    def _as_asked(self):
+        """A list of scenarios, or a run file."""
+        features, files = self.case.features, self._scenario_files()
+        baseline, *policies = files
+        if "saved" in features:
+            baseline = self._saved(baseline)
+        if self.case.naming != "extends":
+            policies = [f"{baseline}+{policy}" for policy in policies]
+        elif "saved" in features:
+            policies = map(self._saved, policies)
+        sections = {}
+        if "grid" in features:
+            sections["grid"] = dict([self.subject.grid])
+        if "sample" in features:
+            sections["sample"] = dict([self.subject.sample], points=1 if sections else 2)
+        scenarios = [baseline, *policies]
+        return self._write("run", sections, scenarios=scenarios) if sections else scenarios
+
+    @staticmethod
+    def _saved(file):
+        return str(abm.solve(file).save(file.removesuffix(".toml") + ".parquet"))
+
+    def _last_point(self):
+        """Its baseline, with no use of +, grids or saved tables."""
+        values = self.case.baseline_values() | self.overrides
+        if "grid" in self.case.features:
+            values[self.subject.grid[0]] = self.subject.grid[1][-1]
+        if "sample" in self.case.features:
+            key = self.subject.sample[0]
+            values[key] = float(self.run.table("summary", scenario=self.last["baseline"])[key].iloc[0])
+        return abm.load_scenario(self.subject.scenario).with_values(values, name="baseline")
+
+    @cached_property
+    def alone(self):
+        """A run of the last point's "baseline" and "policy"."""
+        baseline = self._last_point()
+        policy = baseline.with_values(self.subject.policy, name="policy")
+        return self._run("alone", [baseline, policy], **SEEDS, **self.options)
+
+    def without_policy(self):
+        """A run of the last point's baseline in which no policy starts."""
+        options = {k: v for k, v in self.options.items() if k not in ("policy_year", "response")}
+        return self._run("unbroken", self._last_point(), **SEEDS, **options)
