@@ -39,10 +39,6 @@ class UnsolvedScenarios(RunError):
         self.run = run
 
 
-class OutbreakWarning(AbmWarning):
-    """A run's first cases were rounded to whole people, or HIV died out in some of its seeds."""
-
-
 def count_jobs(jobs: Count | None) -> int:
     """None and −1 mean every core."""
     return (
@@ -106,7 +102,7 @@ def run(
         Execution(plan, folder, backend, jobs=workers, progress=progress).carry_out()
     finished = Run(folder)
     for note in outbreak_notes(finished):
-        warnings.warn(note, OutbreakWarning, stacklevel=2)
+        warnings.warn(note, AbmWarning, stacklevel=2)
     if finished.failures:
         raise UnsolvedScenarios(finished)
     return finished
