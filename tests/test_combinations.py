@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 CASES = covering_cases()
 # Each statistic that takes a baseline, with the table and a column that it needs.
 STATISTICS = {
-    functools.partial(abm.age_statistics, bands="survey"): ("ages", "hiv"),
+    functools.partial(abm.age_statistics, bands=[(15, 22), (15, 49)]): ("ages", "hiv"),
     abm.first_marriage: ("ages", "first_weddings"),
     abm.mortality: ("ages", "aids_deaths"),
     abm.partner_statistics: ("partners", "people"),

@@ -81,7 +81,7 @@ SUBJECTS = {
     "known-status": Subject(
         "malawi-2017",
         agents=600,
-        small={"patience.points": 4},
+        small={"patience.points": 4, "utility.marriage": -2},  # far from the slow loss of the marriage market
         policy={"circumcision.share": 0.6, "art.start_per_quarter": 0.03},
         override={"per_quarter.divorce": 0.04},
         grid=("transmission.women_unprotected", [0.23, 0.3]),
