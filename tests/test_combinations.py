@@ -195,10 +195,11 @@ def test_both_pools_the_sexes(trial):
     ages = run.table("ages", scenario=name).assign(
         infected=lambda rows: rows["hiv"] * rows["person_quarters"]
     )
-    pooled = ages.groupby("age")[["infected", "person_quarters"]].sum()
+    when = ["year"] if "year" in ages else []
+    pooled = ages.groupby([*when, "age"])[["infected", "person_quarters"]].sum()
     found = abm.age_statistics(run, moments="hiv", scenarios=name).query("sex == 'both'")
     expected = (pooled["infected"] / pooled["person_quarters"]).to_frame("hiv")
-    assert_agree(means(found, "age_from"), expected, at_least=["hiv"])
+    assert_agree(means(found, *when, "age_from"), expected, at_least=["hiv"])
 
     for table in ("summary", "years"):
         rows = run.table(table, scenario=name) if table in run.tables else pd.DataFrame()
