@@ -168,3 +168,14 @@ def test_costs_are_the_nations_and_count_the_years_that_the_lives_gained(in_tmp)
     closed = base.with_values({"starting.1990.inputs.migration": "none"}, name="early")
     with pytest.raises(abm.InputError, match=r"differ in starting\.1990\.inputs\.migration"):
         abm.cost_effectiveness(abm.run(base, closed, out="closed", **SMALL), first_year=1970, **prices)
+
+
+def test_longer_lives_are_no_backfire():
+    harmless = {"last_year": 1995, "transmission.casual": 0, "transmission.marriage": 0}
+    base = abm.load_scenario("malawi-history", overrides=harmless)
+    longer = base.with_values({"course.ill_death": 0}, name="longer")
+    riskier = base.with_values({"transmission.marriage": 0.1}, name="riskier")
+    compared = abm.compare(base, longer, riskier)
+    hiv = compared.table.query("policy == 'longer' and moment == 'hiv'").iloc[0]
+    assert hiv["equilibrium"] > hiv["baseline"]
+    assert compared.backfires == {"riskier": ["over all years"]}

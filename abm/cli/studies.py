@@ -49,10 +49,11 @@ def compare(
         ]
         print_table(("moment", "baseline", *_VIEW_TITLES.values()), lines)
         where = result.backfires.get(policy)
+        what = "the total of infections" if rows["moment"].isin(comparison.INFECTIONS).any() else "prevalence"
         print(
-            f"\nBACKFIRE: in equilibrium, prevalence rises {' and '.join(where)}.\n"
+            f"\nBACKFIRE: in equilibrium, {what} rises {' and '.join(where)}.\n"
             if where
-            else "\nPrevalence does not rise.\n"
+            else f"\n{what.capitalize()} does not rise.\n"
         )
 
 

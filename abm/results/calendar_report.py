@@ -16,7 +16,7 @@ from abm.results.periods import calendar_years
 from abm.results.report_contents import Contents, Items, Picture
 from abm.results.report_tables import Entry, Table, entry_of, side_by_side
 from abm.results.survey_statistics import survey_statistics
-from abm.results.surveys import ages_of
+from abm.results.surveys import ages_of, by_age_band
 from abm.results.titles import title_of
 from abm.results.units import on_screen
 
@@ -78,7 +78,10 @@ class CalendarContents(Contents):
     def _by_age(self, profile: pd.DataFrame, moment: str, caption: str) -> Picture:
         rows, colours = profile[profile["moment"] == moment], scenario_colours(self.run, self.shown)
         caption += f" {_LINES}" if moment != "mean_partners" else " Bands are 95% intervals."
-        if any(moment in set(figures["moment"]) for figures in self.histories.surveys.values()):
+        if any(
+            by_age_band(own, moment)["year"].isin(rows["year"]).any()
+            for own in self.histories.surveys.values()
+        ):
             caption += f" {_MARKS}"
         if unlike := [name for name in self.shown if name not in self.histories.solver_ages]:
             caption += f" This version's solver does not give the stored path of {', '.join(unlike)}."

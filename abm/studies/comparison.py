@@ -16,6 +16,8 @@ from abm.scenario.values import brief
 
 VIEWS = ("equilibrium", "frozen", "trial")
 PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
+# In a history, prevalence also rises when the infected live longer, so a backfire is one of infections.
+INFECTIONS = {"total_infections": "over all years"}
 # A smaller rise is the solver's rounding.
 LEAST_RISE = 1e-6
 
@@ -23,7 +25,10 @@ LEAST_RISE = 1e-6
 @dataclass(frozen=True)
 class Comparison:
     table: pd.DataFrame
-    """policy, moment, baseline, a column for each view, and `backfire`: prevalence rises in equilibrium."""
+    """policy, moment, baseline, a column for each view, and `backfire`: prevalence rises in equilibrium.
+
+    In the life-course model it is the total of infections that does.
+    """
     changes: pd.DataFrame
     """policy, key, baseline, value: what each policy changes."""
     notes: tuple[str, ...]
@@ -32,7 +37,9 @@ class Comparison:
     def backfires(self) -> dict[str, list[str]]:
         """For each policy that backfires, where: "overall", "among men", "among women"."""
         rows = self.table[self.table["backfire"]].groupby("policy", sort=False)["moment"]
-        return {policy: [PREVALENCES[moment] for moment in moments] for policy, moments in rows}
+        return {
+            policy: [(PREVALENCES | INFECTIONS)[moment] for moment in moments] for policy, moments in rows
+        }
 
 
 def three_views(baseline: Solution, policy: Solution) -> dict[str, dict[str, float]]:
@@ -68,12 +75,12 @@ def compare(
         for key, value in policy_changes(scenario_of(first), scenario_of(policy)).items()
     ]
     baseline, *solved = (solve_quietly(source, branch=branch) for source in (first, *rest))
-    rows = []
+    rows, judged = [], INFECTIONS if INFECTIONS.keys() <= baseline.moments.keys() else PREVALENCES
     for policy in solved:
         views = three_views(baseline, policy)
         for moment, level in baseline.moments.items():
             values = [views.get(view, {}).get(moment, float("nan")) for view in VIEWS]
-            rises = moment in PREVALENCES and values[0] > level + LEAST_RISE
+            rises = moment in judged and values[0] > level + LEAST_RISE * max(level, 1)
             rows.append((policy.scenario.name, moment, level, *values, rises))
 
     notes = [solution.scenario.caution for solution in (baseline, *solved)]
