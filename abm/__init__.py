@@ -66,6 +66,7 @@ _HOMES = {
     "country": "abm.studies.country",
     "calibrate": "abm.studies.calibration",
     "Calibration": "abm.studies.calibration",
+    "HistoryFit": "abm.studies.history_fit.result",
     "sensitivity": "abm.studies.sensitivity",
     "Sensitivity": "abm.studies.sensitivity",
 }

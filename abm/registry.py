@@ -21,6 +21,8 @@ class ModelEntry:
     """A function that returns an `abm.studies.replicate.result.Replication`."""
     stable_solver: str | None = None
     """A quicker `solver` that may leave out unstable equilibria."""
+    fit: str | None = None
+    """The model's own way of calibrating, from an `abm.studies.calibration.request.Request`."""
     economy: str | None = None
     """For search models, a subclass of `abm.models.search.economy.Economy`."""
     path: str | None = None
@@ -87,6 +89,7 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.life_course.solver:find_solutions",
         engines={"population": "abm.engines.life_course.simulator:LifeCourseAgents"},
         replicate=None,
+        fit="abm.studies.history_fit.fitting:fit_history",
         path="abm.studies.paths.life_course:find_paths",
         has_calendar=True,
     ),

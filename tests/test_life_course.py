@@ -276,12 +276,11 @@ def test_a_change_leaves_the_years_before_it_as_they_were(change):
 def test_changes_come_in_on_a_line_even_when_they_overlap():
     scenario = malawi(
         {
-
-                "inputs.treatment": "none",
-                "starting.2010.over": 10,
-                "starting.2010.programme.least_treated": 0.8
-            ,
-            "starting.2014.over": 2, "starting.2014.programme.treatment_scale": 0.5,
+            "inputs.treatment": "none",
+            "starting.2010.over": 10,
+            "starting.2010.programme.least_treated": 0.8,
+            "starting.2014.over": 2,
+            "starting.2014.programme.treatment_scale": 0.5,
         }
     )
     expected = 0.8 * np.minimum(np.arange(1, 13) / 10, 1) * [1, 1, 1, 1, 0.75, *[0.5] * 7]

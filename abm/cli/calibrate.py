@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, option, overrides_of
+from abm.cli.history_fit import print_history_fit
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.cli.targets import Age, Country, Moment, Survey, Year, files_and_rest
-from abm.errors import AbmWarning
+from abm.errors import AbmWarning, InputError
+from abm.registry import MODELS
 from abm.scenario.text import file_stem
 
 if TYPE_CHECKING:
@@ -20,25 +22,36 @@ if TYPE_CHECKING:
 def calibrate(
     scenario: ScenarioArgument,
     targets: Annotated[
-        list[Path],
-        typer.Option(
-            metavar="FILE...",
-            help="CSV files or workbooks, as published or with columns moment and value. See abm targets.",
+        list[Path] | None,
+        option(
+            "FILE...",
+            "CSV files or workbooks, as published or with columns moment and value. See abm targets. "
+            "Default for a life-course scenario: its own surveys.",
         ),
-    ],
+    ] = None,
     free: Annotated[
-        list[str],
-        typer.Option(
-            metavar="KEY[=LOW:HIGH]...",
-            help="Keys to fit; repeatable. Default bounds: a third to three times the present value.",
+        list[str] | None,
+        option(
+            "KEY[=LOW:HIGH]...",
+            "Keys to fit; repeatable. Default bounds: a third to three times the present value. "
+            "A life-course scenario has a default set.",
         ),
-    ],
+    ] = None,
     more_free: Annotated[list[str] | None, typer.Argument(metavar="KEY", hidden=True)] = None,
     country: Country = None,
     survey: Survey = None,
     moment: Moment = None,
     age: Age = None,
     year: Year = None,
+    prior: Annotated[
+        list[str] | None, option("KEY=MEAN:SD", "Life-course: change or add a prior; repeatable.")
+    ] = None,
+    fix: Annotated[
+        list[str] | None, option("KEY", "Life-course: leave this key as it is; repeatable.")
+    ] = None,
+    until: Annotated[
+        str | None, option("YEAR", "Life-course: fit up to this year, and score the rest.")
+    ] = None,
     assignments: Set = None,
     starts: Annotated[
         str, typer.Option(metavar="N", help="The scenario's own values, then random ones.")
@@ -47,7 +60,10 @@ def calibrate(
     seed: Annotated[str, typer.Option(metavar="N", help="For the random starts.")] = "0",
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.toml", help="The fitted scenario. Default: the targets' name, with -fit."),
+        typer.Option(
+            metavar="FILE.toml",
+            help="The fitted scenario. Default: the targets' or country's name, with -fit.",
+        ),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that are in the way.")
@@ -57,13 +73,28 @@ def calibrate(
 ) -> None:
     """Fit chosen keys to files of targets, and write the scenario. Run it again to resume."""
     from abm.studies import calibration
+    from abm.studies.calibration.request import EarlyWarning
+    from abm.studies.history_fit.result import HistoryFit
 
-    files, more_free = files_and_rest(targets, more_free or [])
-    with warnings.catch_warnings(action="ignore", category=AbmWarning):
+    files, more_free = files_and_rest(targets or [], more_free or [])
+    if more_free and not free:
+        raise InputError(f"{more_free[0]}: put --free before keys to fit, or --targets before files.")
+    said = []
+
+    def say_early(message: Warning | str, category: type[Warning], *where: object) -> None:
+        if category is EarlyWarning:
+            said.append(str(message))
+            note(str(message))
+
+    with warnings.catch_warnings(action="always", category=AbmWarning):
+        warnings.showwarning = say_early  # type: ignore[assignment]
         result = calibration.calibrate(
             scenario,
-            targets=files,
-            free=[*free, *more_free],
+            targets=files or None,
+            free=[*free, *more_free] if free else None,
+            prior=prior or None,
+            fix=fix or None,
+            until=until,
             country=country,
             survey=survey,
             moment=moment,
@@ -73,19 +104,35 @@ def calibrate(
             starts=starts,
             steps=steps,
             seed=seed,
-            out=out or f"{file_stem(files[0].stem)}-fit.toml",
+            out=out or _default_out(scenario, files, until),
             overwrite=overwrite,
             jobs=jobs,
         )
     if as_json:
-        tables = {name: getattr(result, name).to_dict("records") for name in ("fit", "keys", "starts")}
+        found = {
+            name: getattr(result, name, None) for name in ("fit", "keys", "starts", "scores", "backtest")
+        }
+        tables = {name: table.to_dict("records") for name, table in found.items() if table is not None}
         totals = {"scenario": str(result.path), "loss": result.loss, "rms_gap": result.rms_gap}
         print_json({**totals, **tables, "notes": list(result.notes)})
+    elif isinstance(result, HistoryFit):
+        print_history_fit(result)
     else:
         _print_fit(result)
         _print_keys(result)
-    notes([result.scenario.caution, *result.notes])
-    note(f"Fitted scenario saved as {result.path}, with its table of fit beside it.")
+    caution = result.scenario.caution
+    notes([caution, *(text for text in result.notes if text not in said and text not in caution)])
+    beside = "table of fit and its picture" if isinstance(result, HistoryFit) else "table of fit"
+    note(f"Fitted scenario saved as {result.path}, with its {beside} beside it.")
+
+
+def _default_out(scenario: str, files: list[Path], until: str | None) -> str:
+    """A country's fit is named after it, and any other after its targets."""
+    from abm.models.solving import load_scenario
+
+    loaded = load_scenario(scenario)
+    name = files[0].stem if files and not MODELS[loaded.model].fit else loaded.name
+    return file_stem(f"{name}-fit{f'-until-{until}' if until else ''}") + ".toml"
 
 
 def _print_fit(result: "Calibration") -> None:

@@ -7,6 +7,7 @@ from abm.errors import InputError
 from abm.models.search.ages import profile_moments
 from abm.models.search.names import SEXES
 from abm.models.search.views import expected_by_age
+from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve
 from abm.registry import MODELS
 
@@ -19,7 +20,11 @@ def age_profile(scenario: ScenarioLike, *, overrides: Overrides = None, branch: 
         raise InputError(
             f"{loaded.name} has an age profile for each calendar year. They are in abm.path(...).ages."
         )
-    counts = expected_by_age(solve(scenario, overrides=overrides, branch=branch), oldest=_OLDEST)
+    return profile_of(solve(scenario, overrides=overrides, branch=branch))
+
+
+def profile_of(solution: Solution) -> pd.DataFrame:
+    counts = expected_by_age(solution, oldest=_OLDEST)
     by_year = counts.reshape(2, _OLDEST + 1, 4, -1).sum(axis=2)[:, _YOUNGEST:]
     sex, age = np.indices(by_year.shape[:2]).reshape(2, -1)
     moments = {name: values.ravel() for name, values in profile_moments(by_year).items()}

@@ -10,6 +10,7 @@ from abm.scenario.surveys.figures import Figure
 _LAST_SURVEYED = 64
 _MOST_OF_IT = 0.7
 """The share of a published band's ages that its parts must cover: 15-64 beside 15-49 adds next to nothing."""
+_SEVERAL_GROUPS = 6
 _ROUNDING = 5.1e-4
 
 
@@ -58,18 +59,22 @@ def find_carried_over(figures: Iterable[Figure]) -> set[Figure]:
 
 
 def find_copies(figures: Iterable[Figure]) -> set[Figure]:
-    """Those that an earlier file gives too: two sources agree, to rounding, on every group in a year."""
-    years: dict[object, dict[object, dict[str, Figure]]] = defaultdict(lambda: defaultdict(dict))
+    """Those that an earlier file gives too: two sources agree, to rounding, on every group in a year.
+
+    Fieldwork often spans a New Year, so sources a year apart count too if they agree on several groups.
+    """
+    moments: dict[object, dict[object, dict[str, Figure]]] = defaultdict(lambda: defaultdict(dict))
     for figure in figures:
         if figure.fitted and figure.weight:
-            sources = years[figure.moment, figure.year, figure.experiment]
-            sources[figure.file, figure.source][figure.people] = figure
+            sources = moments[figure.moment, figure.experiment]
+            sources[figure.file, figure.source, figure.year][figure.people] = figure
     copies = set()
-    for sources in years.values():
+    for sources in moments.values():
         for first, second in combinations(sources.values(), 2):
             pairs = [(first[key], second[key]) for key in first.keys() & second.keys()]
             if all(
                 one.file != other.file
+                and abs((one.year or 0) - (other.year or 0)) <= (len(pairs) >= _SEVERAL_GROUPS)
                 and abs(one.value - other.value) <= min(_ROUNDING, 0.05 * abs(one.value))
                 for one, other in pairs
             ):

@@ -1,30 +1,25 @@
 """`abm.calibrate`: check the inputs, run the starts, and report the best."""
 
 import os
-import shlex
-import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import joblib
 
 from abm.console import progress_bar
-from abm.containers import as_dict
 from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
-from abm.errors import AbmWarning, SolveError
+from abm.errors import InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
-from abm.results.export import csv_text
-from abm.scenario.files import find_scenario, shipped_scenarios
-from abm.scenario.lineage import step_between
-from abm.scenario.scenario import Scenario
-from abm.scenario.surveys import Files
+from abm.registry import MODELS, load_part
+from abm.scenario.surveys import Files, Picks
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent, descend
 from abm.studies.calibration.keys import KeysLike, bounded_keys
-from abm.studies.calibration.outputs import Outputs, fingerprint
+from abm.studies.calibration.outputs import fingerprint
 from abm.studies.calibration.problem import Problem, Trial
-from abm.studies.calibration.result import Calibration, scenario_file
+from abm.studies.calibration.request import EarlyWarning, Request
+from abm.studies.calibration.result import Calibration, starts_table
 from abm.studies.calibration.review import Review
+from abm.studies.calibration.sanity import far_targets, oddities
 from abm.studies.calibration.targets import targets_from
 from abm.studies.running import Count, count_jobs
 from abm.studies.surveys import TargetFiles
@@ -37,13 +32,16 @@ _SAME_LOSS = 1e-6
 def calibrate(
     scenario: ScenarioLike,
     *,
-    targets: Files,
-    free: KeysLike,
+    targets: Files | None = None,
+    free: KeysLike | None = None,
     country: str | None = None,
     survey: str | None = None,
     moment: str | None = None,
     age: str | None = None,
     year: int | str | None = None,
+    prior: KeysLike | None = None,
+    fix: str | Sequence[str] | None = None,
+    until: Count | None = None,
     overrides: Overrides = None,
     starts: Count = 4,
     steps: Count = 100,
@@ -53,80 +51,105 @@ def calibrate(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Fit the `free` keys, within bounds, to the figures in `targets` by weighted least squares.
+    """Fit a scenario's keys to the figures in `targets` by weighted least squares.
 
     `targets` is a file or a list of them, read as by `read_targets`, with its options `country` to `year`.
     `free` is a list of "KEY" or "KEY=LOW:HIGH", or maps keys to (low, high). The first of the `starts` is
     the scenario's own values, and the others are drawn with `seed`; each descends for up to `steps`.
-    With `out`, a path ending in .toml, the fitted scenario is written there and finished starts are kept
+    With `out`, a path ending in .toml, the fitted scenario is written there and its progress is kept
     beside it, so the same call resumes. What casts doubt on the fit is also raised as a warning.
+
+    A life-course scenario needs neither `targets`, which are by default its own surveys, nor `free`: it has a
+    default set of keys with priors. `prior` lists "KEY=MEAN:SD", or maps keys to (mean, sd), to change or add
+    some, and `fix` names keys to leave as they are. With `until`, a year, later targets are scored and not
+    fitted. The result is then a `HistoryFit`.
+
+        fit = abm.calibrate("malawi-history", until=2010)
+        fit.scores
     """
-    starts = count_option("--starts", starts, least=1, most=MOST_STARTS)
-    steps = count_option("--steps", steps, least=1, most=MOST_STEPS)
-    seed = count_option("--seed", seed, least=0, most=2**63 - 1)
-    workers = count_jobs(jobs)
-    files = TargetFiles.of(targets, country=country, survey=survey, moment=moment, age=age, year=year)
-    original = load_scenario(scenario)
-    base = load_scenario(original, overrides=overrides)
-    keys = bounded_keys(base, free, flag="--free", need_bounds=False)
-    wanted, reading_notes = targets_from(files.read(), solve_quietly(base), original)
+    picks = Picks(country=country, survey=survey, moment=moment, age=age, year=year)
+    if targets is None and (picked := [name for name, value in picks.items() if value is not None]):
+        raise InputError(f"--{picked[0]} picks rows of a file of targets. Name one with --targets.")
+    request = Request(
+        source=scenario,
+        starts=count_option("--starts", starts, least=1, most=MOST_STARTS),
+        steps=count_option("--steps", steps, least=1, most=MOST_STEPS),
+        seed=count_option("--seed", seed, least=0, most=2**63 - 1),
+        workers=count_jobs(jobs),
+        files=None if targets is None else TargetFiles.of(targets, **picks),
+        original=(original := load_scenario(scenario)),
+        base=load_scenario(original, overrides=overrides),
+        overrides=overrides,
+        out=out,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    own_options = {"prior": prior, "fix": fix, "until": until}
+    if fitter := MODELS[original.model].fit:
+        return load_part(fitter)(request, free=free, **own_options)
+    for name in (name for name, value in own_options.items() if value is not None):
+        raise InputError(
+            f"--{name} is for fitting a life-course scenario's history, and {original.name} is not one."
+        )
+    return _fit_moments(request, free)
+
+
+def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
+    base, files, starts = request.base, request.files, request.starts
+    if files is None:
+        raise InputError(f"Name the figures to fit {base.name} to, with --targets FILE.")
+    keys = bounded_keys(base, [] if free is None else free, flag="--free", need_bounds=False)
+    wanted, reading_notes = targets_from(files.read(), solve_quietly(base), request.original)
     problem = Problem(base, keys, wanted)
     for experiment, changes in problem.targets.experiments.items():
         base.with_values(changes, origin=f"{files.name}: experiment {experiment}")
 
-    outputs = None
-    if out is not None:
-        inputs = [
-            *files.paths,
-            *([find_scenario(scenario)] if isinstance(scenario, str | os.PathLike) else []),
-        ]
-        outputs = Outputs(out, inputs=inputs, overwrite=overwrite)
-        outputs.begin(fingerprint(problem, seed=seed, steps=steps), [key.name for key in keys])
+    outputs = request.open_outputs(
+        fingerprint(problem, seed=request.seed, steps=request.steps), [key.name for key in keys]
+    )
     descents = {start: done for start, done in outputs.descents.items() if start < starts} if outputs else {}
     resumed = len(descents)
     # This also compiles whatever kernels the workers will need.
     before = problem.attempt({key.name: base.values()[key.name] for key in keys})
+    far = far_targets(
+        (target.measure.moment, target.measure.people, target.value, figure)
+        for target, figure in zip(wanted.rows, before.figures if before else (), strict=False)
+        if target.weight
+    )
+    request.warn(far, EarlyWarning)
     waiting = [start for start in range(starts) if start not in descents]
-    for start, descent in _run_starts(problem, waiting, seed, steps, workers, progress):
+    for start, descent in _run_starts(problem, waiting, request):
         descents[start] = descent
         if outputs:
             outputs.add(start, descent)
 
     best = _best_of(problem, descents)
     review = Review(problem, best, descents)
-    name = outputs.scenario.stem if outputs else f"{base.name}-fit"
-    solution = solve_quietly(_fitted_scenario(base, best.values, name, files.name, review.loose_keys))
-    doubts = [*reading_notes, *review.warnings(), *solution.notes]
+    solution = solve_quietly(request.fitted_scenario(best.values, review.loose_keys, outputs))
+    doubts = [*reading_notes, *far, *oddities(solution), *review.warnings(), *solution.notes]
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
-    tables = review.fit_table(before), review.keys_table(), review.starts_table()
-    if outputs:
-        reference = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else original.name
-        is_shipped = isinstance(scenario, str) and scenario.strip().lower() in shipped_scenarios()
-        options = {"--starts": starts, "--steps": steps, "--seed": seed}
-        text = scenario_file(
-            solution.scenario,
-            list(best.values),
-            extends=original.name if is_shipped else None,
-            command=_command(reference, files, problem, overrides, options),
-        )
-        outputs.finish(text, csv_text(tables[0]))
-    for doubt in doubts:
-        warnings.warn(doubt, AbmWarning, stacklevel=2)
-    return Calibration(
+    tables = review.fit_table(before), review.keys_table(), starts_table(descents, [key.name for key in keys])
+    result = Calibration(
         solution, *tables, (*doubts, *base.notes, *remarks), outputs.scenario if outputs else None
     )
+    if outputs:
+        request.finish(outputs, result, [["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in keys])
+    request.warn(doubts)
+    return result
 
 
-def _run_starts(
-    problem: Problem, waiting: Sequence[int], seed: int, steps: int, workers: int, progress: bool
-) -> Iterator[tuple[int, Descent]]:
+def _run_starts(problem: Problem, waiting: Sequence[int], request: Request) -> Iterator[tuple[int, Descent]]:
     """As each finishes."""
     parallel = joblib.Parallel(
-        processes_that_fit(min(workers, len(waiting))), batch_size=1, return_as="generator_unordered"
+        processes_that_fit(min(request.workers, len(waiting))), batch_size=1, return_as="generator_unordered"
     )
     with reporting_dead_workers():
-        finished = parallel(joblib.delayed(descend)(problem, start, seed, steps) for start in waiting)
-        yield from progress_bar(finished, label="Starts", shown=progress, total=len(waiting), leave=False)
+        finished = parallel(
+            joblib.delayed(descend)(problem, start, request.seed, request.steps) for start in waiting
+        )
+        yield from progress_bar(
+            finished, label="Starts", shown=request.progress, total=len(waiting), leave=False
+        )
 
 
 def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
@@ -140,31 +163,3 @@ def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
         f"{problem.scenario.name}: none of the points tried within the bounds could be solved. Try abm solve "
         "with --set at one of them to see why, and narrow the bounds."
     )
-
-
-def _fitted_scenario(
-    base: Scenario, values: dict[str, float], name: str, targets: str, loose: list[str]
-) -> Scenario:
-    caution = f"Fitted to {targets}, so agreement with those figures is in sample, not evidence."
-    caution += f" They do not pin down {', '.join(loose)}." if loose else ""
-    fitted = base.with_values(values, name=name, origin=f"fitted to {targets}")
-    return replace(
-        fitted,
-        description=f"{base.name} fitted to {targets}",
-        lineage=(*base.lineage, step_between(name, base.values(), fitted.values(), is_baseline=True)),
-        notes=(),
-        caution=base.caution if caution in base.caution else f"{base.caution} {caution}".strip(),
-        sources={**fitted.sources, **dict.fromkeys(loose, f"fitted to {targets}, but not pinned down")},
-    )
-
-
-def _command(
-    reference: str, files: TargetFiles, problem: Problem, overrides: Overrides, options: dict[str, int]
-) -> str:
-    lines = [
-        ["abm", "calibrate", reference, *files.arguments],
-        *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", overrides).items()),
-        *(["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in problem.keys),
-        [str(part) for option in options.items() for part in option],
-    ]
-    return "  " + " \\\n    ".join(map(shlex.join, lines))

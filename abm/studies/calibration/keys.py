@@ -55,7 +55,7 @@ class BoundedKey(NamedTuple):
 
 def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds: bool) -> list[BoundedKey]:
     """`given`, checked against the scenario. `flag` is the option to blame in an error."""
-    pairs = _pairs(given, flag)
+    pairs = named_pairs(given, flag)
     if not 0 < len(pairs) <= MOST_KEYS:
         raise InputError(
             f"{flag}: name from 1 to {MOST_KEYS} keys, as in {flag} KEY=LOW:HIGH. abm show lists the keys."
@@ -92,7 +92,7 @@ def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds:
     return list(keys.values())
 
 
-def _pairs(given: KeysLike, flag: str) -> list[tuple[str, Any]]:
+def named_pairs(given: KeysLike, flag: str) -> list[tuple[str, Any]]:
     if is_mapping(given):
         return [(str(name).strip().lower(), bounds) for name, bounds in as_dict(flag, given).items()]
     texts = as_list(given)

@@ -20,6 +20,11 @@ class Measure(NamedTuple):
     ages: tuple[int, int] | None = None
     """Whole years, both ends included."""
 
+    @property
+    def people(self) -> str:
+        """For messages, as in "women 15-49"; empty for everyone."""
+        return " ".join(filter(None, (self.sex, self.ages and "{}-{}".format(*self.ages))))
+
 
 def measure_solution(solution: Solution, measures: Sequence[Measure]) -> np.ndarray:
     if any(measure.ages for measure in measures):

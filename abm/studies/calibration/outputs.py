@@ -1,4 +1,4 @@
-"""A calibration's three files: the scenario, the table of fit, and the progress that lets it resume."""
+"""A calibration's files: the scenario, its table and picture, and the progress that lets it resume."""
 
 import hashlib
 import json
@@ -25,20 +25,26 @@ def _digest(data: bytes) -> str:
 def fingerprint(problem: Problem, *, seed: int, steps: int) -> str:
     """Of all that a start's outcome depends on."""
     scenario = problem.scenario
-    parts = [__version__, scenario.model, scenario.tree(), problem.keys, problem.targets, seed, steps]
-    return _digest(json.dumps(parts, sort_keys=True).encode())
+    return digest_of(scenario.model, scenario.tree(), problem.keys, problem.targets, seed, steps)
+
+
+def digest_of(*parts: object) -> str:
+    return _digest(json.dumps([__version__, *parts], sort_keys=True).encode())
 
 
 class Outputs:
     """A file is replaced only if this same calibration wrote it and nobody has changed it, or if asked."""
 
-    def __init__(self, out: str | os.PathLike[str], *, inputs: Sequence[Path], overwrite: bool) -> None:
+    def __init__(
+        self, out: str | os.PathLike[str], *, inputs: Sequence[Path], overwrite: bool, picture: bool = False
+    ) -> None:
         self.scenario = Path(out).expanduser()
         if self.scenario.suffix.lower() != ".toml":
             raise InputError(f"--out {out}: it is a scenario file, so end its name in .toml.")
         self.table = self.scenario.with_suffix(".fit.csv")
         self.progress = self.scenario.with_suffix(".progress.json")
-        for path in (self.scenario, self.table, self.progress):
+        self._results = [self.scenario, self.table, *[self.scenario.with_suffix(".png")] * picture]
+        for path in (*self._results, self.progress):
             if os.path.isdir(path) or (os.path.isfile(path) and any(map(path.samefile, inputs))):
                 raise InputError(
                     f"--out {out}: {path} is a folder or one of the inputs. Choose another name."
@@ -59,9 +65,9 @@ class Outputs:
         self.descents[start] = descent
         self._save_progress()
 
-    def finish(self, scenario: str, table: str) -> None:
+    def finish(self, scenario: str, table: str, picture: bytes = b"") -> None:
         self._check_replaceable()
-        contents = {self.scenario: scenario.encode(), self.table: table.encode()}
+        contents = dict(zip(self._results, (scenario.encode(), table.encode(), picture), strict=False))
         # Recorded first, so that a crash in between leaves no file of ours looking like a stranger's.
         self._written = sorted({*self._written, *map(_digest, contents.values())})
         self._save_progress()
@@ -82,7 +88,7 @@ class Outputs:
         return None
 
     def _check_replaceable(self) -> None:
-        for path in (self.scenario, self.table):
+        for path in self._results:
             if not self._overwrite and os.path.exists(path) and not self._is_ours(path):
                 raise InputError(
                     f"{path} exists, and is not as this calibration left it. Move it, choose another --out, "

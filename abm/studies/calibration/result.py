@@ -1,6 +1,7 @@
 """What a calibration returns, and the scenario file that it becomes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from abm.results.units import is_share
 from abm.scenario.changes import policy_changes
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import nest
+from abm.studies.calibration.descent import Descent
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,14 @@ class Calibration:
         return math.sqrt((gaps**2).mean())
 
 
+def starts_table(descents: Mapping[int, Descent], keys: list[str]) -> pd.DataFrame:
+    rows = [
+        {"start": start, **descent._asdict(), **(descent.values or dict.fromkeys(keys, math.nan))}
+        for start, descent in sorted(descents.items())
+    ]
+    return pd.DataFrame(rows).drop(columns="values").astype({"loss": float})
+
+
 def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None, command: str) -> str:
     """Only a shipped scenario is extended: a user's own file might later be edited or moved."""
     values = scenario.values()
@@ -58,5 +68,9 @@ def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None,
     header |= {"kind": "baseline", "description": scenario.description, "caution": scenario.caution}
     sources = {key: scenario.sources.get(key, "default") for key in values}
     body = header | nest(values, origin=scenario.name) | {"sources": sources}
+    if "inputs" in body:  # long tables, which would bury the keys
+        body["inputs"] = body.pop("inputs")
     comment = "".join(c if c.isprintable() or c == "\n" else "?" for c in f"Written by\n{command}")
-    return "".join(f"# {line}\n" for line in comment.split("\n")) + tomli_w.dumps(body)
+    return "".join(f"# {line}\n" for line in comment.split("\n")) + tomli_w.dumps(
+        body, multiline_strings=True
+    )

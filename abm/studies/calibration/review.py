@@ -14,7 +14,7 @@ from abm.studies.calibration.problem import Problem, Trial
 
 AS_GOOD = 1.0
 """Another start fits as well if its loss is higher by less than this."""
-_MISSED = 3.0
+MISSED = 3.0
 _NUDGE = 2e-3
 
 
@@ -73,14 +73,6 @@ class Review:
             }
         )
 
-    def starts_table(self) -> pd.DataFrame:
-        names = [key.name for key in self._problem.keys]
-        rows = [
-            {"start": start, **descent._asdict(), **(descent.values or dict.fromkeys(names, math.nan))}
-            for start, descent in sorted(self._descents.items())
-        ]
-        return pd.DataFrame(rows).drop(columns="values").astype({"loss": float})
-
     def _standard_errors(self) -> np.ndarray:
         """Only where the usual theory holds: errors given, every key pinned down and inside its bounds."""
         targets, found = self._problem.targets.rows, self._found
@@ -105,9 +97,9 @@ class Review:
                 "The fit is on an edge: a slight change in the keys makes the results jump, as from one "
                 "equilibrium to another. Results near it are fragile."
             )
-        if missed := int((np.abs(best.gaps) > _MISSED).sum()):
+        if missed := int((np.abs(best.gaps) > MISSED).sum()):
             yield (
-                f"{missed} of {best.gaps.size} targets missed by more than {_MISSED:g} times their "
+                f"{missed} of {best.gaps.size} targets missed by more than {MISSED:g} times their "
                 "tolerance: the model may be unable to give them together."
             )
 

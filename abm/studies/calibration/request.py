@@ -1,0 +1,143 @@
+"""What was asked of a calibration, and what every kind of fit does with it at its start and end."""
+
+import io
+import os
+import shlex
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from abm.containers import as_dict, as_list
+from abm.errors import AbmWarning
+from abm.models.solving import Overrides, ScenarioLike, is_combination
+from abm.results.export import csv_text
+from abm.scenario.files import find_scenario, shipped_scenarios
+from abm.scenario.lineage import step_between
+from abm.scenario.scenario import Scenario
+from abm.scenario.toml import flatten, nest
+from abm.studies.calibration.outputs import Outputs
+from abm.studies.calibration.result import Calibration, scenario_file
+from abm.studies.surveys import TargetFiles
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CAUTION = "so agreement with those figures is in sample, not evidence."
+_MOST_NAMED = 6
+
+
+class EarlyWarning(AbmWarning):
+    """Raised before a fit's work starts, so that it can be stopped in time."""
+
+
+@dataclass(frozen=True)
+class Request:
+    source: ScenarioLike
+    original: Scenario
+    overrides: Overrides
+    base: Scenario
+    """`original` with the overrides."""
+    files: TargetFiles | None
+    starts: int
+    steps: int
+    seed: int
+    out: str | os.PathLike[str] | None
+    overwrite: bool
+    workers: int
+    progress: bool
+    _warned: set[str] = field(default_factory=set)
+
+    @property
+    def targets_name(self) -> str:
+        return self.files.name if self.files else f"the surveys of {self.original.name}"
+
+    @property
+    def set_keys(self) -> list[str]:
+        return list(flatten(nest(self.overrides or {}, origin="--set")))
+
+    def warn(self, doubts: Iterable[str], category: type[AbmWarning] = AbmWarning) -> None:
+        for doubt in doubts:
+            if doubt not in self._warned:
+                self._warned.add(doubt)
+                warnings.warn(doubt, category, stacklevel=4)
+
+    def open_outputs(self, fingerprint: str, keys: Sequence[str], *, picture: bool = False) -> Outputs | None:
+        if self.out is None:
+            return None
+        inputs = list(self.files.paths) if self.files else []
+        if isinstance(self.source, str | os.PathLike) and not is_combination(self.source):
+            inputs.append(find_scenario(self.source))
+        outputs = Outputs(self.out, inputs=inputs, overwrite=self.overwrite, picture=picture)
+        outputs.begin(fingerprint, keys)
+        return outputs
+
+    def fitted_scenario(
+        self,
+        values: Mapping[str, Any],
+        loose: list[str],
+        outputs: Outputs | None,
+        *,
+        caution: str | None = None,
+        until: int | None = None,
+    ) -> Scenario:
+        """`caution` replaces what the starting scenario's own would add to the fit's."""
+        base, targets = self.base, self.targets_name + (f" up to {until}" if until else "")
+        name = outputs.scenario.stem if outputs else f"{base.name}-fit"
+        own = f"Fitted to {targets}, {_CAUTION}"
+        if loose:
+            named = (
+                ", ".join(loose)
+                if caution is None or len(loose) <= _MOST_NAMED
+                else f"{len(loose)} of its keys"
+            )
+            own += f" They do not pin down {named}."
+        earlier = base.caution if caution is None else caution
+        fitted = base.with_values(values, name=name, origin=f"fitted to {targets}")
+        return replace(
+            fitted,
+            description=f"{base.name} fitted to {targets}",
+            lineage=(*base.lineage, step_between(name, base.values(), fitted.values(), is_baseline=True)),
+            notes=(),
+            caution=earlier if own in earlier else f"{earlier} {own}".strip(),
+            sources={**fitted.sources, **dict.fromkeys(loose, f"fitted to {targets}, but not pinned down")},
+        )
+
+    def finish(
+        self,
+        outputs: Outputs,
+        result: Calibration,
+        options: Iterable[Sequence[str]],
+        picture: "Figure | None" = None,
+    ) -> None:
+        """Write the files. `options` are the further words of the command that repeats the fit."""
+        is_shipped = isinstance(self.source, str) and self.source.strip().lower() in shipped_scenarios()
+        reference = (
+            os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else self.original.name
+        )
+        lines = [
+            ["abm", "calibrate", reference, *(self.files.arguments if self.files else ())],
+            *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", self.overrides).items()),
+            *options,
+            ["--starts", str(self.starts), "--steps", str(self.steps), "--seed", str(self.seed)],
+        ]
+        text = scenario_file(
+            result.scenario,
+            list(result.keys["key"]),
+            extends=self.original.name if is_shipped else None,
+            command="  " + " \\\n    ".join(map(shlex.join, lines)),
+        )
+        drawn = io.BytesIO()
+        if picture is not None:
+            picture.savefig(drawn, format="png", dpi=150)
+        outputs.finish(text, csv_text(result.fit), drawn.getvalue())
+
+
+def option_words(flag: str, given: Any) -> list[list[str]]:
+    """An option as it was given in Python, for the command line."""
+    if isinstance(given, Mapping):
+        given = [
+            key if value is None else f"{key}={':'.join(map(str, as_list(value)))}"
+            for key, value in given.items()
+        ]
+    return [] if given is None else [[flag, str(each)] for each in as_list(given)]

@@ -1,0 +1,208 @@
+"""`abm.calibrate` for the life-course model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from abm.console import progress_bar
+from abm.errors import InputError, SolveError
+from abm.models.life_course.inputs import surveys_text
+from abm.models.life_course.moments import year_columns
+from abm.models.life_course.solver import solve_history
+from abm.models.solving import solve_quietly
+from abm.scenario.scenario import Scenario
+from abm.scenario.surveys import Figure
+from abm.scenario.text import count_option
+from abm.studies.calibration.descent import Descent
+from abm.studies.calibration.keys import KeysLike
+from abm.studies.calibration.outputs import Outputs, digest_of
+from abm.studies.calibration.request import EarlyWarning, Request, option_words
+from abm.studies.calibration.result import starts_table
+from abm.studies.calibration.sanity import far_targets, history_oddities
+from abm.studies.history_fit import review, search
+from abm.studies.history_fit.backtest import scores, with_plain_rules
+from abm.studies.history_fit.priors import DEFAULTS, Prior, choose_priors
+from abm.studies.history_fit.problem import HistoryProblem
+from abm.studies.history_fit.result import HistoryFit
+from abm.studies.history_fit.targets import Targets, usable
+
+MOST_TARGETS = 3_000
+_SAME_LOSS = 0.05
+
+
+def fit_history(
+    request: Request, *, free: KeysLike | None, prior: KeysLike | None, fix: Any, until: Any
+) -> HistoryFit:
+    base, years = request.base, request.base.parameters.years
+    until = None if until is None else count_option("--until", until, least=years[0], most=years[-1])
+    figures, notes = _figures_of(request)
+    is_fitted = np.array(
+        [f.fitted and f.weight > 0 and (f.year or 0) <= (until or math.inf) for f in figures], bool
+    )
+    _check_enough(request, figures, is_fitted, until)
+    fitted = [figure for figure, is_used in zip(figures, is_fitted, strict=True) if is_used]
+
+    # A value given with --set is meant to hold, so it leaves the default set of keys.
+    priors, borrowed = choose_priors(
+        base, {figure.moment for figure in fitted}, free=free, prior=prior, fix=fix, given=request.set_keys
+    )
+    problem, shown = HistoryProblem(base, priors, Targets(fitted, years[0])), Targets(figures, years[0])
+    stated = [figure[: Figure._fields.index("experiment")] for figure in figures]
+    outputs = request.open_outputs(
+        digest_of(base.tree(), priors, stated, until, request.seed, request.steps), list(priors), picture=True
+    )
+    # This also compiles the kernels that the workers will need.
+    before = shown.modelled(solve_history(base).history.counts)
+    far = far_targets(
+        (f.moment, f"{f.people} in {f.year}", f.value, start)
+        for f, start in zip(fitted, before[is_fitted], strict=True)
+    )
+    request.warn(far, EarlyWarning)
+
+    with search.sharing_slopes(problem, request.workers) as slopes:
+        # A backtest must not start from values that were fitted to the later targets.
+        descents, resumed = _descend(problem, request, outputs, slopes, from_own=until is None)
+        best = _best_of(base, descents)
+        assert best.values is not None
+        position = problem.position_of(best.values)
+        gaps = problem.gaps(position)
+        keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
+            fitted=list(best.values.values())
+        )
+
+    scenario = request.fitted_scenario(
+        best.values | {"inputs.surveys": surveys_text(figures)},
+        list(keys["key"][~keys["pinned"]]),
+        outputs,
+        caution=_caution_kept(base, priors, borrowed),
+        until=until,
+    )
+    counts = solve_history(scenario).history.counts
+    fit = review.fit_table(shown, is_fitted, before, shown.modelled(counts), gaps)
+    backtest = None if until is None else with_plain_rules(fit, until)
+    solution = solve_quietly(scenario)
+    last_fitted = max(figure.year or 0 for figure in fitted)
+    odd = history_oddities(year_columns(counts), counts, years, last_fitted)
+    warned = [*notes, *borrowed, *far, *odd, *review.doubts(fit, keys, descents, best)]
+    remarks = [*solution.notes[1:], *_remarks(fitted, until, bool(borrowed), resumed, request)]
+    result = HistoryFit(
+        solution,
+        fit,
+        keys,
+        starts_table(descents, list(priors)),
+        (*warned, *remarks),
+        outputs.scenario if outputs else None,
+        scores(fit, backtest),
+        backtest,
+    )
+    if outputs:
+        options = {"--free": free, "--prior": prior, "--fix": fix, "--until": until}
+        words = [line for flag, given in options.items() for line in option_words(flag, given)]
+        request.finish(outputs, result, words, result.figure())
+    request.warn(warned)
+    return result
+
+
+def _caution_kept(base: Scenario, priors: Mapping[str, Prior], borrowed: list[str]) -> str:
+    """What was said of the starting values still holds for any that are not fitted again."""
+    is_refitted = all(key in priors for key in DEFAULTS if key in base.values())
+    return " ".join([base.caution] * (not is_refitted) + borrowed)
+
+
+def _figures_of(request: Request) -> tuple[list[Figure], list[str]]:
+    given, notes = request.files.read() if request.files else (request.base.parameters.inputs.figures, [])
+    if not given:
+        raise InputError(
+            f"{request.base.name} has no inputs.surveys to fit. Name files of figures with --targets."
+        )
+    figures, skipped = usable(given, request.base.parameters.years)
+    return figures, [*notes, *skipped]
+
+
+def _check_enough(
+    request: Request, figures: Sequence[Figure], is_fitted: np.ndarray, until: int | None
+) -> None:
+    name = request.targets_name
+    if len(figures) > MOST_TARGETS:
+        raise InputError(
+            f"{name}: {len(figures):,} targets, and the limit is {MOST_TARGETS:,}. Pick some with --moment "
+            "or --survey."
+        )
+    if not is_fitted.any():
+        raise InputError(
+            f"{name}: there is no target to fit{f' up to {until}' if until else ''}. The model gives figures "
+            f"by year for ages 15 to 79; abm targets shows how a file is read."
+        )
+    if until is not None and not any((figure.year or 0) > until for figure in figures):
+        raise InputError(
+            f"--until {until}: no target is later, so there is nothing to score. Give an earlier year."
+        )
+
+
+def _descend(
+    problem: HistoryProblem,
+    request: Request,
+    outputs: Outputs | None,
+    slopes: search.Slopes,
+    *,
+    from_own: bool,
+) -> tuple[dict[int, Descent], bool]:
+    """Every start's end, and whether any was taken up from an earlier call."""
+    descents = {
+        start: done for start, done in (outputs.descents if outputs else {}).items() if start < request.starts
+    }
+    resumed = bool(descents)
+    with progress_bar(
+        label="Starts", shown=request.progress, total=request.starts, leave=False, in_logs=True, miniters=0
+    ) as bar:
+
+        def show(loss: float) -> None:
+            bar.set_postfix_str(f"loss {loss:,.1f}", refresh=False)
+            bar.update(0)
+
+        for start in range(request.starts):
+            descent = descents.get(start) or search.first_point(
+                problem, start, request.seed, from_own=from_own
+            )
+            while not search.is_finished(descent, request.steps):
+                descent = search.next_leg(problem, descent, request.steps, slopes, show)
+                if outputs:
+                    outputs.add(start, descent)
+            descents[start] = descent
+            bar.update()
+    return descents, resumed
+
+
+def _best_of(base: Scenario, descents: dict[int, Descent]) -> Descent:
+    """Of equal fits, the first."""
+    solved = [descent for _, descent in sorted(descents.items()) if descent.loss is not None]
+    if not solved:
+        raise SolveError(
+            f"{base.name}: none of the starting points could be solved. Check the priors and bounds."
+        )
+    least = min(descent.loss or 0.0 for descent in solved)
+    return next(descent for descent in solved if (descent.loss or 0.0) <= least + _SAME_LOSS)
+
+
+def _remarks(
+    fitted: list[Figure], until: int | None, borrowed: bool, resumed: bool, request: Request
+) -> list[str]:
+    remarks = list(request.base.notes)
+    if lacking := sum(not figure.standard_error for figure in fitted):
+        remarks.append(
+            f"{lacking} of {len(fitted)} targets have no standard error. It is taken as 1 point for "
+            "prevalence, "
+            "0.2 for incidence and 3 for any other share."
+        )
+    if until is not None:
+        remarks.append(
+            f"Only targets up to {until} were fitted, but later inputs were still used: the population, "
+            "treatment, "
+            "diagnosis, circumcision and infected entrants; so were any estimates of earlier years. So "
+            "this tests the model, and is no forecast that "
+            f"could have been made in {until}."
+            + (" Priors from Malawi's fit rest on its surveys up to 2016." if borrowed else "")
+        )
+    return remarks + ["The fit was taken up from where it had stopped."] * resumed

@@ -1,0 +1,20 @@
+"""A fit's picture: the history as `abm path` draws it, with the targets that it was not shown marked off."""
+
+from matplotlib.figure import Figure
+
+from abm.studies.history_fit.result import HistoryFit
+from abm.studies.paths import path
+
+_LAST_AGE = 150
+
+
+def draw_fit(fit: HistoryFit) -> Figure:
+    figure = path(fit.scenario).figure()
+    if fit.backtest is not None:
+        first_unseen = fit.fit.loc[fit.fit["weight"] > 0, "year"].max() + 0.5
+        for panel in figure.axes:
+            if (end := panel.get_xlim()[1]) > _LAST_AGE:
+                panel.axvspan(first_unseen, end, color="black", alpha=0.06, linewidth=0)
+                panel.set_xlim(right=end)
+        figure.suptitle(f"Fitted to targets up to {first_unseen - 0.5:.0f}; later ones were not used")
+    return figure

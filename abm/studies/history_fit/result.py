@@ -1,0 +1,32 @@
+"""What a history's fit returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from abm.studies.calibration.result import Calibration
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryFit(Calibration):
+    """A `Calibration` of the life-course model.
+
+    `fit` has `year`, `source`, `is_estimate` and `is_repeat` in place of `experiment`. `keys` also has
+    `prior`, `prior_sd` and `from_prior`, the distance between fit and prior in those standard deviations. The
+    losses in `starts` include the priors'.
+    """
+
+    scores: pd.DataFrame = field(repr=False)
+    """A row a survey: the root-mean-square gap in prevalence by sex and age, of the model and two rules."""
+    backtest: pd.DataFrame | None = field(repr=False)
+    """With `until`, a row for each later target: target, model, last_survey, aged_survey."""
+
+    def figure(self) -> "Figure":
+        """The fitted history against its targets, as a matplotlib figure."""
+        from abm.studies.history_fit.picture import draw_fit
+
+        return draw_fit(self)
