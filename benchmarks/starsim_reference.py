@@ -1,6 +1,8 @@
-"""Starsim as a yardstick. It keeps explicit partnerships, which the cohort engine does not."""
+"""Starsim and STIsim as yardsticks. They keep explicit partnerships, which the cohort engine does not."""
 
 import time
+from collections.abc import Callable
+from typing import Any
 
 
 def starsim_nanoseconds(agents: int = 100_000, years: int = 25) -> float | None:
@@ -23,6 +25,33 @@ def starsim_nanoseconds(agents: int = 100_000, years: int = 25) -> float | None:
             verbose=0,
         ).init()
 
+    return _nanoseconds(simulation, agents, years)
+
+
+def stisim_nanoseconds(agents: int = 100_000, years: int = 10) -> float | None:
+    """The same for STIsim: its HIV, on its network of risk groups and ages, with pregnancies and deaths."""
+    try:
+        import starsim as ss
+        import stisim as sti
+    except ImportError:
+        return None
+
+    def simulation(agents: int, years: int) -> "ss.Sim":
+        return ss.Sim(
+            n_agents=agents,
+            networks=sti.StructuredSexual(),
+            diseases=sti.HIV(init_prev=0.1),
+            demographics=[ss.Pregnancy(fertility_rate=100), ss.Deaths(death_rate=ss.peryear(15))],
+            start=2000,
+            stop=2000 + years,
+            dt=0.25,
+            verbose=0,
+        ).init()
+
+    return _nanoseconds(simulation, agents, years)
+
+
+def _nanoseconds(simulation: Callable[[int, int], Any], agents: int, years: int) -> float:
     simulation(1000, 2).run()  # compile
     ready = simulation(agents, years)
     started = time.process_time()

@@ -103,6 +103,8 @@ CALLS = {
         "jobs": 1,
     },
 }
+# These cannot be given together with the arguments in `CALLS`, and have a test of their own.
+APART = {("calibrate", "prior"), ("calibrate", "fix")}
 TAKES_MANY = re.compile(r"Sequence|Iterable|Collection|Mapping|list\[|dict\[|Names|Overrides")
 
 
@@ -177,6 +179,7 @@ def test_every_public_function_and_each_of_its_lists_and_mappings_is_here():
         for name, given in CALLS.items()
         for parameter in inspect.signature(function_called(name)).parameters.values()
         if TAKES_MANY.search(str(parameter.annotation))
+        and (name, parameter.name) not in APART
         and not {parameter.name, f"*{parameter.name}"} & set(given)
     ] == []
 

@@ -55,6 +55,7 @@ def run(
         bool, typer.Option("--partnerships", help="Population: write every partnership.")
     ] = False,
     out: Annotated[Path | None, option("DIR", "Where results go. Default: runs/NAME.")] = None,
+    with_report: Annotated[bool, typer.Option("--report", help="Then write the run's report too.")] = False,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
 ) -> None:
@@ -92,3 +93,7 @@ def run(
         raise
     print_summary(finished)
     note(f"Results are in {finished.path}: {', '.join(finished.tables)}.")
+    if with_report:
+        from abm.results.report import report
+
+        note(f"The report is {report(finished)}")
