@@ -7,7 +7,7 @@ from pathlib import Path
 from abm import limits
 from abm.errors import InputError
 from abm.scenario.lineage import Step, describes_baseline, step_between
-from abm.scenario.scenario import HEADER_KEYS, Layer, Scenario, build_scenario
+from abm.scenario.scenario import HEADER_KEYS, DrawsLink, Layer, Scenario, build_scenario
 from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, read_toml
 
@@ -62,7 +62,24 @@ def read_scenario(path: Path) -> Scenario:
     )
     names = [header["name"] or file.stem for (file, _), header in zip(chain, headers, strict=True)]
     lineage = _lineage(scenario, names, [header["kind"] for header in headers], layers)
-    return replace(scenario, ancestors=tuple(names[:-1]), lineage=lineage)
+    return replace(scenario, ancestors=tuple(names[:-1]), lineage=lineage, draws=_draws_link(chain, names))
+
+
+def _draws_link(chain: list[tuple[Path, Tree]], names: list[str]) -> DrawsLink | None:
+    """The nearest file with the key decides, and `draws = ""` means none."""
+    for steps, (file, tree) in reversed(list(enumerate(chain, 1))):
+        if "draws" not in tree:
+            continue
+        if not (name := _header_text(file, tree, "draws")):
+            return None
+        if not name.lower().endswith(".parquet"):
+            raise InputError(
+                f'{file}: draws = {name}: it must name a file, as in draws = "{file.stem}.draws.parquet". '
+                "To choose how many draws are used, give --draws N."
+            )
+        place = file.parent / os.path.expanduser(name.replace("\\", "/"))
+        return DrawsLink(os.path.abspath(place), names[steps - 1], steps)
+    return None
 
 
 def _lineage(scenario: Scenario, names: list[str], kinds: list[str], layers: list[Layer]) -> tuple[Step, ...]:

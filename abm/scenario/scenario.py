@@ -17,7 +17,7 @@ from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, merge, nest
 from abm.scenario.values import brief
 
-HEADER_KEYS = ("extends", "model", "name", "kind", "description", "caution", "source", "sources")
+HEADER_KEYS = ("extends", "model", "name", "kind", "description", "caution", "draws", "source", "sources")
 
 
 class Layer(NamedTuple):
@@ -27,6 +27,16 @@ class Layer(NamedTuple):
     values: Tree
     sources: Mapping[str, str]
     """Where figures come from, by key or section; "" covers the rest."""
+
+
+class DrawsLink(NamedTuple):
+    """Where a scenario's posterior draws are. `abm.models.posterior` reads them."""
+
+    file: str
+    owner: str
+    """The scenario whose file names them."""
+    steps: int
+    """How many steps of the lineage lead up to that scenario."""
 
 
 class KeyDescription(NamedTuple):
@@ -53,6 +63,8 @@ class Scenario:
     """What each of those files, its own, and any overrides changed; oldest first."""
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What each + in its name applied."""
+    draws: DrawsLink | None = field(default=None, compare=False, repr=False)
+    """Its own, or those of the nearest file that it extends."""
 
     def tree(self) -> Tree:
         return self.parameters.model_dump(mode="json", exclude_none=True)
@@ -79,7 +91,7 @@ class Scenario:
         )
         step = step_between("", flatten(own.values), changed.values())
         lineage = (*self.lineage, step) if step.after else self.lineage
-        return replace(changed, ancestors=self.ancestors, lineage=lineage, notes=self.notes)
+        return replace(changed, ancestors=self.ancestors, lineage=lineage, notes=self.notes, draws=self.draws)
 
     def renamed(self, name: str) -> "Scenario":
         return replace(self, name=name)
@@ -106,7 +118,7 @@ class Scenario:
             "ancestors": list(self.ancestors),
             "lineage": [step._asdict() for step in self.lineage],
             "notes": list(self.notes),
-        }
+        } | ({"draws": self.draws._asdict()} if self.draws else {})
 
     @staticmethod
     def from_record(record: Mapping[str, Any], *, origin: str) -> "Scenario":
@@ -118,6 +130,7 @@ class Scenario:
             ancestors=tuple(record.get("ancestors", ())),
             lineage=tuple(Step(**step) for step in record.get("lineage", ())),
             notes=tuple(record.get("notes", ())),
+            draws=DrawsLink(**record["draws"]) if "draws" in record else None,
         )
 
     def to_toml(self) -> str:
