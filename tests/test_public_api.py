@@ -28,7 +28,7 @@ from abm.studies.running import UnsolvedScenarios
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 
 # These stand for runs, files and tables that the fixture makes.
-RUN, TREATED, GRID, SPECTRUM, ESTIMATES, TOTALS, FIGURE, NEW_FOLDER = (object() for _ in range(8))
+RUN, TREATED, GRID, HISTORY, SPECTRUM, ESTIMATES, TOTALS, FIGURE, NEW_FOLDER = (object() for _ in range(9))
 BASE, POLICY, BOTH = "kremer-one-group", "kremer-vaccine", ["twin", "malawi-2010"]
 KREMER = {"scenario": BASE, "overrides": {"death_rate": 0.11}}
 OSTER = {"overrides": {"years": 30}}
@@ -63,6 +63,8 @@ CALLS = {
     "belief_accuracy": CHOSEN,
     "behaviour_by_status": {"run": TREATED, "scenarios": ["malawi-2017-art-50"]},
     "time_paths": CHOSEN | MOMENTS,
+    "survey_statistics": {"run": HISTORY, "scenarios": ["malawi-history"]},
+    "inputs": {"source": HISTORY, "scenario": "malawi-history"},
     "extinct_seeds": CHOSEN,
     "seeds_needed": {"estimates": ESTIMATES, "margin": 0.01},
     "report": {"run": GRID, "scenarios": [f"{BASE}[transmission={t}, death_rate=0.1]" for t in (0.08, 0.1)]},
@@ -104,7 +106,13 @@ CALLS = {
     },
 }
 # These cannot be given together with the arguments in `CALLS`, and have a test of their own.
-APART = {("calibrate", "prior"), ("calibrate", "fix")}
+BY_PERIOD = [
+    (name, argument)
+    for name in CALLS
+    for argument in ("year", "birth_year")
+    if CALLS[name].get("run") is RUN and argument in inspect.signature(getattr(abm, name)).parameters
+]
+APART = {("calibrate", "prior"), ("calibrate", "fix"), *BY_PERIOD}
 TAKES_MANY = re.compile(r"Sequence|Iterable|Collection|Mapping|list\[|dict\[|Names|Overrides")
 
 
@@ -121,6 +129,9 @@ def made(tmp_path_factory):
         id(RUN): run,
         id(TREATED): abm.load(STORED_TABLE.parent.parent),
         id(GRID): abm.run(folder / "grid.toml", out=folder / "grid", **options),
+        id(HISTORY): abm.run(
+            "malawi-history", overrides={"last_year": 1990}, out=folder / "history", **options
+        ),
         id(ESTIMATES): abm.summary(run),
         id(TOTALS): pd.DataFrame({"scenario": ["policy"], "cost": [9.0], "dalys_averted": [2.0]}),
         id(SPECTRUM): pack(folder / "x.PJNZ", {"x.DP": text_of(blocks_of(2019))}),
@@ -221,6 +232,15 @@ def test_arrays_give_the_same_result_which_pickles_and_no_console_is_needed(name
 def test_keys_to_fit_or_vary_may_also_be_listed_as_text(kind, call):
     for name, argument, text in (("calibrate", "free", "0.05:0.2"), ("sensitivity", "vary", "0.08:0.1")):
         assert contents(call(name, **{argument: kind([f"transmission={text}"])})) == contents(call(name))
+
+
+@pytest.mark.parametrize(("name", "argument"), BY_PERIOD)
+def test_a_year_may_come_in_an_array(name, argument, made):
+    def given(value):
+        return contents(function_called(name)(made[id(HISTORY)], **{argument: value}))
+
+    year = {"year": 1985, "birth_year": 1960}[argument]
+    assert given(labelled([year])) == given(year)
 
 
 ONE_NAME = [
