@@ -179,11 +179,11 @@ def test_a_fit_that_cannot_be_made_is_refused_before_any_work(scenario, options,
         abm.calibrate(scenario, **options)
 
 
-def test_a_steady_misreport_costs_little_and_a_false_trend_costs_in_full():
+def test_a_steady_misreport_costs_little_and_a_false_trend_costs_more():
     figures = [Figure("casual_partner_12m", year, "men", 15, 24, 0.3, 0.01, "x") for year in (2000, 2010)]
-    whitening = Targets(figures, 1970).whitening
-    assert np.sum((whitening @ [0.05, 0.05]) ** 2) == pytest.approx(2 * 0.05**2 / (0.01**2 + 4 * 0.06**2))
-    assert np.sum((whitening @ [0.05, -0.05]) ** 2) == pytest.approx(50)
+    whitening, own = Targets(figures, 1970).whitening, 0.01**2 + 0.02**2
+    assert np.sum((whitening @ [0.05, 0.05]) ** 2) == pytest.approx(2 * 0.05**2 / (own + 4 * 0.06**2))
+    assert np.sum((whitening @ [0.05, -0.05]) ** 2) == pytest.approx(2 * 0.05**2 / own)
 
 
 def test_absurd_fits_are_told_in_plain_words(tmp_path):

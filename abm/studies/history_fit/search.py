@@ -20,8 +20,8 @@ Slopes = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From a position and its gaps to their derivatives, shape (gap, key)."""
 
 _LEG, _DIGITS = 6, 7
-# Far less than the data can tell: a change of 1 in the loss is one standard error.
-_LEAST_GAIN = 0.02
+# In a step, and in a whole leg. Both are less than the data can tell: 1 in the loss is one standard error.
+_LEAST_GAIN, _LEAST_IN_A_LEG = 0.05, 0.5
 _SCATTER, _MOST_DRAWS = 0.7, 20
 _INSIDE = 1e-6
 
@@ -91,4 +91,6 @@ def next_leg(
         key: float(f"{value:.{_DIGITS}g}") for key, value in problem.values_at(origin + outcome.x).items()
     }
     steps = descent.steps + max(outcome.nfev - 1, 1)
-    return Descent(values, 2 * float(outcome.cost), steps, descent.failed + failed, outcome.status > 0)
+    loss = 2 * float(outcome.cost)
+    is_crawling = outcome.nfev > _LEG and descent.loss - loss < _LEAST_IN_A_LEG
+    return Descent(values, loss, steps, descent.failed + failed, outcome.status > 0 or is_crawling)

@@ -1,8 +1,8 @@
 """Survey figures as the life-course model gives them, and how far each may be missed.
 
 A figure's error is its standard error, and for what people say of themselves also a *reporting error*. People
-misreport in much the same way in every survey, so that error is shared across the years: it loosens the level
-of a behaviour, and leaves its trend tight.
+misreport in much the same way in every survey, so most of that error is shared across the years: it loosens
+the level of a behaviour far more than its trend.
 """
 
 from collections import Counter
@@ -25,6 +25,9 @@ SELF_REPORTED = frozenset(
 _MARITAL = ("married", "single", "ever_married")
 # The size of the reporting errors: one for a moment and sex, and another for each of its age bands.
 _REPORTING, _REPORTING_OF_MARRIAGE = 0.06, 0.02
+# A third, this share of that size, is common to one survey's figures, which are no independent proof of a
+# trend.
+_OF_ONE_SURVEY = 1 / 3
 _USUAL_ERRORS = {"hiv": 0.01, "incidence": 0.002}
 _USUAL_ERROR = 0.03
 
@@ -104,6 +107,7 @@ class Targets:
         )
         shared = 1.0 * same("moment", "sex") + same("moment", "sex", "age_from", "age_to")
         weights = np.array([figure.weight for figure in self.figures])
+        shared += _OF_ONE_SURVEY**2 * same("moment", "year", "source")
         return np.diag(self.errors**2 / weights) + np.outer(reporting, reporting) * shared
 
     @cached_property
