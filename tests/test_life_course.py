@@ -296,14 +296,16 @@ def test_frozen_behaviour_keeps_the_baselines_rules():
         solve_history(policy, frozen_at=malawi({"last_year": 2020}))
 
 
-def test_the_policy_table_gives_the_historys_matches_and_survives_a_file(tmp_path, monkeypatch):
+def test_the_policy_table_gives_the_historys_matches_and_survives_a_file(tmp_path):
     solution = abm.models.solving.solve_quietly(malawi({"last_year": 2010}))
     table = abm.models.solving.solve_quietly(solution.save(tmp_path / "table.parquet")).table
     assert table.equals(solution.table)
     assert set(table.query("year < 1999")["knowledge"]) == {"unaware"}
     assert not table.query("married")["marriage"].any()
     assert (table.query("knowledge != 'unaware'")["belief_infected"] == 1).all()
-    society, *_ = society_in(1970, monkeypatch)
-    first = table.query("year == 1970")
-    sought = first[["protected", "unprotected", "marriage"]].mul(society.cells[::3].ravel(), axis=0)
-    np.testing.assert_allclose(*sought.groupby(first["sex"]).sum().to_numpy(), rtol=0.1)
+    sought = table[["protected", "unprotected", "marriage"]].mul(table["people"], axis=0)
+    by_sex = sought.groupby([table["sex"], table["year"]]).sum()
+    np.testing.assert_allclose(by_sex.loc["men"], by_sex.loc["women"], rtol=1e-5)
+    np.testing.assert_allclose(
+        4 * by_sex["marriage"].groupby("year").sum(), solution.state["years"]["weddings"], rtol=0.15
+    )

@@ -213,3 +213,13 @@ def test_logs_and_other_seeds_change_no_row_and_a_policy_none_before_its_year():
     without = simulate(no_policy, 2, "population", agents=4000)["ages"]
     pd.testing.assert_frame_equal(without.query("year < 2008"), plain.query("year < 2008"))
     assert not without.query("year == 2008").equals(plain.query("year == 2008"))
+
+
+def test_a_run_says_when_its_outbreak_is_a_handful_of_people():
+    def warns(agents):
+        return any(
+            "starts with only" in note
+            for note in simulator(solved("malawi-history"), "population", agents=agents).notes()
+        )
+
+    assert warns(2000) and not warns(100_000)

@@ -29,6 +29,7 @@ _SPARE_ROOM = 1.5
 # Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
 _BYTES_PER_PERSON, _BYTES_PER_ROW = w.PERSON.itemsize + 12, 260
 _FOUNDING_BALANCES = 8
+_FEW_FIRST_CASES = 100
 
 
 class LifeCourseAgents(Simulator):
@@ -64,7 +65,7 @@ class LifeCourseAgents(Simulator):
         self.people_per_agent = self.everyone(solution.scenario) / options.agents
         self.expected = {
             name: np.array(solution.state["years"][name]) / self.people_per_agent
-            for name in ("people", "infections", "casual_matches", "weddings", "migrants")
+            for name in ("people", "infections", "casual_matches", "weddings", "first_cases")
         }
         people = setting.calendar.people / self.people_per_agent
         self.founders, self.entrants = _whole(people[0].T).T.copy(), _whole(people[1:, :, 0])
@@ -81,14 +82,22 @@ class LifeCourseAgents(Simulator):
         self.weights = tables.weights()
 
     def notes(self) -> tuple[str, ...]:
-        years = self.setting.years
-        return (
-            f"--agents counts the adults of {years[0]}, and the population grows with the nation's. "
-            f"Each agent stands for {self.people_per_agent:,.4g} people; columns that start with national "
-            "or total are scaled up.",
-            "A finite population leaves some seekers unmatched (unmatched_share), which slows the epidemic a "
-            "little. The gap from the solver shrinks with --agents, not with --seeds.",
-        )
+        stands_for = "one person" if self.people_per_agent == 1 else f"{self.people_per_agent:,.4g} people"
+        notes = [
+            f"--agents counts the adults of {self.setting.years[0]}, and the population grows with the "
+            "nation's. "
+            f"Each agent stands for {stands_for}; columns that start with national or total are scaled up.",
+            "A finite population leaves some seekers unmatched (unmatched_share), which slows the epidemic. "
+            "The gap from the solver shrinks with --agents, not with --seeds.",
+        ]
+        if 0 < (cases := self.expected["first_cases"].sum()) < _FEW_FIRST_CASES:
+            enough = self.options.agents * _FEW_FIRST_CASES / cases
+            notes.append(
+                f"The outbreak starts with only about {cases:.2g} cases, so chance delays or ends it in many "
+                "seeds, and their mean falls well below the solver's. Use --agents "
+                f"{float(f'{enough:.1g}'):,.0f} or more."
+            )
+        return tuple(notes)
 
     def bytes_needed(self) -> int:
         options, expected = self.options, self.expected

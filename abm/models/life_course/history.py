@@ -46,13 +46,18 @@ def _empty_rules(years: int, society: Society) -> Rules:
         prep=society.prep.shape,
         test_odds=society.test_odds.shape,
         beliefs=society.cells.shape,  # the chance of being infected, on 1 January
+        people=society.cells.shape,  # on 1 January
         marriage_ends=society.by_lane.shape,  # per quarter, with a healthy spouse
     )
 
 
 def _keep_rules(rules: Rules, society: Society) -> None:
     rules.odds, rules.prep, rules.test_odds = society.odds, society.prep, society.test_odds
-    rules.marriage_ends, rules.beliefs = society.rates[m.MARRIAGE_ENDS + s.HEALTHY], 1.0
+    rules.marriage_ends, rules.people, rules.beliefs = (
+        society.rates[m.MARRIAGE_ENDS + s.HEALTHY],
+        society.cells,
+        1.0,
+    )
     for married in range(2):
         cell, infected = s.cell_of(married, s.UNAWARE), society.counts[married, s.ACUTE : s.LATE + 1]
         rules.beliefs[cell] = infected.sum(axis=0) / (society.cells[cell] + NOBODY)

@@ -41,10 +41,12 @@ def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
         )
     men = c["people"][:, MEN]
     excess = (c["circumcised_men"][:, MEN] - calendar.circumcised * men).sum(axis=1) / men.sum(axis=1)
+    # A campaign among the young is meant to raise the coverage of the old, in time.
+    has_campaign = (calendar.circumcised > inputs.over("circumcision", setting.years)[:, 0, 0]).any()
     yield from _gap(
         "Circumcision is above its input",
         years,
-        np.where(excess > 2 * _COVERAGE_GAP, excess, 0),
+        np.where(excess > 2 * _COVERAGE_GAP, excess, 0) * (not has_campaign),
         "men stay circumcised as they age, and fewer of them die of AIDS",
     )
 

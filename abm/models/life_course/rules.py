@@ -46,6 +46,7 @@ def policy_columns(
         "age": age + s.YOUNGEST,
         "married": married == 1,
         "knowledge": np.array(s.KNOWLEDGE, object)[knowledge],
+        "people": rules.people.reshape(rows.shape)[rows].astype(np.float32),
         "belief_infected": rules.beliefs.reshape(rows.shape)[rows].astype(np.float32),
         **{market: chances[:, at].copy() for at, market in enumerate(MARKETS)},
         "test_odds": among_unaware(rules.test_odds),
