@@ -1,5 +1,6 @@
 """What a policy changes: the same for +, calibration's experiments and sensitivity's policies."""
 
+import warnings
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,7 @@ def test_every_shipped_policy_added_to_its_own_baseline_is_itself():
     loaded = {name: abm.load_scenario(name) for name in shipped_scenarios()}
     assert {n for n, s in loaded.items() if s.ancestors and s.lineage[-1].is_baseline} == BASELINES
     for name, scenario in loaded.items():
+        assert not any(step.is_guess and not step.is_baseline for step in scenario.lineage[:-1]), name
         if scenario.ancestors and name not in BASELINES:
             assert abm.load_scenario(f"{scenario.ancestors[0]}+{name}").parameters == scenario.parameters, (
                 name
@@ -143,3 +145,35 @@ def test_a_sweep_towards_a_policy_of_another_baseline_says_what_else_moves(in_tm
     other = write("other", "kremer-one-group", "transmission = 0.12")
     found = abm.sweep(other, to="kremer-vaccine", points=2, jobs=1, progress=False)
     assert any("name it other+kremer-vaccine" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda policy: abm.solve(f"kremer-one-group+{policy}"),
+        lambda policy: abm.run(f"kremer-one-group+{policy}", seeds=1, agents=500, jobs=1, progress=False),
+        lambda policy: experiment_changes(abm.load_scenario("kremer-one-group"), policy),
+    ],
+)
+@pytest.mark.parametrize("kind", ["", 'kind = "policy"', 'kind = "baseline"'])
+def test_changes_that_come_along_on_a_guess_raise_a_warning(use, kind, in_tmp):
+    world = write("world", "kremer-one-group", kind, "transmission = 0.07")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        use(write("child", world, "prevention.efficacy = 0.3"))
+    assert any("sets transmission = 0.07" in str(warning.message) for warning in caught) == (not kind)
+
+
+def test_a_table_of_partners_makes_a_baseline(in_tmp):
+    Path("partners.csv").write_text("partners,share\n0.5,0.6\n12,0.4\n")
+    child = write(
+        "child", write("survey", "auld", 'partners.file = "partners.csv"'), "vaccine.efficacy = 0.3"
+    )
+    assert applied("auld-fitted", child) == {"vaccine.efficacy": 0.3}
+
+
+def test_saying_a_files_kind_does_not_apply_it_again_over_a_table_saved_before(in_tmp):
+    first = write("first", "kremer-one-group", "transmission = 0.07")
+    table = str(abm.solve(first, overrides={"transmission": 0.09}).save("table.parquet"))
+    write("first", "kremer-one-group", 'kind = "policy"', "transmission = 0.07")
+    assert applied(table, write("second", first, "death_rate = 0.04")) == {"death_rate": 0.04}

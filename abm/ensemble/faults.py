@@ -34,7 +34,8 @@ def faults(manifest: "Manifest") -> list[str]:
         )
     found += [
         f"{name} was stored without {describe_changes(missing)}, which its policy takes from a policy that "
-        "it extends. Its rows and costs are of half the policy. Run it again into another folder."
+        "it extends. Its rows and costs are of half the policy. Run it again into another folder; or, if "
+        'the file that it extends is no policy, put kind = "baseline" there, and the rows stand.'
         for name, missing in half_applied(manifest).items()
     ]
     return found

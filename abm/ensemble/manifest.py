@@ -211,7 +211,10 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
             "every point lived the first point's history there, and would live its own baseline's here"
         )
     if [s.parameters for s in stored.scenarios] != [s.parameters for s in wanted.scenarios]:
-        found += [f"{name} has only half its policy there" for name in half_applied(stored)]
+        found += [
+            f'{name} has only half its policy there (unless a file that it extends lacks kind = "baseline")'
+            for name in half_applied(stored)
+        ]
     if stored.engine == wanted.engine:
         compare(
             "the engine's way of drawing has changed: its version for ",

@@ -1,11 +1,12 @@
 """What a policy changes. `+`, calibration's experiments and sensitivity's policies all ask here."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from abm.errors import InputError
+from abm.errors import AbmWarning, InputError
 from abm.registry import MODELS
 from abm.scenario.files import read_scenario
 from abm.scenario.lineage import Step, differing
@@ -57,7 +58,26 @@ def _policy_steps(base: Scenario, policy: Scenario) -> list[Step]:
 
 def _has_taken(base: Scenario, step: Step) -> bool:
     # A table that was saved without its lineage has only its name to go by.
-    return step in base.lineage or (step.name == base.name and not base.ancestors)
+    if step.name == base.name and not base.ancestors:
+        return True
+    return any((step.name, step.after) == (taken.name, taken.after) for taken in base.lineage)
+
+
+def _inherited(base: Scenario, policy: Scenario) -> list[Step]:
+    return [step for step in _policy_steps(base, policy) if step.name in policy.ancestors and step.after]
+
+
+def warn_of_guesses(base: Scenario, policy: Scenario) -> None:
+    """If a file's changes come with `policy` only because it does not say that it is a baseline."""
+    for step in _inherited(base, policy):
+        if step.is_guess:
+            warnings.warn(
+                f"{step.name} does not say its kind, so it is taken as part of the policy {policy.name}, and "
+                f'sets {describe_changes(step.after)} in {base.name}. Put kind = "baseline" in its file to '
+                'leave that behind, or kind = "policy" to confirm it.',
+                AbmWarning,
+                stacklevel=2,
+            )
 
 
 def describe_changes(changes: Mapping[str, Any]) -> str:
@@ -73,6 +93,7 @@ def with_policy(base: Scenario, policy_file: Path) -> Scenario:
     if policy is None or not policy.ancestors:
         raise InputError(f"{policy_file} extends nothing, so it has no changes to add to {base.name} with +.")
     name, changes, before = f"{base.name}+{policy.name}", policy_alone(base, policy), base.values()
+    warn_of_guesses(base, policy)
     step = Step(policy.name, policy.lineage[-1].is_baseline, {k: before.get(k) for k in changes}, changes)
     return replace(
         base.with_values(changes, name=name, origin=policy_file.name),
@@ -90,10 +111,7 @@ def with_policy(base: Scenario, policy_file: Path) -> Scenario:
 
 def inheritance_notes(base: Scenario, policy: Scenario) -> list[str]:
     """Which other files' changes come with `policy`, as one of them may be meant as a baseline."""
-    names = [
-        step.name for step in _policy_steps(base, policy) if step.name in policy.ancestors and step.after
-    ]
-    if not names:
+    if not (names := [step.name for step in _inherited(base, policy)]):
         return []
     return [
         f"{policy.name} brings the changes of {' and '.join(names)}, which it extends. A file that says "

@@ -93,7 +93,7 @@ def _lineage(scenario: Scenario, names: list[str], kinds: list[str], layers: lis
         else:
             step = step_between(name, before, values)
         is_baseline = describes_baseline(kind, layer.sources, dict(step.after), origin=layer.origin)
-        steps.append(step._replace(is_baseline=is_baseline or not steps))
+        steps.append(step._replace(is_baseline=is_baseline or not steps, is_guess=not kind))
         before = values
     return tuple(steps)
 

@@ -8,7 +8,7 @@ from abm.scenario.toml import Tree
 
 KINDS = ("baseline", "policy")
 _BASELINE_SECTIONS = ("conventions", "country")
-_BASELINE_KEYS = ("inputs.population",)
+_BASELINE_KEYS = ("inputs.population", "partners.per_period")
 
 
 class Step(NamedTuple):
@@ -18,6 +18,8 @@ class Step(NamedTuple):
     before: Mapping[str, Any]
     after: Mapping[str, Any]
     """The dotted keys that it changed, with their new values; `before` has the old ones."""
+    is_guess: bool = False
+    """Whether its file leaves its `kind` unsaid."""
 
 
 def differing(before: Mapping[str, Any], after: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def describes_baseline(kind: str, sources: Mapping[str, str], changed: Tree, *, 
     """Whether a file that extends another describes a world, rather than a policy in that world.
 
     Its `kind` decides. Without one, it does so if it holds a calibration's fit, or changes a convention,
-    Oster's country or the life-course model's population.
+    Oster's country, Auld's table of partners or the life-course model's population.
     """
     if kind and kind.lower() not in KINDS:
         raise InputError(f'{origin}: kind = {kind!r}: it must be "baseline" or "policy".')

@@ -5,7 +5,7 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.models.solving import ScenarioLike, resolve, scenario_of
-from abm.scenario.changes import describe_changes, policy_alone
+from abm.scenario.changes import describe_changes, policy_alone, warn_of_guesses
 from abm.scenario.scenario import Scenario
 
 __all__ = ["describe_changes", "experiment_changes"]
@@ -16,4 +16,5 @@ def experiment_changes(scenario: Scenario, policy: ScenarioLike, *, folder: Path
     loaded = scenario_of(resolve(policy, folder=folder))
     if not (changes := policy_alone(scenario, loaded)):
         raise InputError(f"{loaded.name} changes no key of its baseline. Name a policy that does.")
+    warn_of_guesses(scenario, loaded)
     return changes
