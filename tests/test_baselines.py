@@ -215,3 +215,12 @@ def test_a_whole_policy_stored_under_the_first_rules_is_not_blamed(tmp_path):
     names = ["oster-individual+oster-bacterial", "oster-bacterial+oster-bacterial-gradual"]
     manifest = run(names, seeds=1, agents=1800, out=tmp_path).manifest
     assert not faults(manifest.model_copy(update={"rules_version": 1}))
+
+
+@pytest.mark.parametrize("section", [DIVORCE, "[sample]\npoints = 2\nper_quarter.divorce = [0.02, 0.05]"])
+def test_a_policy_year_among_points_with_no_policy_is_said_to_change_nothing(section, society, tmp_path):
+    with pytest.warns(AbmWarning, match="Nothing changes in the policy year"):
+        found = run_file(tmp_path, MALAWI[:1], section, **SOCIETY)
+    priced = abm.cost_effectiveness(found, cost_per_person_year={MALAWI[0]: 0})
+    assert any("Nothing changes" in note for note in priced.notes)
+    assert not any("Nothing changes" in note for note in society.manifest.notes)

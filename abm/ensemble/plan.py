@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +15,7 @@ from abm import limits
 from abm.engines.base import EngineOptions, Simulator
 from abm.ensemble.options import DEFAULT_SEEDS, EVERYONE, changed_options, flag_of, parse_options
 from abm.ensemble.runfile import RunFile, read_run_file
-from abm.errors import InputError
+from abm.errors import AbmWarning, InputError
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, is_combination, resolve, scenario_of
 from abm.registry import MODELS, load_part
@@ -24,6 +25,11 @@ from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, file_stem
 from abm.scenario.values import brief, is_table
 
+_NO_POLICY = (
+    "Nothing changes in the policy year: the run file names one scenario, and each of its points lives its "
+    "own history from the start. To switch to a value in that year, write it as a policy, and list that "
+    "after the baseline in scenarios."
+)
 _BY_STARTING = "Date a policy in its own file, with its keys under [starting.YEAR]."
 _BY_OUTBREAK = "Use --set outbreak.year=YEAR or --set outbreak.share=SHARE."
 _CALENDAR_REMEDIES = {
@@ -118,6 +124,9 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
         text = os.fspath(value) if isinstance(value, str | os.PathLike) else json.dumps(value, default=float)
         arguments += ["--set", f"{key}={text}"]
     notes = _notes(list(map(scenario_of, named)), entries, [*shared_keys, *(overrides or ())])
+    if engine_options.policy_year is not None and len(named) == 1 < len(entries):
+        warnings.warn(_NO_POLICY, AbmWarning, stacklevel=3)  # before the work, as well as with its results
+        notes += (_NO_POLICY,)
     return Plan(
         entries, range(first, first + count), engine, branch, engine_options, folder, tuple(arguments), notes
     )
