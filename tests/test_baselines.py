@@ -224,3 +224,15 @@ def test_a_policy_year_among_points_with_no_policy_is_said_to_change_nothing(sec
     priced = abm.cost_effectiveness(found, cost_per_person_year={MALAWI[0]: 0})
     assert any("Nothing changes" in note for note in priced.notes)
     assert not any("Nothing changes" in note for note in society.manifest.notes)
+
+
+def test_only_a_default_baseline_is_free_without_a_word_at_any_point(society):
+    def is_noted(years, baseline):
+        prices = dict.fromkeys(set(years["scenario"]) - {baseline}, 1)
+        priced = abm.cost_effectiveness(years, baseline=baseline, cost_per_person_year=prices, first_year=1)
+        return any("priced at 0" in note for note in priced.notes)
+
+    years, names = society.table("years"), society.scenarios
+    assert [is_noted(years, name) for name in names] == [False, False, True, True]
+    lone = years[years["scenario"].isin(names[:2])]
+    assert [is_noted(lone, name) for name in names[:2]] == [False, True]

@@ -1,7 +1,7 @@
 """What each policy costs and what it buys, from a table with a row for each scenario, seed and year."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -49,8 +49,8 @@ class _Terms(NamedTuple):
     population: float | str | None
     accounting: str | None
     disability: DisabilityWeights | None
-    status_quo: str
-    """The run's first scenario, which is free unless it is given a cost."""
+    policies: Collection[str]
+    """All but the default baselines, which are free unless they are given a cost."""
     source_of: Mapping[str, str]
     deaths: Mapping[str, float | None]
     """Each scenario's quarterly chance of death from other causes, where it is known."""
@@ -107,12 +107,9 @@ def cost_effectiveness(
             if compared.notes
             else f"There is only {compared.name}. Run it together with a policy: abm run BASE POLICY."
         )
-    prices, status_quo = (
-        _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of),
-        next(iter(source_of.values())),
-    )
+    prices = _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of)
     counting = (first_year, last_year, rate, population, accounting, disability)
-    terms = _Terms(prices, treatment, *counting, status_quo, source_of, deaths)
+    terms = _Terms(prices, treatment, *counting, _policies(source_of), source_of, deaths)
 
     groups = {base: base for base in compared.of.values()} | compared.of
     tables = _by_baseline(years, groups)
@@ -131,6 +128,12 @@ def cost_effectiveness(
     ]
     priced = points[0] if compared.name in counted else join_points(points, compared.name)
     return priced.with_notes(*compared.notes, *remarks)
+
+
+def _policies(source_of: Mapping[str, str]) -> list[str]:
+    """Those that are not the first scenario at some point; of a lone one, all points but the first."""
+    first = next(iter(source_of.values()))
+    return [name for name, source in source_of.items() if source != first] or list(source_of)[1:]
 
 
 def _baselines_of_table(years: pd.DataFrame, baseline: str | None) -> tuple[dict[str, str], Baselines]:
@@ -172,13 +175,13 @@ def _gains(
     price = rows["scenario"].map(terms.prices).astype(float)
     cost = (price * rows["person_years"]).fillna(rows["cost"])
     if unpriced := list(rows["scenario"][cost.isna() & (rows["scenario"] != baseline)].unique()):
-        name = unpriced[0] if len(set(terms.source_of.values())) == 1 else terms.source_of[unpriced[0]]
+        name = _name_to_price(unpriced[0], terms.source_of)
         raise InputError(
             f"{name} has no cost. Give its cost per person-year, even if that is 0, as in "
             f"--cost {name}=1.5 or cost_per_person_year={{{name!r}: 1.5}}."
         )
-    source = terms.source_of[baseline]
-    if source != terms.status_quo and cost[rows["scenario"] == baseline].isna().any():
+    if baseline in terms.policies and cost[rows["scenario"] == baseline].isna().any():
+        source = _name_to_price(baseline, terms.source_of)
         notes.append(
             f"The baseline, {source}, has no cost, and is priced at 0. If it is a policy, every cost "
             f"here is too high by its own: give that with --cost {source}=AMOUNT."
@@ -223,6 +226,11 @@ def _gains(
     discounted = f"discounted to year {first} at {100 * rate:g}% a year" if rate else "not discounted"
     notes.insert(0, f"Totals are over years {first} to {last}, for {people:,.0f} people, {discounted}.")
     return gains.reset_index(), notes
+
+
+def _name_to_price(name: str, source_of: Mapping[str, str]) -> str:
+    """A lone scenario's points are its policies, so each has a price of its own."""
+    return name if len(set(source_of.values())) == 1 else source_of[name]
 
 
 def _years_of(run: Run) -> pd.DataFrame:
