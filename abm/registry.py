@@ -26,7 +26,7 @@ class ModelEntry:
     economy: str | None = None
     """For search models, a subclass of `abm.models.search.economy.Economy`."""
     path: str | None = None
-    """A function from a list of `Scenario`s to their `abm.studies.paths.result.Paths`."""
+    """A function from a list of `Scenario`s and an `abm.studies.paths.request.Request` to their `Paths`."""
     has_calendar: bool = False
     """Whether its time is calendar years, by which its tables of ages, partners and beliefs are also kept."""
 

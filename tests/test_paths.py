@@ -16,7 +16,12 @@ SHORT = {"last_year": 2011}
 @pytest.fixture(scope="module")
 def paths():
     base = abm.load_scenario("malawi-history")
-    return abm.path(base, base.with_values({"transmission.casual": 0.05}, name="safer"), overrides=SHORT)
+    return abm.path(
+        base,
+        base.with_values({"transmission.casual": 0.05}, name="safer"),
+        overrides=SHORT,
+        expectations="adaptive",
+    )
 
 
 @pytest.fixture(scope="module")

@@ -91,7 +91,11 @@ CALLS = {
     "compare": {"*base": BASE, "*policies": [POLICY], "overrides": KREMER["overrides"]},
     "sweep": KREMER | {"ranges": {"transmission": (0.08, 0.1, 3)}},
     "read_targets": {"files": ["survey.csv"]},
-    "path": {"*scenarios": ["malawi-history"], "overrides": {"last_year": 1990}},
+    "path": {
+        "*scenarios": ["malawi-history"],
+        "overrides": {"last_year": 1990},
+        "expectations": ["adaptive"],
+    },
     "country": {"file": SPECTRUM},
     "replicate": {"paper": "oster"},
     "calibrate": KREMER

@@ -16,6 +16,13 @@ Set = Annotated[
 ]
 Branch = Annotated[str, typer.Option(metavar="low|high", help="Which stable equilibrium, by prevalence.")]
 Jobs = Annotated[str | None, typer.Option(metavar="N", help="Cores to use. Default: all.")]
+Draws = Annotated[
+    str | None,
+    typer.Option(metavar="N", help="Repeat at N posterior draws, for bands of parameter uncertainty."),
+]
+StoredDraws = Annotated[
+    str | None, typer.Option(metavar="N", help="Use the first N of the run's posterior draws. Default: all.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with shares as fractions.")]
 
 

@@ -1,12 +1,13 @@
 """abm path."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import Json, Set, option, overrides_of
-from abm.cli.printing import note, notes, print_json, print_table
+from abm.cli.arguments import Draws, Jobs, Json, Set, option, overrides_of
+from abm.cli.path_effects import print_bands, print_effects
+from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.results.units import is_count, label_of, on_screen
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ _YEARS_BETWEEN_LINES = 5
 def path(
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="The first is the baseline.")],
     assignments: Set = None,
+    expectations: Annotated[
+        list[str] | None,
+        option("NAME,...", "Any of foresight, adaptive and frozen. Default: those of the model."),
+    ] = None,
+    draws: Draws = None,
+    jobs: Jobs = None,
     out: Annotated[Path | None, option("DIR", "For the tables and picture. Default: runs/paths.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -26,15 +33,24 @@ def path(
     from abm.studies import paths
     from abm.studies.paths.saving import save_paths
 
-    result = paths.path(scenarios, overrides=overrides_of(assignments))
-    if as_json:
+    options: dict[str, Any] = {
+        "expectations": ",".join(expectations) if expectations else None,
+        "draws": draws,
+    }
+    with without_warnings_of_draws():
+        result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
+    if as_json and result.fit:
+        print_json({name: getattr(result, name).to_dict("records") for name in ("bands", "effect_bands")})
+    elif as_json:
         print_json(result.years.to_dict("records"))
     else:
-        _print_years(result)
+        (print_bands if result.fit else _print_years)(result)
+        print_effects(result)
     notes(result.notes)
     if len(result.scenarios) > MOST_SCENARIOS:
         note(f"The picture shows the first {MOST_SCENARIOS} scenarios.")
-    files = save_paths(result, out or Path("runs", "paths"), assignments or ())
+    given = [f"{name}={value}" for name, value in options.items() if value is not None]
+    files = save_paths(result, out or Path("runs", "paths"), [*(assignments or ()), *given])
     note(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
 
 

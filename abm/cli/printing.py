@@ -2,7 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from abm.console import tell
@@ -15,6 +17,14 @@ def note(text: str) -> None:
 def notes(texts: Iterable[str]) -> None:
     for text in dict.fromkeys(filter(None, texts)):
         note(text)
+
+
+@contextmanager
+def without_warnings_of_draws() -> Iterator[None]:
+    """For a result whose notes repeat the warning that some draws were not solved."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"[\d,]+ of [\d,]+ draws")
+        yield
 
 
 def print_table(

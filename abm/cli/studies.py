@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abm.cli.arguments import Branch, Jobs, Json, ScenarioArgument, Set, overrides_of
-from abm.cli.printing import note, notes, print_json, print_table
+from abm.cli.arguments import Branch, Draws, Jobs, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.errors import InputError, SolveError
-from abm.results.units import label_of, on_screen
+from abm.results.units import ends_on_screen, label_of, on_screen
 from abm.scenario.text import file_stem
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from abm.studies.comparison import Comparison
 
 _SWEEP_MOMENTS = ("hiv", "hiv_men", "hiv_women", "single", "casual_share", "condom_share")
 _VIEW_TITLES = {"equilibrium": "equilibrium", "frozen": "behaviour frozen", "trial": "small trial"}
@@ -25,13 +27,21 @@ def compare(
     policies: Annotated[list[str], typer.Argument(metavar="POLICY...", help="Scenarios to set beside it.")],
     assignments: Set = None,
     branch: Branch = "low",
+    draws: Draws = None,
+    jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
     """Compare policies in equilibrium, with behaviour frozen, and in a small trial."""
     from abm.studies import comparison
 
-    result = comparison.compare(base, policies, overrides=overrides_of(assignments), branch=branch)
+    with without_warnings_of_draws():
+        result = comparison.compare(
+            base, policies, overrides=overrides_of(assignments), branch=branch, draws=draws, jobs=jobs
+        )
     notes(result.notes)
+    if as_json and result.fit:
+        print_json({name: getattr(result, name).to_dict("records") for name in ("bands", "chances")})
+        return
     if as_json:
         print_json(result.table.to_dict("records"))
         return
@@ -40,6 +50,9 @@ def compare(
         print(
             f"{policy}: {'; '.join(f'{c.key} {c.baseline} -> {c.value}' for c in changes) or 'no change'}\n"
         )
+        if result.fit:
+            _print_bands(result, str(policy))
+            continue
         lines = [
             (
                 label_of(row.moment),
@@ -55,6 +68,31 @@ def compare(
             if where
             else f"\n{what.capitalize()} does not rise.\n"
         )
+
+
+def _print_bands(result: "Comparison", policy: str) -> None:
+    from abm.results.bands import INFECTIONS, PREVALENCES, chance_in_words
+
+    titles = {"baseline": "baseline"} | {f"{view}_change": title for view, title in _VIEW_TITLES.items()}
+    lines = []
+    for moment, rows in result.bands[result.bands["policy"] == policy].groupby("moment", sort=False):
+        cells = {
+            row.view: f"{on_screen(row.moment, row.mean, signed=signed)} "
+            f"({ends_on_screen(row.moment, row.low, row.high, signed=signed)})"
+            for row in rows.itertuples()
+            for signed in [row.view != "baseline"]
+        }
+        lines.append((label_of(str(moment)), *(cells.get(view, "") for view in titles)))
+    print("The baseline, and the change from it in each view: mean and 95% band across the draws\n")
+    print_table(("moment", *titles.values()), lines)
+    print()
+    for row in result.chances[result.chances["policy"] == policy].itertuples():
+        what = "the total of infections" if row.moment in INFECTIONS else "prevalence"
+        print(
+            f"Chance of a backfire, in which {what} rises {(PREVALENCES | INFECTIONS)[row.moment]}: "
+            f"{chance_in_words(row.chance_of_backfire, row.draws)}"
+        )
+    print()
 
 
 def sweep(

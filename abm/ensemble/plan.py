@@ -32,7 +32,7 @@ _NO_POLICY = (
 )
 _BY_STARTING = "Date a policy in its own file, with its keys under [starting.YEAR]."
 _BY_OUTBREAK = "Use --set outbreak.year=YEAR or --set outbreak.share=SHARE."
-_CALENDAR_REMEDIES = {
+CALENDAR_REMEDIES = {
     "years": "Use --set last_year=YEAR.",
     "burn_in": "The run starts settled, in the first year of inputs.population. Leave it out.",
     **dict.fromkeys(("policy_year", "response"), _BY_STARTING),
@@ -216,7 +216,7 @@ def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str
                 if field.name in load_part(MODELS[model].parameters).model_fields:
                     remedy = f"Use --set {field.name}=VALUE."
                 if MODELS[model].has_calendar:
-                    remedy = _CALENDAR_REMEDIES.get(field.name, remedy)
+                    remedy = CALENDAR_REMEDIES.get(field.name, remedy)
                 raise InputError(
                     f"{flag_of(field.name)} does not apply to the {model} model's {engine} engine. {remedy}"
                 )

@@ -62,21 +62,27 @@ def processes_that_fit(wanted: int) -> int:
 
 
 def in_processes(
-    function: Any, arguments: Sequence[tuple[Any, ...]], *, jobs: int, label: str | None
+    function: Any,
+    arguments: Sequence[tuple[Any, ...]],
+    *,
+    jobs: int,
+    label: str | None,
+    is_warm: bool = False,
 ) -> Iterator[Any]:
-    """`function(*each)`, in order. The first runs here, so that workers find the kernels compiled."""
-    rest: Iterable[Any] = (function(*each) for each in arguments[1:])
+    """`function(*each)`, in order. The first runs here, to compile for the workers, unless `is_warm`."""
+    here = 0 if is_warm else 1
+    rest: Iterable[Any] = (function(*each) for each in arguments[here:])
     with progress_bar(
         label=label, shown=label is not None, total=len(arguments), delay=1, leave=False
     ) as bar:
-        for each in arguments[:1]:
+        for each in arguments[:here]:
             yield function(*each)
             bar.update()
         with reporting_dead_workers():
             if jobs > 1 and len(arguments) > _WORTH_PROCESSES:
                 workers = processes_that_fit(min(jobs, len(arguments) // 4))
                 parallel = joblib.Parallel(workers, return_as="generator")
-                rest = parallel(joblib.delayed(function)(*each) for each in arguments[1:])
+                rest = parallel(joblib.delayed(function)(*each) for each in arguments[here:])
             for result in rest:
                 yield result
                 bar.update()

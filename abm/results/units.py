@@ -10,6 +10,7 @@ _SHARE = re.compile(
 )
 _COUNT = re.compile(
     r"(total_|national_)?(people|healthy|infected|infections|aids_deaths|other_deaths)(_men|_women)?(_15_49)?"
+    r"(_averted)?"
 )
 
 
@@ -35,6 +36,12 @@ def on_screen(moment: str, value: float, *, signed: bool = False, digits: int = 
     value *= 100 if is_share(moment) else 1
     is_small = not is_share(moment) and 1e-6 < abs(value) < 1
     return f"{value:{'+' if signed else ''}z.{digits + 2 * is_small}f}"
+
+
+def ends_on_screen(moment: str, low: float, high: float, *, signed: bool = False, digits: int = 2) -> str:
+    """An interval as "LOW to HIGH"; blank if missing."""
+    ends = [on_screen(moment, end, signed=signed, digits=digits) for end in (low, high)]
+    return " to ".join(ends) if ends[0] else ""
 
 
 def as_printed(moment: str, value: float | None) -> str:

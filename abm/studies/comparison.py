@@ -1,25 +1,29 @@
 """Policies beside a baseline under three views, to show why one backfires."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
-from abm.containers import as_dict
+from abm.containers import as_dict, plain_value
 from abm.errors import InputError
+from abm.models.drawn import count_draws, share_draws
 from abm.models.search.solver import is_search_model
 from abm.models.search.views import frozen_moments, trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
+from abm.results.bands import INFECTIONS, LEAST_RISE, PREVALENCES, bands_of, rises
 from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes
+from abm.scenario.scenario import Scenario
 from abm.scenario.values import brief
+from abm.studies.across_draws import AcrossDraws, Outcome, across_draws
+from abm.studies.running import count_jobs
+
+__all__ = ["INFECTIONS", "LEAST_RISE", "PREVALENCES", "VIEWS", "Comparison", "compare", "three_views"]
 
 VIEWS = ("equilibrium", "frozen", "trial")
-PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
-# In a history, prevalence also rises when the infected live longer, so a backfire is one of infections.
-INFECTIONS = {"total_infections": "over all years"}
-# A smaller rise is the solver's rounding.
-LEAST_RISE = 1e-6
+Count = int | float | str
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,28 @@ class Comparison:
     table: pd.DataFrame
     """policy, moment, baseline, a column for each view, and `backfire`: prevalence rises in equilibrium.
 
-    In the life-course model it is the total of infections that does.
+    In the life-course model it is the total of infections that does. With draws, there are rows for each.
     """
     changes: pd.DataFrame
     """policy, key, baseline, value: what each policy changes."""
     notes: tuple[str, ...]
+    bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """With draws, a row for each policy, moment and `view`: its `mean`, and its 95% band, `low` to `high`.
+
+    The views are the baseline, the three others, and each of those less the baseline, as "frozen_change".
+    """
+    chances: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """With draws: policy, moment, chance_of_backfire, draws."""
+    fit: "Comparison | None" = field(default=None, repr=False)
+    """With draws, the comparison of the scenarios as they are written."""
+    unsolved: Mapping[int, str] = field(default_factory=dict, repr=False)
+    """The draws that are left out, with the reason."""
 
     @property
     def backfires(self) -> dict[str, list[str]]:
-        """For each policy that backfires, where: "overall", "among men", "among women"."""
-        rows = self.table[self.table["backfire"]].groupby("policy", sort=False)["moment"]
+        """For each policy that backfires at the fit, where: "overall", "among men", "among women"."""
+        table = (self.fit or self).table
+        rows = table[table["backfire"]].groupby("policy", sort=False)["moment"]
         return {
             policy: [(PREVALENCES | INFECTIONS)[moment] for moment in moments] for policy, moments in rows
         }
@@ -59,10 +75,14 @@ def compare(
     *policies: ScenarioLike | Sequence[ScenarioLike],
     overrides: Overrides = None,
     branch: str = "low",
+    draws: Count | None = None,
+    jobs: Count | None = None,
+    progress: bool = True,
 ) -> Comparison:
     """Each policy in full `equilibrium`, with behaviour `frozen`, and in a small `trial`.
 
-    `overrides` apply to the baseline and to every policy.
+    `overrides` apply to the baseline and to every policy. With `draws`, it is all repeated at that many
+    of the baseline's posterior draws, on `jobs` cores, which gives `bands` and the `chances` of a backfire.
     """
     given = [resolve(source) for source in [base, *listed(policies)]]
     first, *rest = (resolve(source, overrides) for source in given)
@@ -74,14 +94,13 @@ def compare(
         for policy in rest
         for key, value in policy_changes(scenario_of(first), scenario_of(policy)).items()
     ]
+    scenarios, keys = [scenario_of(source) for source in (first, *rest)], as_dict("overrides", overrides)
+    workers = count_jobs(jobs)
+    shared = (
+        None if draws is None else share_draws(scenarios, count_draws("--draws", plain_value(draws)), keys)
+    )
     baseline, *solved = (solve_quietly(source, branch=branch) for source in (first, *rest))
-    rows, judged = [], INFECTIONS if INFECTIONS.keys() <= baseline.moments.keys() else PREVALENCES
-    for policy in solved:
-        views = three_views(baseline, policy)
-        for moment, level in baseline.moments.items():
-            values = [views.get(view, {}).get(moment, float("nan")) for view in VIEWS]
-            rises = moment in judged and values[0] > level + LEAST_RISE * max(level, 1)
-            rows.append((policy.scenario.name, moment, level, *values, rises))
+    table = _table(baseline, solved)
 
     notes = [solution.scenario.caution for solution in (baseline, *solved)]
     notes += [
@@ -93,9 +112,62 @@ def compare(
         # A lone note would only repeat `changes`.
         notes += other.notes if len(other.notes) > 1 else ()
         notes += mismatch_notes(baseline.scenario, policy.scenario)
-        notes += overridden_notes(original, other, as_dict("overrides", overrides))
-    return Comparison(
-        pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire"]),
+        notes += overridden_notes(original, other, keys)
+    fit = Comparison(
+        table,
         pd.DataFrame(changes, columns=["policy", "key", "baseline", "value"], dtype=object),
         tuple(dict.fromkeys(filter(None, notes))),
+    )
+    if shared is None:
+        return fit
+    if len({policy.name for policy in scenarios[1:]}) < len(rest):
+        raise InputError("Two policies have one name, so their draws would mix. Rename one.")
+    study = partial(_at_draw, branch, [_kind(solution) for solution in (baseline, *solved)])
+    return _with_bands(fit, across_draws(study, scenarios, shared, place=1, jobs=workers, progress=progress))
+
+
+def _judged(moments: Iterable[str]) -> Mapping[str, str]:
+    return INFECTIONS if INFECTIONS.keys() <= set(moments) else PREVALENCES
+
+
+def _table(baseline: Solution, policies: Sequence[Solution]) -> pd.DataFrame:
+    rows, judged = [], _judged(baseline.moments)
+    for policy in policies:
+        views = three_views(baseline, policy)
+        for moment, level in baseline.moments.items():
+            values = [views.get(view, {}).get(moment, float("nan")) for view in VIEWS]
+            rows.append(
+                (policy.scenario.name, moment, level, *values, moment in judged and rises(values[0], level))
+            )
+    return pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire"])
+
+
+def _kind(solution: Solution) -> str:
+    return solution.label + ", unstable" * (not solution.stable)
+
+
+def _at_draw(branch: str, kinds: Sequence[str], scenarios: Sequence[Scenario]) -> Outcome:
+    """`kinds` are those of the equilibria at the fit. Another kind can put a draw far from the rest."""
+    solved = [solve_quietly(scenario, branch=branch) for scenario in scenarios]
+    remarks = [
+        f"the equilibrium of {solution.scenario.name} is {_kind(solution)}; at the fit it is {kind}."
+        for solution, kind in zip(solved, kinds, strict=True)
+        if _kind(solution) != kind
+    ]
+    return Outcome({"table": _table(solved[0], solved[1:])}, remarks)
+
+
+def _with_bands(fit: Comparison, found: AcrossDraws) -> Comparison:
+    table, keys = found.tables["table"], ["policy", "moment"]
+    changes = {f"{view}_change": table[view] - table["baseline"] for view in VIEWS}
+    bands = bands_of(table.assign(**changes), keys, ["baseline", *VIEWS, *changes], "view")
+    judged = table[table["moment"].isin(_judged(table["moment"]))].groupby(keys, sort=False, as_index=False)
+    return replace(
+        fit,
+        table=table,
+        notes=(*found.notes, *fit.notes),
+        bands=bands[bands["draws"] > 0].reset_index(drop=True),
+        chances=judged.agg(chance_of_backfire=("backfire", "mean"), draws=("backfire", "size")),
+        fit=fit,
+        unsolved=found.unsolved,
     )

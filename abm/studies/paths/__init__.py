@@ -2,29 +2,62 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
+from abm.containers import as_dict, plain_value
 from abm.errors import InputError
-from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario
+from abm.models.drawn import count_draws, share_draws
+from abm.models.solution import Solution
+from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of
 from abm.registry import MODELS, load_part
-from abm.scenario.changes import mismatch_notes
+from abm.scenario.changes import mismatch_notes, overridden_notes
 from abm.scenario.scenario import Scenario
+from abm.studies.paths.draws import with_draws
+from abm.studies.paths.request import Request, parse_expectations
 from abm.studies.paths.result import Paths
+from abm.studies.running import count_jobs
+
+Count = int | float | str
 
 
-def path(*scenarios: ScenarioLike | Sequence[ScenarioLike], overrides: Overrides = None) -> Paths:
+def path(
+    *scenarios: ScenarioLike | Sequence[ScenarioLike],
+    overrides: Overrides = None,
+    expectations: str | Sequence[str] | None = None,
+    draws: Count | None = None,
+    jobs: Count | None = None,
+    progress: bool = True,
+) -> Paths:
     """The solver's history of each scenario, as tables by year, quarter and age, and a picture.
 
     The scenarios must be of one model, and the first is the baseline. `overrides` maps dotted keys to values,
-    and applies to them all.
+    and applies to them all. `expectations` names one or more; a life-course policy has "adaptive" and
+    "frozen" side by side by default, and its `effects` against the baseline.
+
+    With `draws`, every path is solved at that many of the baseline's posterior draws, on `jobs` cores. The
+    tables then have a `draw` column, and `bands` and `effect_bands` sum them up.
 
         history = abm.path("malawi-history", overrides={"last_year": 2040})
         history.years.plot(x="year", y="hiv_15_49")
     """
-    loaded = [load_scenario(source, overrides=overrides) for source in listed(scenarios)]
-    found = load_part(_solver_of(loaded))(loaded)
-    cautions = [scenario.caution for scenario in loaded]
-    mismatches = [note for policy in loaded[1:] for note in mismatch_notes(loaded[0], policy)]
-    return found.with_notes([*cautions, *mismatches, *found.notes])
+    chosen, workers = parse_expectations(expectations), count_jobs(jobs)
+    named = [resolve(source) for source in listed(scenarios)]
+    sources = [resolve(source, overrides) for source in named]
+    loaded, keys = list(map(scenario_of, sources)), list(as_dict("overrides", overrides))
+    solved = {source.scenario.name: source for source in sources if isinstance(source, Solution)}
+    solver, request = load_part(_solver_of(loaded)), Request({}, chosen, solved, progress)
+    shared = None if draws is None else share_draws(loaded, count_draws("--draws", plain_value(draws)), keys)
+    found = solver(loaded, request)
+    notes = [scenario.caution for scenario in loaded]
+    for policy, as_named in zip(loaded[1:], named[1:], strict=True):
+        notes += mismatch_notes(loaded[0], policy)
+        notes += overridden_notes(scenario_of(named[0]), scenario_of(as_named), keys)
+    found = found.with_notes([*notes, *found.notes])
+    if shared is None:
+        return found
+    at_draw = partial(solver, request=replace(request, solved={}, progress=False))
+    return with_draws(found, at_draw, loaded, shared, jobs=workers, progress=progress)
 
 
 def _solver_of(scenarios: list[Scenario]) -> str:

@@ -1,41 +1,108 @@
 """The life-course model's histories as tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from abm.ensemble.options import flag_of
+from abm.ensemble.plan import CALENDAR_REMEDIES
+from abm.errors import InputError
 from abm.models.life_course.moments import year_columns
 from abm.models.life_course.solver import Solved, notes_on, solve_history
 from abm.models.search.names import MARKETS
 from abm.results.histories import age_table
-from abm.results.surveys import beside_model, surveys_of
+from abm.results.parting import first_year_apart
+from abm.results.surveys import beside_model, surveys_of, years_to_draw
 from abm.scenario.scenario import Scenario
-from abm.studies.paths.result import ADAPTIVE, KEYS, TABLES, Paths
+from abm.studies.paths.effects import effect_of
+from abm.studies.paths.request import Request
+from abm.studies.paths.result import ADAPTIVE, KEYS, TABLES, Paths, keyed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+FROZEN = "frozen"
+_YEARS_IN_ROW, _MOST_YEARS = 3, 6
 _HEADLINE = (
     *("hiv_15_49", "incidence_15_49", "infections", "aids_deaths"),
     *("art_coverage", "casual_partner_12m_15_49", "condom_share"),
 )
 
 
-def find_paths(scenarios: Sequence[Scenario]) -> Paths:
-    found, notes = [], []
-    for scenario in scenarios:
-        solved = solve_history(scenario)
-        found.append(tables_of(scenario, solved, ADAPTIVE))
-        notes.append(notes_on(scenario, solved))
-    tables: dict = {name: pd.concat([each[name] for each in found], ignore_index=True) for name in TABLES}
-    remarks = [
+def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
+    """The baseline, then each policy with behaviour responding, frozen at the baseline's, or both."""
+    for name in request.options:
+        remedy = CALENDAR_REMEDIES.get(name, "Leave it out.")
+        raise InputError(f"{flag_of(name)} does not apply to the life-course model's paths. {remedy}")
+    base, *policies = scenarios
+    wanted, remarks = _expectations(base, policies, request)
+    solved = solve_history(base)
+    found, notes = [tables_of(base, solved, ADAPTIVE)], [notes_on(base, solved)]
+    for policy in policies:
+        own = {
+            each: solve_history(policy, frozen_at=base if each == FROZEN else None)
+            for each in wanted[policy.name]
+        }
+        paths = {each: tables_of(policy, history, each) for each, history in own.items()}
+        found += _with_effects(base, found[0]["years"], policy, paths)
+        notes.append(notes_on(policy, next(iter(own.values()))))
+    tables: dict = {
+        name: pd.concat([each[name] for each in found if name in each], ignore_index=True)
+        for name in TABLES
+        if any(name in each for each in found)
+    }
+    remarks += [
         note if all(note in others for others in notes) else f"{scenario.name}: {note}"
-        for scenario, own in zip(scenarios, notes, strict=True)
-        for note in own
+        for scenario, own_notes in zip(scenarios, notes, strict=True)
+        for note in own_notes
     ]
-    return Paths(**tables, headline=_HEADLINE, draw=_draw, notes=tuple(remarks))
+    return Paths(**tables, headline=_HEADLINE, draw=_draw, notes=tuple(remarks), age_years=_age_years(tables))
+
+
+def _expectations(
+    base: Scenario, policies: Sequence[Scenario], request: Request
+) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+    """Those of each policy, and notes on them."""
+    chosen = request.expectations_among((ADAPTIVE, FROZEN), "life-course")
+    if not policies and ADAPTIVE not in chosen:
+        raise InputError(
+            "--expectations frozen holds a policy to its baseline's rules: abm path BASE POLICY."
+        )
+    wanted, notes, theirs = {policy.name: chosen for policy in policies}, [], base.parameters
+    for policy in () if request.expectations else policies:
+        if (policy.parameters.years, list(policy.parameters.types)) != (theirs.years, list(theirs.types)):
+            wanted[policy.name] = (ADAPTIVE,)
+            notes.append(
+                f"{policy.name} has other years or types than {base.name}, so it has no frozen path."
+            )
+    if any(FROZEN in each for each in wanted.values()):
+        notes.append(
+            f"On a frozen path, people seek partners and use condoms by each year's rules in {base.name}. "
+            "Testing, treatment and PrEP still follow the policy."
+        )
+    return wanted, notes
+
+
+def _with_effects(
+    base: Scenario, base_years: pd.DataFrame, policy: Scenario, paths: dict[str, dict[str, pd.DataFrame]]
+) -> Iterator[dict[str, pd.DataFrame]]:
+    first = first_year_apart(base, policy, base_years, (tables["years"] for tables in paths.values()))
+    for expectations, tables in paths.items():
+        if tables["years"]["year"].isin(base_years["year"]).any():
+            effect = {"baseline": base.name} | effect_of(tables["years"], base_years, first)
+            tables["effects"] = keyed(policy.name, expectations, pd.DataFrame([effect]))
+        yield tables
+
+
+def _age_years(tables: dict[str, pd.DataFrame]) -> tuple[int, ...]:
+    """The survey years, with others to fill the last row: the last year, and every tenth before it."""
+    known = sorted(set(tables["years"]["year"]))
+    figures = tables["surveys"].drop(columns=[*KEYS, "model"]).drop_duplicates()
+    years = years_to_draw(figures, known, "hiv", _MOST_YEARS)
+    others = [year for year in dict.fromkeys([*known[::-10], *known[::-1]]) if year not in years]
+    return tuple(sorted([*years, *(others + years * _YEARS_IN_ROW)[: -len(years) % _YEARS_IN_ROW]]))
 
 
 def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str, pd.DataFrame]:
@@ -56,11 +123,7 @@ def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str
         "ages": ages,
         "surveys": beside_model(surveys_of(scenario), ages),
     }
-    keys = dict(zip(KEYS, (scenario.name, expectations), strict=True))
-    return {
-        name: pd.concat([pd.DataFrame(keys, rows.index, dtype="str"), rows], axis=1)
-        for name, rows in tables.items()
-    }
+    return {name: keyed(scenario.name, expectations, rows) for name, rows in tables.items()}
 
 
 def _draw(paths: Paths) -> "Figure":

@@ -6,10 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.models.search.names import SEXES
-from abm.results.drawing import add_legend, from_zero, scale_of, wrapped
+from abm.results.drawing import add_legend, from_zero, wrapped
 from abm.results.style import new_figure
 from abm.results.survey_marks import Surveyed, SurveyMarks
-from abm.results.surveys import years_to_draw
 from abm.results.titles import title_of
 from abm.results.units import is_share
 from abm.studies.paths.lines import Lines
@@ -20,13 +19,13 @@ _OVER_TIME = (
     *("art_coverage", "casual_partner_12m_15_49", "condom_share"),
 )
 _TITLES = {"aids_deaths": "AIDS deaths a year"}
-_COLUMNS, _MOST_YEARS, _LAST_AGE = 3, 6, 64
+_COLUMNS, _LAST_AGE = 3, 64
 
 
 def draw_histories(paths: Paths) -> Figure:
     lines = Lines(paths)
     marks = SurveyMarks({name: _surveyed(paths, name, colour) for name, colour in lines.colours.items()})
-    years = _years_by_age(paths)
+    years = paths.age_years
     figure, panels = new_figure((len(_OVER_TIME) + len(SEXES) * len(years)) // _COLUMNS, _COLUMNS)
     for panel, moment in zip(panels, _OVER_TIME, strict=False):
         _draw_over_time(panel, paths.years, moment, lines, marks)
@@ -37,8 +36,7 @@ def draw_histories(paths: Paths) -> Figure:
     places = [(year, sex) for row in rows_of_years for sex in SEXES for year in row]
     for panel, (year, sex) in zip(by_age, places, strict=True):
         rows = paths.ages.query("year == @year and sex == @sex and age <= @_LAST_AGE")
-        for own, style in lines.each(rows):
-            panel.plot(own["age"] + 0.5, 100 * own["hiv"], linewidth=1.6, **style)
+        lines.draw(panel, rows.assign(age=rows["age"] + 0.5), "age", "hiv")
         marks.by_age(panel, "hiv", year, sex, _LAST_AGE)
         panel.set(title=f"{sex.capitalize()} in {year}", xlabel="Age (years)", ylabel=title_of("hiv"))
     from_zero(*by_age)
@@ -47,25 +45,17 @@ def draw_histories(paths: Paths) -> Figure:
 
 
 def _surveyed(paths: Paths, scenario: str, colour: str) -> Surveyed:
-    first = paths.years.loc[paths.years["scenario"] == scenario, "expectations"].iloc[0]
+    fit = paths.fit or paths
+    first = fit.years.loc[fit.years["scenario"] == scenario, "expectations"].iloc[0]
     figures, history = (
         rows[(rows["scenario"] == scenario) & (rows["expectations"] == first)]
-        for rows in (paths.surveys, paths.ages)
+        for rows in (fit.surveys, fit.ages)
     )
     return Surveyed(figures.drop(columns=[*KEYS, "model"]), history, colour)
 
 
-def _years_by_age(paths: Paths) -> list[int]:
-    """The survey years, with others to fill the last row: the last year, and every tenth before it."""
-    known = sorted(set(paths.years["year"]))
-    years = years_to_draw(paths.surveys, known, "hiv", _MOST_YEARS)
-    others = [year for year in dict.fromkeys([*known[::-10], *known[::-1]]) if year not in years]
-    return sorted([*years, *(others + years * _COLUMNS)[: -len(years) % _COLUMNS]])
-
-
 def _draw_over_time(panel: Any, years: pd.DataFrame, moment: str, lines: Lines, marks: SurveyMarks) -> None:
-    for own, style in lines.each(years):
-        panel.plot(own["year"], scale_of(moment) * own[moment], linewidth=1.6, **style)
+    lines.draw(panel, years, "year", moment)
     marks.over_time(panel, moment)
     panel.set(title=wrapped(_TITLES.get(moment) or title_of(moment), 50), xlabel="Year")
     panel.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])

@@ -1,6 +1,6 @@
 """What `abm.path` gives, for any model."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -14,14 +14,29 @@ if TYPE_CHECKING:
 
 KEYS = ("scenario", "expectations")
 """The first columns of every table. Together they name one path."""
-TABLES = ("years", "quarters", "ages", "surveys")
+TABLES = ("years", "quarters", "ages", "surveys", "effects", "bands", "effect_bands")
+EFFECTS = (
+    *("infections_averted", "share_of_infections_averted", "aids_deaths_averted"),
+    *("hiv_15_49", "hiv_15_49_change"),
+)
+"""The measures of `Paths.effects`."""
 ADAPTIVE = "adaptive"
 """People expect today's conditions to last."""
 
 
+def keyed(scenario: str, expectations: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """One path's rows, with the `KEYS` in front."""
+    keys = dict(zip(KEYS, (scenario, expectations), strict=True))
+    return pd.concat([pd.DataFrame(keys, rows.index, dtype="str"), rows], axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Deterministic paths through time. Shares are fractions; a table that the model lacks is empty."""
+    """Deterministic paths through time. Shares are fractions; a table that the model lacks is empty.
+
+    With posterior draws, each table but the two of bands has its rows for every `draw`, and `ages` has only
+    people, prevalence and incidence in the `age_years`.
+    """
 
     years: pd.DataFrame = field(repr=False)
     """A row for each path and `year`."""
@@ -36,6 +51,19 @@ class Paths:
     """Each survey figure of the scenario, with the path's value in `model`."""
     notes: tuple[str, ...] = ()
     """The scenarios' cautions, and what else a reader should know."""
+    effects: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """A row for each policy's path: what it averts from `first_year` to `last_year` against `baseline`,
+    prevalence in the last year, and `backfire`, which is that it adds infections."""
+    age_years: tuple[int, ...] = field(default=(), repr=False)
+    """Those in which the picture shows ages."""
+    bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """With draws, a row for each path, `year` and `moment`: its `mean`, and its 95% band, `low` to `high`."""
+    effect_bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """With draws, the same for each `measure` of `effects`, with the path's `chance_of_backfire`."""
+    fit: "Paths | None" = field(default=None, repr=False)
+    """With draws, the paths of the scenarios as they are written."""
+    unsolved: Mapping[int, str] = field(default_factory=dict, repr=False)
+    """The draws that are left out, with the reason."""
 
     @property
     def scenarios(self) -> list[str]:

@@ -1,0 +1,77 @@
+"""What abm path prints of its policies' effects, and of posterior draws."""
+
+from typing import TYPE_CHECKING, Any
+
+from abm.cli.printing import print_table
+from abm.results.units import ends_on_screen, is_count, label_of, on_screen
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from abm.studies.paths import Paths
+
+_YEARS_BETWEEN_LINES, _MOST_BANDS = 10, 4
+_TITLES = {
+    "infections_averted": "infections averted",
+    "share_of_infections_averted": "as a share (%)",
+    "aids_deaths_averted": "AIDS deaths averted",
+    "hiv_15_49": "prevalence at 15-49 in {} (%)",
+    "hiv_15_49_change": "against the baseline (points)",
+}
+
+
+def _style(name: str) -> dict[str, Any]:
+    return {"digits": 0 if is_count(name) else 2, "signed": name.endswith("_change")}
+
+
+def _with_band(name: str, row: Any) -> str:
+    mean, ends = (
+        on_screen(name, row.mean, **_style(name)),
+        ends_on_screen(name, row.low, row.high, **_style(name)),
+    )
+    return f"{mean} ({ends})" if ends else mean
+
+
+def print_bands(result: "Paths") -> None:
+    shown = result.headline[:_MOST_BANDS]
+    bands = result.bands[result.bands["moment"].isin(shown)]
+    for (scenario, expectations), rows in bands.groupby(["scenario", "expectations"], sort=False):
+        rows = rows[(rows["year"] % _YEARS_BETWEEN_LINES == 0) | (rows["year"] == rows["year"].max())]
+        cells = {(row.year, row.moment): _with_band(row.moment, row) for row in rows.itertuples()}
+        lines = [(str(year), *(cells[year, name] for name in shown)) for year in rows["year"].unique()]
+        print(f"{scenario}, {expectations} expectations: mean and 95% band across the draws\n")
+        print_table(("year", *map(label_of, shown)), lines)
+        print()
+
+
+def print_effects(result: "Paths") -> None:
+    effects = result.effect_bands if result.fit else result.effects
+    for scenario, rows in effects.groupby("scenario", sort=False) if len(effects) else ():
+        first, last = rows["first_year"].min(), rows["last_year"].max()
+        columns = {
+            str(expectations): _banded_effects(own) if result.fit else _plain_effects(own.iloc[0])
+            for expectations, own in rows.groupby("expectations", sort=False)
+        }
+        titles = [title.format(last) for title in _TITLES.values()]
+        titles.append(f"{'chance of a ' if result.fit else ''}backfire (more infections)")
+        across = ": mean and 95% band across the draws" if result.fit else ""
+        print(f"{scenario} against {rows['baseline'].iloc[0]}, {first} to {last}{across}\n")
+        print_table(("effect", *columns), zip(titles, *columns.values(), strict=True))
+        print()
+
+
+def _plain_effects(row: "pd.Series") -> list[str]:
+    return [
+        *(on_screen(name, row[name], **_style(name)) for name in _TITLES),
+        "YES" if row["backfire"] else "no",
+    ]
+
+
+def _banded_effects(rows: "pd.DataFrame") -> list[str]:
+    from abm.results.bands import chance_in_words
+
+    cells = {row.measure: _with_band(row.measure, row) for row in rows.itertuples()}
+    return [
+        *map(cells.__getitem__, _TITLES),
+        chance_in_words(rows["chance_of_backfire"].iloc[0], rows["draws"].max()),
+    ]

@@ -1,0 +1,31 @@
+"""The year in which a life-course policy starts."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from abm.scenario.scenario import Scenario
+
+_TELLING = (
+    *("people", "infected", "infections", "aids_deaths", "art_coverage", "diagnosed"),
+    *("protected_matches", "unprotected_matches", "weddings", "tests", "prep_years", "circumcisions"),
+)
+
+
+def first_year_apart(
+    base: Scenario, policy: Scenario, base_years: pd.DataFrame, policy_years: Iterable[pd.DataFrame]
+) -> int | None:
+    """That of the first `starting` section in which they differ, unless the solver's years part sooner.
+
+    It is None if they never differ in the years that both live.
+    """
+    ours, theirs = (scenario.tree().get("starting", {}) for scenario in (policy, base))
+    found = [int(year) for year in ours | theirs if ours.get(year) != theirs.get(year)]
+    for years in policy_years:
+        one, other = (rows.set_index("year")[list(_TELLING)] for rows in (years, base_years))
+        one, other = one.align(other, "inner")
+        is_same = np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+        found += [int(year) for year in one.index[~is_same][:1]]
+    last = min(scenario.parameters.last_year for scenario in (policy, base))
+    return min((year for year in found if year <= last), default=None)

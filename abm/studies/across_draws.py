@@ -1,0 +1,80 @@
+"""Repeating a study of a baseline and its policies at each posterior draw, on all cores."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from abm.ensemble.policies import in_processes
+from abm.errors import AbmWarning, InputError, SolveError
+from abm.models.drawn import SharedDraws, at_draw, unsolved_notes
+from abm.models.posterior import DRAW, Draw
+from abm.results.bands import in_words
+from abm.scenario.scenario import Scenario
+
+_MOST_REMARKS = 3
+
+
+class Outcome(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    remarks: Sequence[str] = ()
+    """What is unusual in this draw, in words that other such draws share."""
+
+
+Study = Callable[[list[Scenario]], Outcome]
+
+
+class AcrossDraws(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    """The study's, each with a `draw` column."""
+    unsolved: dict[int, str]
+    notes: list[str]
+
+
+def _at(study: Study, scenarios: Sequence[Scenario], fit: Draw, draw: Draw) -> Outcome | str:
+    try:
+        return study([at_draw(scenario, fit, draw) for scenario in scenarios])
+    except (InputError, SolveError) as error:
+        return str(error)
+
+
+def across_draws(
+    study: Study,
+    scenarios: Sequence[Scenario],
+    shared: SharedDraws,
+    *,
+    place: int,
+    jobs: int,
+    progress: bool,
+) -> AcrossDraws:
+    """`study` must pickle, and should have been tried on `scenarios` themselves, so that errors are a draw's.
+
+    `draw` becomes the column at `place`. If any scenario fails in a draw, all lose it, with a warning.
+    """
+    arguments = [(study, scenarios, shared.fit, draw) for draw in shared.rows]
+    parts: dict[str, list[pd.DataFrame]] = {}
+    unsolved, remarks, count = {}, Counter[str](), len(arguments)
+    outcomes = in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
+    for number, outcome in enumerate(outcomes):
+        if isinstance(outcome, str):
+            unsolved[number] = outcome
+            continue
+        remarks.update(dict.fromkeys(outcome.remarks, 1))
+        for name, rows in outcome.tables.items():
+            rows.insert(place, DRAW, number)
+            parts.setdefault(name, []).append(rows)
+    if (solved := count - len(unsolved)) < 2:
+        first = min(unsolved)
+        raise SolveError(f"Only {solved} of {count:,} draws could be solved. Draw {first}: {unsolved[first]}")
+    for note in (failures := unsolved_notes(unsolved, count)):
+        warnings.warn(note, AbmWarning, stacklevel=4)
+    tables: dict[str, Any] = {name: pd.concat(parts.pop(name), ignore_index=True) for name in list(parts)}
+    notes = [in_words(solved, with_noise=False), *shared.notes, *failures]
+    notes += [
+        f"In {times:,} of {solved:,} draws, {text}" for text, times in remarks.most_common(_MOST_REMARKS)
+    ]
+    if len(remarks) > _MOST_REMARKS:
+        notes.append(f"Some draws have {len(remarks) - _MOST_REMARKS:,} further such remarks.")
+    return AcrossDraws(tables, unsolved, notes)
