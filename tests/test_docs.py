@@ -26,7 +26,11 @@ def run_block(language, code, folder):
     return result.stdout
 
 
-@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorial-*.md")), ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [*sorted(ROOT.glob("docs/tutorial-*.md")), ROOT / "docs/calibration.md"],
+    ids=lambda page: page.stem,
+)
 def test_a_tutorials_commands_run_in_order(page, tmp_path):
     printed = ""
     for language, file_name, code in BLOCK.findall(page.read_text("utf-8")):
