@@ -11,7 +11,7 @@ from abm.models.life_course.moves import Quarter, quarter_with
 from abm.models.life_course.planning import plan
 from abm.models.life_course.prep import prep_effort
 from abm.models.life_course.quarter import live_year
-from abm.models.life_course.records import Nature, Year, records
+from abm.models.life_course.records import Nature, Year, each_of, records
 from abm.models.life_course.setting import Setting
 from abm.models.life_course.settling import settled_society
 from abm.models.life_course.society import NOBODY, Society, add_by_sex, count_people
@@ -64,13 +64,13 @@ def _keep_rules(rules: Rules, society: Society) -> None:
 
 
 def _turn_year(society: Society, nature: Nature, year: Year, statuses: np.ndarray, record: History) -> None:
-    flows = record.counts[census.MIGRANTS : census.AGED_OUT + 1]
-    demography.age_and_migrate(society, year, statuses, record.migration, flows)
+    flows = record["counts"][census.MIGRANTS : census.AGED_OUT + 1]
+    demography.age_and_migrate(society, year, statuses, record["migration"], flows)
     demography.admit_entrants(society, nature, year, statuses)
     demography.circumcise(
-        society, year, statuses, record.circumcision, record.counts[census.CIRCUMCISIONS, MEN]
+        society, year, statuses, record["circumcision"], record["counts"][census.CIRCUMCISIONS, MEN]
     )
-    record.counts[census.ENTRANTS, :, 0] = year.people[:, 0]
+    record["counts"][census.ENTRANTS, :, 0] = year["people"][:, 0]
 
 
 def _start_outbreak(society: Society, year: Year, statuses: np.ndarray, record: History) -> None:
@@ -92,7 +92,7 @@ def _make_plans(society: Society, nature: Nature, year: Year, moves: Quarter, fr
         if frozen is not None:
             society.odds = frozen.odds
 
-    effort = prep_effort(society, year, plan_with) if year.prep_coverage else float(year.prep_effort)
+    effort = prep_effort(society, year, plan_with) if year["prep_coverage"] else float(year["prep_effort"])
     plan_with(effort)
     return effort
 
@@ -105,19 +105,23 @@ def live_history(setting: Setting, *, keep_rules: bool = False) -> tuple[History
         settled_society(setting.natures[0], setting.calendar[0]),
     )
     rules = _empty_rules(len(history) * keep_rules, society)
-    for at, (nature, year, statuses) in enumerate(
-        zip(setting.natures, setting.calendar, setting.statuses(), strict=True)
+    for at, (nature, year, statuses, record) in enumerate(
+        zip(setting.natures, each_of(setting.calendar), setting.statuses(), each_of(history), strict=True)
     ):
-        moves, record = quarter_with(statuses), history[at]
+        moves = quarter_with(statuses)
         if at:
             _turn_year(society, nature, year, moves.statuses, record)
-        if year.first_infected.any():
+        if year["first_infected"].any():
             _start_outbreak(society, year, moves.statuses, record)
         count_people(society, moves.statuses)
-        conditions.set_own_course(society.rates, nature, year)
+        conditions.set_own_course(society["rates"], nature, year)
         conditions.set_spouses_course(society, nature, moves.statuses)
-        record.prep_effort = _make_plans(society, nature, year, moves, None if frozen is None else frozen[at])
+        record["prep_effort"] = _make_plans(
+            society, nature, year, moves, None if frozen is None else frozen[at]
+        )
         if keep_rules:
+            if not moves.tests.size:  # in case these rules are frozen into a world that has testing
+                society.odds = np.repeat(society.odds[:: len(s.KNOWLEDGE)], len(s.KNOWLEDGE), axis=0)
             _keep_rules(rules[at], society)
         live_year(society, nature, year, moves, record)
     return history, rules

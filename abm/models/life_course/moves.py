@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import bare_kernel
+from abm.compiling import bare_helper, bare_kernel
 from abm.models.life_course import states as s
 from abm.models.life_course.vectors import VECTOR, blend
 from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
@@ -177,7 +177,7 @@ def move_people(people: np.ndarray, moves: np.ndarray, rates: np.ndarray, infect
             target[lane] += flow
 
 
-@bare_kernel
+@bare_helper  # inlined where the number of lanes is a constant
 def move_values(values: np.ndarray, moves: np.ndarray, rates: np.ndarray) -> None:
     """From each state's value after the moves to its value before them. Lanes must come in whole vectors."""
     lanes = values.shape[1]

@@ -31,3 +31,8 @@ def records_of(count: int, **fields: Any) -> Any:
 
 def record_of(**fields: Any) -> Any:
     return records_of(1, **{name: [value] for name, value in fields.items()})[0]
+
+
+def each_of(several: Any) -> list[Any]:
+    """The records one by one. In Python, `record["name"]` is far quicker than `record.name`."""
+    return list(several.view(np.ndarray))
