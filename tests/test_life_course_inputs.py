@@ -139,3 +139,16 @@ def test_a_scenario_stands_alone_and_follows_an_edit_to_its_files(load, tmp_path
     assert (
         load(mortality=rows_of("mortality", 0.02)).parameters.inputs.table("mortality").values.max() == 0.02
     )
+
+
+@pytest.mark.parametrize("years", [(1987, 1988), range(1987, 1997), range(1990, 1997), (1995, 1996)])
+@pytest.mark.parametrize(("name", "column"), [("population", "people"), ("mortality", "mortality")])
+def test_the_same_figures_over_other_years_change_no_year(load, tmp_path, name, column, years):
+    value = {"people": 5000, "mortality": 0.01}[column]
+    rows_of(column, value, years).to_csv(tmp_path / "later.csv", index=False)
+    mortality = rows_of("mortality", 0.01, range(1980, 1993))
+    plain, replaced = (
+        setting_of(load(toml, mortality=mortality).parameters).calendar
+        for toml in ("", f'[starting.1994]\ninputs.{name} = "later.csv"')
+    )
+    np.testing.assert_array_equal(replaced, plain)

@@ -142,6 +142,9 @@ def continued(before: Inputs, changed: dict[str, str]) -> dict[str, str]:
             new = from_text(text, LAYOUTS[name])
             earlier = before.over(name, range(min(old.first_year, new.first_year), new.first_year))
             whole = Yearly(new.first_year - len(earlier), np.concatenate([earlier, new.values]))
+            if name == "population":  # its first year is the history's, which cannot move
+                years = range(old.first_year, max(whole.last_year, old.first_year) + 1)
+                whole = Yearly(years.start, whole.over(years))
             texts[name] = to_text(whole, LAYOUTS[name])
     return texts
 
