@@ -160,6 +160,12 @@ def test_partner_counts_and_age_gaps_follow_from_the_partnerships():
     )
 
 
+def test_every_age_in_the_rows_about_individuals_is_an_adults():
+    for table in ("lives", "transmissions", "partnerships"):
+        for column, ages in detailed()[table].filter(regex="age$").items():
+            assert ages.dropna().between(15, 80).all(), (table, column)
+
+
 def test_ages_are_paired_as_the_solver_mixes_them():
     rng, world, kernel = np.random.default_rng(0), w.new_world(0, 130_000), affinity(5, 2.5)
     world.people["age"] = np.minimum(np.concatenate([rng.gamma(3, 5, 70_000), rng.gamma(2, 4, 60_000)]), 64)

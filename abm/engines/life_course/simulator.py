@@ -174,6 +174,9 @@ class LifeCourseAgents(Simulator):
             stream = np.uint64(w.stream_at(world, now - 1))
             couples = pair(world, self.setting.natures[0].affinity[MARRIAGE], stream, MARRIAGE, seeking)
         arrivals.marry_founders(world, couples)
+        # Each has a past of their own, and only the later of their weddings fits both.
+        wedded_at, spouses = world.people["wedded_at"], world.lists[w.SORTED : w.SORTED + 2, :couples]
+        wedded_at[spouses] = wedded_at[spouses].max(axis=0)
 
     def _turn_year(self, world: World, logs: Logs, at: int, counts: np.ndarray) -> tuple[World, Logs]:
         now, migration, entrants = 4 * self.setting.years[at], self.migration[at], self.entrants[at - 1]
