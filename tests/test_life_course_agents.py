@@ -8,6 +8,7 @@ import pytest
 from life_course_support import NO_CARE, WEIBULL_SCALES
 from support import BOUND, simulate, simulator, solved
 
+import abm
 from abm.engines.life_course import tables
 from abm.engines.life_course import world as w
 from abm.engines.life_course.pairing import pair
@@ -207,6 +208,17 @@ def test_marriages_are_mutual_even_when_the_world_has_to_grow(monkeypatch):
         return tallies["counts"]
 
     np.testing.assert_array_equal(history(0.05), history(3))
+
+
+@pytest.mark.parametrize("shares", [(-0.99, -0.99, 0.5), (3, 0, 0)], ids=["into nobody", "many each"])
+def test_the_agents_follow_the_solver_through_heavy_migration(tmp_path, shares):
+    rows = abm.inputs("malawi-history")["population"].query("1971 <= year <= 1973")
+    moving = np.where(rows["age"].between(60, 64), np.take(shares, rows["year"] - 1971), 0.02)
+    rows.assign(migrants=moving * rows.pop("people")).to_csv(tmp_path / "moving.csv", index=False)
+    solution = solved("malawi-history", {"last_year": 1974, "inputs.migration": str(tmp_path / "moving.csv")})
+    people = simulate(solution, 1, "population", agents=AGENTS)["years"]["national_people"]
+    # Deaths and migration are drawn for under a twentieth of the agents.
+    np.testing.assert_allclose(people, solution.state["years"]["people"], rtol=BOUND * (0.05 / AGENTS) ** 0.5)
 
 
 def test_logs_and_other_seeds_change_no_row_and_a_policy_none_before_its_year():

@@ -181,7 +181,9 @@ class LifeCourseAgents(Simulator):
     def _turn_year(self, world: World, logs: Logs, at: int, counts: np.ndarray) -> tuple[World, Logs]:
         now, migration, entrants = 4 * self.setting.years[at], self.migration[at], self.entrants[at - 1]
         models = arrivals.grow_older(world, logs, migration, counts, now)
-        world, logs = w.with_room_for(world, logs, int(models * np.ceil(migration.max()) + entrants.sum()))
+        residents = world.people[world.lists[w.SEEKERS, :models]]
+        most_immigrants = np.ceil(migration[residents["id"] & 1, residents["age"]]).sum()
+        world, logs = w.with_room_for(world, logs, int(most_immigrants + entrants.sum()))
         arrivals.admit_immigrants(world, logs, migration, counts, now, models)
         nature, year = self.setting.natures[at], self.setting.calendar[at]
         arrivals.admit(
