@@ -287,6 +287,21 @@ def test_changes_come_in_on_a_line_even_when_they_overlap():
     np.testing.assert_allclose(setting_of(scenario.parameters).calendar.treated[40:52, 1, 0], expected)
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"prep.coverage": 0.1}, {"prep.coverage": 0, "prep.cost": 0}),
+        ({"prep.cost": 0}, {"prep.coverage": 0.1, "prep.cost": "none"}),
+        ({"prep.cost": 2}, {"prep.coverage": 0.5, "prep.cost": "none"}),
+    ],
+)
+def test_prep_goes_steadily_between_a_cost_and_a_coverage(before, after):
+    dated = {f"starting.1972.{key}": value for key, value in (after | {"over": 5}).items()}
+    counts = history_of({"last_year": 1976} | before | dated).history.counts
+    steps = np.diff(year_columns(counts)["prep_share"][1:])
+    assert (steps * steps.sum() > 0).all()
+
+
 def test_frozen_behaviour_keeps_the_baselines_rules():
     policy = malawi({"starting.2012.programme.treatment_scale": 0})
     frozen = solve_history(policy, keep_rules=True, frozen_at=malawi()).rules

@@ -85,14 +85,13 @@ def _make_plans(society: Society, nature: Nature, year: Year, moves: Quarter, fr
 
     def plan_with(prep_effort: float) -> None:
         plan(society, nature, year, moves, prep_effort)
-        if (
-            not moves.tests.size
-        ):  # for the rare case that these rules are frozen into a world that has testing
-            society.odds = np.repeat(society.odds[:: len(s.KNOWLEDGE)], len(s.KNOWLEDGE), axis=0)
         if frozen is not None:
             society.odds = frozen.odds
 
-    effort = prep_effort(society, year, plan_with) if year["prep_coverage"] else float(year["prep_effort"])
+    # There are both only while a programme goes over from a cost to a coverage, or back.
+    effort = float(year["prep_effort"]) + (
+        prep_effort(society, year, plan_with) if year["prep_coverage"] else 0
+    )
     plan_with(effort)
     return effort
 
