@@ -217,6 +217,21 @@ def test_infected_entrants_keep_hiv_going_without_transmission():
     np.testing.assert_allclose(c["infected"][30, :, 0] / c["people"][30, :, 0], given, rtol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("more", "is_said"),
+    [
+        ({}, True),
+        ({"types.high.weight": 0.1}, False),
+        ({"types.middle.casual": 0, "types.high.casual": 0}, False),
+        ({"outbreak.share": 0}, False),
+        ({"last_year": 1975}, False),
+    ],
+)
+def test_an_outbreak_that_finds_nobody_is_reported(more, is_said):
+    scenario = malawi({"last_year": 1980, "types.middle.weight": 0, "types.high.weight": 0} | more)
+    assert any("infects nobody" in note for note in notes_on(scenario, solve_history(scenario))) == is_said
+
+
 def test_tests_go_to_those_who_expect_to_gain(monkeypatch):
     def tests_needed(response):
         return year_columns(history_of({"testing.response": response}).history.counts)["tests"][38:46].sum()

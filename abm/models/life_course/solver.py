@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.errors import InputError, SolveError
+from abm.models.life_course.census import FIRST_CASES
 from abm.models.life_course.history import History, Rules, live_history
 from abm.models.life_course.markets import CLEARED
 from abm.models.life_course.moments import named, summary_columns, year_columns
+from abm.models.life_course.parameters import Country
 from abm.models.life_course.review import departures
 from abm.models.life_course.rules import policy_columns
 from abm.models.life_course.setting import Setting, setting_of
@@ -56,8 +58,18 @@ def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
     return [
         *inputs.assumptions(p.last_year),
         *(f"starting.{name} is after last_year, and changes nothing." for name in late),
+        *_outbreak_notes(p, solved.history),
         *departures(inputs, solved.setting, named(solved.history.counts)),
     ]
+
+
+def _outbreak_notes(p: Country, history: History) -> list[str]:
+    if p.outbreak.share and p.outbreak.year in p.years and not history.counts[:, FIRST_CASES].any():
+        return [
+            "The outbreak infects nobody: it passes over the least casual type, and no other has anyone "
+            "healthy. Give another type some weight, or give every type the same casual."
+        ]
+    return []
 
 
 def find_solutions(scenario: Scenario) -> list[Solution]:
