@@ -148,6 +148,12 @@ def test_behaviour_without_targets_is_held_at_malawis():
     assert priors["casual.taste"].centre == malawi().values()["casual.taste"]
     assert priors["casual.taste"].spread < DEFAULTS["casual.taste"].spread
     assert priors["condoms.taste"] == DEFAULTS["condoms.taste"]
+    held, (note,) = chosen({"hiv"})
+    assert "casual partners, marriage, condom use or the response to risk" in note
+    assert {key.partition(".")[0] for key in held if held[key] == DEFAULTS[key]} == {
+        "outbreak",
+        "transmission",
+    }
     changed, _ = chosen(
         BEHAVIOUR,
         prior=["transmission.women=2:0.5", "transmission.late=3:1"],

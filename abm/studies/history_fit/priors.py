@@ -52,6 +52,8 @@ _EPIDEMIC = {
     "transmission.marriage": _ratio(0.04, 0.5),
     "transmission.women": _ratio(1.8, 0.17),
     "transmission.acute": _ratio(8, 0.4),
+}
+_RESPONSE = {
     "awareness.year": Prior(1996, 4),
     "awareness.width": _ratio(3, 0.27),
     "utility.life": _ratio(0.37, 1),
@@ -82,11 +84,13 @@ _MARRIAGE = {
     "utility.marriage": Prior(0.3, 0.3),
 }
 _CONDOMS = {"condoms.taste": Prior(0, 2), "condoms.rise": Prior(0.6, 0.6)}
-DEFAULTS = _EPIDEMIC | _CASUAL | _MARRIAGE | _CONDOMS
+DEFAULTS = _EPIDEMIC | _RESPONSE | _CASUAL | _MARRIAGE | _CONDOMS
 _BEHAVIOURS = {
     "casual partners": (_CASUAL, {"casual_partner_12m", "casual_partner_rate"}),
     "marriage": (_MARRIAGE, {"married", "single", "ever_married", "spouse_only_12m"}),
     "condom use": (_CONDOMS, {"condom_share"}),
+    # Left free, these let prevalence alone swing behaviour up and down.
+    "the response to risk": (_RESPONSE, {"casual_partner_12m", "casual_partner_rate", "condom_share"}),
 }
 """Each group of keys, with the moments that tell of it."""
 
@@ -123,8 +127,9 @@ def choose_priors(
         for name, group in held.items()
         if any(key in priors and priors[key].centre == each.centre for key, each in group.items())
     ]
+    listed = " or ".join(filter(None, (", ".join(borrowed[:-1]), *borrowed[-1:])))
     note = (
-        f"No target tells of {' or '.join(borrowed)}, so priors from Malawi's fit hold that behaviour in "
+        f"No target tells of {listed}, so priors from Malawi's fit hold that behaviour in "
         "place. Add such targets to make it this country's own."
     )
     return priors, [note] * bool(borrowed)
