@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import abm
 from abm.cli.app import app
 from abm.models.solving import solve_quietly
+from abm.studies import sensitivity
 from abm.studies.sensitivity_indices import design, share_interval, sobol_indices
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
@@ -153,3 +154,64 @@ def test_failed_solves_are_counted_and_kept():
 def test_bad_input_is_refused(options, remedy):
     with pytest.raises(abm.InputError, match=remedy):
         abm.sensitivity("kremer-one-group", **{"vary": "death_rate=0.01:0.03"} | options)
+
+
+RESUMED = {
+    "vary": {"utility.elasticity": (0.5, 2.5)},
+    "policies": "kremer-vaccine",
+    "samples": 8,
+    "jobs": 1,
+    "out": "points.csv",
+}
+
+
+def stop_after(count, monkeypatch, **options):
+    solve, calls = sensitivity._solve_point, iter(range(count))
+
+    def stopping(*arguments):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+        return solve(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sensitivity, "_solve_point", stopping)
+        return abm.sensitivity("kremer-one-group", **RESUMED | options)
+
+
+@pytest.mark.parametrize("torn_end", [b"", b'{"hiv": 0.', b'{"hiv": "high"}\n', b"\x00\xff\x00"])
+def test_a_stopped_analysis_goes_on_to_the_same_file(monkeypatch, torn_end):
+    whole = abm.sensitivity("kremer-one-group", **RESUMED | {"out": "whole.csv"})
+    for count in (7, 13):
+        with pytest.raises(KeyboardInterrupt):
+            stop_after(count, monkeypatch)
+        with open("points.progress.jsonl", "ab") as file:
+            file.write(torn_end)
+    resumed = stop_after(48 - 20, monkeypatch)
+    assert "20 of 48 solves were already done." in resumed.notes
+    pd.testing.assert_frame_equal(resumed.indices, whole.indices, check_exact=True)
+    assert Path("points.csv").read_bytes() == Path("whole.csv").read_bytes()
+    assert sorted(path.name for path in Path().iterdir()) == ["points.csv", "whole.csv"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"samples": 16},
+        {"vary": {"utility.elasticity": (0.5, 2)}},
+        {"policies": ()},
+        {"moments": "partners_per_year"},
+        {"overrides": {"death_rate": 0.04}},
+        {"branch": "high"},
+    ],
+)
+def test_the_progress_of_another_analysis_is_neither_used_nor_lost(monkeypatch, change):
+    with pytest.raises(KeyboardInterrupt):
+        stop_after(3, monkeypatch)
+    before = Path("points.progress.jsonl").read_bytes()
+    with pytest.raises(abm.InputError, match="not the progress of this analysis"):
+        abm.sensitivity("kremer-one-group", **RESUMED | change)
+    assert Path("points.progress.jsonl").read_bytes() == before
+    with pytest.raises(KeyboardInterrupt):
+        stop_after(1, monkeypatch, overwrite=True, **change)
+    assert len(Path("points.progress.jsonl").read_text().splitlines()) == 2

@@ -35,7 +35,10 @@ def sensitivity(
     ] = "64",
     seed: Annotated[str, typer.Option(metavar="N", help="For the sample of points.")] = "0",
     branch: Branch = "low",
-    out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save every point solved.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Save every point solved. The same command then resumes."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
     jobs: Jobs = None,
     as_json: Json = False,

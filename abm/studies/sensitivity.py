@@ -29,9 +29,11 @@ from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
 from abm.studies.calibration.experiments import experiment_changes
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
+from abm.studies.calibration.outputs import digest_of
 from abm.studies.comparison import LEAST_RISE, PREVALENCES
 from abm.studies.running import Count, count_jobs
 from abm.studies.sensitivity_indices import LEAST_ROWS, design, share_interval, sobol_indices
+from abm.studies.sensitivity_progress import Progress
 
 MOST_SOLVES = 1_000_000
 _WIDE_INTERVAL = 0.3
@@ -72,7 +74,8 @@ def sensitivity(
     """Solve the scenario, with and without each policy, over independent uniform ranges of keys.
 
     `vary` is a list of "KEY=LOW:HIGH", or maps keys to (low, high). It takes `samples` × (keys + 2) solves,
-    and as many again for each policy. `out` saves them all as CSV. Failed solves raise a warning.
+    and as many again for each policy. `out` saves them all as CSV; progress is kept beside it until
+    then, so the same call resumes. Failed solves raise a warning.
     """
     samples = count_option("--samples", samples, least=LEAST_ROWS, most=MOST_SOLVES)
     if samples.bit_count() != 1:
@@ -99,18 +102,32 @@ def sensitivity(
         (base, {key.name: row[key.name] for key in keys} | changes[row["policy"]], branch, recorded)
         for row in points.to_dict("records")
     ]
-    solved = in_processes(_solve_point, tasks, jobs=workers, label="Solving" if progress else None)
-    points = points.join(pd.DataFrame(solved))
+    kept = None
+    if path is not None:
+        fingerprint = digest_of(
+            base.model, base.tree(), keys, [*changes.items()], recorded, samples, seed, branch
+        )
+        kinds = dict.fromkeys(recorded, float) | {"equilibrium": str, "stable": bool, "error": str}
+        kept = Progress(path, fingerprint, kinds, overwrite=overwrite)
+    resumed = len(kept.solved) if kept else 0
+    solved = in_processes(_solve_point, tasks[resumed:], jobs=workers, label="Solving" if progress else None)
+    if kept:
+        kept.extend(solved)
+    points = points.join(pd.DataFrame(kept.solved if kept else solved))
     if (points["error"][points["policy"] == ""] != "").all():
+        if kept:
+            kept.path.unlink(missing_ok=True)
         raise SolveError(f"No point in the ranges could be solved. The first: {points['error'].iloc[0]}")
 
     indices = pd.DataFrame(_index_rows(points, keys, chosen, seed))
     backfires = pd.DataFrame(_backfire_rows(points, prevalences), columns=_BACKFIRE_COLUMNS)
     doubts = list(_doubts(points, indices))
     remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
-    if path is not None:
+    remarks += [f"{resumed:,} of {len(points):,} solves were already done."] * bool(resumed)
+    if path and kept:
         with writing(_check_out(path, overwrite)) as draft:
             draft.write_bytes(csv_text(points).encode())
+        kept.path.unlink(missing_ok=True)
     for doubt in doubts:
         warnings.warn(doubt, AbmWarning, stacklevel=2)
     return Sensitivity(
@@ -180,8 +197,8 @@ def _solve_point(
         solution = solve_quietly(base.with_values(values, origin="--vary"), branch=branch)
     except (InputError, SolveError) as error:
         return dict.fromkeys(moments, math.nan) | {"equilibrium": "", "stable": False, "error": str(error)}
-    figures = {name: solution.moments.get(name, math.nan) for name in moments}
-    return figures | {"equilibrium": solution.label, "stable": solution.stable, "error": ""}
+    figures = {name: float(solution.moments.get(name, math.nan)) for name in moments}
+    return figures | {"equilibrium": solution.label, "stable": bool(solution.stable), "error": ""}
 
 
 def _outcomes(points: pd.DataFrame, moment: str) -> Iterator[tuple[str, np.ndarray]]:
