@@ -9,6 +9,7 @@ import typer
 
 from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, option, overrides_of
 from abm.cli.history_fit import print_history_fit
+from abm.cli.posterior import posterior_table, print_posterior
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.cli.targets import Age, Country, Moment, Survey, Year, files_and_rest
 from abm.errors import AbmWarning, InputError
@@ -57,7 +58,11 @@ def calibrate(
         str, typer.Option(metavar="N", help="The scenario's own values, then random ones.")
     ] = "4",
     steps: Annotated[str, typer.Option(metavar="N", help="Most steps in a descent.")] = "100",
-    seed: Annotated[str, typer.Option(metavar="N", help="For the random starts.")] = "0",
+    seed: Annotated[str, typer.Option(metavar="N", help="For the random starts and the draws.")] = "0",
+    draws: Annotated[
+        str | None,
+        option("N", "Also draw N sets of keys from their posterior, and store them beside the fit."),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -104,6 +109,7 @@ def calibrate(
             starts=starts,
             steps=steps,
             seed=seed,
+            draws=draws,
             out=out or _default_out(scenario, files, until),
             overwrite=overwrite,
             jobs=jobs,
@@ -113,16 +119,25 @@ def calibrate(
             name: getattr(result, name, None) for name in ("fit", "keys", "starts", "scores", "backtest")
         }
         tables = {name: table.to_dict("records") for name, table in found.items() if table is not None}
-        totals = {"scenario": str(result.path), "loss": result.loss, "rms_gap": result.rms_gap}
+        totals: dict[str, object] = {
+            "scenario": str(result.path),
+            "loss": result.loss,
+            "rms_gap": result.rms_gap,
+        }
+        if result.draws is not None:
+            totals |= {"draws": result.draws.attrs, "posterior": posterior_table(result).to_dict("records")}
         print_json({**totals, **tables, "notes": list(result.notes)})
     elif isinstance(result, HistoryFit):
         print_history_fit(result)
     else:
         _print_fit(result)
         _print_keys(result)
+    if result.draws is not None and not as_json:
+        print_posterior(result)
     caution = result.scenario.caution
     notes([caution, *(text for text in result.notes if text not in said and text not in caution)])
     beside = "table of fit and its picture" if isinstance(result, HistoryFit) else "table of fit"
+    beside += "" if result.draws is None else ", and its draws,"
     note(f"Fitted scenario saved as {result.path}, with its {beside} beside it.")
 
 

@@ -13,6 +13,7 @@ from abm.registry import MODELS, load_part
 from abm.scenario.surveys import Files, Picks
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent, descend
+from abm.studies.calibration.drawing import subject_of
 from abm.studies.calibration.keys import KeysLike, bounded_keys
 from abm.studies.calibration.outputs import fingerprint
 from abm.studies.calibration.problem import Problem, Trial
@@ -21,6 +22,8 @@ from abm.studies.calibration.result import Calibration, starts_table
 from abm.studies.calibration.review import Review
 from abm.studies.calibration.sanity import far_targets, oddities
 from abm.studies.calibration.targets import targets_from
+from abm.studies.posterior.drawing import MOST_DRAWS, draws_table, remarks_on
+from abm.studies.posterior.sampler import sample
 from abm.studies.running import Count, count_jobs
 from abm.studies.surveys import TargetFiles
 
@@ -46,6 +49,7 @@ def calibrate(
     starts: Count = 4,
     steps: Count = 100,
     seed: Count = 0,
+    draws: Count | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     jobs: Count | None = None,
@@ -58,6 +62,9 @@ def calibrate(
     the scenario's own values, and the others are drawn with `seed`; each descends for up to `steps`.
     With `out`, a path ending in .toml, the fitted scenario is written there and its progress is kept
     beside it, so the same call resumes. What casts doubt on the fit is also raised as a warning.
+
+    With `draws`, that many sets of keys are then drawn from their posterior. They are the result's `draws`,
+    and with `out` they are stored beside the scenario, which names them.
 
     A life-course scenario needs neither `targets`, which are by default its own surveys, nor `free`: it has a
     default set of keys with priors. `prior` lists "KEY=MEAN:SD", or maps keys to (mean, sd), to change or add
@@ -83,6 +90,7 @@ def calibrate(
         out=out,
         overwrite=overwrite,
         progress=progress,
+        draws=None if draws is None else count_option("--draws", draws, least=1, most=MOST_DRAWS),
     )
     own_options = {"prior": prior, "fix": fix, "until": until}
     if fitter := MODELS[original.model].fit:
@@ -128,9 +136,21 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     solution = solve_quietly(request.fitted_scenario(best.values, review.loose_keys, outputs))
     doubts = [*reading_notes, *far, *oddities(solution), *review.warnings(), *solution.notes]
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
+    drawn = None
+    if request.draws:
+        subject = subject_of(problem, best, (descents[start] for start in range(starts)))
+        with request.journal(outputs, subject) as journal:
+            found = sample(subject, request.draws, request.seed, journal)
+        drawn = draws_table(found, problem.values_at, request.seed)
+        doubts += drawn.attrs["warnings"]
+        remarks += remarks_on(found, starts)
     tables = review.fit_table(before), review.keys_table(), starts_table(descents, [key.name for key in keys])
     result = Calibration(
-        solution, *tables, (*doubts, *base.notes, *remarks), outputs.scenario if outputs else None
+        solution,
+        *tables,
+        (*doubts, *base.notes, *remarks),
+        outputs.scenario if outputs else None,
+        draws=drawn,
     )
     if outputs:
         request.finish(outputs, result, [["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in keys])

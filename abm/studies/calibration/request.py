@@ -3,21 +3,26 @@
 import io
 import os
 import shlex
+import tempfile
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from abm.containers import as_dict, as_list
 from abm.errors import AbmWarning
+from abm.models.posterior import write_draws
 from abm.models.solving import Overrides, ScenarioLike, is_combination
 from abm.results.export import csv_text
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.lineage import step_between
-from abm.scenario.scenario import Scenario
+from abm.scenario.scenario import DrawsLink, Scenario
 from abm.scenario.toml import flatten, nest
-from abm.studies.calibration.outputs import Outputs
+from abm.studies.calibration.outputs import Outputs, digest_of
 from abm.studies.calibration.result import Calibration, scenario_file
+from abm.studies.posterior.journal import Journal, keeping
+from abm.studies.posterior.subject import Subject
 from abm.studies.surveys import TargetFiles
 
 if TYPE_CHECKING:
@@ -46,6 +51,7 @@ class Request:
     overwrite: bool
     workers: int
     progress: bool
+    draws: int | None = None
     _warned: set[str] = field(default_factory=set)
 
     @property
@@ -68,9 +74,17 @@ class Request:
         inputs = list(self.files.paths) if self.files else []
         if isinstance(self.source, str | os.PathLike) and not is_combination(self.source):
             inputs.append(find_scenario(self.source))
-        outputs = Outputs(self.out, inputs=inputs, overwrite=self.overwrite, picture=picture)
+        outputs = Outputs(
+            self.out, inputs=inputs, overwrite=self.overwrite, picture=picture, draws=bool(self.draws)
+        )
         outputs.begin(fingerprint, keys)
         return outputs
+
+    def journal(self, outputs: Outputs | None, subject: Subject) -> AbstractContextManager[Journal]:
+        """Sampling goes on from an earlier call's only if the starts ended at the same places."""
+        ends = [peak.position.tolist() for peak in subject.peaks]
+        path, fit = (outputs.sampling, outputs.fingerprint) if outputs else (None, "")
+        return keeping(path, digest_of(fit, ends), workers=self.workers, progress=self.progress)
 
     def fitted_scenario(
         self,
@@ -94,8 +108,10 @@ class Request:
             own += f" They do not pin down {named}."
         earlier = base.caution if caution is None else caution
         fitted = base.with_values(values, name=name, origin=f"fitted to {targets}")
+        steps = len(base.lineage) + 1
         return replace(
             fitted,
+            draws=DrawsLink(os.path.abspath(outputs.draws), name, steps) if outputs and self.draws else None,
             description=f"{base.name} fitted to {targets}",
             lineage=(*base.lineage, step_between(name, base.values(), fitted.values(), is_baseline=True)),
             notes=(),
@@ -120,6 +136,7 @@ class Request:
             *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", self.overrides).items()),
             *options,
             ["--starts", str(self.starts), "--steps", str(self.steps), "--seed", str(self.seed)],
+            *option_words("--draws", self.draws),
         ]
         text = scenario_file(
             result.scenario,
@@ -130,7 +147,15 @@ class Request:
         drawn = io.BytesIO()
         if picture is not None:
             picture.savefig(drawn, format="png", dpi=150)
-        outputs.finish(text, csv_text(result.fit), drawn.getvalue())
+        outputs.finish(text, csv_text(result.fit), drawn.getvalue(), _draws_file(result))
+
+
+def _draws_file(result: Calibration) -> bytes:
+    if result.draws is None:
+        return b""
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "draws.parquet")
+        return write_draws(path, result.draws, result.draws.attrs, scenario=result.scenario).read_bytes()
 
 
 def option_words(flag: str, given: Any) -> list[list[str]]:

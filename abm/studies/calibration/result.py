@@ -33,6 +33,8 @@ class Calibration:
     notes: tuple[str, ...]
     path: Path | None
     """The scenario file, if one was asked for."""
+    draws: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
+    """If asked for, a row a posterior draw: draw, then each free key. `attrs` holds the diagnostics."""
 
     @property
     def scenario(self) -> Scenario:
@@ -66,6 +68,10 @@ def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None,
         values = {key: value for key, value in values.items() if key in changed}
     header = {"model": scenario.model} if extends is None else {"extends": extends}
     header |= {"kind": "baseline", "description": scenario.description, "caution": scenario.caution}
+    if scenario.draws:
+        header["draws"] = Path(scenario.draws.file).name
+    elif extends is not None and load_scenario(extends).draws:
+        header["draws"] = ""  # those are of another fit
     sources = {key: scenario.sources.get(key, "default") for key in values}
     body = header | nest(values, origin=scenario.name) | {"sources": sources}
     if "inputs" in body:  # long tables, which would bury the keys

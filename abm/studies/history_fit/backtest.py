@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 RULES = ("last_survey", "aged_survey")
+INTERVALS = ("model_low", "model_high", "low", "high", "inside")
 _CELL = ["sex", "age_from", "age_to"]
 _LAST_SCORED_AGE = 49
 
@@ -27,20 +28,23 @@ def with_plain_rules(fit: pd.DataFrame, until: int) -> pd.DataFrame:
                 younger = row.age_from - (row.year - known["year"].max())
                 later.loc[label, "aged_survey"] = np.interp(younger, bands.index.to_numpy(float), bands)
     columns = ["moment", "year", *_CELL, "source", "target", "standard_error", "fitted", *RULES]
+    columns += [name for name in INTERVALS if name in fit]
     return later[columns].rename(columns={"fitted": "model"}).reset_index(drop=True)
 
 
 def scores(fit: pd.DataFrame, backtest: pd.DataFrame | None) -> pd.DataFrame:
     """For each survey, the root-mean-square gap of its prevalence by sex and age, up to age 49.
 
-    `sampling_error` is what a perfect model would score. A rule is scored only if it gives every cell.
+    `sampling_error` is what a perfect model would score. A rule is scored only if it gives every cell. With
+    predicted intervals, `inside` counts the cells of a later survey that fall within theirs.
     """
     keys = ["source", "year", *_CELL]
     cells = fit.query("moment == 'hiv' and not is_estimate and not is_repeat and age_to <= @_LAST_SCORED_AGE")
+    counted = ["inside"] * (backtest is not None and "inside" in backtest)
     if backtest is not None:
         rules = backtest.query("moment == 'hiv'").drop_duplicates(keys)
-        cells = cells.merge(rules[[*keys, *RULES]], how="left", on=keys)
-    cells = cells.reindex(columns=[*keys, "target", "standard_error", "fitted", "weight", *RULES])
+        cells = cells.merge(rules[[*keys, *RULES, *counted]], how="left", on=keys)
+    cells = cells.reindex(columns=[*keys, "target", "standard_error", "fitted", "weight", *RULES, *counted])
 
     def rms(gaps: pd.Series) -> float:
         return float(np.sqrt((gaps**2).mean(skipna=False)))
@@ -53,9 +57,10 @@ def scores(fit: pd.DataFrame, backtest: pd.DataFrame | None) -> pd.DataFrame:
             bool(own["weight"].any()),
             rms(own["standard_error"]),
             *(rms(own[name] - own["target"]) for name in ("fitted", *RULES)),
+            *(own[name].astype(float).sum(skipna=False) for name in counted),
         )
         for (year, source), own in cells.groupby(["year", "source"])
     ]
     return pd.DataFrame(
-        rows, columns=["source", "year", "cells", "in_sample", "sampling_error", "model", *RULES]
+        rows, columns=["source", "year", "cells", "in_sample", "sampling_error", "model", *RULES, *counted]
     )

@@ -23,10 +23,13 @@ from abm.studies.calibration.result import starts_table
 from abm.studies.calibration.sanity import far_targets, history_oddities
 from abm.studies.history_fit import review, search
 from abm.studies.history_fit.backtest import scores, with_plain_rules
+from abm.studies.history_fit.drawing import predictions, subject_of
 from abm.studies.history_fit.priors import DEFAULTS, Prior, choose_priors
 from abm.studies.history_fit.problem import HistoryProblem
 from abm.studies.history_fit.result import HistoryFit
 from abm.studies.history_fit.targets import Targets, usable
+from abm.studies.posterior.drawing import draws_table, remarks_on
+from abm.studies.posterior.sampler import sample
 
 MOST_TARGETS = 3_000
 _SAME_LOSS = 0.05
@@ -71,6 +74,8 @@ def fit_history(
         keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
             fitted=list(best.values.values())
         )
+        ends = (descents[start] for start in range(request.starts))
+        subject = subject_of(problem, best, ends, slopes) if request.draws else None
 
     scenario = request.fitted_scenario(
         best.values | {"inputs.surveys": surveys_text(figures)},
@@ -87,6 +92,16 @@ def fit_history(
     odd = history_oddities(year_columns(counts), counts, years, last_fitted)
     warned = [*notes, *borrowed, *far, *odd, *review.doubts(fit, keys, descents, best)]
     remarks = [*solution.notes[1:], *_remarks(fitted, until, bool(borrowed), resumed, request)]
+    drawn = None
+    if subject and request.draws:
+        with request.journal(outputs, subject) as journal:
+            found = sample(subject, request.draws, request.seed, journal)
+            if until is not None:
+                predicted = predictions(problem, shown, is_fitted, found, journal)
+                backtest = with_plain_rules(fit.join(predicted), until)
+        drawn = draws_table(found, problem.values_at, request.seed)
+        warned += drawn.attrs["warnings"]
+        remarks += remarks_on(found, request.starts)
     result = HistoryFit(
         solution,
         fit,
@@ -96,6 +111,7 @@ def fit_history(
         outputs.scenario if outputs else None,
         scores(fit, backtest),
         backtest,
+        draws=drawn,
     )
     if outputs:
         options = {"--free": free, "--prior": prior, "--fix": fix, "--until": until}

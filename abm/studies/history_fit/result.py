@@ -23,7 +23,11 @@ class HistoryFit(Calibration):
     scores: pd.DataFrame = field(repr=False)
     """A row a survey: the root-mean-square gap in prevalence by sex and age, of the model and two rules."""
     backtest: pd.DataFrame | None = field(repr=False)
-    """With `until`, a row for each later target: target, model, last_survey, aged_survey."""
+    """With `until`, a row for each later target: target, model, last_survey, aged_survey.
+
+    With `draws` too, it has 95% intervals for the model's figure (model_low, model_high) and for the survey's
+    (low, high), and whether the target is `inside` the second.
+    """
 
     def figure(self) -> "Figure":
         """The fitted history against its targets, as a matplotlib figure."""

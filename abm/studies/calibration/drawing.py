@@ -1,0 +1,50 @@
+"""Posterior draws for a model without a calendar. The prior is flat in each key's position."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from abm.models.search.solver import is_search_model
+from abm.studies.calibration.descent import Descent
+from abm.studies.calibration.problem import Problem, Trial
+from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
+
+
+def subject_of(problem: Problem, best: Trial, descents: Iterable[Descent]) -> Subject:
+    """Equilibria are followed from each start's end, which is quick. Each draw is then solved in full."""
+    fitted = [target for target in problem.targets.rows if target.weight]
+    labels = [
+        Label(each.measure.moment, each.experiment, f"{each.measure.sex} {each.measure.ages}")
+        for each in fitted
+    ]
+    errors = np.array([target.tolerance for target in fitted])
+    evidence = Evidence(
+        np.array([target.value for target in fitted]),
+        errors,
+        np.diag(errors**2),
+        with_rare_kinds_pooled(labels, np.ones(len(fitted), bool)),
+    )
+    others = [problem.attempt(each.values) for each in descents if each.values and each.values != best.values]
+    is_fitted = np.isfinite(problem.tolerances)
+    peaks = [
+        Peak(
+            trial.position,
+            trial.figures[is_fitted],
+            problem.slopes(trial)[is_fitted] * errors[:, None],
+            partial(_figures_at, problem, trial),
+        )
+        for trial in (best, *others)
+        if trial
+    ]
+    space = Space(np.zeros(len(problem.keys)), np.ones(len(problem.keys)), is_flat=True)
+    confirm = partial(_figures_at, problem, None) if is_search_model(problem.scenario) else None
+    return Subject(space, evidence, peaks, confirm)
+
+
+def _figures_at(problem: Problem, near: Trial | None, position: np.ndarray) -> np.ndarray:
+    trial = problem.attempt(problem.values_at(position), near=near)
+    return (trial.figures if trial else np.full(len(problem.targets.rows), math.nan))[
+        np.isfinite(problem.tolerances)
+    ]

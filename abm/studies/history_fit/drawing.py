@@ -1,0 +1,67 @@
+"""Posterior draws for a history, and what they predict of the targets that a backtest holds out."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from abm.studies.calibration.descent import Descent
+from abm.studies.history_fit.problem import HistoryProblem
+from abm.studies.history_fit.search import Slopes
+from abm.studies.history_fit.targets import Targets, is_estimate
+from abm.studies.posterior.journal import Journal
+from abm.studies.posterior.prediction import ENDS, predicted_intervals
+from abm.studies.posterior.sampler import Sample
+from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
+
+
+def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
+    """A target that is not fitted has its standard error, whatever its weight."""
+    figures = [
+        f if used else f._replace(weight=1.0) for f, used in zip(targets.figures, is_fitted, strict=True)
+    ]
+    labels = [
+        Label(f.moment + " estimates" * is_estimate(f), f"{f.source} {f.year}", f.people) for f in figures
+    ]
+    return Evidence(
+        targets.values,
+        targets.errors / np.sqrt([figure.weight for figure in figures]),
+        Targets(figures, 0).covariance,
+        with_rare_kinds_pooled(labels, is_fitted),
+    )
+
+
+def subject_of(
+    problem: HistoryProblem, best: Descent, descents: Iterable[Descent], slopes: Slopes
+) -> Subject:
+    count, peaks = len(problem.targets.figures), []
+    for descent in (best, *(each for each in descents if each.values != best.values)):
+        if descent.values is not None:
+            position = problem.position_of(descent.values)
+            by_key = slopes(position, problem.gaps(position))[:count]
+            plain = np.linalg.solve(problem.targets.whitening, by_key)
+            peaks.append(Peak(position, problem.modelled(position), plain, problem.modelled))
+    low, high = problem.bounds
+    return Subject(Space(low, high, is_flat=False), evidence_of(problem.targets, np.ones(count, bool)), peaks)
+
+
+def predictions(
+    problem: HistoryProblem, shown: Targets, is_fitted: np.ndarray, found: Sample, journal: Journal
+) -> pd.DataFrame:
+    """A row for each of `shown`, with 95% intervals for the model's figure and for the survey's."""
+    journal.say("predicting")
+    model = replace(problem, targets=shown).modelled
+    figures = journal.evaluate(f"predicting-{len(found.positions)}", model, found.positions)
+    figures = figures[np.isfinite(figures).all(axis=1)]
+    ends = np.full((2, is_fitted.size), np.nan)
+    ends[:, ~is_fitted] = predicted_intervals(evidence_of(shown, is_fitted), is_fitted, found.misfit, figures)
+    is_rate = np.array([figure.moment == "casual_partner_rate" for figure in shown.figures])
+    (low, high), (model_low, model_high) = (
+        ends.clip(0, np.where(is_rate, np.inf, 1)),
+        np.quantile(figures, ENDS, 0),
+    )
+    inside = (low <= shown.values) & (shown.values <= high)
+    return pd.DataFrame(
+        {"model_low": model_low, "model_high": model_high, "low": low, "high": high, "inside": inside}
+    )

@@ -1,0 +1,147 @@
+"""Importance sampling from an emulated posterior, a mode at a time.
+
+Each mode first teaches its emulator, by running the model where the emulator puts the posterior. The emulator
+is then fixed, and fresh points are weighted by the ratio of the true density to the emulated one.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+from scipy.stats import genpareto
+
+from abm.errors import SolveError
+from abm.studies.posterior.journal import Journal
+from abm.studies.posterior.misfit import Misfit, estimate_misfit, widened
+from abm.studies.posterior.mode import Mode, outlines_of
+from abm.studies.posterior.subject import Subject
+from abm.studies.posterior.tempering import effective_size, resample
+
+_LESSON_PER_KEY, _LEAST_LESSON = 10, 30
+_LEAST_LESSONS, _MOST_LESSONS = 3, 8
+_USUAL_SAMPLE, _LEAST_FIDELITY = 300, 0.3
+_NEGLIGIBLE = 1e-3
+_SPARE, _LEAST_EFFECTIVE = 1.25, 50
+_MOST_PER_EFFECTIVE, _LEAST_BATCH, _MOST_BATCH = 12, 10, 1_000
+_MOST_CONFIRMING, _AGREEING = 12, 0.01
+
+
+class Sample(NamedTuple):
+    positions: np.ndarray
+    """A row a draw. They are equally weighted, in random order."""
+    figures: np.ndarray
+    misfit: Misfit
+    diagnostics: dict[str, Any]
+
+
+def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
+    misfit = estimate_misfit(subject.evidence, subject.space, subject.peaks[0])
+    whitening = np.linalg.inv(np.linalg.cholesky(widened(subject.evidence, misfit)))
+    outlines = outlines_of(subject, whitening)
+    found = [Mode(number, outlines, subject, whitening, seed) for number in range(len(outlines))]
+    modes = _teach(found, max(_LESSON_PER_KEY * subject.space.low.size, _LEAST_LESSON), journal)
+    log_weights = _weigh(modes, max(_SPARE * draws, _LEAST_EFFECTIVE), journal)
+
+    batches = [batch for mode in modes for batch in mode.samples]
+    positions, figures = np.vstack([b.positions for b in batches]), np.vstack([b.figures for b in batches])
+    rng = np.random.default_rng([seed, draws])
+    chosen, refused = _choose(subject, positions, figures, softmax(log_weights), draws, rng, journal)
+    diagnostics = {
+        "draws": draws,
+        "distinct": np.unique(chosen).size,
+        "effective": effective_size(log_weights),
+        "weighed": log_weights.size,
+        "solves": log_weights.size + sum(len(b.positions) for mode in found for b in mode.lessons),
+        "pareto_k": pareto_k(log_weights),
+        "heaviest": float(softmax(log_weights).max()),
+        "memory": max(batch.memory for batch in batches),
+        "unsolved": float(np.isinf(log_weights).mean()),
+        "other_equilibrium": refused / (refused + draws),
+        "modes": sorted(map(float, softmax([mode.log_mass for mode in modes])), reverse=True),
+    }
+    return Sample(positions[chosen], figures[chosen], misfit, diagnostics)
+
+
+def _teach(modes: list[Mode], count: int, journal: Journal) -> list[Mode]:
+    """Those that turn out to matter."""
+    # A lesson is worth its solves while it could save more of them in sampling.
+    good_enough = max(_USUAL_SAMPLE / (_USUAL_SAMPLE + count), _LEAST_FIDELITY)
+    for lesson in range(_MOST_LESSONS):
+        journal.say(f"learning, round {lesson + 1}")
+        for mode in modes:
+            if lesson < _LEAST_LESSONS or mode.lessons[-1].fidelity < good_enough:
+                mode.learn(count, journal)
+        if lesson:
+            least = max(mode.log_mass for mode in modes) + math.log(_NEGLIGIBLE)
+            modes = [mode for mode in modes if mode.hoped_log_mass >= least]
+    return modes
+
+
+def _weigh(modes: Sequence[Mode], wanted: float, journal: Journal) -> np.ndarray:
+    """The log weights of the modes' samples, which grow until they are worth `wanted` or cost too much."""
+    log_weights, effective = np.zeros(0), 0.0
+    efficiency = max(max(mode.lessons[-1].fidelity for mode in modes), 0.5)
+    while effective < wanted and log_weights.size < _MOST_PER_EFFECTIVE * wanted:
+        journal.say(f"{effective:.0f} of {wanted:.0f} effective")
+        masses = np.array([mode.log_mass for mode in modes])
+        if not np.isfinite(masses).any():
+            break
+        more = min(1.1 * (wanted - effective) / efficiency + _LEAST_BATCH, _MOST_BATCH, 4 * wanted)
+        for mode, share in zip(modes, softmax(masses), strict=True):
+            mode.sample(max(math.ceil(share * more), _LEAST_BATCH), journal)
+        each = [np.concatenate([batch.log_weights for batch in mode.samples]) for mode in modes]
+        log_weights = np.concatenate([own - math.log(own.size) for own in each])
+        effective = effective_size(log_weights)
+        efficiency = max(effective, 1) / log_weights.size
+    if not effective:
+        raise SolveError(
+            "No draws: the model cannot be solved at the points around the fit. Narrow the bounds."
+        )
+    return log_weights
+
+
+def _choose(
+    subject: Subject,
+    positions: np.ndarray,
+    figures: np.ndarray,
+    weights: np.ndarray,
+    draws: int,
+    rng: np.random.Generator,
+    journal: Journal,
+) -> tuple[np.ndarray, int]:
+    """The places of the draws, and how many others were chosen but not confirmed."""
+    if subject.confirm is None:
+        return resample(weights, draws, rng), 0
+    journal.say("solving each draw in full")
+    chosen, refused, weights = np.zeros(0, int), 0, weights.copy()
+    for attempt in range(_MOST_CONFIRMING):
+        more = resample(weights, draws - chosen.size, rng)
+        distinct = np.unique(more)
+        full = journal.evaluate(f"confirming-{draws}-{attempt}", subject.confirm, positions[distinct])
+        agrees = (np.abs(full - figures[distinct]) < _AGREEING * subject.evidence.errors).all(axis=1)
+        weights[distinct[~agrees]] = 0
+        chosen, refused = (
+            np.append(chosen, more[weights[more] > 0]),
+            refused + int((weights[more] == 0).sum()),
+        )
+        if chosen.size == draws:
+            return rng.permutation(chosen), refused
+        if not weights.any():
+            break
+    raise SolveError(
+        "No draws: at most points around the fit, abm solve chooses another equilibrium than the fitted one. "
+        "Narrow the bounds to keep away from that edge."
+    )
+
+
+def pareto_k(log_weights: np.ndarray) -> float:
+    """The shape of the weights' upper tail (Vehtari and others, 2024). Above 0.7 they cannot be relied on."""
+    weights = np.sort(softmax(log_weights)) * log_weights.size
+    tail = int(min(weights.size / 5, 3 * math.sqrt(weights.size)))
+    excess = weights[-tail:] - weights[-tail - 1]
+    # Where even the largest weight is near the mean, the shape of the tail is only noise.
+    if weights[-1] < 2 or np.count_nonzero(excess) < 5:
+        return 0.0
+    return float(genpareto.fit(excess[excess > 0], floc=0)[0])

@@ -1,0 +1,93 @@
+"""What the sampler needs to know of a model and its targets.
+
+A key has three scales. Its *value* is the scenario's. Its *position* is the fit's, on which the prior is flat
+or standard normal between two bounds. Its *score* is the sampler's, on which the prior is standard normal.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+OTHERS = "other targets"
+_LEAST_OF_A_KIND = 5
+_TINY = 1e-15
+
+
+class Label(NamedTuple):
+    """Targets with a label in common may be missed in the same way."""
+
+    kind: str
+    survey: str
+    people: str
+
+
+class Evidence(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+    """The size of each target's own error."""
+    covariance: np.ndarray
+    """Of the targets' errors, if the model were right."""
+    labels: Sequence[Label]
+
+    def only(self, kept: np.ndarray) -> "Evidence":
+        labels = [label for label, is_kept in zip(self.labels, kept, strict=True) if is_kept]
+        return Evidence(self.values[kept], self.errors[kept], self.covariance[np.ix_(kept, kept)], labels)
+
+
+class Space(NamedTuple):
+    """The priors of the positions."""
+
+    low: np.ndarray
+    high: np.ndarray
+    is_flat: bool
+
+    def positions(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With their derivatives by the scores."""
+        if self.is_flat:
+            width = self.high - self.low
+            return self.low + width * ndtr(scores), width * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+        positions, slopes = scores.copy(), np.ones(scores.shape)
+        for key in np.flatnonzero(np.isfinite(self.low) | np.isfinite(self.high)):
+            # Mirrored into the lower tail, where small chances keep their digits.
+            side = -1 if self.low[key] > 0 else 1
+            below, above = sorted(ndtr(side * np.array([self.low[key], self.high[key]])))
+            own = scores[..., key]
+            at = side * ndtri(np.minimum(below + (above - below) * ndtr(side * own), 1 - _TINY))
+            positions[..., key] = at = np.clip(at, self.low[key], self.high[key])
+            slopes[..., key] = (above - below) * np.exp((at**2 - own**2) / 2)
+        return positions, slopes
+
+
+class Peak(NamedTuple):
+    """Where one start of the fit ended."""
+
+    position: np.ndarray
+    figures: np.ndarray
+    slopes: np.ndarray
+    """Of the figures; shape (target, key)."""
+    figures_at: Callable[[np.ndarray], np.ndarray]
+    """The model's figures at a position nearby; NaN where it has none. It is sent to other processes."""
+
+
+class Subject(NamedTuple):
+    space: Space
+    evidence: Evidence
+    peaks: Sequence[Peak]
+    """The best first."""
+    confirm: Callable[[np.ndarray], np.ndarray] | None = None
+    """If `figures_at` takes a short cut, the figures without it. A draw is kept only if they agree."""
+
+
+def with_rare_kinds_pooled(labels: Sequence[Label], is_fitted: np.ndarray) -> list[Label]:
+    """A few targets cannot show how badly their kind is missed, so such kinds are judged together."""
+    counts = Counter(label.kind for label, is_counted in zip(labels, is_fitted, strict=True) if is_counted)
+    return [
+        label
+        if counts[label.kind] >= _LEAST_OF_A_KIND
+        else Label(OTHERS, f"{label.kind} {label.survey}", f"{label.kind} {label.people}")
+        for label in labels
+    ]
