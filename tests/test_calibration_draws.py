@@ -114,6 +114,15 @@ def test_a_bad_number_of_draws_is_refused(draws):
         fit(draws=draws)
 
 
+def test_a_rival_must_be_a_fit_of_the_same_keys_and_comes_with_draws():
+    with pytest.raises(abm.InputError, match="Add --draws"):
+        fit(rivals="kremer-one-group")
+    for rivals in ("oster", ("oster",), pd.Series(["oster"])):
+        with pytest.raises(abm.InputError, match="--rival oster: it is not a fit"):
+            fit(rivals=rivals, draws=5, out="fit.toml")
+    assert not Path("fit.progress.json").exists()
+
+
 def test_a_search_models_draws_are_equilibria_that_solve_chooses():
     rough = {"solver.grid_points": 31}
     hiv = solve_quietly("malawi-2010-exact", overrides=rough).moments["hiv"]

@@ -116,7 +116,7 @@ BY_PERIOD = [
     for argument in ("year", "birth_year")
     if CALLS[name].get("run") is RUN and argument in inspect.signature(getattr(abm, name)).parameters
 ]
-APART = {("calibrate", "prior"), ("calibrate", "fix"), *BY_PERIOD}
+APART = {("calibrate", "prior"), ("calibrate", "fix"), ("calibrate", "rivals"), *BY_PERIOD}
 TAKES_MANY = re.compile(r"Sequence|Iterable|Collection|Mapping|list\[|dict\[|Names|Overrides")
 
 

@@ -63,6 +63,9 @@ def calibrate(
         str | None,
         option("N", "Also draw N sets of keys from their posterior, and store them beside the fit."),
     ] = None,
+    rival: Annotated[
+        list[str] | None, option("SCENARIO", "Another good fit, around which to draw as well; repeatable.")
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -110,6 +113,7 @@ def calibrate(
             steps=steps,
             seed=seed,
             draws=draws,
+            rivals=rival or (),
             out=out or _default_out(scenario, files, until),
             overwrite=overwrite,
             jobs=jobs,

@@ -1,18 +1,17 @@
 """Posterior draws for a model without a calendar. The prior is flat in each key's position."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import numpy as np
 
 from abm.models.search.solver import is_search_model
-from abm.studies.calibration.descent import Descent
 from abm.studies.calibration.problem import Problem, Trial
 from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
 
 
-def subject_of(problem: Problem, best: Trial, descents: Iterable[Descent]) -> Subject:
+def subject_of(problem: Problem, best: Trial, ends: Iterable[Mapping[str, float] | None]) -> Subject:
     """Equilibria are followed from each start's end, which is quick. Each draw is then solved in full."""
     fitted = [target for target in problem.targets.rows if target.weight]
     labels = [
@@ -26,7 +25,11 @@ def subject_of(problem: Problem, best: Trial, descents: Iterable[Descent]) -> Su
         np.diag(errors**2),
         with_rare_kinds_pooled(labels, np.ones(len(fitted), bool)),
     )
-    others = [problem.attempt(each.values) for each in descents if each.values and each.values != best.values]
+    others = [
+        problem.attempt(problem.values_at(problem.position_of(end)))
+        for end in ends
+        if end and end != best.values
+    ]
     is_fitted = np.isfinite(problem.tolerances)
     peaks = [
         Peak(

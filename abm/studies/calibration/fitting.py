@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import joblib
 
 from abm.console import progress_bar
+from abm.containers import as_list
 from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
 from abm.errors import InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
@@ -50,6 +51,7 @@ def calibrate(
     steps: Count = 100,
     seed: Count = 0,
     draws: Count | None = None,
+    rivals: ScenarioLike | Sequence[ScenarioLike] = (),
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     jobs: Count | None = None,
@@ -64,7 +66,8 @@ def calibrate(
     beside it, so the same call resumes. What casts doubt on the fit is also raised as a warning.
 
     With `draws`, that many sets of keys are then drawn from their posterior. They are the result's `draws`,
-    and with `out` they are stored beside the scenario, which names them.
+    and with `out` they are stored beside the scenario, which names them. They come from around the end of
+    every start, and around any `rivals`: scenarios that hold other good fits of the same keys.
 
     A life-course scenario needs neither `targets`, which are by default its own surveys, nor `free`: it has a
     default set of keys with priors. `prior` lists "KEY=MEAN:SD", or maps keys to (mean, sd), to change or add
@@ -91,7 +94,10 @@ def calibrate(
         overwrite=overwrite,
         progress=progress,
         draws=None if draws is None else count_option("--draws", draws, least=1, most=MOST_DRAWS),
+        rivals=as_list(rivals),
     )
+    if request.rivals and not request.draws:
+        raise InputError("--rival tells the sampler of another mode. Add --draws N, or leave it out.")
     own_options = {"prior": prior, "fix": fix, "until": until}
     if fitter := MODELS[original.model].fit:
         return load_part(fitter)(request, free=free, **own_options)
@@ -107,6 +113,7 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     if files is None:
         raise InputError(f"Name the figures to fit {base.name} to, with --targets FILE.")
     keys = bounded_keys(base, [] if free is None else free, flag="--free", need_bounds=False)
+    rivals = request.rival_values([key.name for key in keys])
     wanted, reading_notes = targets_from(files.read(), solve_quietly(base), request.original)
     problem = Problem(base, keys, wanted)
     for experiment, changes in problem.targets.experiments.items():
@@ -138,12 +145,12 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
     drawn = None
     if request.draws:
-        subject = subject_of(problem, best, (descents[start] for start in range(starts)))
+        subject = subject_of(problem, best, [*(descents[start].values for start in range(starts)), *rivals])
         with request.journal(outputs, subject) as journal:
             found = sample(subject, request.draws, request.seed, journal)
         drawn = draws_table(found, problem.values_at, request.seed)
         doubts += drawn.attrs["warnings"]
-        remarks += remarks_on(found, starts)
+        remarks += remarks_on(found, starts + len(rivals))
     tables = review.fit_table(before), review.keys_table(), starts_table(descents, [key.name for key in keys])
     result = Calibration(
         solution,

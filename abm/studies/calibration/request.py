@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from abm.containers import as_dict, as_list
-from abm.errors import AbmWarning
+from abm.errors import AbmWarning, InputError
 from abm.models.posterior import write_draws
-from abm.models.solving import Overrides, ScenarioLike, is_combination
+from abm.models.solving import Overrides, ScenarioLike, is_combination, load_scenario
 from abm.results.export import csv_text
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.lineage import step_between
@@ -52,6 +52,7 @@ class Request:
     workers: int
     progress: bool
     draws: int | None = None
+    rivals: Sequence[ScenarioLike] = ()
     _warned: set[str] = field(default_factory=set)
 
     @property
@@ -72,13 +73,27 @@ class Request:
         if self.out is None:
             return None
         inputs = list(self.files.paths) if self.files else []
-        if isinstance(self.source, str | os.PathLike) and not is_combination(self.source):
-            inputs.append(find_scenario(self.source))
+        for source in (self.source, *self.rivals):
+            if isinstance(source, str | os.PathLike) and not is_combination(source):
+                inputs.append(find_scenario(source))
         outputs = Outputs(
             self.out, inputs=inputs, overwrite=self.overwrite, picture=picture, draws=bool(self.draws)
         )
         outputs.begin(fingerprint, keys)
         return outputs
+
+    def rival_values(self, keys: Sequence[str]) -> list[dict[str, float]]:
+        """Each rival's values of the keys that are fitted."""
+        found = []
+        for rival in map(load_scenario, self.rivals):
+            values = rival.values() if rival.model == self.base.model else {}
+            if lacking := [key for key in keys if not isinstance(values.get(key), float)]:
+                raise InputError(
+                    f"--rival {rival.name}: it is not a fit of {self.original.name}'s model with a value of "
+                    f"{lacking[0]}. Name a scenario that is."
+                )
+            found.append({key: values[key] for key in keys})
+        return found
 
     def journal(self, outputs: Outputs | None, subject: Subject) -> AbstractContextManager[Journal]:
         """Sampling goes on from an earlier call's only if the starts ended at the same places."""
@@ -128,15 +143,13 @@ class Request:
     ) -> None:
         """Write the files. `options` are the further words of the command that repeats the fit."""
         is_shipped = isinstance(self.source, str) and self.source.strip().lower() in shipped_scenarios()
-        reference = (
-            os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else self.original.name
-        )
         lines = [
-            ["abm", "calibrate", reference, *(self.files.arguments if self.files else ())],
+            ["abm", "calibrate", _reference(self.source), *(self.files.arguments if self.files else ())],
             *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", self.overrides).items()),
             *options,
             ["--starts", str(self.starts), "--steps", str(self.steps), "--seed", str(self.seed)],
             *option_words("--draws", self.draws),
+            *(["--rival", _reference(rival)] for rival in self.rivals),
         ]
         text = scenario_file(
             result.scenario,
@@ -148,6 +161,10 @@ class Request:
         if picture is not None:
             picture.savefig(drawn, format="png", dpi=150)
         outputs.finish(text, csv_text(result.fit), drawn.getvalue(), _draws_file(result))
+
+
+def _reference(source: ScenarioLike) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else load_scenario(source).name
 
 
 def _draws_file(result: Calibration) -> bytes:

@@ -1,12 +1,11 @@
 """Posterior draws for a history, and what they predict of the targets that a backtest holds out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from abm.studies.calibration.descent import Descent
 from abm.studies.history_fit.problem import HistoryProblem
 from abm.studies.history_fit.search import Slopes
 from abm.studies.history_fit.targets import Targets, is_estimate
@@ -33,14 +32,13 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
 
 
 def subject_of(
-    problem: HistoryProblem, best: Descent, descents: Iterable[Descent], slopes: Slopes
+    problem: HistoryProblem, ends: Iterable[Mapping[str, float] | None], slopes: Slopes
 ) -> Subject:
+    """`ends` are the values at which to look for modes, the best fit's first."""
     count, peaks = len(problem.targets.figures), []
-    for descent in (best, *(each for each in descents if each.values != best.values)):
-        if descent.values is not None:
-            position = problem.position_of(descent.values)
-            by_key = slopes(position, problem.gaps(position))[:count]
-            plain = np.linalg.solve(problem.targets.whitening, by_key)
+    for position in map(np.array, dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end)):
+        if np.isfinite(gaps := problem.gaps(position)).all():
+            plain = np.linalg.solve(problem.targets.whitening, slopes(position, gaps)[:count])
             peaks.append(Peak(position, problem.modelled(position), plain, problem.modelled))
     low, high = problem.bounds
     return Subject(Space(low, high, is_flat=False), evidence_of(problem.targets, np.ones(count, bool)), peaks)

@@ -51,6 +51,7 @@ def fit_history(
     priors, borrowed = choose_priors(
         base, {figure.moment for figure in fitted}, free=free, prior=prior, fix=fix, given=request.set_keys
     )
+    rivals = request.rival_values(list(priors))
     problem, shown = HistoryProblem(base, priors, Targets(fitted, years[0])), Targets(figures, years[0])
     stated = [figure[: Figure._fields.index("experiment")] for figure in figures]
     outputs = request.open_outputs(
@@ -74,8 +75,8 @@ def fit_history(
         keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
             fitted=list(best.values.values())
         )
-        ends = (descents[start] for start in range(request.starts))
-        subject = subject_of(problem, best, ends, slopes) if request.draws else None
+        ends = [best.values, *(descents[start].values for start in range(request.starts)), *rivals]
+        subject = subject_of(problem, ends, slopes) if request.draws else None
 
     scenario = request.fitted_scenario(
         best.values | {"inputs.surveys": surveys_text(figures)},
@@ -101,7 +102,7 @@ def fit_history(
                 backtest = with_plain_rules(fit.join(predicted), until)
         drawn = draws_table(found, problem.values_at, request.seed)
         warned += drawn.attrs["warnings"]
-        remarks += remarks_on(found, request.starts)
+        remarks += remarks_on(found, request.starts + len(rivals))
     result = HistoryFit(
         solution,
         fit,
