@@ -20,7 +20,7 @@ from abm.studies.posterior.subject import Subject
 from abm.studies.posterior.tempering import effective_size, resample
 
 _LESSON_PER_KEY, _LEAST_LESSON = 10, 30
-_LEAST_LESSONS, _MOST_LESSONS = 3, 8
+_LEAST_LESSONS, _MOST_LESSONS, _MOST_LEARNT = 3, 8, 1_800
 _USUAL_SAMPLE, _LEAST_FIDELITY = 300, 0.3
 _NEGLIGIBLE = 1e-3
 _SPARE, _LEAST_EFFECTIVE = 1.25, 50
@@ -68,7 +68,7 @@ def _teach(modes: list[Mode], count: int, journal: Journal) -> list[Mode]:
     """Those that turn out to matter."""
     # A lesson is worth its solves while it could save more of them in sampling.
     good_enough = max(_USUAL_SAMPLE / (_USUAL_SAMPLE + count), _LEAST_FIDELITY)
-    for lesson in range(_MOST_LESSONS):
+    for lesson in range(min(_MOST_LESSONS, max(math.ceil(_MOST_LEARNT / count), _LEAST_LESSONS))):
         journal.say(f"learning, round {lesson + 1}")
         for mode in modes:
             if lesson < _LEAST_LESSONS or mode.lessons[-1].fidelity < good_enough:
