@@ -317,6 +317,18 @@ def test_prep_goes_steadily_between_a_cost_and_a_coverage(before, after):
     assert (steps * steps.sum() > 0).all()
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "is_undone"), [("over", 3, False), ("programme.treatment_scale", 0.8, True)]
+)
+def test_a_policy_is_said_to_be_undone_only_if_it_is(key, value, is_undone):
+    overrides = {f"starting.2026.{key}": value, "last_year": 2027}
+    found = abm.path(
+        "malawi-history", "malawi-history-funding-cut", overrides=overrides, expectations="adaptive"
+    )
+    assert (found.effects["infections_averted"] == 0).all() == is_undone
+    assert any("has no effect" in note for note in found.notes) == is_undone
+
+
 def test_frozen_behaviour_keeps_the_baselines_rules():
     policy = malawi({"starting.2012.programme.treatment_scale": 0})
     frozen = solve_history(policy, keep_rules=True, frozen_at=malawi()).rules

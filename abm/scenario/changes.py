@@ -173,7 +173,10 @@ def overridden_notes(base: Scenario, policy: Scenario, keys: Iterable[str]) -> l
     """If `keys`, which are set in both, undo some of the policy. The scenarios are as before that."""
     changes = policy_alone(base, policy) if base.model == policy.model else {}
     given = {key.strip().lower() for key in keys}
-    undone = [key for key in differing(base.values(), changes) if key in given]
+    values = base.values()
+    # In a year in which the baseline changes nothing, `over` paces the policy alone.
+    given -= {key for key in given if key.endswith(".over") and key not in values}
+    undone = [key for key in differing(values, changes) if key in given]
     if not undone:
         return []
     return [
