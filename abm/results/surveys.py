@@ -27,14 +27,14 @@ _KINDS = {
     "standard_error": "float",
     "source": "str",
     "fitted": "bool",
+    "is_estimate": "bool",
 }
 
 
 def figure_table(figures: Iterable[Figure]) -> pd.DataFrame:
     """A row a figure, with `is_estimate` for one that was modelled rather than surveyed."""
     rows = [[getattr(figure, name) for name in _KINDS] for figure in figures]
-    table = pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS)
-    return table.assign(is_estimate=table["source"].str.contains("estimate", case=False).astype(bool))
+    return pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS)
 
 
 def surveys_of(scenario: Scenario) -> pd.DataFrame:

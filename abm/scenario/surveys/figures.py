@@ -32,6 +32,11 @@ class Figure(NamedTuple):
     file: Path | None = None
 
     @property
+    def is_estimate(self) -> bool:
+        """Whether it is modelled rather than surveyed."""
+        return "estimate" in self.source.lower()
+
+    @property
     def people(self) -> str:
         """For messages, as in "women 15-49"."""
         if self.age_from is None:

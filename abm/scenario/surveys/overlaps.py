@@ -1,5 +1,6 @@
 """Figures that count the same people twice. They are reported, but not fitted."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import combinations
@@ -12,6 +13,7 @@ _MOST_OF_IT = 0.7
 """The share of a published band's ages that its parts must cover: 15-64 beside 15-49 adds next to nothing."""
 _SEVERAL_GROUPS = 6
 _ROUNDING = 5.1e-4
+_PROGRAMME = re.compile(r"(DHS|EDS|PHIA|AIS|MICS|SHIMS)(?![A-Za-z])")
 
 
 def find_totals(figures: Sequence[Figure]) -> set[Figure]:
@@ -47,7 +49,7 @@ def find_carried_over(figures: Iterable[Figure]) -> set[Figure]:
     """Those of a survey that is listed under both of the years that it ran in. The fuller year is kept."""
     years: dict[tuple[str, str, int], dict[str, Figure]] = defaultdict(dict)
     for figure in figures:
-        if figure.year and "estimate" not in figure.source:
+        if figure.year and not figure.is_estimate:
             years[figure.moment, figure.source, figure.year][figure.people] = figure
     repeats = set()
     for (moment, source, year), earlier in years.items():
@@ -80,6 +82,54 @@ def find_copies(figures: Iterable[Figure]) -> set[Figure]:
             ):
                 copies |= {other for _, other in pairs}
     return copies
+
+
+def find_retold(figures: Iterable[Figure]) -> set[Figure]:
+    """Those of a source that another file gives too, earlier for the same people or in smaller groups.
+
+    The values need not agree: publishers group, round and revise one survey in their own ways.
+    """
+    sources: dict[object, dict[int, list[Figure]]] = defaultdict(dict)
+    by_file = defaultdict(list)
+    for figure in figures:
+        if figure.fitted and figure.weight and figure.year:
+            by_file[figure.file].append(figure)
+    for own in by_file.values():
+        earlier = {name: set(years) for name, years in sources.items()}
+        for figure in own:
+            name, year = (figure.moment, figure.experiment, _origin(figure)), figure.year or 0
+            # Fieldwork often spans a New Year, so files may date one survey a year apart.
+            is_dated_loosely = not figure.is_estimate and _PROGRAMME.search(figure.source)
+            near = (year, year - 1, year + 1) if is_dated_loosely else ()
+            year = next((each for each in near if each in earlier.get(name, ())), year)
+            sources[name].setdefault(year, []).append(figure)
+
+    return {figure for years in sources.values() for group in years.values() for figure in _retold_in(group)}
+
+
+def _retold_in(group: list[Figure]) -> set[Figure]:
+    """`group` is of one moment and survey, in the order of the files."""
+    files = {figure.file for figure in group}
+    if len(files) < 2:
+        return set()
+    first = {figure.people: figure.file for figure in reversed(group)}
+    alike = {figure: figure._replace(year=None, source="") for figure in group}
+    # A total that is still fitted beside its own file's parts is the user's choice.
+    chosen = set().union(*(find_totals([each for each in group if each.file == file]) for file in files))
+    totals = find_totals(list(alike.values()))
+    return {
+        figure
+        for figure in group
+        if figure.file != first[figure.people] or (alike[figure] in totals and figure not in chosen)
+    }
+
+
+def _origin(figure: Figure) -> str:
+    """What "2007 DHS" and "ZM2007DHS" share. All estimates are one, since publishers pass on Spectrum's."""
+    if figure.is_estimate:
+        return "estimate"
+    named = _PROGRAMME.search(figure.source)
+    return {"EDS": "DHS", "SHIMS": "PHIA"}.get(named[1], named[1]) if named else figure.source.lower()
 
 
 def without_fitting(figures: Iterable[Figure], unfitted: set[Figure]) -> list[Figure]:

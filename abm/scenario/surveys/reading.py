@@ -14,7 +14,7 @@ from abm.scenario.surveys.figures import Figure, Surveys
 from abm.scenario.surveys.findings import Findings, NothingPicked, some
 from abm.scenario.surveys.layouts import layout_of
 from abm.scenario.surveys.options import Picks, read_options
-from abm.scenario.surveys.overlaps import find_copies, without_fitting
+from abm.scenario.surveys.overlaps import find_copies, find_retold, without_fitting
 from abm.scenario.surveys.picking import pick
 from abm.scenario.surveys.places import pick_place
 from abm.scenario.surveys.sheets import read_sheets
@@ -94,8 +94,8 @@ def paths_of(files: Files) -> list[Path]:
 def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **picks: Unpack[Picks]) -> Surveys:
     """`read_surveys` for one file or several, with the same options for each.
 
-    A file in which the options leave nothing gets a note, and a figure that an earlier file gives too is
-    not fitted. The problems of all the files are raised together.
+    A file in which the options leave nothing gets a note, and a figure that another file gives too is
+    fitted once. The problems of all the files are raised together.
     """
     read_options(picks)
     figures: list[Figure] = []
@@ -117,4 +117,11 @@ def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **pick
         notes.append(
             f"{where}: figures that an earlier file gives too are reported but not fitted ({len(copies)})."
         )
-    return Surveys(without_fitting(figures, copies), [*notes, *empty])
+    figures = without_fitting(figures, copies)
+    if retold := find_retold(figures):
+        which = some(figure.source for figure in figures if figure in retold)
+        notes.append(
+            "Another file gives the same survey, or another estimate, for the same people or in smaller "
+            f"groups. So {len(retold)} figures are reported but not fitted: {which}."
+        )
+    return Surveys(without_fitting(figures, retold), [*notes, *empty])

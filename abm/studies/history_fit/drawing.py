@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm.studies.history_fit.problem import HistoryProblem
 from abm.studies.history_fit.search import Slopes
-from abm.studies.history_fit.targets import Targets, is_estimate
+from abm.studies.history_fit.targets import Targets
 from abm.studies.posterior.journal import Journal
 from abm.studies.posterior.prediction import ENDS, predicted_intervals
 from abm.studies.posterior.sampler import Sample
@@ -21,7 +21,7 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
         f if used else f._replace(weight=1.0) for f, used in zip(targets.figures, is_fitted, strict=True)
     ]
     labels = [
-        Label(f.moment + " estimates" * is_estimate(f), f"{f.source} {f.year}", f.people) for f in figures
+        Label(f.moment + " estimates" * f.is_estimate, f"{f.source} {f.year}", f.people) for f in figures
     ]
     return Evidence(
         targets.values,

@@ -36,10 +36,6 @@ def standard_error_of(figure: Figure) -> float:
     return figure.standard_error or _USUAL_ERRORS.get(figure.moment, _USUAL_ERROR)
 
 
-def is_estimate(figure: Figure) -> bool:
-    return "estimate" in figure.source.lower()
-
-
 def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[str]]:
     """Those that the model gives in these years, each with both ends of its ages; and notes on the others."""
     kept, skipped = [], Counter[str]()

@@ -1,0 +1,54 @@
+"""Several files of figures at once: nobody is counted twice, and nothing is dropped unsaid."""
+
+import pytest
+from survey_files import saved
+
+from abm.studies.surveys import read_figures
+
+HEADING = "moment,year,sex,age,value,source\n"
+
+
+def by_age(year, source):
+    return "".join(f"hiv,{year},women,{age}-{age + 4},0.{age},{source}\n" for age in range(15, 50, 5))
+
+
+def totals(year, source, value=0.21):
+    return f"hiv,{year},women,15-49,{value},{source}\nhiv,{year},women,15-24,{value / 2},{source}\n"
+
+
+def together(folder, *texts, **options):
+    return read_figures(
+        [saved(folder, HEADING + text, f"{at}.csv") for at, text in enumerate(texts)], **options
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("year", "source", "other", "is_one"),
+    [
+        (2013, "2013-14 DHS", "ZM2013DHS", True),
+        (2014, "2013-14 DHS", "EDS 2013", True),
+        (2012, "ZAMPHIA", "ZMB2013PHIA", True),
+        (2013, "Our survey", "our survey", True),
+        (2014, "Our survey", "Our survey", False),
+        (2011, "2011 DHS", "ZM2013DHS", False),
+        (2013, "2013 PHIA", "ZM2013DHS", False),
+        (2013, "2013 AIS", "UNAIDS estimate", False),
+    ],
+)
+def test_a_surveys_totals_are_not_fitted_beside_its_bands_in_another_file(
+    tmp_path, order, year, source, other, is_one
+):
+    found = together(tmp_path, *[by_age(year, source), totals(2013, other)][::order])
+    unfitted = {figure.people for figure in found.figures if not figure.fitted}
+    assert unfitted == ({"women 15-49", "women 15-24"} if is_one else set())
+    assert any("same survey" in note for note in found.notes) == is_one
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("2013 DHS", "ZM2013DHS"), ("UNAIDS estimate", "World Bank estimate")]
+)
+def test_of_two_editions_of_a_figure_the_first_is_fitted(tmp_path, first, second):
+    found = together(tmp_path, totals(2013, first), totals(2013, second, 0.23) + totals(2018, second, 0.24))
+    fitted = {(figure.source, figure.year) for figure in found.figures if figure.fitted}
+    assert fitted == {(first, 2013), (second, 2018)}
