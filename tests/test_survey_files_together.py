@@ -52,3 +52,25 @@ def test_of_two_editions_of_a_figure_the_first_is_fitted(tmp_path, first, second
     found = together(tmp_path, totals(2013, first), totals(2013, second, 0.23) + totals(2018, second, 0.24))
     fitted = {(figure.source, figure.year) for figure in found.figures if figure.fitted}
     assert fitted == {(first, 2013), (second, 2018)}
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "left_out"),
+    [
+        ("age", "15-49", "50-54"),
+        ("year", 2013, "2007"),
+        ("survey", "DHS", "PHIA"),
+        ("moment", "hiv", "married"),
+    ],
+)
+def test_what_an_option_leaves_out_is_told(tmp_path, option, value, left_out):
+    found = together(tmp_path, totals(2013, "DHS") + "married,2007,men,50-54,0.8,PHIA\n", **{option: value})
+    assert len(found.figures) == 2
+    assert f"figures that --{option} leaves out ({left_out})" in found.notes[0]
+
+
+def test_a_files_name_does_not_make_its_figures_modelled_unsaid(tmp_path):
+    path = saved(tmp_path, "moment,year,age,value\nhiv,2010,15-49,0.1\n", "Survey_Estimates.csv")
+    found, named = read_figures(path), read_figures(path, survey="2010 DHS")
+    assert found.figures[0].is_estimate and "--survey" in found.notes[0]
+    assert not named.figures[0].is_estimate and not named.notes

@@ -134,7 +134,12 @@ def _name_sources(
         supplied = None if table.having("survey", "source") else options.survey
         entry.source = supplied or ("" if table.is_own else named) or path.stem
         series = years[entry.label[:3]]
-        if not supplied and any(year and series >= set(range(year, year + _YEARLY)) for year in series):
+        if entry.source == path.stem and "estimate" in path.stem.lower() and entry.label.year:
+            findings.note(
+                "its name marks its figures as modelled estimates. If they were measured, name the survey "
+                "with --survey"
+            )
+        elif not supplied and any(year and series >= set(range(year, year + _YEARLY)) for year in series):
             entry.source += " estimate"
             findings.note(
                 "a series with a figure for every year is marked as a modelled estimate. If it was "

@@ -17,8 +17,19 @@ _CHILDREN = "ages that include children"
 def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Entry]:
     """Raises `NothingPicked` if an option leaves none."""
 
-    def keep(option: str, test: Callable[[Entry], bool], offered: Iterable[object]) -> list[Entry]:
-        kept = [entry for entry in entries if test(entry) or (entry.problems and not _is_described(entry))]
+    def keep(
+        option: str,
+        test: Callable[[Entry], bool],
+        offered: Iterable[object],
+        name_of: Callable[[Entry], object],
+    ) -> list[Entry]:
+        kept = []
+        for entry in entries:
+            if test(entry) or (entry.problems and not _is_described(entry)):
+                kept.append(entry)
+            elif name := name_of(entry):
+                # An option meant to supply what one file lacks also picks from the others.
+                findings.skip(f"figures that {option.split()[0]} leaves out", name)
         if entries and not kept:
             findings.raise_problems()
             has = some(filter(None, offered), 20) or "none"
@@ -27,23 +38,34 @@ def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Ent
 
     if options.moments:
         names = [_reported_as(entry.label.moment) for entry in entries]
-        others = [entry.label.moment for entry in entries if not _is_asked(entry, options)]
-        for name in filter(None, map(_reported_as, others)):
-            findings.skip("figures that --moment leaves out", name)
-        entries = keep(f"--moment {', '.join(options.moments)}", lambda e: _is_asked(e, options), names)
+        entries = keep(
+            f"--moment {', '.join(options.moments)}",
+            lambda e: _is_asked(e, options),
+            names,
+            lambda e: _reported_as(e.label.moment),
+        )
     if asked := options.survey:
         is_exact = any(words_of(entry.source) == words_of(asked) for entry in entries)
         sources = [entry.source for entry in entries]
-        entries = keep(f"--survey {asked}", lambda entry: _is_from(entry, asked, is_exact), sources)
+        entries = keep(
+            f"--survey {asked}", lambda entry: _is_from(entry, asked, is_exact), sources, lambda e: e.source
+        )
     if years := options.years:
         offered = sorted({entry.label.year or 0 for entry in entries})
         spans = [f"{offered[0]} to {offered[-1]}"] if len(offered) > 20 else offered
-        entries = keep("--year", lambda entry: entry.label.year in (None, *years), spans)
+        entries = keep(
+            "--year", lambda entry: entry.label.year in (None, *years), spans, lambda e: e.label.year
+        )
     entries = _adults(entries, findings)
     if ages := options.ages:
         bands = [band_text(entry.label.ages) for entry in entries if entry.label.ages]
-        entries = keep(f"--age {band_text(ages)}", lambda entry: _is_within(entry, ages), bands)
+        entries = keep(f"--age {band_text(ages)}", lambda entry: _is_within(entry, ages), bands, _ages_of)
     return entries
+
+
+def _ages_of(entry: Entry) -> str:
+    ages = entry.label.ages
+    return band_text(ages) if ages else f"{_reported_as(entry.label.moment)} with no ages"
 
 
 def _is_described(entry: Entry) -> bool:
