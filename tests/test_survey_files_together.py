@@ -3,6 +3,7 @@
 import pytest
 from survey_files import saved
 
+import abm
 from abm.studies.surveys import read_figures
 
 HEADING = "moment,year,sex,age,value,source\n"
@@ -74,3 +75,14 @@ def test_a_files_name_does_not_make_its_figures_modelled_unsaid(tmp_path):
     found, named = read_figures(path), read_figures(path, survey="2010 DHS")
     assert found.figures[0].is_estimate and "--survey" in found.notes[0]
     assert not named.figures[0].is_estimate and not named.notes
+
+
+def test_a_scenario_keeps_all_that_a_fit_uses_of_its_surveys(tmp_path):
+    rows = [f"hiv,{2000 + at},men,15-49,0.1{at},x,{weight}\n" for at, weight in enumerate((0, 0.5, 1, 4))]
+    path = saved(tmp_path, HEADING.replace("\n", ",weight\n") + "".join(rows))
+    kept = abm.load_scenario("malawi-history", overrides={"inputs.surveys": str(path)}).parameters.inputs
+    assert [figure[:11] for figure in kept.figures] == [figure[:11] for figure in read_figures(path).figures]
+
+    path = saved(tmp_path, "moment,year,age,value,experiment\nhiv,2000,15-49,0.1,circumcision\n", "tried.csv")
+    with pytest.raises(abm.InputError, match="no experiments"):
+        abm.load_scenario("malawi-history", overrides={"inputs.surveys": str(path)})

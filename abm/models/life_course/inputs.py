@@ -1,6 +1,7 @@
 """A country's inputs by year. docs/life-course-inputs.md gives each file's columns."""
 
 import json
+import math
 import os
 from functools import lru_cache
 from pathlib import Path
@@ -178,22 +179,27 @@ def _text_of(name: str, path: Path, contents: int) -> str:
     figures = read_surveys(path).figures
     if undated := [figure for figure in figures if figure.year is None]:
         raise InputError(f"{undated[0].place}: a figure for inputs.surveys needs a year. Add a year column.")
+    if tried := [figure for figure in figures if figure.experiment]:
+        raise InputError(f"{tried[0].place}: a history has no experiments. Leave that column out.")
     return surveys_text(figures)
 
 
 def surveys_text(figures: list[Figure]) -> str:
-    lines = (json.dumps(figure[: len(_SURVEY_FIELDS)]) for figure in figures)
+    """A line a figure. A weight other than 1 follows the fields that the heading names."""
+    lines = (json.dumps(figure[: len(_SURVEY_FIELDS) + (figure.weight != 1)]) for figure in figures)
     return "\n".join([_SURVEYS_HEADING, *lines]) + "\n"
 
 
 @lru_cache(maxsize=16)
 def _figures_from(text: str) -> tuple[Figure, ...]:
     heading, *lines = text.strip().splitlines() or [""]
-    kinds = (str, int, str, int | None, int | None, float | int, float | int | None, str, bool)
+    kinds = (str, int, str, int | None, int | None, float | int, float | int | None, str, bool, float | int)
     try:
-        rows = [json.loads(line) for line in lines]
-        if heading == _SURVEYS_HEADING and all(
-            isinstance(cell, kind) for row in rows for cell, kind in zip(row, kinds, strict=True)
+        rows = [[*row, 1.0] if len(row) < len(kinds) else row for row in map(json.loads, lines)]
+        if (
+            heading == _SURVEYS_HEADING
+            and all(isinstance(cell, kind) for row in rows for cell, kind in zip(row, kinds, strict=True))
+            and all(0 <= row[-1] < math.inf for row in rows)
         ):
             return tuple(Figure(*row) for row in rows)
     except (ValueError, TypeError, RecursionError):
