@@ -4,6 +4,7 @@ import pytest
 from survey_files import saved
 
 import abm
+from abm.studies.history_fit.targets import usable
 from abm.studies.surveys import read_figures
 
 HEADING = "moment,year,sex,age,value,source\n"
@@ -86,3 +87,17 @@ def test_a_scenario_keeps_all_that_a_fit_uses_of_its_surveys(tmp_path):
     path = saved(tmp_path, "moment,year,age,value,experiment\nhiv,2000,15-49,0.1,circumcision\n", "tried.csv")
     with pytest.raises(abm.InputError, match="no experiments"):
         abm.load_scenario("malawi-history", overrides={"inputs.surveys": str(path)})
+
+
+def test_a_history_takes_the_dhs_table_of_couples_which_has_no_ages(tmp_path):
+    indicators = {
+        "HIV prevalence among women age 15-49": 14.2,
+        "Couple both HIV positive": 8,
+        "Man HIV positive, woman HIV negative": 7,
+        "Woman HIV positive, man HIV negative": 5,
+    }
+    rows = "".join(f'"{name}",{value},2007,ZM2007DHS,X,Zambia\n' for name, value in indicators.items())
+    path = saved(tmp_path, f"Indicator,Value,SurveyYear,SurveyId,IndicatorId,CountryName\n{rows}")
+    figures, (note,) = usable(read_figures(path).figures, range(1970, 2031))
+    assert [(f.moment, f.people) for f in figures] == [("hiv", "women 15-49"), ("discordant", "both 15-54")]
+    assert "15 to 54" in note

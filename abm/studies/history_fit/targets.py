@@ -30,6 +30,8 @@ _REPORTING, _REPORTING_OF_MARRIAGE = 0.06, 0.02
 _OF_ONE_SURVEY = 1 / 3
 _USUAL_ERRORS = {"hiv": 0.01, "incidence": 0.002}
 _USUAL_ERROR = 0.03
+_COUPLES_AGES = (15, 54)
+"""The DHS's table of couples gives no ages. It interviews women up to 49, and men up to 54 or so."""
 
 
 def standard_error_of(figure: Figure) -> float:
@@ -38,8 +40,11 @@ def standard_error_of(figure: Figure) -> float:
 
 def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[str]]:
     """Those that the model gives in these years, each with both ends of its ages; and notes on the others."""
-    kept, skipped = [], Counter[str]()
+    kept, skipped, notes = [], Counter[str](), set()
     for figure in figures:
+        if figure.moment == "discordant" and figure.age_from is None:
+            figure = figure._replace(age_from=_COUPLES_AGES[0], age_to=_COUPLES_AGES[1])
+            notes.add(f"Discordance with no ages is taken as of ages {figure.age_from} to {figure.age_to}.")
         where = figure.place or "inputs.surveys"
         if figure.experiment:
             raise InputError(f"{where}: a history has no experiments. Leave that column out.")
@@ -49,7 +54,8 @@ def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[
             raise InputError(f"{where}: a history's targets need a year. Add a year column.")
         elif figure.age_from is None:
             raise InputError(
-                f"{where}: it gives no ages. Add an age column, or say which, as in --age 15-49."
+                f"{where}: it gives no ages. Write them in an age column or, if no row of the file has any, "
+                "give them as in --age 15-49."
             )
         elif figure.year not in years:
             skipped[f"outside {years[0]} to {years[-1]}"] += 1
@@ -61,7 +67,7 @@ def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[
         else:
             kept.append(figure._replace(age_to=min(figure.age_to or OLDEST, OLDEST)))
     listed = "; ".join(f"{count:,} {why}" for why, count in skipped.items())
-    return kept, [f"Targets left out: {listed}."] if skipped else []
+    return kept, [*notes, *[f"Targets left out: {listed}."] * bool(skipped)]
 
 
 class Targets:
