@@ -70,6 +70,9 @@ def test_a_backtest_never_sees_the_later_targets_or_the_values_fitted_to_them(su
     )
     assert any("later inputs were still used" in note for note in one.notes)
     assert "up to 1990" in one.scenario.caution
+    assert any(note.startswith("Not fitted again: transmission.marriage") for note in one.notes)
+    shaded = {panel.get_title() for panel in one.figure().axes if panel.get_facecolor()[0] < 1}
+    assert shaded == {"Men in 1998", "Women in 1998"}
 
 
 def test_the_plain_rules():
@@ -78,6 +81,7 @@ def test_the_plain_rules():
         (2000, 20, 0.1),
         (2000, 25, 0.2),
         (1995, 20, 0.9),
+        (2003, 15, 0),
         (2007, 15, 0),
         (2007, 25, 0),
         (2007, 30, 0),
@@ -90,6 +94,7 @@ def test_the_plain_rules():
         standard_error=0.1,
         fitted=0,
         is_estimate=False,
+        is_repeat=lambda t: t.year == 2003,
     )
     later = with_plain_rules(fit, 2003)
     np.testing.assert_allclose(later["last_survey"], [0.02, 0.2, np.nan])

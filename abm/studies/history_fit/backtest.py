@@ -17,8 +17,10 @@ def with_plain_rules(fit: pd.DataFrame, until: int) -> pd.DataFrame:
     """
     surveyed = fit[~fit["is_estimate"]]
     later = surveyed[surveyed["year"] > until].assign(**dict.fromkeys(RULES, np.nan))
+    # A survey that is all repeats may be a later one, which another file dates a year earlier.
+    earlier = surveyed[~surveyed.groupby(["moment", "year", "source"])["is_repeat"].transform("all")]
     for label, row in later.iterrows():
-        known = surveyed.query("year <= @until and moment == @row.moment and sex == @row.sex")
+        known = earlier.query("year <= @until and moment == @row.moment and sex == @row.sex")
         width = row.age_to - row.age_from
         known = known[known["age_to"] - known["age_from"] == width]
         bands = known[known["year"] == known["year"].max()].groupby("age_from")["target"].mean()

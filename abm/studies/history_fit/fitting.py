@@ -14,6 +14,7 @@ from abm.models.life_course.solver import solve_history
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario
 from abm.scenario.surveys import Figure
+from abm.scenario.surveys.findings import some
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent
 from abm.studies.calibration.keys import KeysLike
@@ -63,7 +64,7 @@ def fit_history(
         (f.moment, f"{f.people} in {f.year}", f.value, start)
         for f, start in zip(fitted, before[is_fitted], strict=True)
     )
-    request.warn(far, EarlyWarning)
+    request.warn([*notes, *far], EarlyWarning)
 
     with search.sharing_slopes(problem, request.workers) as slopes:
         # A backtest must not start from values that were fitted to the later targets.
@@ -92,7 +93,7 @@ def fit_history(
     last_fitted = max(figure.year or 0 for figure in fitted)
     odd = history_oddities(year_columns(counts), counts, years, last_fitted)
     warned = [*notes, *borrowed, *far, *odd, *review.doubts(fit, keys, descents, best)]
-    remarks = [*solution.notes[1:], *_remarks(fitted, until, bool(borrowed), resumed, request)]
+    remarks = [*solution.notes[1:], *_remarks(fitted, until, priors, bool(borrowed), resumed, request)]
     drawn = None
     if subject and request.draws:
         with request.journal(outputs, subject) as journal:
@@ -204,7 +205,12 @@ def _best_of(base: Scenario, descents: dict[int, Descent]) -> Descent:
 
 
 def _remarks(
-    fitted: list[Figure], until: int | None, borrowed: bool, resumed: bool, request: Request
+    fitted: list[Figure],
+    until: int | None,
+    priors: Mapping[str, Prior],
+    borrowed: bool,
+    resumed: bool,
+    request: Request,
 ) -> list[str]:
     remarks = list(request.base.notes)
     if lacking := sum(not figure.standard_error for figure in fitted):
@@ -222,4 +228,10 @@ def _remarks(
             f"could have been made in {until}."
             + (" Priors from Malawi's fit rest on its surveys up to 2016." if borrowed else "")
         )
+        known = request.base.values().keys() - {*priors, *request.set_keys}
+        if kept := [key for key in DEFAULTS if key in known]:
+            remarks.append(
+                f"Not fitted again: {some(kept)}. If the scenario's values for these were fitted to targets "
+                f"after {until}, the backtest has seen them, and its scores are too good."
+            )
     return remarks + ["The fit was taken up from where it had stopped."] * resumed

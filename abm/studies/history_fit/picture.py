@@ -6,6 +6,7 @@ from abm.studies.history_fit.result import HistoryFit
 from abm.studies.paths import path
 
 _LAST_AGE = 150
+_UNSEEN = "0.94"
 
 
 def draw_fit(fit: HistoryFit) -> Figure:
@@ -14,7 +15,11 @@ def draw_fit(fit: HistoryFit) -> Figure:
         first_unseen = fit.fit.loc[fit.fit["weight"] > 0, "year"].max() + 0.5
         for panel in figure.axes:
             if (end := panel.get_xlim()[1]) > _LAST_AGE:
-                panel.axvspan(first_unseen, end, color="black", alpha=0.06, linewidth=0)
+                panel.axvspan(first_unseen, end, color=_UNSEEN, linewidth=0, zorder=0)
                 panel.set_xlim(right=end)
-        figure.suptitle(f"Fitted to targets up to {first_unseen - 0.5:.0f}; later ones were not used")
+            elif (year := panel.get_title()[-4:]).isdigit() and int(year) > first_unseen:
+                panel.set_facecolor(_UNSEEN)
+        figure.suptitle(
+            f"Fitted to targets up to {first_unseen - 0.5:.0f}; later ones (shaded) were not used"
+        )
     return figure
