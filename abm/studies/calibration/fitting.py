@@ -131,7 +131,7 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
         for target, figure in zip(wanted.rows, before.figures if before else (), strict=False)
         if target.weight
     )
-    request.warn(far, EarlyWarning)
+    request.warn([*reading_notes, *far], EarlyWarning)
     waiting = [start for start in range(starts) if start not in descents]
     for start, descent in _run_starts(problem, waiting, request):
         descents[start] = descent
