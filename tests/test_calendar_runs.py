@@ -149,11 +149,11 @@ def test_costs_are_the_nations_and_count_the_years_that_the_lives_gained(in_tmp)
     run = abm.run(base, base.with_values(early, name="early"), out="run", lives=True, **SMALL)
     prices = {"cost_per_person_year": {"early": 2}}
     with pytest.raises(abm.InputError, match=r"paid for.*first differ in 1989"):
-        abm.cost_effectiveness(run, **prices)
+        abm.cost_effectiveness(run.years, baseline=base.name, **prices)
     with pytest.raises(abm.InputError, match="already differ in 1989"):
         abm.cost_effectiveness(run, first_year=1995, **prices)
 
-    priced = abm.cost_effectiveness(run, first_year=1989, **prices)
+    priced = abm.cost_effectiveness(run, **prices)
     lives, per_agent = run.lives, run.years["people_per_agent"][0]
     ages = np.arange(1989.5, 2000) - lives[["birth_year"]].to_numpy()
     lives["years"] = ((lives[["entry_age"]].to_numpy() < ages) & (ages < lives[["exit_age"]].to_numpy())).sum(

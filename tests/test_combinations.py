@@ -90,7 +90,7 @@ def comparisons(run, names):
             found[getattr(statistic, "func", statistic).__name__] = statistic(run, baseline=names["baseline"])
     if has_column(run, "years", "person_years"):
         priced = abm.cost_effectiveness(run, cost_per_treated_year=50, discount=0.03, **prices(run, names))
-        gains = priced.by_seed.drop(columns="baseline", errors="ignore")
+        gains = priced.by_seed.drop(columns=["baseline", "draw"], errors="ignore")
         # Life years are withheld where the scenarios differ in births, but costs and infections never are.
         assert gains[["cost", "infections_averted"]].notna().all(axis=None)
         found["costs"] = gains.melt(["scenario", "seed"], var_name="moment", value_name="difference").dropna()
@@ -175,6 +175,28 @@ def test_a_policy_that_changes_nothing_has_no_difference_cost_or_effect(trial, c
             assert not own.filter(["low", "high"]).fillna(0).to_numpy().any(), name
 
 
+@for_cases(lambda case: "draws" in case.features)
+def test_each_draw_is_the_run_of_its_own_values_and_a_band_spans_them(trial):
+    roles = {"baseline": "baseline", "policy": "policy"}
+    for table in trial.alone.tables:
+        apart = pd.concat([rows_of(run, table, "policy") for run in trial.each_draw], ignore_index=True)
+        assert_same(rows_of(trial.alone, table, "policy"), apart, table)
+    together, *apart = (
+        comparisons(run, roles) | {"summary": abm.summary(run).rename(columns={"mean": "difference"})}
+        for run in (trial.alone, *trial.each_draw)
+    )
+    for name, rows in together.items():
+        keys = list(rows.loc[:, :"moment"])
+        each = pd.concat([own[name] for own in apart]).groupby(keys, dropna=False)["difference"]
+        found = rows.merge(each.agg(["mean", "min", "max", "count"]).reset_index(), on=keys)
+        assert len(found) or name == "first_marriage", name
+        np.testing.assert_allclose(found["difference"], found["mean"], 1e-9, 1e-9, err_msg=name)
+        if name != "costs":
+            both = found[found["count"] == 2]
+            np.testing.assert_allclose(both[["low", "high"]], both[["min", "max"]], 1e-9, 1e-9, err_msg=name)
+    assert trial.each_draw[0].solution("policy").moments != trial.each_draw[1].solution("policy").moments
+
+
 @for_cases(lambda case: "policy_year" in case.features)
 def test_all_live_their_own_baselines_history_until_the_policy_year(trial):
     unbroken, year = rows_of(trial.without_policy(), "years", "baseline"), trial.options["policy_year"]
@@ -186,12 +208,12 @@ def test_all_live_their_own_baselines_history_until_the_policy_year(trial):
 
 @for_cases(lambda case: "lives" in case.options())
 def test_the_tables_and_statistics_are_those_of_the_lives_and_partnerships(trial):
-    trial.subject.agreement(trial.run, trial.last["policy"])
+    trial.subject.agreement(*trial.pooled)
 
 
 @for_cases(lambda case: case.model not in ("kremer", "auld"))
 def test_both_pools_the_sexes(trial):
-    run, name = trial.run, trial.last["policy"]
+    run, name = trial.pooled
     ages = run.table("ages", scenario=name).assign(
         infected=lambda rows: rows["hiv"] * rows["person_quarters"]
     )

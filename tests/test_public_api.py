@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_support import write_fit, write_scenario
 from matplotlib.figure import Figure
 from spectrum_files import blocks_of, pack, text_of
 from support import STORED_TABLE, stored_solution
@@ -78,7 +79,7 @@ CALLS = {
     "save_figure": {"figure": FIGURE, "path": "figure.png"},
     "export_table": {"table": ESTIMATES, "path": "table.tex", "digits": 3},
     "cost_effectiveness": {"years": RUN, "cost_per_person_year": {"twin": 2.5}, "first_year": 1},
-    "price_totals": {"totals": TOTALS},
+    "price_totals": {"totals": TOTALS, "thresholds": [2, 5]},
     "oster_break_even": OSTER,
     "oster_budget": {
         "budget": 1e6,
@@ -117,6 +118,7 @@ BY_PERIOD = [
     if CALLS[name].get("run") is RUN and argument in inspect.signature(getattr(abm, name)).parameters
 ]
 APART = {("calibrate", "prior"), ("calibrate", "fix"), ("calibrate", "rivals"), *BY_PERIOD}
+APART |= {("cost_effectiveness", "cost_per_unit"), ("cost_effectiveness", "thresholds")}
 TAKES_MANY = re.compile(r"Sequence|Iterable|Collection|Mapping|list\[|dict\[|Names|Overrides")
 
 
@@ -137,7 +139,9 @@ def made(tmp_path_factory):
             "malawi-history", overrides={"last_year": 1990}, out=folder / "history", **options
         ),
         id(ESTIMATES): abm.summary(run),
-        id(TOTALS): pd.DataFrame({"scenario": ["policy"], "cost": [9.0], "dalys_averted": [2.0]}),
+        id(TOTALS): pd.DataFrame(
+            {"scenario": "policy", "cost": 9.0, "dalys_averted": [2.0, 3.0], "draw": [0, 1]}
+        ),
         id(SPECTRUM): pack(folder / "x.PJNZ", {"x.DP": text_of(blocks_of(2019))}),
         id(FIGURE): Figure(),
     }
@@ -245,6 +249,25 @@ def test_a_year_may_come_in_an_array(name, argument, made):
 
     year = {"year": 1985, "birth_year": 1960}[argument]
     assert given(labelled([year])) == given(year)
+
+
+def test_results_with_draws_pickle_and_take_numpys_types(in_tmp):
+    rows, short = [{"transmission.casual": 0.1}, {"transmission.casual": 0.3}], {"last_year": 1982}
+    fit = write_fit(in_tmp, "malawi-history", rows, short)
+    policy = write_scenario(in_tmp, "policy", {"starting.1981.prep.coverage": 0.5}, extends=fit)
+    quiet = {"draws": np.int64(2), "progress": False}
+    run = abm.run(fit, policy, seeds=1, agents=300, **quiet)
+    terms = {"cost_per_unit": {"prep_years": 9.0}, "thresholds": [1, 20], "draws": 2}
+    priced = abm.cost_effectiveness(run, **terms)
+    for result in (
+        abm.load(run, draws=2),
+        abm.path(fit, policy, **quiet),
+        abm.compare(fit, policy, **quiet),
+        priced,
+    ):
+        assert contents(pickle.loads(pickle.dumps(result))) == contents(result)
+    arrays = {name: stand_ins(value)[0] for name, value in terms.items()}
+    assert contents(abm.cost_effectiveness(run, **arrays)) == contents(priced)
 
 
 ONE_NAME = [

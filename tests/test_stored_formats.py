@@ -76,7 +76,7 @@ def test_a_newer_truncated_edited_or_foreign_table_is_refused(write, message, tm
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "format 2, newer"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "format 3, newer"),
         (lambda text: text[:200], "truncated"),
         (lambda text: '{"name": "something else"}', "not written by hiv-abm"),
         (lambda text: text.replace('"first_seed"', '"first"'), "damaged at first_seed"),

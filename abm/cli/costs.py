@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import FolderArgument, option
+from abm.cli.arguments import StoredDraws, option
 from abm.cli.printing import notes, print_json, print_table
 from abm.errors import AbmWarning, InputError
 from abm.scenario.text import parse_number
@@ -18,11 +18,21 @@ if TYPE_CHECKING:
 
 
 def costs(
-    folder: FolderArgument,
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR|FILE", help="A run's folder, or the years table of a life-course path."),
+    ],
     cost: Annotated[
         list[str] | None, option("SCENARIO=AMOUNT", "A policy's cost per person-year; repeatable.")
     ] = None,
     treatment_cost: Annotated[str, option("AMOUNT", "Cost of a year on treatment, in every scenario.")] = "0",
+    unit_cost: Annotated[
+        list[str] | None,
+        option(
+            "NAME=AMOUNT",
+            "Life course: of tests, prep_years, circumcisions or protected_matches; repeatable.",
+        ),
+    ] = None,
     discount: Annotated[str, option("RATE", "Yearly, for costs and effects alike, as 0.03 or 3%.")] = "0",
     first_year: Annotated[str | None, option("N", "First year counted. Default: the policy's first.")] = None,
     last_year: Annotated[str | None, option("N", "Last year counted. Default: the run's last.")] = None,
@@ -40,20 +50,27 @@ def costs(
     disability: Annotated[
         list[str] | None, option("STATE=WEIGHT", "Weight of infected, symptomatic or treated; repeatable.")
     ] = None,
+    threshold: Annotated[
+        list[str] | None, option("AMOUNT", "With draws: the most paid for a unit of effect; repeatable.")
+    ] = None,
+    draws: StoredDraws = None,
     plot: Annotated[Path | None, option("FILE", "Draw the frontier as .png, .pdf or .svg.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON; an open end is null.")] = False,
 ) -> None:
     """Print what each policy of a run costs and averts, and the frontier, with 95% intervals."""
     from abm.results.costs import cost_effectiveness
     from abm.results.folder import load
+    from abm.results.path_costs import is_of_paths
 
     with warnings.catch_warnings(action="ignore", category=AbmWarning):  # the notes below repeat them
-        stored = load(folder)
+        stored = folder if is_of_paths(folder) else load(folder, draws=draws)
     priced = cost_effectiveness(
         stored,
         baseline=baseline,
         cost_per_person_year=_pairs("--cost", cost, "SCENARIO=AMOUNT, as in --cost circumcision=1.5"),
         cost_per_treated_year=treatment_cost,
+        cost_per_unit=_pairs("--unit-cost", unit_cost, "NAME=AMOUNT, as in --unit-cost tests=3"),
+        thresholds=threshold or None,
         first_year=first_year,
         last_year=last_year,
         discount=discount,
@@ -61,6 +78,7 @@ def costs(
         accounting=accounting,
         disability=_weights(disability) if disability else None,
         per=per,
+        draws=draws if is_of_paths(folder) else None,
     )
     if plot is not None:
         from abm.results.style import save_figure
@@ -68,12 +86,13 @@ def costs(
         save_figure(priced.plot(), plot)
     if as_json:
         tables = {"table": priced.table.to_dict("records"), "frontier": priced.frontier.to_dict("records")}
+        tables |= {"acceptability": priced.acceptability.to_dict("records")} if priced.draws else {}
         print_json({"baseline": priced.baseline, "per": priced.per, **tables, "notes": list(priced.notes)})
     else:
         for number, point in enumerate(priced.by_baseline()):
             print(end="\n" * bool(number))
             _print(point)
-    notes(priced.notes)
+    notes([priced.intervals, *priced.notes])
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> dict[str, str]:
@@ -117,25 +136,50 @@ def _interval(row: Any) -> str:
 
 
 def _print(priced: "CostEffectiveness") -> None:
+    from abm.results.bands import chance_in_words
     from abm.results.frontier import EFFECTS
 
-    seeds = priced.by_seed["seed"].nunique()
+    seeds, draws = priced.by_seed["seed"].nunique(), priced.draws
+    counts = [f"{draws:,} posterior draws"] if draws else []
+    counts += [f"{seeds:,} seed{'s' * (seeds > 1)}"] * priced.has_noise
+    over = f", paired over {' and '.join(counts)}" if counts else ""
+    interval = "95% band" if draws else "95% interval"
     for name, rows in priced.table.groupby("scenario", sort=False):
-        print(f"{name} against {priced.baseline}, paired over {seeds:,} seed{'s' * (seeds > 1)}")
+        print(f"{name} against {priced.baseline}{over}")
         gains = rows.set_index("measure")["value"]
         useless = {f"cost_per_{unit}" for unit, effect in EFFECTS.items() if gains[effect] <= 0}
         lines = [
             (row.measure, "no gain" if row.measure in useless else _amount(row.value), _interval(row))
             for row in rows.itertuples()
+            if row.measure != "chance_of_backfire"
         ]
-        print_table(("measure", "mean", "95% interval"), [line for line in lines if line[1]])
+        print_table(("measure", "mean", interval), [line for line in lines if line[1]])
+        if draws:
+            print(f"Chance of a backfire: {chance_in_words(gains['chance_of_backfire'], draws)}")
         print()
     print(f"Frontier, in order of cost, against {priced.baseline}")
     print_table(
-        ("scenario", "status", "cost", EFFECTS[priced.per], f"cost per further {priced.per}", "95% interval"),
+        ("scenario", "status", "cost", EFFECTS[priced.per], f"cost per further {priced.per}", interval),
         [
             (r.scenario, r.status, *map(_amount, (r.cost, r.effect, r.incremental_ratio)), _interval(r))
             for r in priced.frontier.itertuples()
         ],
         text_columns=2,
     )
+    if draws:
+        _print_chances(priced)
+
+
+def _print_chances(priced: "CostEffectiveness") -> None:
+    titles = {
+        "chance_cost_effective": f"cost-effective against {priced.baseline}",
+        "chance_best": "the best of all",
+    }
+    for column, title in titles.items():
+        chances = priced.acceptability.dropna(subset=column)
+        lines = [
+            (f"{threshold:,.12g}", *(f"{100 * chance:.3g}" for chance in rows[column]))
+            for threshold, rows in chances.groupby("threshold")
+        ]
+        print(f"\nChance (%) of being {title}")
+        print_table((f"most paid per {priced.per}", *chances["scenario"].unique()), lines)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli.arguments import FolderArgument
+from abm.cli.arguments import FolderArgument, StoredDraws
 from abm.cli.printing import note
 
 
@@ -31,10 +31,15 @@ def report(
             metavar="FOLDER", help="Also write pictures as PDF and PNG, and tables as CSV and LaTeX."
         ),
     ] = None,
+    draws: StoredDraws = None,
 ) -> None:
     """Write a run's tables and pictures as one self-contained web page, and print its path."""
     from abm.results.report import report as write_report
 
-    print(write_report(folder, out=out, scenarios=scenarios or None, baseline=baseline, export=export))
+    print(
+        write_report(
+            folder, out=out, scenarios=scenarios or None, baseline=baseline, export=export, draws=draws
+        )
+    )
     if export is not None:
         note(f"Pictures and tables are in {export}.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli.arguments import Jobs, Set, option, overrides_of
+from abm.cli.arguments import Draws, Jobs, Set, option, overrides_of
 from abm.cli.printing import note
 from abm.cli.summary import print_summary, summary
 
@@ -20,7 +20,10 @@ def run(
         list[str], typer.Argument(metavar="SCENARIO... | RUNFILE", help="The first is the baseline.")
     ],
     assignments: Set = None,
-    seeds: Annotated[str | None, option("N", "Seeds of each scenario. Default: 20.")] = None,
+    seeds: Annotated[
+        str | None, option("N", "Seeds of each scenario. Default: 20, or 2 in each draw.")
+    ] = None,
+    draws: Draws = None,
     first_seed: Annotated[str | None, option("K", "Number of the first seed. Default: 0.")] = None,
     agents: Annotated[
         str | None,
@@ -68,6 +71,7 @@ def run(
             overrides=overrides_of(assignments),
             seeds=seeds,
             first_seed=first_seed,
+            draws=draws,
             agents=agents,
             years=years,
             engine=engine,

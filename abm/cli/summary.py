@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from abm.cli.arguments import FolderArgument, option
+from abm.cli.arguments import FolderArgument, StoredDraws, option
 from abm.cli.printing import notes, print_table
-from abm.results.units import as_printed, label_of, on_screen
+from abm.results.units import as_printed, ends_on_screen, label_of, on_screen
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,29 +21,30 @@ def summary(
         str | None,
         option("NAME", "Scenario to take differences from, point by point in a grid. Default: the first."),
     ] = None,
+    draws: StoredDraws = None,
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""
     from abm.results.folder import load
     from abm.results.outbreaks import outbreak_notes
 
-    stored = load(folder)
+    stored = load(folder, draws=draws)
     print_summary(stored, baseline)
     notes(outbreak_notes(stored))
 
 
 def print_summary(stored: "Run", baseline: str | None = None) -> None:
+    from abm.results.bands import in_words
     from abm.results.pairing import baselines_in
     from abm.results.periods import has_calendar
     from abm.results.summary import paired_moments, summary
+    from abm.results.uncertainty import draw_notes, size_in_words
 
     manifest, compared = stored.manifest, baselines_in(stored, baseline)
     moments, gaps = summary(stored), paired_moments(stored, compared.of)
-    print(
-        f"{stored.path}: {manifest.engine} engine, {manifest.seeds:,} seeds of "
-        f"{manifest.options['agents']:,} agents"
-    )
+    print(f"{stored.path}: {manifest.engine} engine, {size_in_words(stored)}")
+    print(in_words(stored.draws))
     if not stored.complete:
-        done, planned = sum(stored.seeds_stored.values()), manifest.seeds * len(stored.scenarios)
+        done, planned = sum(stored.seeds_stored.values()), sum(stored.seeds_planned.values())
         print(
             f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, "
             "given again, finishes it."
@@ -51,6 +52,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     if stored.failures:
         print(f"Not solved: {', '.join(stored.failures)}")
     solver = "solver" if has_calendar(stored) else "equilibrium"
+    solver += " at the fit" * bool(stored.draws)
     if len(stored.scenarios) > _MOST_IN_FULL:
         _print_briefly(moments, gaps, solver)
         remarks = []
@@ -58,14 +60,29 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
         _print_in_full(moments, gaps, solver)
         solutions = map(stored.solution, moments["scenario"].unique())
         remarks = [f"{solution.scenario.name}: {text}" for solution in solutions for text in solution.notes]
+    if stored.draws:
+        _print_backfires(gaps)
     notes(
         [*(scenario.caution for scenario in manifest.scenarios), *manifest.notes, *compared.notes, *remarks]
     )
+    notes(draw_notes(stored, moments, gaps))
+
+
+def _print_backfires(gaps: "pd.DataFrame") -> None:
+    from abm.results.bands import chance_in_words
+    from abm.results.uncertainty import backfires
+
+    lines = [
+        (row.scenario, row.baseline, row.moment, chance_in_words(row.chance_of_rise, row.draws))
+        for row in backfires(gaps).itertuples()
+    ]
+    if lines:
+        print()
+        print_table(("policy", "against", "a rise in", "chance of a backfire"), lines, text_columns=3)
 
 
 def _interval(row: Any, *, signed: bool = False) -> str:
-    ends = [on_screen(row.moment, end, signed=signed) for end in (row.low, row.high)]
-    return " to ".join(ends) if ends[0] else ""
+    return ends_on_screen(row.moment, row.low, row.high, signed=signed)
 
 
 def _simulated(row: Any) -> tuple[str, ...]:
@@ -73,40 +90,50 @@ def _simulated(row: Any) -> tuple[str, ...]:
 
 
 def _paired(row: Any) -> tuple[str, ...]:
-    removed = on_screen("share_removed", row.variance_removed, digits=0)
+    part = row.noise_share if hasattr(row, "draws") else row.variance_removed
+    share = on_screen("share_of_variance", part, digits=0)
     return (
         on_screen(row.moment, row.difference, signed=True),
         _interval(row, signed=True),
-        removed and f"{removed}%",
+        share and f"{share}%",
     )
 
 
-_SIMULATED = ("simulated", "95% interval")
-_PAIRED = ("difference", "95% interval", "variance removed by pairing")
+def _titles(moments: "pd.DataFrame") -> tuple[tuple[str, ...], tuple[str, ...], str]:
+    """Of the columns of `_simulated` and of `_paired`, and what scenarios are paired by."""
+    if "draws" in moments:
+        return ("mean", "95% band"), ("difference", "95% band", "variance that is noise"), "draw and seed"
+    return (
+        ("simulated", "95% interval"),
+        ("difference", "95% interval", "variance removed by pairing"),
+        "seed",
+    )
 
 
 def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame", solver: str) -> None:
+    levels, differences, pairing = _titles(moments)
     for name, rows in moments.groupby("scenario", sort=False):
         print(f"\n{name}")
         lines = [
             (label_of(r.moment), *_simulated(r), as_printed(r.moment, r.published)) for r in rows.itertuples()
         ]
-        print_table(("moment", *_SIMULATED, solver, "paper"), lines)
+        print_table(("moment", *levels, solver, "paper"), lines)
     for (name, baseline), rows in gaps.groupby(["scenario", "baseline"], sort=False):
-        print(f"\n{name} less {baseline}, paired by seed")
+        print(f"\n{name} less {baseline}, paired by {pairing}")
         print_table(
-            ("moment", *_PAIRED), [(label_of(row.moment), *_paired(row)) for row in rows.itertuples()]
+            ("moment", *differences), [(label_of(row.moment), *_paired(row)) for row in rows.itertuples()]
         )
 
 
 def _print_briefly(moments: "pd.DataFrame", gaps: "pd.DataFrame", solver: str) -> None:
+    levels, differences, _ = _titles(moments)
     paired = {
         row.scenario: (*_paired(row), row.baseline) for row in gaps[gaps["moment"] == "hiv"].itertuples()
     }
     rows = moments[moments["moment"] == "hiv"].itertuples()
     print("\nhiv (%); abm.summary and abm.differences give every moment")
     print_table(
-        ("scenario", *_SIMULATED, solver, *_PAIRED, "compared with"),
+        ("scenario", *levels, solver, *differences, "compared with"),
         [(r.scenario, *_simulated(r), *paired.get(r.scenario, ("",) * 4)) for r in rows],
         last_is_text=True,
     )

@@ -8,17 +8,20 @@ import numpy as np
 import pyarrow as pa
 
 from abm.console import progress_bar
-from abm.engines.base import Tallies
-from abm.ensemble.backends import Backend
+from abm.engines.base import Simulator, Tallies
+from abm.ensemble.backends import Backend, Results
 from abm.ensemble.baselines import histories
+from abm.ensemble.drawn import Made, simulators_in_turns
 from abm.ensemble.folder import RunFolder, stored_seeds
-from abm.ensemble.manifest import manifest_of
+from abm.ensemble.manifest import Manifest, manifest_of
 from abm.ensemble.plan import Plan
-from abm.ensemble.policies import in_processes, solve_with_table
+from abm.ensemble.policies import in_processes, solve_or_explain, solve_with_table
 from abm.ensemble.schemas import schemas_to_write
+from abm.ensemble.seeds import first_seed_of
 from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, warm_up
 from abm.ensemble.writer import PartWriter
 from abm.errors import InputError, RunError, SolveError
+from abm.models.posterior import DRAW
 from abm.models.solution import Solution
 from abm.models.table_file import table_digest
 
@@ -88,23 +91,52 @@ class Execution:
             self.backend.fit_memory(max(self._work(index).simulator.bytes_needed() for index in self._solved))
 
     def _open(self) -> tuple[int, np.ndarray]:
+        """The next part's number, and whether each (scenario, draw, seed) is stored."""
         stored = self.folder.check_free_or_same(self.manifest)
-        done = np.zeros((len(self.plan.entries), 0), bool)
+        done = np.zeros((len(self.plan.entries), 0, 0), bool)
         next_part = self.folder.tidy(stored.tables if stored else [])
         if stored is not None:
-            done = stored_seeds(self.folder.path, stored)
+            done = stored_seeds(self.folder.path, stored).reshape(len(done), stored.draw_count, -1)
             self._check_stored_policies(done)
             self.manifest.created, self.manifest.tables = stored.created, stored.tables
             self.manifest.weights, self.manifest.notes = stored.weights, stored.notes
             self.manifest.rules_version = stored.rules_version
-            # Fewer seeds than are stored removes nothing.
-            if (most := np.flatnonzero(done.any(axis=0)).max(initial=-1) + 1) > self.manifest.seeds:
-                self.manifest.seeds, self.manifest.command = max(int(most), stored.seeds), stored.command
-        done = done[:, : self.manifest.seeds]
-        done = np.pad(done, ((0, 0), (0, self.manifest.seeds - done.shape[1])))
+            self._keep_stored_size(stored, done)
+        draws, seeds = self.manifest.draw_count, self.manifest.seeds
+        done = done[:, :draws, :seeds]
+        done = np.pad(done, ((0, 0), (0, draws - done.shape[1]), (0, seeds - done.shape[2])))
+        if self.plan.draws and done.any() and not done.all():
+            self._check_same_solver(int(done.any(axis=(1, 2)).argmax()))
         self.manifest.progress = {"stored": int(done.sum()), "planned": done.size}
         self.manifest.write(self.folder.path)
         return next_part, done
+
+    def _keep_stored_size(self, stored: Manifest, done: np.ndarray) -> None:
+        """Asking for fewer seeds or draws than are stored removes nothing."""
+        manifest, asked = self.manifest, self.manifest.draw_count
+        if done[:, :, manifest.seeds :].any():
+            manifest.seeds = stored.seeds
+            manifest.command = manifest.command if stored.draws else stored.command
+        if stored.draws:
+            if done[:, asked:].any():
+                unasked = stored.draws.unsolved_among(range(asked, stored.draw_count))
+                manifest.draws = stored.draws.model_copy(update={"unsolved": unasked})
+            manifest.restate_size()
+
+    def _check_same_solver(self, index: int) -> None:
+        """Draws are solved afresh, so after a change to the solver they would not match those stored."""
+        there, here = (
+            self._solution(index),
+            solve_or_explain(self.plan.entries[index].source, self.plan.branch),
+        )
+        if isinstance(here, str) or not all(
+            np.isclose(here.moments.get(name, value), value, rtol=1e-5, atol=1e-7, equal_nan=True)
+            for name, value in there.moments.items()
+        ):
+            raise InputError(
+                f"{self.folder.path} holds a different run: this version solves {there.scenario.name} "
+                "otherwise, so further draws would not match. Choose another folder with --out."
+            )
 
     def _check_stored_policies(self, done: np.ndarray) -> None:
         for index, (entry, stored) in enumerate(zip(self.plan.entries, self.manifest.scenarios, strict=True)):
@@ -140,8 +172,13 @@ class Execution:
         entry, options = self.plan.entries[index], self.plan.options
         baseline = None if options.policy_year is None else self._solution(self._history[index])
         simulator = self.plan.simulator_class(entry.scenario.model)(self._solution(index), options, baseline)
+        return self._labelled(simulator, index)
+
+    def _labelled(self, simulator: Simulator, index: int, draw: int = 0) -> Work:
+        entry = self.plan.entries[index]
         point = {key: str(value) if key in self._text_keys else value for key, value in entry.point.items()}
-        return Work(simulator, {"scenario": entry.scenario.name} | point)
+        drawn = {DRAW: draw} if self.plan.draws else {}
+        return Work(simulator, {"scenario": entry.scenario.name} | point | drawn)
 
     def _describe_tables(self, solved: list[int]) -> dict[str, pa.Schema]:
         """Every file of a table gets all its columns: pandas drops those missing from the first."""
@@ -181,17 +218,44 @@ class Execution:
                     if offsets.size:
                         yield from tasks_for(work, offsets.astype(np.int64) + (self.plan.seeds.start + first))
 
+    def _tasks_of_draws(self, turn: list[Made], missing: np.ndarray) -> Iterator[Task]:
+        seed_runs = sum(int(missing[made.entry, made.draw].sum()) for made in turn)
+        for entry, draw, simulator in turn:
+            if not isinstance(simulator, str):
+                work = self._labelled(simulator, entry, draw)
+                seeds = np.flatnonzero(missing[entry, draw]).astype(np.int64)
+                seeds += first_seed_of(draw, self.plan.seeds.start)
+                batch = seeds_per_task(simulator, seed_runs, self.backend.workers)
+                for first in range(0, seeds.size, batch):
+                    yield from tasks_for(work, seeds[first : first + batch])
+
+    def _results(self, solved: list[int], missing: np.ndarray) -> Results:
+        if self.manifest.draws is None:
+            yield from self.backend.results(self._tasks(solved, missing[:, 0]))
+            return
+        wanted = missing.any(axis=2) & np.isin(range(len(missing)), solved)[:, None]
+        workers, unsolved = self.backend.workers, self.manifest.draws.unsolved
+        for turn in simulators_in_turns(self.plan, self._history, wanted, jobs=self.jobs, workers=workers):
+            if failed := [made for made in turn if isinstance(made.simulator, str)]:
+                for entry, draw, reason in failed:
+                    unsolved.setdefault(self.manifest.scenarios[entry].name, {})[draw] = str(reason)
+                self.folder.lock.check()
+                self.manifest.write(self.folder.path)
+            yield from self.backend.results(self._tasks_of_draws(turn, missing))
+            turn.clear()  # before the next is solved
+
     def _simulate(self, next_part: int, done: np.ndarray) -> None:
         solved = [index for index, scenario in enumerate(self.manifest.scenarios) if not scenario.failure]
         self.folder.lock.check()
         schemas = self._describe_tables(solved)
         self.manifest.write(self.folder.path)
-        missing, agents = ~done[:, : len(self.plan.seeds)], self.plan.options.agents
+        draws = len(self.plan.draws.rows) if self.plan.draws else 1
+        missing, agents = ~done[:, :draws, : len(self.plan.seeds)], self.plan.options.agents
         bar = progress_bar(
             label="Simulating",
             shown=self.progress,
             in_logs=True,
-            total=len(solved) * len(self.plan.seeds) * agents,
+            total=missing[solved].size * agents,
             initial=int((~missing[solved]).sum()) * agents,
             unit=" agents",
             unit_scale=True,
@@ -199,7 +263,7 @@ class Execution:
         writer = PartWriter(
             self.folder.path, schemas, next_part, self._record_progress, self.folder.lock.check
         )
-        with bar, writer, closing(self.backend.results(self._tasks(solved, missing))) as results:
+        with bar, writer, closing(self._results(solved, missing)) as results:
             pieces: Tallies = {}
             for task, (tables, tallies) in results:
                 is_finished = task.people.stop == agents

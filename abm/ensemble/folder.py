@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 from abm.console import tell
 from abm.ensemble.lock import LOCK, SIGNATURE, WriterLock
 from abm.ensemble.manifest import FILE_NAME, Manifest, differences, read_manifest
+from abm.ensemble.seeds import SEEDS_APART
 from abm.errors import InputError
 from abm.files import DRAFT_PREFIX, make_folder, patiently, replacing
 from abm.models.solution import Solution
@@ -56,8 +57,8 @@ def read_part(
 
 
 def stored_seeds(folder: Path, manifest: Manifest, parts: list[str] | None = None) -> np.ndarray:
-    """Shape (scenario, seed from the first): whether its rows are stored."""
-    done = np.zeros((len(manifest.scenarios), manifest.seeds), bool)
+    """Shape (scenario, seed from the first): whether its rows are stored. Draws lie one after another."""
+    done = np.zeros((len(manifest.scenarios), manifest.draw_count, manifest.seeds), bool)
     rows = {scenario.name: row for row, scenario in enumerate(manifest.scenarios)}
     for name in parts_in(folder / SUMMARY) if parts is None else parts:
         path = folder / SUMMARY / name
@@ -66,16 +67,17 @@ def stored_seeds(folder: Path, manifest: Manifest, parts: list[str] | None = Non
         scenario = np.array([rows.get(name, -1) for name in names.dictionary.to_pylist()], int)[
             names.indices.to_numpy()
         ]
-        seed = part["seed"].to_numpy() - manifest.first_seed
+        draw, seed = np.divmod(part["seed"].to_numpy() - manifest.first_seed, SEEDS_APART)
         if (
             (scenario < 0).any()
-            or (seed < 0).any()
+            or (draw < 0).any()
+            or (draw >= manifest.draw_count).any()
             or (seed >= manifest.seeds).any()
-            or done[scenario, seed].any()
+            or done[scenario, draw, seed].any()
         ):
             raise InputError(f"{path}: holds seeds that are repeated or not of this run. Move it away.")
-        done[scenario, seed] = True
-    return done
+        done[scenario, draw, seed] = True
+    return done.reshape(len(done), -1)
 
 
 class RunFolder:

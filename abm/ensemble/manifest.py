@@ -15,6 +15,7 @@ from abm import __version__
 from abm.ensemble.faults import RULES_VERSION, half_applied, wrong_histories
 from abm.ensemble.options import changed_options, flag_of
 from abm.ensemble.plan import Plan
+from abm.ensemble.stored_draws import StoredDraws, draw_differences
 from abm.errors import InputError
 from abm.files import replacing
 from abm.scenario.scenario import Scenario
@@ -23,7 +24,8 @@ from abm.scenario.values import brief, digest_of, is_table
 
 FILE_NAME = "_run.json"
 FORMAT = "hiv-abm run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""That of a run with posterior draws, which an older reader would misread. Any other is of format 1."""
 _TEXTS = "texts"
 _PACKAGES = ("numpy", "numba", "scipy", "pyarrow", "joblib")
 
@@ -48,7 +50,7 @@ class Manifest(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     format: str = FORMAT
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     created: str
     command: str
     """Repeats the run, from the folder in which it was started."""
@@ -59,6 +61,7 @@ class Manifest(BaseModel):
     """`agents`, and any others that differ from their defaults."""
     first_seed: int
     seeds: int
+    """Of each scenario; with `draws`, in each draw."""
     scenarios: list[StoredScenario]
     packages: dict[str, str]
     tables: list[str] = []
@@ -68,6 +71,19 @@ class Manifest(BaseModel):
     """Of the rules for a policy's changes and a point's history, when the folder was made: see faults.py."""
     progress: dict[str, int] = {}
     """For people to read. What counts is the rows in summary/."""
+    draws: StoredDraws | None = None
+
+    @property
+    def draw_count(self) -> int:
+        """A run without draws counts as having one."""
+        return len(self.draws.values) if self.draws else 1
+
+    def restate_size(self) -> None:
+        """Make `command` ask for all the seeds and draws that the run has."""
+        words = shlex.split(self.command)
+        for flag, count in (("--seeds", self.seeds), ("--draws", self.draw_count)):
+            words[words.index(flag) + 1] = str(count)
+        self.command = shlex.join(words)
 
     @property
     def points(self) -> dict[str, dict[str, Any]]:
@@ -89,7 +105,8 @@ class Manifest(BaseModel):
         texts = {_TEXTS: {key: text for text, key in keys.items()}} if keys else {}
         record = self.model_copy(update={"scenarios": scenarios, **texts})
         with replacing(folder / FILE_NAME) as draft:
-            draft.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+            text = record.model_dump_json(indent=1, exclude=None if self.draws else {"draws"})
+            draft.write_text(text, encoding="utf-8")
 
 
 def _with_texts(tree: dict[str, Any], change: Callable[[str], Any]) -> dict[str, Any]:
@@ -115,6 +132,8 @@ def manifest_of(plan: Plan) -> Manifest:
     ]
     options = json.loads(json.dumps(changed_options(plan.options)))
     return Manifest(
+        format_version=FORMAT_VERSION if plan.draws else 1,
+        draws=StoredDraws.of(plan.draws) if plan.draws else None,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         command=_command(plan, scenarios, options),
         engine=plan.engine,
@@ -140,6 +159,7 @@ def _command(plan: Plan, scenarios: list[StoredScenario], options: dict[str, Any
     flags = {
         "engine": plan.engine,
         "seeds": len(plan.seeds),
+        "draws": plan.draws and len(plan.draws.rows),
         "first_seed": plan.seeds.start,
         "branch": plan.branch,
     }
@@ -188,8 +208,8 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def differences(stored: Manifest, wanted: Manifest) -> list[str]:
-    """Why `wanted` is not the same run. Only the number of seeds may differ."""
-    found = []
+    """Why `wanted` is not the same run. Only the numbers of seeds and draws may differ."""
+    found = draw_differences(stored.draws, wanted.draws)
 
     def compare(prefix: str, there: dict[str, Any], here: dict[str, Any]) -> None:
         for key in there | here:

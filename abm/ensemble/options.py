@@ -10,9 +10,12 @@ from abm import limits
 from abm.containers import as_list
 from abm.engines.base import EngineOptions
 from abm.errors import InputError
+from abm.models.drawn import count_draws
 from abm.scenario.text import count_option, number_option, suggest
 
 DEFAULT_SEEDS = 20
+DEFAULT_SEEDS_A_DRAW = 2
+"""The fewest that tell simulation noise from the spread between draws."""
 EVERYONE = "all"
 """As a number of agents: one for each person of a real population."""
 _OLDEST_PARTNER_AGE = 80
@@ -54,6 +57,7 @@ def _ages(name: str, value: Any) -> tuple[int, ...]:
 _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "seeds": partial(count_option, least=1, most=limits.SEEDS),
     "first_seed": partial(count_option, least=0, most=2**63 - 1 - limits.SEEDS),
+    "draws": count_draws,
     "engine": partial(_choice, allowed=("cohort", "population")),
     "branch": partial(_choice, allowed=("low", "high")),
     "agents": _agents,

@@ -13,9 +13,18 @@ from typing import Any, NamedTuple
 
 from abm import limits
 from abm.engines.base import EngineOptions, Simulator
-from abm.ensemble.options import DEFAULT_SEEDS, EVERYONE, changed_options, flag_of, parse_options
+from abm.ensemble.options import (
+    DEFAULT_SEEDS,
+    DEFAULT_SEEDS_A_DRAW,
+    EVERYONE,
+    changed_options,
+    flag_of,
+    parse_options,
+)
 from abm.ensemble.runfile import RunFile, read_run_file
+from abm.ensemble.seeds import first_seed_of
 from abm.errors import AbmWarning, InputError
+from abm.models.drawn import SharedDraws, share_draws, solved_again_notes
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, is_combination, resolve, scenario_of
 from abm.registry import MODELS, load_part
@@ -63,6 +72,8 @@ class Plan:
     """How the scenarios were named and overridden, for the command that repeats the run."""
     notes: tuple[str, ...] = ()
     """What each + applied, and what would mislead in the differences from the baseline."""
+    draws: SharedDraws | None = None
+    """With these, `seeds` are the first draw's."""
 
     def simulator_class(self, model: str) -> type[Simulator]:
         return load_part(MODELS[model].engines[self.engine])
@@ -92,9 +103,8 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
                 f'Two scenarios are called {repeated}. Drop one, or give it its own name = "...".'
             )
 
-    first, count = options.pop("first_seed", 0), options.pop("seeds", DEFAULT_SEEDS)
-    if count * len(entries) > limits.SEED_RUNS:
-        raise InputError(f"Seeds times scenarios must be at most {limits.SEED_RUNS:,}. Split the run.")
+    draws = options.pop("draws", None)
+    seeds = _seeds(options, len(entries), draws)
     models = list(dict.fromkeys(entry.scenario.model for entry in entries))
     if len({MODELS[model].has_calendar for model in models}) > 1:
         raise InputError(
@@ -119,17 +129,39 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
 
     is_usual = engine == next(iter(MODELS[models[0]].engines)) or run_files
     folder = file_stem(name) + ("" if is_usual else f"-{engine}") + _fingerprint(overrides)
+    folder += "-draws" * bool(draws)
     arguments = [os.fspath(s) if isinstance(s, str | os.PathLike) else "" for s in sources]
     for key, value in (overrides or {}).items():
         text = os.fspath(value) if isinstance(value, str | os.PathLike) else json.dumps(value, default=float)
         arguments += ["--set", f"{key}={text}"]
-    notes = _notes(list(map(scenario_of, named)), entries, [*shared_keys, *(overrides or ())])
+    scenarios, keys, shared = list(map(scenario_of, named)), [*shared_keys, *(overrides or ())], None
+    notes = _notes(scenarios, entries, keys)
     if engine_options.policy_year is not None and len(named) == 1 < len(entries):
         warnings.warn(_NO_POLICY, AbmWarning, stacklevel=3)  # before the work, as well as with its results
         notes += (_NO_POLICY,)
-    return Plan(
-        entries, range(first, first + count), engine, branch, engine_options, folder, tuple(arguments), notes
-    )
+    if draws:
+        shared = share_draws(_at_first_point(scenarios, entries), draws, keys)
+        notes += (*shared.notes, *solved_again_notes(named, branch))
+        entries = [entry._replace(source=entry.scenario) for entry in entries]
+    return Plan(entries, seeds, engine, branch, engine_options, folder, tuple(arguments), notes, shared)
+
+
+def _seeds(options: dict[str, Any], scenarios: int, draws: int | None) -> range:
+    """They are taken out of `options`."""
+    first = options.pop("first_seed", 0)
+    count = options.pop("seeds", DEFAULT_SEEDS_A_DRAW if draws else DEFAULT_SEEDS)
+    if count * scenarios * (draws or 1) > limits.SEED_RUNS:
+        what = "Seeds times scenarios" + " times draws" * bool(draws)
+        raise InputError(f"{what} must be at most {limits.SEED_RUNS:,}. Split the run.")
+    if draws and first_seed_of(draws, first) >= 2**63:
+        raise InputError(f"--first-seed = {first}: it leaves no room for {draws:,} draws' seeds. Lower it.")
+    return range(first, first + count)
+
+
+def _at_first_point(named: list[Scenario], entries: list[Entry]) -> list[Scenario]:
+    """Under the names that they were given."""
+    firsts = entries[:: len(entries) // len(named)]
+    return [entry.scenario.renamed(scenario.name) for entry, scenario in zip(firsts, named, strict=True)]
 
 
 def _everyone(entries: list[Entry], simulators: Mapping[str, type[Simulator]]) -> int:
@@ -150,8 +182,7 @@ def _everyone(entries: list[Entry], simulators: Mapping[str, type[Simulator]]) -
 
 def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[str]) -> tuple[str, ...]:
     """`named` are the scenarios before `shared_keys` were set in them all."""
-    at_first_point = entries[:: len(entries) // len(named)]
-    base, *policies = (e.scenario.renamed(s.name) for e, s in zip(at_first_point, named, strict=True))
+    base, *policies = _at_first_point(named, entries)
     notes = [note for scenario in named for note in scenario.notes]
     for original, policy in zip(named[1:], policies, strict=True):
         notes += [*mismatch_notes(base, policy), *overridden_notes(named[0], original, shared_keys)]

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from abm.engines.base import Columns, Labels, Simulator, Tallies
+from abm.models.posterior import DRAW
 
 # Enough work to dwarf a task's overhead, and few enough people that their rows take little memory.
 _PEOPLE_PER_TASK = 1 << 17
@@ -19,7 +20,7 @@ class Work(NamedTuple):
 
     simulator: Simulator
     constants: Mapping[str, Any]
-    """Columns that are the same in all its rows: `scenario`, and its point's values."""
+    """Columns that are the same in all its rows: `scenario`, its point's values, and any `draw`."""
 
 
 class Task(NamedTuple):
@@ -78,7 +79,7 @@ def to_arrow(columns: Columns, constants: Mapping[str, Any]) -> pa.Table:
     repeated: Columns = {
         name: Labels(np.zeros(rows, np.int32), (value,))
         if isinstance(value, str)
-        else np.full(rows, float(value))
+        else np.full(rows, value, np.int64 if name == DRAW else float)
         for name, value in constants.items()
     }
     return pa.table({name: _to_array(column) for name, column in (repeated | columns).items()})

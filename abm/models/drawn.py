@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 
 from abm.errors import InputError
 from abm.models.posterior import Draw, bears_on_fit, draws_of, fitted_values, read_draws
+from abm.models.solution import Solution
 from abm.scenario.scenario import Scenario
 from abm.scenario.schema import Chance, ChanceOrNone, unit_of, walk_keys
 from abm.scenario.text import count_option
@@ -68,11 +69,15 @@ def share_draws(scenarios: Sequence[Scenario], count: int, overridden: Iterable[
 
 def at_draw(scenario: Scenario, fit: Draw, draw: Draw) -> Scenario:
     """`scenario` with the draw's values in place of the fit's. `InputError` if they do not suit its keys."""
-    changes = {
+    return scenario.with_values(values_at(scenario, fit, draw), origin=scenario.name)
+
+
+def values_at(scenario: Scenario, fit: Draw, draw: Draw) -> Draw:
+    """Those of its keys that depend on the draw."""
+    return {
         key: _carried(value, fit[drawn], draw[drawn], scale)
         for key, drawn, value, scale in _uses(scenario, fit)
     }
-    return scenario.with_values(changes, origin=scenario.name)
 
 
 def _uses(scenario: Scenario, fit: Draw) -> Iterator[tuple[str, str, float, str]]:
@@ -124,6 +129,16 @@ def _notes_on_changes(scenario: Scenario, fit: Draw) -> Iterator[str]:
         else:
             change = f"In each draw it adds {value - fitted:.4g} to the draw's own value."
         yield f"{scenario.name} sets {key} = {value:.6g}, where the fit has {fitted:.6g}. {change}"
+
+
+def solved_again_notes(sources: Iterable[Scenario | Solution], branch: str) -> list[str]:
+    """A saved table does not say on which branch it was solved."""
+    return [
+        f"{source.scenario.name} came as a solved table. Its draws are solved from its keys, on the {branch} "
+        "branch."
+        for source in sources
+        if isinstance(source, Solution)
+    ]
 
 
 def unsolved_notes(reasons: Mapping[int, Any], count: int, *, where: str = "") -> list[str]:

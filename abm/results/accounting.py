@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
+from abm.models.posterior import DRAW
 from abm.results.leavers import years_lost_to_aids
 
 ACCOUNTINGS = ("horizon", "lifetime")
 KEYS = ["scenario", "seed", "year"]
 LOSSES = ["life_years_lost", "dalys_lost"]
+Death = float | tuple[tuple[int, float], ...] | None
+"""The quarterly chance of death from other causes: one for all, or each draw with its own, or unknown."""
 
 
 class DisabilityWeights(NamedTuple):
@@ -61,8 +64,14 @@ def lifetime_losses(rows: pd.DataFrame, losses: pd.DataFrame | None, rate: float
     return present.set_axis(rows.index)
 
 
+def _years_lost(history: pd.DataFrame, death: float | tuple[tuple[int, float], ...]) -> pd.Series:
+    if not isinstance(death, tuple):
+        return years_lost_to_aids(history, death)
+    return pd.concat([years_lost_to_aids(own, dict(death)[draw]) for draw, own in history.groupby(DRAW)])
+
+
 def horizon_losses(
-    rows: pd.DataFrame, history: pd.DataFrame, weights: DisabilityWeights, baseline: str, death: float | None
+    rows: pd.DataFrame, history: pd.DataFrame, weights: DisabilityWeights, baseline: str, death: Death
 ) -> tuple[pd.DataFrame, str]:
     """Life years and healthy life years lost, up to a constant, and what a reader should know about them.
 
@@ -82,7 +91,8 @@ def horizon_losses(
     lost = -pd.concat([rows["person_years"], rows["person_years"] * (1 - disability)], axis=1)
 
     people = rows["person_years"]
-    if rows["aids_deaths"].any() and np.allclose(people, people.iloc[0], rtol=1e-9, atol=0):
+    size = people.groupby(rows[DRAW]).transform("first") if DRAW in rows else people.iloc[0]
+    if rows["aids_deaths"].any() and np.allclose(people, size, rtol=1e-9, atol=0):
         return lost * np.nan, (
             "The population is held at one size whoever dies, so life years and DALYs cannot be counted "
             "from its person-years."
@@ -101,7 +111,7 @@ def horizon_losses(
                 f"{reason} life years and DALYs can be counted only from a run's folder, and only if its "
                 "scenarios share per_quarter.death. Or run with --set conventions.marriage_horizon=none."
             )
-        missing = years_lost_to_aids(history, death)[rows.index]
+        missing = _years_lost(history, death)[rows.index]
         lost = pd.concat([missing, missing + people * disability], axis=1)
         method = (
             f" {reason} life years are counted from the AIDS deaths averted. Those who have left are taken "

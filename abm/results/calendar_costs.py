@@ -1,11 +1,17 @@
-"""What pricing a life-course run needs: it has no policy year, and its people migrate."""
+"""What pricing a life-course run needs: its policies have dates and units, and its people migrate."""
 
-from typing import NoReturn
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple, NoReturn
 
 import pandas as pd
 
+from abm.ensemble.baselines import histories
 from abm.errors import InputError
 from abm.results.folder import Run
+from abm.results.parting import first_year_apart
+from abm.scenario.scenario import Scenario
+from abm.scenario.text import suggest
 from abm.scenario.toml import flatten
 
 SCALE = "people_per_agent"
@@ -15,6 +21,70 @@ NOTE = (
     "Migrants count while they are in the country."
 )
 _DEMOGRAPHY = ("inputs.population", "inputs.migration")
+UNITS = {"tests": 1.0, "prep_years": 1.0, "circumcisions": 1.0, "protected_matches": 0.5}
+"""The columns that can be priced, with the units in one of their counts. A match counts for both partners."""
+_NOTICEABLE = 0.01
+
+
+class Starts(NamedTuple):
+    """By scenario, the year in which a policy starts. One that changes nothing has none."""
+
+    counted: Mapping[str, int]
+    """Against the baseline that it is priced against."""
+    paid: Mapping[str, int]
+    """Against the run's first scenario."""
+
+
+def policy_starts(run: Run, pairs: Mapping[str, str]) -> Starts:
+    @functools.cache
+    def solved(name: str) -> tuple[Scenario, pd.DataFrame]:
+        solution = run.solution(name)
+        return solution.scenario, pd.DataFrame(solution.state["years"], dtype=float)
+
+    def against(baselines: Mapping[str, str]) -> dict[str, int]:
+        found = {
+            name: first_year_apart(solved(base)[0], solved(name)[0], solved(base)[1], [solved(name)[1]])
+            for name, base in baselines.items()
+            if not {name, base} & run.failures.keys()
+        }
+        return {name: year for name, year in found.items() if year is not None}
+
+    return Starts(against(pairs), against(histories(run.manifest.points)))
+
+
+def check_units(prices: Mapping[str, float], years: pd.DataFrame) -> None:
+    for name in prices:
+        if name not in UNITS:
+            raise InputError(
+                f"--unit-cost {name}: it must be one of {', '.join(UNITS)}. {suggest(name, UNITS)}".rstrip()
+            )
+        if name not in years or years[name].isna().any():
+            raise InputError(
+                f"--unit-cost {name}: only the life-course model counts these. Use --cost SCENARIO=AMOUNT."
+            )
+
+
+def unit_costs(rows: pd.DataFrame, prices: Mapping[str, float]) -> pd.Series | float:
+    return sum((price * UNITS[name] * rows[name] for name, price in prices.items()), 0.0)
+
+
+def unit_notes(rows: pd.DataFrame, prices: Mapping[str, float], baseline: str) -> list[str]:
+    """What is priced in every scenario, and what a policy uses more or less of for nothing."""
+    if not prices:
+        return []
+    notes = [
+        f"In every scenario, a unit costs: {', '.join(f'{n} {price:,g}' for n, price in prices.items())}."
+    ]
+    if "protected_matches" in prices:
+        notes.append(
+            "A unit of protected_matches is one couple's quarter with condoms. The table counts it once for "
+            "each partner, so that count is halved."
+        )
+    used = rows.groupby("scenario")[[name for name in UNITS if name not in prices]].sum()
+    differs = ((used - used.loc[baseline]).abs() > _NOTICEABLE * used.loc[baseline]).any()
+    if free := list(differs.index[differs]):
+        notes.append(f"The scenarios differ in {' and '.join(free)}, for which no unit cost was given.")
+    return notes
 
 
 def is_of_a_nation(years: pd.DataFrame) -> bool:

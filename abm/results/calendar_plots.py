@@ -72,8 +72,8 @@ def _marks(histories: Histories, colours: dict[str, str]) -> SurveyMarks:
     )
 
 
-def _solver_key() -> Line2D:
-    return legend_key("Solver's path", "black", **_DASHED)
+def _solver_key(run: Run) -> Line2D:
+    return legend_key("Solver's path" + " at the fit" * bool(run.draws), "black", **_DASHED)
 
 
 def draw_by_age(
@@ -104,7 +104,7 @@ def draw_by_age(
         panel.set(title=title, xlabel="Age (years)", ylabel=wrapped(title_of(moment), 36))
         panel.tick_params(labelbottom=True)
     from_zero(*panels)
-    return with_legend(figure, rows, colours, *([_solver_key()] if solver else []))
+    return with_legend(figure, rows, colours, *([_solver_key(histories.run)] if solver else []))
 
 
 def add_history(
@@ -124,7 +124,7 @@ def add_history(
             panel.yaxis.set_major_formatter("{x:,.10g}")
     for panel in panels:
         panel.set_xlim(min(each.get_xlim()[0] for each in panels), max(each.get_xlim()[1] for each in panels))
-    return [*([_solver_key()] if has_solver else []), *marks.keys]
+    return [*([_solver_key(histories.run)] if has_solver else []), *marks.keys]
 
 
 def type_names(run: Run, scenarios: Sequence[str]) -> list[str]:

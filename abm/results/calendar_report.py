@@ -32,7 +32,6 @@ _BY_AGE = {
     "mean_partners": "Partners so far, among the symptom-free. A spouse counts once.",
 }
 _MOST_YEARS = 4
-_LINES = "Solid lines are the agents, with 95% intervals of the mean over seeds; dashed lines are the solver."
 _MARKS = "Marks are the scenario's own survey figures, with their 95% intervals."
 
 
@@ -45,6 +44,10 @@ class CalendarContents(Contents):
     def year(self) -> int:
         """Of every section that describes one year."""
         return self.histories.usual_year()
+
+    @property
+    def _lines(self) -> str:
+        return f"Solid lines are the agents, with {self.intervals}; dashed lines are the solver."
 
     def _bind_year(self, function: Callable, **options: object) -> Callable:
         return self._bind(function, year=self.year, **options)
@@ -63,7 +66,7 @@ class CalendarContents(Contents):
             ("behaviour_paths", "Behaviour, year by year", _BEHAVIOUR),
         ):
             draw, data = (self._bind(each, moments=moments) for each in (plots.plot_time_paths, time_paths))
-            yield Picture(name, title, _LINES + marks * (moments is _EPIDEMIC), draw, data)
+            yield Picture(name, title, self._lines + marks * (moments is _EPIDEMIC), draw, data)
 
     def by_age(self) -> Items:
         years = [*self.histories.survey_years(most=_MOST_YEARS), self.year]
@@ -77,7 +80,7 @@ class CalendarContents(Contents):
 
     def _by_age(self, profile: pd.DataFrame, moment: str, caption: str) -> Picture:
         rows, colours = profile[profile["moment"] == moment], scenario_colours(self.run, self.shown)
-        caption += f" {_LINES}" if moment != "mean_partners" else " Bands are 95% intervals."
+        caption += f" {self._lines}" if moment != "mean_partners" else " Bands are 95% intervals."
         if any(
             by_age_band(own, moment)["year"].isin(rows["year"]).any()
             for own in self.histories.surveys.values()

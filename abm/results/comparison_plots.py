@@ -12,6 +12,7 @@ from abm.results.drawing import (
     add_legend,
     by_scenario,
     legend_key,
+    name_intervals,
     new_panels,
     not_empty,
     scale_of,
@@ -66,6 +67,7 @@ def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict
         unit = " (percentage points)" if is_share(each[0]) else ""
         panel.set(xlabel=f"Difference{unit}", ylim=(len(each) - 0.5, -0.5))
     if rows["baseline"].nunique() > 1:
+        name_intervals(figure, rows)
         add_legend(figure, [legend_key(f"{name} less {base}", colours[name]) for name, base in pairs.items()])
         return figure
     zero = legend_key(f"Baseline: {rows['baseline'].iloc[0]}", "black", linewidth=0.8)
@@ -108,5 +110,6 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
             panel.plot(failed, np.zeros(failed.size), "x", color="black", transform=floor, clip_on=False)
         panel.set(xlabel=wrapped(key), ylabel=wrapped(title_of(moment), 36))
     crosses = [legend_key("Not solved", "black", marker="x", linestyle="")] if run.failures else []
+    name_intervals(figure, rows)
     add_legend(figure, [*legend.values(), *crosses])
     return figure

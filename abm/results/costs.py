@@ -1,7 +1,8 @@
 """What each policy costs and what it buys, from a table with a row for each scenario, seed and year."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,28 +11,39 @@ from abm.containers import as_dict
 from abm.ensemble.baselines import Baselines, baselines, sources
 from abm.ensemble.faults import faults
 from abm.errors import InputError
+from abm.models.posterior import DRAW
 from abm.results import calendar_costs
 from abm.results.accounting import (
     ACCOUNTINGS,
     KEYS,
-    LOSSES,
+    Death,
     DisabilityWeights,
     choose_accounting,
     horizon_losses,
     lifetime_losses,
 )
+from abm.results.counted_years import (
+    OUTCOMES,
+    check_complete,
+    first_difference,
+    notes_on_history,
+    paired_rows,
+    years_counted,
+)
 from abm.results.folder import Run, load
 from abm.results.frontier import EFFECTS, CostEffectiveness, check_unit, join_points, price_totals
 from abm.results.outbreaks import outbreak_notes
 from abm.results.pairing import baselines_in
+from abm.results.path_costs import is_of_paths, path_starts, read_path_years
+from abm.results.periods import has_calendar
 from abm.results.seed_totals import columns_of
+from abm.results.uncertainty import effect_noise_notes, unsolved_draw_notes
 from abm.scenario.text import count_option, number_option, suggest
 
 __all__ = ["ACCOUNTINGS", "MOST_DISCOUNT", "DisabilityWeights", "cost_effectiveness"]
 
 MOST_DISCOUNT = 0.5
 
-_OUTCOMES = ["person_years", "hiv", "symptomatic", "treated", "infections", "aids_deaths"]
 _WHICH_RUNS = (
     "Costs need a run of Oster's model, of the life-course model, or of a search model with "
     "--engine population."
@@ -52,8 +64,10 @@ class _Terms(NamedTuple):
     policies: Collection[str]
     """All but the default baselines, which are free unless they are given a cost."""
     source_of: Mapping[str, str]
-    deaths: Mapping[str, float | None]
+    deaths: Mapping[str, Death]
     """Each scenario's quarterly chance of death from other causes, where it is known."""
+    unit_prices: Mapping[str, float]
+    starts: calendar_costs.Starts
 
 
 def cost_effectiveness(
@@ -62,6 +76,7 @@ def cost_effectiveness(
     baseline: str | None = None,
     cost_per_person_year: Mapping[str, float | str] | None = None,
     cost_per_treated_year: float | str = 0.0,
+    cost_per_unit: Mapping[str, float | str] | None = None,
     first_year: int | str | None = None,
     last_year: int | str | None = None,
     discount: float | str = 0.0,
@@ -71,6 +86,8 @@ def cost_effectiveness(
     per: str | None = None,
     confidence: float = 0.95,
     losses: pd.DataFrame | None = None,
+    thresholds: float | str | Sequence[float | str] | None = None,
+    draws: int | float | str | None = None,
 ) -> CostEffectiveness:
     """Every scenario against `baseline`, seed by seed.
 
@@ -83,24 +100,51 @@ def cost_effectiveness(
     `cost_per_treated_year` is added in all of them, the baseline too. The years counted run from
     `first_year` (by default the first with a cost in the table) to `last_year`, and costs and effects alike
     are discounted to the first at the yearly rate `discount`. `population` scales totals to that many people
-    in the baseline's first year; a life-course run's are the nation's without it, and it needs `first_year`.
+    in the baseline's first year; a life-course run's are the nation's without it.
     `per` is the frontier's unit, by default "daly". `losses` says when each year's lifetime losses fall, and
     is needed to discount them.
+
+    A life-course run is counted from its earliest policy's first year, and each policy is paid for from its
+    own. `cost_per_unit` prices its "tests", "prep_years", "circumcisions" and "protected_matches" (a couple's
+    quarter with condoms) in every scenario; a policy then needs no cost per person-year.
+
+    With posterior draws, the result has the chance of being cost-effective at each of `thresholds`, which are
+    prices of one unit of `per`. `draws` is as in `load`.
+
+    `years` may also be the years table of a life-course `abm.path`, or its file. That has no simulation
+    noise, and each scenario's first path is priced.
     """
     rate = _discount_rate(discount)
     treatment = _amount("cost_per_treated_year", cost_per_treated_year)
     remarks: list[str] = []
-    deaths: dict[str, float | None] = {}
-    if isinstance(years, str | os.PathLike):
-        run = load(years)
+    deaths: dict[str, Death] = {}
+    starts = calendar_costs.Starts({}, {})
+    unit_prices = {
+        str(name).strip().lower().replace("-", "_"): _amount(f"the cost of {name}", price)
+        for name, price in as_dict("cost_per_unit", cost_per_unit).items()
+    }
+    has_noise = not is_of_paths(years)
+    if has_noise and isinstance(years, str | os.PathLike):
+        run = load(years, draws=draws)
         years, remarks = _years_of(run), _remarks_on(run)
         source_of, compared = sources(run.manifest.points), baselines_in(run, baseline)
         calendar_costs.check_same_nation(run, compared.of)
         first_year = run.manifest.options.get("policy_year") if first_year is None else first_year
         losses = run.table("losses") if rate and losses is None and "losses" in run.tables else losses
-        deaths = {s.name: s.parameters.get("per_quarter", {}).get("death") for s in run.manifest.scenarios}
-    else:
+        deaths = _deaths(run)
+        if has_calendar(run) and first_year is None:
+            starts = calendar_costs.policy_starts(run, compared.of)
+    elif draws is not None:
+        raise InputError(
+            "draws chooses among a run's draws. Give the run, or filter the table by its draw column."
+        )
+    elif has_noise:
         source_of, compared = _baselines_of_table(years, baseline)
+    else:
+        years, remarks = read_path_years(years)
+        source_of, compared = _baselines_of_table(years, baseline or years["scenario"].iloc[0])
+        starts = path_starts(years, compared.of) if first_year is None else starts
+    calendar_costs.check_units(unit_prices, years)
     if not compared.of:
         raise InputError(
             f"{compared.notes[0]} Choose another with --baseline."
@@ -109,7 +153,7 @@ def cost_effectiveness(
         )
     prices = _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of)
     counting = (first_year, last_year, rate, population, accounting, disability)
-    terms = _Terms(prices, treatment, *counting, _policies(source_of), source_of, deaths)
+    terms = _Terms(prices, treatment, *counting, _policies(source_of), source_of, deaths, unit_prices, starts)
 
     groups = {base: base for base in compared.of.values()} | compared.of
     tables = _by_baseline(years, groups)
@@ -123,11 +167,21 @@ def cost_effectiveness(
     if reasons and unit != "infection":
         raise InputError(f"per = {per}: {reasons[0]} Put the cost per infection.")
     points = [
-        price_totals(gains, baseline=base, per=unit, confidence=confidence).with_notes(*notes)
+        price_totals(gains, baseline=base, per=unit, confidence=confidence, thresholds=thresholds).with_notes(
+            *notes, *(effect_noise_notes(gains, EFFECTS[unit]) if has_noise else ())
+        )
         for base, (gains, notes) in counted.items()
     ]
     priced = points[0] if compared.name in counted else join_points(points, compared.name)
-    return priced.with_notes(*compared.notes, *remarks)
+    return replace(priced, has_noise=has_noise).with_notes(*compared.notes, *remarks)
+
+
+def _deaths(run: Run) -> dict[str, Death]:
+    return {
+        s.name: tuple(run.drawn_values(s.name, "per_quarter.death").items())
+        or s.parameters.get("per_quarter", {}).get("death")
+        for s in run.manifest.scenarios
+    }
 
 
 def _policies(source_of: Mapping[str, str]) -> list[str]:
@@ -145,7 +199,7 @@ def _baselines_of_table(years: pd.DataFrame, baseline: str | None) -> tuple[dict
 
 
 def _check_columns(columns: Iterable[str]) -> None:
-    if missing := [column for column in KEYS + _OUTCOMES if column not in columns]:
+    if missing := [column for column in KEYS + OUTCOMES if column not in columns]:
         raise InputError(f"The years table has no column {', '.join(missing)}. {_WHICH_RUNS}")
 
 
@@ -160,20 +214,25 @@ def _gains(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each policy's cost and effects against one baseline, by seed; and notes, the last on life years."""
     rate, treatment, disability = terms.rate, terms.treatment, terms.disability
-    rows, names, notes = _paired_rows(years)
+    rows, names, notes = paired_rows(years)
     is_national = calendar_costs.is_of_a_nation(years)
-    if is_national and terms.first_year is None:
-        calendar_costs.ask_for_start(_first_difference(rows))
-    first, last = _years_counted(rows, terms.first_year, terms.last_year)
+    start = min(
+        (terms.starts.counted[n] for n in names if n in terms.starts.counted), default=terms.first_year
+    )
+    if is_national and start is None:
+        calendar_costs.ask_for_start(first_difference(rows))
+    first, last = years_counted(rows, start, terms.last_year)
     if is_national:
-        calendar_costs.check_start(first, _first_difference(rows))
-    notes += [calendar_costs.NOTE] if is_national else _notes_on_history(rows, first)
+        calendar_costs.check_start(first, first_difference(rows))
+    notes += [calendar_costs.NOTE] if is_national else notes_on_history(rows, first)
     history = rows[rows["year"] <= last]
     rows = rows[rows["year"].between(first, last)]
-    _check_complete(rows, names, first, last)
+    check_complete(rows, names, first, last)
 
     price = rows["scenario"].map(terms.prices).astype(float)
     cost = (price * rows["person_years"]).fillna(rows["cost"])
+    cost *= ~(rows["year"] < rows["scenario"].map(terms.starts.paid).astype(float))
+    cost = cost.fillna(0.0) if terms.unit_prices else cost
     if unpriced := list(rows["scenario"][cost.isna() & (rows["scenario"] != baseline)].unique()):
         name = _name_to_price(unpriced[0], terms.source_of)
         raise InputError(
@@ -191,6 +250,8 @@ def _gains(
             "Some people are on treatment, and it is counted as free: no cost per treated year was given."
         )
     cost = cost.fillna(0.0) + treatment * rows["treated"] * rows["person_years"]
+    cost += calendar_costs.unit_costs(rows, terms.unit_prices)
+    notes += calendar_costs.unit_notes(rows, terms.unit_prices, baseline)
 
     if choose_accounting(terms.accounting, rows) == "lifetime":
         if disability is not None:
@@ -216,16 +277,19 @@ def _gains(
     )
     gains["cost"] = 0.0 - gains["cost"]
 
-    people = rows["person_years"][(rows["scenario"] == baseline) & (rows["year"] == first)].mean()
+    opening = rows[(rows["scenario"] == baseline) & (rows["year"] == first)].set_index("seed")
+    people = opening["person_years"].mean()
     if terms.population is not None:
         target = count_option("population", terms.population, least=1, most=10**11)
-        gains, people = gains * (target / people), target
+        sizes = opening.groupby(DRAW)["person_years"].transform("mean") if DRAW in rows else people
+        gains, people = gains.mul(target / sizes, axis=0, level="seed"), target
     elif is_national:
         scale = years[calendar_costs.SCALE].iloc[0]
         gains, people = gains * scale, people * scale
     discounted = f"discounted to year {first} at {100 * rate:g}% a year" if rate else "not discounted"
     notes.insert(0, f"Totals are over years {first} to {last}, for {people:,.0f} people, {discounted}.")
-    return gains.reset_index(), notes
+    gains = gains.reset_index()
+    return gains.assign(draw=gains["seed"].map(opening[DRAW])) if DRAW in rows else gains, notes
 
 
 def _name_to_price(name: str, source_of: Mapping[str, str]) -> str:
@@ -251,6 +315,7 @@ def _remarks_on(run: Run) -> list[str]:
         *faults(run.manifest),
         *([] if run.complete else ["The run is incomplete."]),
         *(f"{name} was not solved, and is left out." for name in run.failures),
+        *unsolved_draw_notes(run),
         *(scenario.caution for scenario in run.manifest.scenarios),
         *run.manifest.notes,
         *outbreak_notes(run),
@@ -281,66 +346,3 @@ def _prices(given: Mapping[str, float | str], source_of: Mapping[str, str]) -> d
                 f"A cost is given for {name}, which is not a scenario here. {suggest(name, names)}"
             )
     return {name: prices[source] for name, source in source_of.items() if source in prices} | prices
-
-
-def _paired_rows(years: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """The rows of the seeds that every scenario has, the scenarios' names, and a note if any are dropped."""
-    columns = [*KEYS, *_OUTCOMES, *LOSSES, "cost", "births", "horizon_exits"]
-    rows = years.reindex(columns=columns).reset_index(drop=True)
-    rows = rows.astype(dict.fromkeys(rows.columns[3:], float) | {"scenario": str, "year": "int64"})
-    names = list(rows["scenario"].unique())
-    if rows.duplicated(KEYS).any():
-        raise InputError("The years table has two rows for one scenario, seed and year. Keep one of each.")
-    shared = rows.groupby("seed")["scenario"].transform("nunique") == len(names)
-    if not shared.any():
-        raise InputError("No seed has been run for every scenario. Finish the run, or use the same seeds.")
-    dropped = rows["seed"][~shared].nunique()
-    notes = [f"Seeds that only some scenarios have are left out: {dropped:,}."] if dropped else []
-    return rows[shared], names, notes
-
-
-def _first_difference(rows: pd.DataFrame) -> float:
-    """The first year in which any seed differs between scenarios; NaN if none does."""
-    outcomes = rows.groupby(["year", "seed"])[_OUTCOMES]
-    return (
-        (outcomes.max() > outcomes.min())
-        .any(axis=1)
-        .loc[lambda differs: differs]
-        .index.to_frame()["year"]
-        .min()
-    )
-
-
-def _years_counted(rows: pd.DataFrame, first: int | str | None, last: int | str | None) -> tuple[int, int]:
-    start, end = int(rows["year"].min()), int(rows["year"].max())
-    if first is None and (rows["cost"] > 0).any():
-        first = int(rows["year"][rows["cost"] > 0].min())
-    elif first is None and (parting := _first_difference(rows)) > start:
-        # A policy can be paid for before it changes anyone's luck, so the table cannot tell.
-        raise InputError(
-            f"The scenarios are the same until year {parting:.0f}. Give the year from which the policy is "
-            "paid for, with --first-year or first_year."
-        )
-    first = count_option("first_year", start if first is None else first, least=start, most=end)
-    return first, count_option("last_year", end if last is None else last, least=first, most=end)
-
-
-def _notes_on_history(rows: pd.DataFrame, first: int) -> list[str]:
-    if _first_difference(rows) < first:
-        return [f"The scenarios already differ before year {first}, and what that cost is not counted."]
-    if first == rows["year"].min():
-        return [
-            "The scenarios share no earlier years. If each started in its own equilibrium, this compares "
-            "two long-run states, not a switch from one to the other: for that, run with --policy-year."
-        ]
-    return []
-
-
-def _check_complete(rows: pd.DataFrame, names: list[str], first: int, last: int) -> None:
-    filled = rows.dropna(subset=["person_years", "infections", "treated"])["scenario"].value_counts()
-    for name in names:
-        if filled.get(name, 0) < max(rows["seed"].nunique(), 1) * (last - first + 1):
-            raise InputError(
-                f"{name} lacks some of the years from {first} to {last}, or has nobody alive in them. "
-                "Count fewer years, with --first-year and --last-year."
-            )

@@ -55,7 +55,19 @@ def draw_band(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: str, 
 
 
 def whiskers(rows: pd.DataFrame, value: str, scale: Any) -> np.ndarray:
-    return np.nan_to_num([scale * (rows[value] - rows["low"]), scale * (rows["high"] - rows[value])])
+    """A few extreme draws can put their mean outside their band; its whisker then starts at the mean."""
+    lengths = [scale * (rows[value] - rows["low"]), scale * (rows["high"] - rows[value])]
+    return np.maximum(np.nan_to_num(lengths), 0)
+
+
+def name_intervals(figure: Figure, rows: pd.DataFrame) -> None:
+    """Say above the panels what the intervals of `rows` hold, if they have any."""
+    if "draws" in rows:
+        text = f"95% bands: parameter uncertainty ({rows['draws'].max():,} draws) and noise"
+    else:
+        text = "95% intervals: simulation noise only"
+    if "low" in rows:
+        figure.suptitle(text, x=0.99, ha="right", fontsize="small", color="0.35")
 
 
 def legend_key(label: str, colour: str, **style: Any) -> Line2D:
@@ -74,6 +86,7 @@ def add_legend(figure: Figure, keys: Sequence[Any]) -> None:
 
 def with_legend(figure: Figure, rows: pd.DataFrame, colours: dict[str, str], *others: Line2D) -> Figure:
     drawn = set(rows["scenario"])
+    name_intervals(figure, rows)
     add_legend(
         figure, [*(legend_key(name, colour) for name, colour in colours.items() if name in drawn), *others]
     )

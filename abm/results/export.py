@@ -16,7 +16,15 @@ from abm.files import writing
 from abm.results.units import as_printed, is_share, on_screen
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_IN_MOMENT_UNITS = ("mean", "difference", "low", "high", "standard_error", "equilibrium")
+_IN_MOMENT_UNITS = (
+    "mean",
+    "difference",
+    "low",
+    "high",
+    "standard_error",
+    "standard_deviation",
+    "equilibrium",
+)
 _AS_PRINTED = ("published", "survey")
 _ROWS_ON_A_PAGE = 40
 _LATEX = str.maketrans(

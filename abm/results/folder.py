@@ -12,13 +12,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.containers import as_list
+from abm.containers import as_list, plain_value
 from abm.ensemble.faults import faults
 from abm.ensemble.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
-from abm.ensemble.manifest import FILE_NAME, Manifest, read_manifest
+from abm.ensemble.manifest import FILE_NAME, Manifest, StoredScenario, read_manifest
+from abm.ensemble.seeds import first_seed_of
 from abm.errors import AbmWarning, InputError
+from abm.models.drawn import at_draw, count_draws, values_at
+from abm.models.posterior import DRAW
 from abm.models.solution import Solution
-from abm.scenario.text import suggest
+from abm.models.solving import solve_quietly
+from abm.scenario.text import count_option, suggest
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -39,21 +43,32 @@ class Run:
     """A run's folder as it was when opened. Each table is also an attribute: `run.summary`, `run.ages`.
 
     It keeps to that folder wherever the program moves, and raises `InputError` if the folder is replaced.
+    With `draws`, it has only the first so many of the run's posterior draws.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, draws: int | float | str | None = None) -> None:
         self._given = Path(path).expanduser()
         self._home = Path(os.path.realpath(self._given))
         # Listed first: a run that is going on writes its manifest before the parts that it describes.
         self._parts = {name: _stamp(self._home / SUMMARY / name) for name in parts_in(self._home / SUMMARY)}
         self._manifest_stamp = _stamp(self._home / FILE_NAME)
-        self.manifest: Manifest = read_manifest(self._given)
+        self._whole = read_manifest(self._given)
+        self.manifest: Manifest = self._whole if draws is None else self._first_draws(draws)
         self._identity = _identity(self.manifest)
         # A policy table is written once, so it tells this run from a repeat begun within the same second.
         policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
         self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
         for fault in faults(self.manifest):
             warnings.warn(f"{self._given}: {fault}", AbmWarning, stacklevel=3)
+
+    def _first_draws(self, draws: object) -> Manifest:
+        count, whole = count_draws("--draws", plain_value(draws)), self._whole
+        if whole.draws is None or count > whole.draw_count:
+            raise InputError(
+                f"--draws = {count:,}: {self._given} has {whole.draw_count if whole.draws else 'no'} "
+                f"posterior draws. Make them with: abm run ... --draws {count}"
+            )
+        return whole.model_copy(update={"draws": whole.draws.first(count)})
 
     @property
     def path(self) -> Path:
@@ -107,9 +122,26 @@ class Run:
     def failures(self) -> dict[str, str]:
         return {scenario.name: scenario.failure for scenario in self.manifest.scenarios if scenario.failure}
 
+    @property
+    def draws(self) -> int | None:
+        """How many posterior draws it has, if it was run with them."""
+        return self.manifest.draw_count if self.manifest.draws else None
+
+    @property
+    def unsolved_draws(self) -> dict[str, dict[int, str]]:
+        """For each scenario that lacks some, why each could not be solved."""
+        return self.manifest.draws.unsolved if self.manifest.draws else {}
+
+    @property
+    def seeds_planned(self) -> dict[str, int]:
+        """Of each solved scenario, in all its solved draws."""
+        seeds, draws = self.manifest.seeds, self.manifest.draw_count
+        return {name: seeds * (draws - len(self.unsolved_draws.get(name, ()))) for name in self.scenarios}
+
     @cached_property
     def seeds_stored(self) -> dict[str, int]:
-        counts = stored_seeds(self.path, self.manifest, self.parts).sum(axis=1)
+        done = stored_seeds(self.path, self._whole, self.parts)
+        counts = done[:, : self.manifest.draw_count * self.manifest.seeds].sum(axis=1)
         return {
             s.name: int(count)
             for s, count in zip(self.manifest.scenarios, counts, strict=True)
@@ -119,14 +151,41 @@ class Run:
     @property
     def complete(self) -> bool:
         """Whether every seed of every solved scenario is stored."""
-        return all(count == self.manifest.seeds for count in self.seeds_stored.values())
+        return all(self.seeds_stored[name] >= count for name, count in self.seeds_planned.items())
 
-    def solution(self, scenario: str) -> Solution:
-        """The equilibrium and policy table that a scenario's agents followed."""
+    def solution(self, scenario: str, *, draw: int | None = None) -> Solution:
+        """The equilibrium and policy table that a scenario's agents followed.
+
+        In a run with posterior draws it is that of the fit, unless a `draw` is named, which is solved again.
+        """
+        stored = self._stored(scenario)
+        if draw is None:
+            self._check_folder()
+            return RunFolder(self.path).policy(stored.policy_file)
+        if (draws := self.manifest.draws) is None:
+            raise InputError(f"{self.path} has no posterior draws. Leave draw out.")
+        row = draws.rows[count_option("draw", plain_value(draw), least=0, most=len(draws.values) - 1)]
+        drawn = at_draw(stored.scenario(str(self.path)), draws.fit, row)
+        return solve_quietly(drawn, branch=self.manifest.branch)
+
+    def drawn_values(self, scenario: str, key: str) -> dict[int, float]:
+        """A key's value in each of a scenario's solved draws; empty unless the draws vary it."""
+        if (draws := self.manifest.draws) is None or key not in draws.fit:
+            return {}
+        stored, unsolved = (
+            self._stored(scenario).scenario(str(self.path)),
+            self.unsolved_draws.get(scenario, ()),
+        )
+        return {
+            number: values_at(stored, draws.fit, row)[key]
+            for number, row in enumerate(draws.rows)
+            if number not in unsolved
+        }
+
+    def _stored(self, scenario: str) -> StoredScenario:
         for stored in self.manifest.scenarios:
             if stored.name == scenario:
-                self._check_folder()
-                return RunFolder(self.path).policy(stored.policy_file)
+                return stored
         raise InputError(f"{self.path} has no scenario {scenario}. {suggest(scenario, self.scenarios)}")
 
     def table(
@@ -139,22 +198,26 @@ class Run:
             )
         if scenario is not None and scenario not in self.scenarios:
             raise InputError(f"{self.path} has no scenario {scenario}. {suggest(scenario, self.scenarios)}")
-        wanted = None if columns is None else list(dict.fromkeys(["scenario", "seed", *as_list(columns)]))
+        keys = ["scenario", DRAW, "seed"] if self.draws else ["scenario", "seed"]
+        wanted = None if columns is None else list(dict.fromkeys([*keys, *as_list(columns)]))
         parts = []
         for part_name in self.parts:
             part = read_part(self.path / name / part_name, wanted)
             for column in sorted(set(wanted or ()) - set(part.column_names))[:1]:
                 raise InputError(f"{self.path}: table {name} has no column {column}.")
+            if self.manifest is not self._whole:
+                end = first_seed_of(self.manifest.draw_count, self.manifest.first_seed)
+                part = part.filter(pc.less(part["seed"], end))
             parts.append(part if scenario is None else part.filter(pc.equal(part["scenario"], scenario)))
         self._check_folder()  # again, as reading may have taken long
         if not parts:
-            return pd.DataFrame(columns=wanted or ["scenario", "seed"])
+            return pd.DataFrame(columns=wanted or keys)
         rows = pa.concat_tables(parts, promote_options="permissive")
         position = pc.index_in(rows["scenario"], pa.array(self.scenarios)).to_numpy()
         order = np.lexsort((rows["seed"].to_numpy(), position))
         return (rows if (np.diff(order) == 1).all() else rows.take(order)).to_pandas(use_threads=False)
 
 
-def load(path: str | os.PathLike[str]) -> Run:
-    """Open a run folder, finished or not."""
-    return path if isinstance(path, Run) else Run(path)
+def load(path: str | os.PathLike[str], *, draws: int | float | str | None = None) -> Run:
+    """Open a run folder, finished or not; with `draws`, only the first so many of its posterior draws."""
+    return path if isinstance(path, Run) and draws is None else Run(path, draws=draws)

@@ -2,13 +2,15 @@
 
 Differences have Student's t interval. A ratio of means has Fieller's: the values R for which cost − R·effect
 cannot be told from zero. Unlike the delta method's, it opens to infinity when the effect may be nil.
+
+With posterior draws, each draw's seeds are averaged, and an interval is the band of the draws' values.
 """
 
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +18,16 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from abm.errors import InputError
+from abm.models.posterior import DRAW
+from abm.results.acceptability import (
+    Points,
+    acceptability,
+    check_thresholds,
+    draw_curves,
+    ratio_band,
+    round_thresholds,
+)
+from abm.results.bands import band, in_words
 from abm.results.pooling import estimate, pool
 
 if TYPE_CHECKING:
@@ -25,29 +37,47 @@ EFFECTS = {"infection": "infections_averted", "life_year": "life_years_gained", 
 """The column of each unit that a cost can be put per."""
 ON_FRONTIER, DOMINATED, EXTENDED = "frontier", "dominated", "extendedly dominated"
 _MOST_PLANES = 12
+_TABLES = ("table", "frontier", "by_seed", "acceptability")
 
 Interval = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
 class CostEffectiveness:
-    """Intervals show the noise of the simulation alone, and are NaN with one seed.
+    """Intervals show the noise of the simulation alone, and are NaN with one seed. With posterior draws they
+    are bands across the draws, which also hold uncertainty about the parameters.
 
-    Where each point of a grid has its own baseline, each has its own frontier too, and the three tables end
+    Where each point of a grid has its own baseline, each has its own frontier too, and the tables end
     with a `baseline` column.
     """
 
     table: pd.DataFrame
-    """scenario, measure, value, low, high: each policy against the baseline."""
+    """scenario, measure, value, low, high: each policy against the baseline. With draws, one measure is the
+    `chance_of_backfire`: that of adding infections."""
     frontier: pd.DataFrame
     """scenario, cost, effect, status, versus, incremental_ratio, low, high: in order of cost."""
     by_seed: pd.DataFrame
-    """scenario, seed, cost and the effects, each against the baseline's same seed."""
+    """scenario, any draw, seed, cost and the effects, each against the baseline's same seed."""
     baseline: str
     per: str
     """The frontier's unit of effect."""
     confidence: float
     notes: tuple[str, ...] = ()
+    acceptability: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """With draws: threshold, scenario, net_benefit, chance_cost_effective (against the baseline), and
+    chance_best (among all the scenarios)."""
+    has_noise: bool = True
+    """False if it prices the solver's paths."""
+
+    @property
+    def draws(self) -> int | None:
+        """How many posterior draws it rests on, if any."""
+        return self.by_seed[DRAW].nunique() if DRAW in self.by_seed else None
+
+    @property
+    def intervals(self) -> str:
+        """What they hold, in words."""
+        return in_words(self.draws, with_noise=self.has_noise) if self.draws or self.has_noise else ""
 
     def values(self) -> pd.DataFrame:
         """The estimates alone, with a row a scenario and a column a measure."""
@@ -58,20 +88,24 @@ class CostEffectiveness:
         """One result for each baseline, so for each point of a grid."""
         if "baseline" not in self.table:
             return [self]
-        tables = [
-            {name: rows.drop(columns="baseline") for name, rows in table.groupby("baseline", sort=False)}
-            for table in (self.table, self.frontier, self.by_seed)
-        ]
+        tables = {
+            name: {base: own.drop(columns="baseline") for base, own in rows.groupby("baseline", sort=False)}
+            for name in _TABLES
+            if len(rows := getattr(self, name))
+        }
         return [
-            replace(self, table=table, frontier=tables[1][name], by_seed=tables[2][name], baseline=str(name))
-            for name, table in tables[0].items()
+            replace(self, baseline=str(base), **{name: own[base] for name, own in tables.items()})
+            for base in tables["table"]
         ]
 
     def with_notes(self, *notes: str) -> "CostEffectiveness":
         return replace(self, notes=tuple(dict.fromkeys(filter(None, (*self.notes, *notes)))))
 
     def plot(self) -> "Figure":
-        """The cost-effectiveness plane of each baseline: the scenarios' means and seeds, and the frontier."""
+        """The cost-effectiveness plane of each baseline: the scenarios' means and seeds, and the frontier.
+
+        With draws, each dot is a draw, and beside the plane are the chances of being cost-effective.
+        """
         from abm.results.style import new_figure
 
         points = self.by_baseline()
@@ -80,24 +114,36 @@ class CostEffectiveness:
                 f"{len(points):,} points, each with its own frontier, are too many for one picture. "
                 "Draw some in Python, with .by_baseline()[0].plot() and so on."
             )
-        figure, panels = new_figure(len(points))
-        figure.set_size_inches(8.4, 4.4 if len(points) == 1 else 3.2 * len(points))
-        for point, axes in zip(points, panels, strict=True):
-            point._draw(axes)
+        columns = 3 if self.draws else 1
+        figure, panels = new_figure(len(points), columns)
+        figure.set_size_inches(4.7 + 3.7 * columns, 4.4 if len(points) == 1 else 3.2 * len(points))
+        for at, point in enumerate(points):
+            plane, *curves = row = panels[columns * at : columns * (at + 1)]
+            colours = point._draw(plane)
+            if curves:
+                thresholds = list(point.acceptability["threshold"].unique())
+                unit = describe(f"a {self.per}").removeprefix("A ")
+                draw_curves(
+                    curves, _points(point.by_seed, point.baseline, self.per), thresholds, colours, unit
+                )
             if len(points) > 1:
-                axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+                place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+                row[-1].legend(*plane.get_legend_handles_labels(), **place, frameon=False, fontsize="small")
         if len(points) == 1:
             figure.legend(loc="outside right upper", frameon=False, fontsize="small")
         return figure
 
-    def _draw(self, axes: Any) -> None:
+    def _draw(self, axes: Any) -> dict[str, str]:
+        """Returns each scenario's colour."""
         from abm.results.style import COLOURS, plain
 
+        colours, dots = {}, _replicates(self.by_seed)
         line = self.frontier[self.frontier["status"] == ON_FRONTIER]
         axes.plot(line["effect"], line["cost"], color="0.4", linewidth=1, zorder=1)
         for index, point in enumerate(self.frontier.itertuples()):
-            seeds = self.by_seed[self.by_seed["scenario"] == point.scenario].head(500)
+            seeds = dots[dots["scenario"] == point.scenario].head(500)
             colour, efficient = COLOURS[index % len(COLOURS)], point.status == ON_FRONTIER
+            colours[point.scenario] = colour
             axes.scatter(seeds[EFFECTS[self.per]], seeds["cost"], s=5, color=colour, alpha=0.3, linewidths=0)
             axes.plot(
                 point.effect,
@@ -112,18 +158,27 @@ class CostEffectiveness:
         )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:,.12g}")
-        axes.locator_params(axis="x", nbins=5)
+        axes.locator_params(axis="x", nbins=3 if self.draws else 5)
+        held = (
+            "a posterior draw" + ", with simulation noise" * self.has_noise
+            if self.draws
+            else "a seed: simulation noise only"
+        )
+        if len(dots) > dots["scenario"].nunique():
+            axes.set_title(f"A dot is {held}", loc="right", fontsize="small", color="0.35")
+        return colours
 
 
 def join_points(points: Sequence[CostEffectiveness], source: str) -> CostEffectiveness:
     """One result from those at each point of a grid, whose baselines are points of `source`."""
-    table, frontier, by_seed = (
+    table, frontier, by_seed, chances = (
         pd.concat([getattr(p, name).assign(baseline=p.baseline) for p in points], ignore_index=True)
-        for name in ("table", "frontier", "by_seed")
+        for name in _TABLES
     )
     times = Counter(note for point in points for note in point.notes)
     notes = (n if times[n] == len(points) else f"Against {p.baseline}: {n}" for p in points for n in p.notes)
     joined = CostEffectiveness(table, frontier, by_seed, source, points[0].per, points[0].confidence)
+    joined = replace(joined, acceptability=chances) if len(chances) else joined
     return joined.with_notes(*notes)
 
 
@@ -144,11 +199,13 @@ def price_totals(
     baseline: str = "baseline",
     per: str = "daly",
     confidence: float = 0.95,
+    thresholds: float | str | Sequence[float | str] | None = None,
 ) -> CostEffectiveness:
     """Ratios and the frontier from totals that are already differences from the baseline.
 
-    `totals` has scenario, cost, any of the columns in `EFFECTS`, and optionally seed. A policy that does
-    no good has no ratio (NaN); one that does good and saves money has a negative one.
+    `totals` has scenario, cost, any of the columns in `EFFECTS`, and optionally seed and draw. A policy that
+    does no good has no ratio (NaN); one that does good and saves money has a negative one. With draws,
+    `thresholds` are the prices of a unit at which to give the chances; by default, round ones that span them.
     """
     per = check_unit(per)
     if not 0.5 <= confidence < 1:
@@ -156,31 +213,61 @@ def price_totals(
     if missing := [name for name in ("scenario", "cost", EFFECTS[per]) if name not in totals]:
         raise InputError(f"The totals have no column {missing[0]}. Add it, or choose another unit with per.")
     by_seed = totals.assign(scenario=totals["scenario"].astype(str), seed=totals.get("seed", 0))
-    by_seed = by_seed.reindex(columns=["scenario", "seed", "cost", *EFFECTS.values()])
-    policies = {name: rows.sort_values("seed") for name, rows in by_seed.groupby("scenario", sort=False)}
-    seeds = sorted(set(by_seed["seed"]))
-    if not policies or baseline in policies or any(list(r["seed"]) != seeds for r in policies.values()):
+    keys = [DRAW, "seed"] if (has_draws := DRAW in totals) else ["seed"]
+    by_seed = by_seed.reindex(columns=["scenario", *keys, "cost", *EFFECTS.values()])
+    names, places = list(by_seed["scenario"].unique()), len(by_seed[keys].drop_duplicates())
+    is_repeated = by_seed.duplicated(["scenario", *keys]).any()
+    if not names or baseline in names or is_repeated or len(by_seed) != places * len(names):
         raise InputError("The totals need one row for each policy and seed, and none for the baseline.")
+    if thresholds is not None and not has_draws:
+        raise InputError(
+            "The chance of being cost-effective at a threshold needs posterior draws. Run with --draws N."
+        )
     if not np.isfinite(by_seed[["cost", EFFECTS[per]]].to_numpy(float)).all():
         raise InputError(f"Some cost or {EFFECTS[per]} is missing. Fill it in, or choose another unit.")
 
+    of_mean, of_ratio = (_mean_band, ratio_band) if has_draws else (mean_interval, ratio_interval)
     table = []
-    for name, rows in policies.items():
+    for name, rows in _replicates(by_seed).groupby("scenario", sort=False):
         cost = rows["cost"].to_numpy(float)
         effects = {unit: rows[column].to_numpy(float) for unit, column in EFFECTS.items()}
-        table.append((name, "cost", *mean_interval(cost, confidence)))
-        table += [(name, EFFECTS[unit], *mean_interval(e, confidence)) for unit, e in effects.items()]
-        table += [(name, f"cost_per_{u}", *ratio_interval(cost, e, confidence)) for u, e in effects.items()]
-    points = {baseline: np.zeros((2, len(seeds)))}
-    points |= {name: rows[["cost", EFFECTS[per]]].to_numpy(float).T for name, rows in policies.items()}
-    return CostEffectiveness(
+        table.append((name, "cost", *of_mean(cost, confidence)))
+        table += [(name, EFFECTS[unit], *of_mean(e, confidence)) for unit, e in effects.items()]
+        table += [(name, f"cost_per_{u}", *of_ratio(cost, e, confidence)) for u, e in effects.items()]
+        if has_draws and not np.isnan(averted := effects["infection"]).any():
+            table.append((name, "chance_of_backfire", float((averted < 0).mean()), math.nan, math.nan))
+    points = _points(by_seed, baseline, per)
+    priced = CostEffectiveness(
         table=pd.DataFrame(table, columns=["scenario", "measure", "value", "low", "high"]),
-        frontier=_frontier(points, confidence),
+        frontier=_frontier(points, confidence, of_ratio),
         by_seed=by_seed.reset_index(drop=True),
         baseline=baseline,
         per=per,
         confidence=confidence,
     )
+    if not has_draws:
+        return priced
+    prices = round_thresholds(points) if thresholds is None else check_thresholds(thresholds)
+    return replace(priced, acceptability=acceptability(points, prices))
+
+
+def _replicates(by_seed: pd.DataFrame) -> pd.DataFrame:
+    """A row for each policy and seed, in the order of the seeds; with draws, each draw's mean."""
+    key = DRAW if DRAW in by_seed else "seed"
+    rows = by_seed.groupby(["scenario", key], sort=False, as_index=False).mean() if key == DRAW else by_seed
+    return pd.concat([own.sort_values(key) for _, own in rows.groupby("scenario", sort=False)])
+
+
+def _points(by_seed: pd.DataFrame, baseline: str, per: str) -> Points:
+    policies = {
+        str(name): rows[["cost", EFFECTS[per]]].to_numpy(float).T
+        for name, rows in _replicates(by_seed).groupby("scenario", sort=False)
+    }
+    return {baseline: np.zeros_like(next(iter(policies.values())))} | policies
+
+
+def _mean_band(values: np.ndarray, confidence: float) -> Interval:
+    return band(values, confidence)[:3]
 
 
 def mean_interval(values: np.ndarray, confidence: float) -> Interval:
@@ -207,8 +294,8 @@ def ratio_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) ->
     return ratio, ratio + float((-b - root) / a), ratio + float((-b + root) / a)
 
 
-def _frontier(points: dict[str, np.ndarray], confidence: float) -> pd.DataFrame:
-    """`points` are (cost or effect, seed). Status goes by the means."""
+def _frontier(points: Points, confidence: float, of_ratio: Callable[..., Interval]) -> pd.DataFrame:
+    """Status goes by the means."""
     cost, effect = ({name: float(point[i].mean()) for name, point in points.items()} for i in (0, 1))
 
     def step(cheaper: str, dearer: str) -> float:
@@ -231,7 +318,7 @@ def _frontier(points: dict[str, np.ndarray], confidence: float) -> pd.DataFrame:
         ratio: Interval = (math.nan, math.nan, math.nan)
         if name in versus:
             more_cost, more_effect = points[name] - points[versus[name]]
-            ratio = ratio_interval(more_cost, more_effect, confidence)
+            ratio = of_ratio(more_cost, more_effect, confidence)
         rows.append((name, cost[name], effect[name], status[name], versus.get(name), *ratio))
     columns = ["scenario", "cost", "effect", "status", "versus", "incremental_ratio", "low", "high"]
     return pd.DataFrame(rows, columns=columns)

@@ -85,6 +85,9 @@ def _followed_to(run: Run, scenario: str, groups: Groups, group: object) -> floa
     if run.manifest.engine != "cohort" or years is None:
         return math.inf
     entry = next(s for s in run.manifest.scenarios if s.name == scenario).parameters["entry_age"]
+    entry = {
+        sex: min(run.drawn_values(scenario, f"entry_age.{sex}").values(), default=entry[sex]) for sex in SEXES
+    }
     return years + (min(entry.values()) if group == BOTH else entry["women" if group == "women" else "men"])
 
 
@@ -201,7 +204,7 @@ def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
 
 def _ever_married(groups: Groups, sex: object, start: int) -> dict[int, Pooled]:
     """By age. A sex that is not yet counted has not married, and is as numerous as when it first is."""
-    shares = {}
+    shares: dict[int, Pooled] = {}
     for age, (_, married, people) in groups[sex].items():
         uncounted = [groups[part] for part in SEXES if age < start and age not in groups[part]]
         waiting = sum(rows[start][2] for rows in uncounted if start in rows)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from abm.engines.base import EngineOptions, first_cases
+from abm.ensemble.seeds import draws_of_seeds
+from abm.models.posterior import DRAW
 from abm.results.folder import Run, load
 from abm.results.seed_totals import Names, RunLike, Tally, columns_of, each_scenario
 
@@ -17,14 +19,17 @@ def extinct_seeds(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
 
     It reads the years table. A scenario with no HIV in any seed or year has no rows.
     """
-    rows = []
-    for totals in each_scenario(load(run), Tally("years", ("year",), ("hiv",)), scenarios):
+    stored, rows = load(run), []
+    for totals in each_scenario(stored, Tally("years", ("year",), ("hiv",)), scenarios):
         years = [year for (year,) in totals.cells]
         has_hiv = np.concatenate(list(totals.cells.values())) > 0
         is_over = ~np.logical_or.accumulate(has_hiv[::-1])[::-1]
         for at in np.flatnonzero(is_over[-1] & has_hiv.any()):
             rows.append((totals.scenario, totals.seeds[at], years[is_over[:, at].argmax()]))
-    return pd.DataFrame(rows, columns=["scenario", "seed", "year"])
+    table = pd.DataFrame(rows, columns=["scenario", "seed", "year"])
+    if stored.draws:
+        table.insert(1, DRAW, draws_of_seeds(table["seed"].to_numpy(np.int64), stored.manifest.first_seed))
+    return table
 
 
 def outbreak_notes(run: Run) -> list[str]:

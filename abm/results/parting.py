@@ -22,10 +22,14 @@ def first_year_apart(
     """
     ours, theirs = (scenario.tree().get("starting", {}) for scenario in (policy, base))
     found = [int(year) for year in ours | theirs if ours.get(year) != theirs.get(year)]
-    for years in policy_years:
-        one, other = (rows.set_index("year")[list(_TELLING)] for rows in (years, base_years))
-        one, other = one.align(other, "inner")
-        is_same = np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
-        found += [int(year) for year in one.index[~is_same][:1]]
+    found += filter(None, (first_year_unlike(years, base_years) for years in policy_years))
     last = min(scenario.parameters.last_year for scenario in (policy, base))
     return min((year for year in found if year <= last), default=None)
+
+
+def first_year_unlike(years: pd.DataFrame, other_years: pd.DataFrame) -> int | None:
+    """Of two of the solver's tables by year."""
+    one, other = (rows.set_index("year")[list(_TELLING)] for rows in (years, other_years))
+    one, other = one.align(other, "inner")
+    is_same = np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+    return None if is_same.all() else int(one.index[is_same.argmin()])

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
+from abm.results.bands import in_words
+from abm.results.estimators import estimator_for
 from abm.results.folder import load
 from abm.results.periods import Periods, Years, periods_of
-from abm.results.pooling import estimate
 from abm.results.seed_totals import (
     Cell,
     Names,
@@ -140,15 +141,20 @@ def partner_quantiles(
             for row in _quantiles(own, shares)
         ]
         columns = ["scenario", *periods.keys, "sex", "age", "quantile", "partners", "low", "high", "seeds"]
-        return pd.DataFrame(rows, columns=columns).astype({"low": "Int64", "high": "Int64"})
+        table = pd.DataFrame(rows, columns=columns).astype({"low": "Int64", "high": "Int64"})
+        table.attrs["intervals"] = in_words(stored.draws)
+        return table
 
     return periods_of(stored, year, birth_year, scenarios).in_turns(stored, table_of)
 
 
 def _quantiles(totals: Totals, shares: list[float]) -> Iterator[Cell]:
+    over = estimator_for(totals.draws)
     for group, people in _histograms(totals):
         at_most = people.cumsum(axis=0)
-        mean, low, high = np.array([estimate(*ratio(part, at_most[-1]))[:3] for part in at_most]).T
+        mean, low, high = np.array(
+            [over.level(over.split(ratio(part, at_most[-1])))[:3] for part in at_most]
+        ).T
         for share in shares:
             ends = [None if np.isnan(end[0]) else _first_to_reach(end, share) for end in (high, low)]
             yield *group, share, _first_to_reach(mean, share), *ends

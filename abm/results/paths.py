@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from abm.models.posterior import DRAW
 from abm.models.search.names import MARKETS
 from abm.results.folder import Run, load
 from abm.results.periods import has_calendar
@@ -25,7 +26,7 @@ from abm.results.seed_totals import (
 
 def year_moments(run: Run) -> list[str]:
     """Those that `time_paths` can give for this run."""
-    others = {"scenario", "seed", "year", *run.manifest.scenarios[0].point}
+    others = {"scenario", DRAW, "seed", "year", *run.manifest.scenarios[0].point}
     return [name for name in columns_of(run, "years") if name not in others]
 
 

@@ -70,12 +70,13 @@ class Periods(NamedTuple):
 
     def in_turns(self, run: Run, table_of: Callable[["Periods"], pd.DataFrame]) -> pd.DataFrame:
         """`table_of` a few periods at a time, which bounds the memory that many seeds take."""
-        step = max(_SEED_YEARS_AT_ONCE // run.manifest.seeds, 1)
+        step = max(_SEED_YEARS_AT_ONCE // (run.manifest.seeds * run.manifest.draw_count), 1)
         if len(self.values) <= step:
             return table_of(self)
         turns = (self._replace(values=self.values[at : at + step]) for at in range(0, len(self.values), step))
         tables = [table_of(turn) for turn in turns]
         rows = pd.concat([table for table in tables if len(table)] or tables[:1])
+        rows.attrs = tables[0].attrs
         place = {name: at for at, name in enumerate(dict.fromkeys(run.scenarios))}
         return rows.sort_values(
             "scenario", key=lambda names: names.map(place), kind="stable", ignore_index=True

@@ -1,7 +1,8 @@
 """Pictures of people's lives and of the epidemic, each a function from a run to a matplotlib figure.
 
-A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds. A picture of a
-life-course run names its calendar `year`: by default a lone scenario's last survey year, or else the last.
+A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds, or across any
+posterior draws. A picture of a life-course run names its calendar `year`: by default a lone scenario's last
+survey year, or else the last.
 """
 
 import pandas as pd

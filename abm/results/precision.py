@@ -29,6 +29,11 @@ def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = Fal
     `seeds_needed_low` to `seeds_needed_high`. All three are missing where the seeds show no spread.
     """
     columns = set(estimates.columns) if isinstance(estimates, pd.DataFrame) else set()
+    if "noise_share" in columns:
+        raise InputError(
+            "These are bands across posterior draws, which more seeds do not narrow. Their noise_share says "
+            "how much of each is simulation noise."
+        )
     if not ({"standard_error", "seeds"} <= columns and columns & {"mean", "difference"}):
         raise InputError("seeds_needed takes a table of estimates, such as abm.summary(run).")
     wanted = number_option("margin", margin)

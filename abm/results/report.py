@@ -21,6 +21,7 @@ from abm.ensemble.faults import faults
 from abm.errors import InputError
 from abm.files import writing
 from abm.registry import MODELS
+from abm.results.bands import in_words
 from abm.results.calendar_report import CalendarContents
 from abm.results.drawing import stack_panels
 from abm.results.export import csv_text, export_table
@@ -31,6 +32,7 @@ from abm.results.report_contents import Contents, Picture
 from abm.results.report_tables import Table
 from abm.results.seed_totals import Names, RunLike
 from abm.results.style import save_figure
+from abm.results.uncertainty import draw_notes
 from abm.scenario.values import brief
 
 PAGE_NAME = "report.html"
@@ -47,6 +49,15 @@ class Remark(NamedTuple):
     about: str
     """The scenarios that it concerns; empty for all."""
     text: str
+
+
+def _disclaimer(run: Run) -> str:
+    if not run.draws:
+        return DISCLAIMER
+    return (
+        f"This is a research model, not a forecast. {in_words(run.draws)} The bands leave out doubt about "
+        "the model itself, and about every key that was not fitted."
+    )
 
 
 def _grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[Remark]:
@@ -72,7 +83,7 @@ def _warnings(run: Run) -> list[Remark]:
     """What is wrong with or missing from the run, then every caution and the engine's notes."""
     manifest, texts = run.manifest, faults(run.manifest)
     if not run.complete:
-        done, planned = sum(run.seeds_stored.values()), manifest.seeds * len(run.scenarios)
+        done, planned = sum(run.seeds_stored.values()), sum(run.seeds_planned.values())
         texts.append(
             f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, given again, "
             "finishes it."
@@ -144,7 +155,7 @@ def _check_targets(run: Run, page: Path, export: Path | None) -> None:
                 )
 
 
-def _export(items: Iterable[Table | Picture], remarks: list[Remark], command: str, folder: Path) -> None:
+def _export(items: Iterable[Table | Picture], remarks: list[Remark], run: Run, folder: Path) -> None:
     for item in items:
         if isinstance(item, Table):
             export_table(item.data, folder / f"{item.name}.csv")
@@ -156,7 +167,11 @@ def _export(items: Iterable[Table | Picture], remarks: list[Remark], command: st
         if item.data is not None:
             export_table(item.data(), folder / f"{item.name}.csv")
     # The files will travel without the page, so its cautions go with them.
-    lines = [DISCLAIMER, *(": ".join(filter(None, remark)) for remark in remarks), f"Run: {command}"]
+    lines = [
+        _disclaimer(run),
+        *(": ".join(filter(None, remark)) for remark in remarks),
+        f"Run: {run.manifest.command}",
+    ]
     with writing(folder / "notes.txt") as draft:
         draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
@@ -168,14 +183,15 @@ def report(
     scenarios: Names = None,
     baseline: str | None = None,
     export: str | os.PathLike[str] | None = None,
+    draws: int | float | str | None = None,
 ) -> Path:
     """Write a run's report to `out`, by default report.html in its folder, and return that path.
 
     `baseline` is as in `differences`. Up to six `scenarios` are shown in detail, a baseline among them. Of a
     larger run, the default is the two with the lowest and highest prevalence, and a baseline. The folder
-    `export` gets each picture as PDF and PNG, and each table as CSV and LaTeX.
+    `export` gets each picture as PDF and PNG, and each table as CSV and LaTeX. `draws` is as in `load`.
     """
-    stored = load(run)
+    stored = load(run, draws=draws)
     page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()
     folder = None if export is None else Path(export).expanduser()
     _check_targets(stored, page, folder)
@@ -191,9 +207,8 @@ def report(
     def notes_on(names: list[str]) -> list[Remark]:
         return _grouped(((name, note) for name in names for note in facts[name][0]), len(manifest.scenarios))
 
-    remarks = (
-        _warnings(stored) + [Remark("", note) for note in contents.compared.notes] + notes_on(contents.shown)
-    )
+    general = [*contents.compared.notes, *draw_notes(stored, contents.moments, contents.gaps)]
+    remarks = _warnings(stored) + [Remark("", note) for note in general] + notes_on(contents.shown)
     other_notes = notes_on([name for name in contents.stored if name not in contents.shown])
     sections, parameters = contents.sections(), contents.parameters()
     by_name = {scenario.name: scenario for scenario in manifest.scenarios}
@@ -203,7 +218,7 @@ def report(
         manifest=manifest,
         version=__version__,
         models=[MODELS[m].title if m in MODELS else m for m in manifest.draws_versions],
-        disclaimer=DISCLAIMER,
+        disclaimer=_disclaimer(stored),
         remarks=remarks,
         other_notes=other_notes,
         contents=contents,
@@ -215,5 +230,5 @@ def report(
         draft.write_text(text, encoding="utf-8", errors="replace")
     if folder is not None:
         items = [*(item for items in sections.values() for item in items), *parameters]
-        _export(items, remarks + other_notes, manifest.command, folder)
+        _export(items, remarks + other_notes, stored, folder)
     return page

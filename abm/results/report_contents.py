@@ -26,15 +26,18 @@ from abm.results.paths import time_paths, year_moments
 from abm.results.precision import seeds_needed
 from abm.results.report_tables import (
     Table,
+    backfire_table,
     band_labels,
     count_table,
     every_scenario,
+    noise_table,
     plain_table,
     side_by_side,
 )
 from abm.results.seed_totals import Names, choose, columns_of
 from abm.results.summary import paired_moments, summary
 from abm.results.titles import headline_moments, title_of
+from abm.results.uncertainty import backfires
 from abm.scenario.toml import flatten
 from abm.scenario.values import brief
 
@@ -109,6 +112,11 @@ class Contents:
         name = self.compared.name
         return name if name in self.run.manifest.points else f"{name} at the same point"
 
+    @property
+    def intervals(self) -> str:
+        """What a picture's bands are, in words."""
+        return "95% intervals " + ("across posterior draws" if self.run.draws else "of the mean over seeds")
+
     def _extremes(self) -> list[str]:
         hiv = self.moments[self.moments["moment"] == "hiv"].set_index("scenario")["mean"]
         return [hiv.idxmin(), hiv.idxmax()]
@@ -158,11 +166,12 @@ class Contents:
 
     def headline(self) -> Items:
         caption = "Simulated and pooled over seeds, above its 95% interval."
+        if self.run.draws:
+            caption = "The mean over posterior draws, above the band that holds 95% of them."
         rows, caption = self._of_shown(self.moments), caption + self._scope()
         if rows["equilibrium"].notna().any():
-            caption += (
-                f" “Solver” is the value {'in equilibrium' if self.searchers else 'without sampling noise'}."
-            )
+            kind = "in equilibrium" if self.searchers else "without sampling noise"
+            caption += f" “Solver” is the value {kind}{', at the fit' * bool(self.run.draws)}."
         if rows["published"].notna().any():
             caption += " “Paper” is the source's own model result."
         return self._main_then_all("summary", "Main moments", caption, self.moments)
@@ -182,6 +191,9 @@ class Contents:
             return
         title = f"Each scenario less {self.against}"
         caption = "Paired by seed, over the seeds that both have, with 95% intervals."
+        if self.run.draws:
+            caption = "Paired by draw and seed: the mean over the draws, and the band that holds 95% of them."
+            yield backfire_table(backfires(self._of_shown(self.gaps)))
         draw = partial(draw_differences, self.run, self.gaps, None, scenario_colours(self.run, self.shown))
         yield Picture("differences", title, caption, draw)
         yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.gaps)
@@ -189,7 +201,7 @@ class Contents:
     def over_time(self) -> Items:
         moments = [name for name in _PATHS if name in year_moments(self.run)][:_MOST_PATHS]
         if moments:
-            caption = "Bands are 95% intervals of the mean over seeds; a single epidemic strays further."
+            caption = f"Bands are {self.intervals}; a single epidemic strays further."
             draw = self._bind(plots.plot_time_paths, moments=moments)
             yield Picture("time_paths", "Year by year", caption, draw, self._bind(time_paths))
 
@@ -304,6 +316,9 @@ class Contents:
             yield Picture(f"decision_rules_{number}", f"Choices of the {group}", caption, draw)
 
     def precision(self) -> Items:
+        if self.run.draws:
+            yield noise_table(self._of_shown(self.moments), backfires(self._of_shown(self.gaps)))
+            return
         hiv = [self._of_shown(rows).query("moment == 'hiv'") for rows in (self.moments, self.gaps)]
         kinds = zip(("prevalence", f"its difference from {self.against}"), hiv, strict=True)
         needed = [

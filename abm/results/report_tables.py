@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from abm.results.bands import chance_in_words
 from abm.results.titles import title_of
 from abm.results.units import as_printed, on_screen
 
@@ -105,6 +106,33 @@ def every_scenario(moments: pd.DataFrame, gaps: pd.DataFrame, baseline: str) -> 
     ]
     header = ["scenario", title_of("hiv"), "Less the baseline (points)", "Seeds"]
     return Table("prevalence", "Every scenario", f"The baseline is {baseline}.", 1, header, lines, levels)
+
+
+def backfire_table(gaps: pd.DataFrame) -> Table:
+    """`gaps` are the differences by which a backfire is judged."""
+    lines = [
+        [
+            *map(Entry, (row["scenario"], title_of(row["moment"], difference=True))),
+            entry_of(row),
+            Entry(chance_in_words(row["chance_of_rise"], row["draws"])),
+        ]
+        for _, row in gaps.iterrows()
+    ]
+    caption = "The share of posterior draws in which the figure is higher than in the baseline."
+    header = ["scenario", "moment", "Less the baseline", "Chance of a backfire"]
+    return Table("backfires", "The chance of a backfire", caption, 2, header, lines, gaps)
+
+
+def noise_table(moments: pd.DataFrame, gaps: pd.DataFrame) -> Table:
+    kinds = moments[moments["moment"] == "hiv"].assign(estimate="level"), gaps.assign(estimate="difference")
+    columns = ["scenario", "moment", "estimate", "noise_share"]
+    data = pd.concat([rows[columns] for rows in kinds if len(rows)]).dropna()
+    lines = [[*map(Entry, (*labels, f"{share:.0%}"))] for *labels, share in data.itertuples(index=False)]
+    caption = (
+        "The share of the variance between draws that comes from their seeds. More seeds or agents reduce "
+        "it; the rest is uncertainty about the parameters, which only more data can."
+    )
+    return Table("noise", "How much of each band is noise", caption, 3, [*columns[:3], "Noise"], lines, data)
 
 
 def plain_table(name: str, title: str, caption: str, data: pd.DataFrame) -> Table:

@@ -19,17 +19,17 @@ import pyarrow.parquet as pq
 
 from abm.containers import as_list
 from abm.ensemble.folder import SUMMARY, read_part
+from abm.ensemble.seeds import draws_of_seeds
 from abm.errors import InputError
+from abm.results.estimators import OverDraws, OverSeeds, Pooled, Ratio, estimate_table, estimator_for
 from abm.results.folder import Run
 from abm.results.pairing import pairs_in
-from abm.results.pooling import Estimate, estimate, pool, variance_removed
+from abm.results.pooling import pool
 from abm.scenario.text import suggest
 
 RunLike = Run | str | os.PathLike[str]
 Names = str | Sequence[str] | None
 Cell = tuple[Any, ...]
-Pooled = tuple[float, np.ndarray]
-"""A value, and each seed's influence on it."""
 
 
 class Totals(NamedTuple):
@@ -39,12 +39,17 @@ class Totals(NamedTuple):
     seeds: np.ndarray
     cells: dict[Cell, np.ndarray]
     """Sorted; each has shape (measure, seed)."""
+    draws: np.ndarray | None = None
+    """Each seed's posterior draw, if the run has them."""
 
     def among(self, seeds: np.ndarray) -> "Totals":
         kept = np.isin(self.seeds, seeds)
         if kept.all():
             return self
-        return Totals(self.scenario, self.seeds[kept], {at: sums[:, kept] for at, sums in self.cells.items()})
+        cells = {at: sums[:, kept] for at, sums in self.cells.items()}
+        return Totals(
+            self.scenario, self.seeds[kept], cells, None if self.draws is None else self.draws[kept]
+        )
 
 
 class Tally(NamedTuple):
@@ -62,13 +67,14 @@ class Tally(NamedTuple):
 Statistic = Callable[[Totals], Iterable[tuple[Cell, Pooled]]]
 
 
-def ratio(parts: np.ndarray, wholes: np.ndarray) -> Pooled:
+def ratio(parts: np.ndarray, wholes: np.ndarray) -> Ratio:
     """Total over total. It is missing if there is nobody, or the model leaves the column empty."""
     if (parts[wholes == 0] > 0).any() and wholes.any():
         # Events over a count at mid-year: a seed may have had one among people who were gone by then.
         value = float(parts.sum() / wholes.sum())
-        return value, (parts - value * wholes) / wholes.mean()
-    return pool(np.divide(parts, wholes, out=np.full(parts.shape, np.nan), where=wholes > 0), wholes)
+        return Ratio.of((value, (parts - value * wholes) / wholes.mean()), parts, wholes)
+    shares = np.divide(parts, wholes, out=np.full(parts.shape, np.nan), where=wholes > 0)
+    return Ratio.of(pool(shares, wholes), parts, wholes)
 
 
 def numerator(shares: pd.Series, wholes: pd.Series) -> pd.Series:
@@ -122,6 +128,7 @@ class _Reader:
     def __init__(self, run: Run, tally: Tally) -> None:
         self._tally, self._columns = tally, list(dict.fromkeys(["seed", *tally.keys, *tally.columns]))
         require(run, tally.table, self._columns)
+        self._first_seed = run.manifest.first_seed if run.draws else None
         stored = run.table(SUMMARY, columns=[]).groupby("scenario")["seed"]
         self._seeds = {name: seeds.to_numpy() for name, seeds in stored}
         self._row_groups: dict[str, dict[Path, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -138,6 +145,8 @@ class _Reader:
                 for group in groups:
                     rows = part.read_row_group(group, ["scenario", *self._columns], use_threads=False)
                     rows = rows.filter(pc.equal(rows["scenario"], scenario))
+                    if self._first_seed is not None:  # later draws may have been left out
+                        rows = rows.filter(pc.less_equal(rows["seed"], self._seeds.get(scenario, [-1])[-1]))
                     if self._tally.where is not None:
                         rows = rows.filter(self._tally.where)
                     if rows.num_rows:
@@ -157,7 +166,8 @@ class _Reader:
             sums.resize((len(places), len(measures), seeds.size), refcheck=False)
             for index, values in enumerate(measures):
                 np.add.at(sums, (place, index, seed), np.asarray(values, float))
-        return Totals(scenario, seeds, {cell: sums[places[cell]] for cell in sorted(places)})
+        draws = None if self._first_seed is None else draws_of_seeds(seeds, self._first_seed)
+        return Totals(scenario, seeds, {cell: sums[places[cell]] for cell in sorted(places)}, draws)
 
 
 def each_scenario(run: Run, tally: Tally, scenarios: Names) -> Iterator[Totals]:
@@ -179,13 +189,34 @@ def estimates(
         return _paired(run, tally, statistic, keys, scenarios, baseline)
     rows: list[Cell] = []
     for totals in each_scenario(run, tally, scenarios):
-        rows += [(totals.scenario, *at, *estimate(*pooled)) for at, pooled in _defined(statistic, totals)]
+        over = estimator_for(totals.draws)
+        rows += [
+            (totals.scenario, *at, *over.level(pooled)) for at, pooled in _defined(statistic, totals, over)
+        ]
         del totals  # before the next is read
-    return pd.DataFrame(rows, columns=["scenario", *keys, *Estimate._fields])
+    return estimate_table(rows, ["scenario", *keys], run.draws)
 
 
-def _defined(statistic: Statistic, totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
-    return ((cell, pooled) for cell, pooled in statistic(totals) if not np.isnan(pooled[0]))
+def _defined(statistic: Statistic, totals: Totals, over: OverSeeds) -> Iterator[tuple[Cell, Pooled]]:
+    """With draws, a ratio is split among them at once; anything else is worked out again in each."""
+    in_each: list[tuple[int, dict[Cell, Pooled]]] = []
+    for cell, pooled in statistic(totals):
+        if np.isnan(pooled[0]):
+            continue
+        if isinstance(pooled, Ratio):
+            yield cell, over.split(pooled)
+        elif isinstance(over, OverDraws):
+            in_each = in_each or [_in_draw(statistic, totals, number) for number in over.numbers]
+            found = [own.get(cell, (np.nan, np.full(seeds, np.nan))) for seeds, own in in_each]
+            yield cell, (np.array([value for value, _ in found]), np.concatenate([each for _, each in found]))
+        else:
+            yield cell, pooled
+
+
+def _in_draw(statistic: Statistic, totals: Totals, draw: int) -> tuple[int, dict[Cell, Pooled]]:
+    """The number of its seeds, and its values that are not ratios."""
+    own = totals.among(totals.seeds[totals.draws == draw])
+    return own.seeds.size, {cell: pooled for cell, pooled in statistic(own) if not isinstance(pooled, Ratio)}
 
 
 def _paired(
@@ -199,13 +230,10 @@ def _paired(
             base, base_seeds = reader.totals(pairs[name]), np.zeros(0)
         if not (own := reader.totals(name).among(base.seeds)).seeds.size:
             continue
+        over = estimator_for(own.draws)
         if not np.array_equal(own.seeds, base_seeds):
-            base_seeds, base_values = own.seeds, dict(_defined(statistic, base.among(own.seeds)))
-        for cell, (mean, influence) in _defined(statistic, own):
+            base_seeds, base_values = own.seeds, dict(_defined(statistic, base.among(own.seeds), over))
+        for cell, pooled in _defined(statistic, own, over):
             if cell in base_values:
-                base_mean, base_influence = base_values[cell]
-                difference = estimate(mean - base_mean, influence - base_influence)
-                removed = variance_removed(influence, base_influence)
-                rows.append((name, base.scenario, *cell, *difference, removed))
-    measures = ["difference", *Estimate._fields[1:], "variance_removed"]
-    return pd.DataFrame(rows, columns=["scenario", "baseline", *keys, *measures])
+                rows.append((name, base.scenario, *cell, *over.difference(pooled, base_values[cell])))
+    return estimate_table(rows, ["scenario", "baseline", *keys], run.draws, differences=True)

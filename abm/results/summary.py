@@ -6,21 +6,29 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from abm.models.posterior import DRAW
+from abm.results.estimators import OverSeeds, Pooled, Ratio, estimate_table, estimator_for
 from abm.results.folder import Run, load
 from abm.results.pairing import pairs_in
-from abm.results.pooling import Estimate, estimate, pool, variance_removed
+from abm.results.pooling import pool
 from abm.results.published import published_moments
 
 
 def _moment_names(run: Run, rows: pd.DataFrame) -> list[str]:
-    others = {"scenario", "seed", *run.manifest.weights.values(), *run.manifest.scenarios[0].point}
+    others = {"scenario", DRAW, "seed", *run.manifest.weights.values(), *run.manifest.scenarios[0].point}
     return [name for name in rows.select_dtypes("number") if name not in others and rows[name].notna().any()]
 
 
-def _pool(rows: pd.DataFrame, moment: str, weights: Mapping[str, str]) -> tuple[float, np.ndarray]:
+def _pool(rows: pd.DataFrame, moment: str, weights: Mapping[str, str], over: OverSeeds) -> Pooled:
     weight = rows[weights[moment]].to_numpy(float) if moment in weights else None
     # A model that gives no denominators shares the table with one that does.
-    return pool(rows[moment].to_numpy(float), None if weight is None or np.isnan(weight).all() else weight)
+    weight = np.ones(len(rows)) if weight is None or np.isnan(weight).all() else weight
+    values = rows[moment].to_numpy(float)
+    return over.split(Ratio.of(pool(values, weight), values * weight, weight))
+
+
+def _estimator(rows: pd.DataFrame) -> OverSeeds:
+    return estimator_for(rows[DRAW].to_numpy() if DRAW in rows else None)
 
 
 def _by_scenario(run: Run) -> dict[str, pd.DataFrame]:
@@ -29,23 +37,21 @@ def _by_scenario(run: Run) -> dict[str, pd.DataFrame]:
 
 def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
     """A row for each scenario and moment: the pooled `mean`, its 95% interval (`low`, `high`) across seeds,
-    the solver's value (`equilibrium`) and the source's (`published`), where there is one."""
-    run, rows = load(run), []
+    the solver's value (`equilibrium`) and the source's (`published`), where there is one.
+
+    With posterior draws, `mean` is over the draws and `low` to `high` holds 95% of them; `noise_share` is the
+    part of their variance that is simulation noise, and `equilibrium` is the solver's value at the fit.
+    """
+    run, rows, beside = load(run), [], []
     for name, seeds in _by_scenario(run).items():
         solution = run.solution(name)
-        published = published_moments(solution.scenario)
+        published, over = published_moments(solution.scenario), _estimator(seeds)
         for moment in _moment_names(run, seeds):
-            simulated = estimate(*_pool(seeds, moment, run.manifest.weights))
-            rows.append(
-                (
-                    name,
-                    moment,
-                    *simulated,
-                    solution.moments.get(moment, np.nan),
-                    published.get(moment, np.nan),
-                )
-            )
-    return pd.DataFrame(rows, columns=["scenario", "moment", *Estimate._fields, "equilibrium", "published"])
+            rows.append((name, moment, *over.level(_pool(seeds, moment, run.manifest.weights, over))))
+            beside.append((solution.moments.get(moment, np.nan), published.get(moment, np.nan)))
+    table = estimate_table(rows, ["scenario", "moment"], run.draws)
+    table["equilibrium"], table["published"] = np.array(beside, float).reshape(-1, 2).T
+    return table
 
 
 def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = None) -> pd.DataFrame:
@@ -53,7 +59,8 @@ def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = Non
 
     By default that is the first scenario, at the same point of any grid or sample. `baseline` names another
     to use in that way, or one point to compare everything with. `variance_removed` is the share of the
-    difference's variance that sharing random numbers removes.
+    difference's variance that sharing random numbers removes. With posterior draws, each draw has its own
+    difference, and `chance_of_rise` is the share of them in which it is above zero.
     """
     stored = load(run)
     return paired_moments(stored, pairs_in(stored, baseline))
@@ -67,16 +74,9 @@ def paired_moments(run: Run, pairs: Mapping[str, str]) -> pd.DataFrame:
             continue
         seeds, base = scenarios[name], scenarios[baseline]
         own, other = seeds[seeds["seed"].isin(base["seed"])], base[base["seed"].isin(seeds["seed"])]
+        over = _estimator(own)
         for moment in _moment_names(run, own):
             if other[moment].notna().any():
-                (mean, influence), (base_mean, base_influence) = (
-                    _pool(r, moment, run.manifest.weights) for r in (own, other)
-                )
-                difference = estimate(mean - base_mean, influence - base_influence)
-                rows.append(
-                    (name, baseline, moment, *difference, variance_removed(influence, base_influence))
-                )
-    return pd.DataFrame(
-        rows,
-        columns=["scenario", "baseline", "moment", "difference", *Estimate._fields[1:], "variance_removed"],
-    )
+                pooled = (_pool(each, moment, run.manifest.weights, over) for each in (own, other))
+                rows.append((name, baseline, moment, *over.difference(*pooled)))
+    return estimate_table(rows, ["scenario", "baseline", "moment"], run.draws, differences=True)

@@ -13,6 +13,7 @@ from abm.results.drawing import legend_key, scale_of
 from abm.results.style import plain
 from abm.results.surveys import BOTH, ages_of, by_age_band, figures_for
 from abm.results.titles import parts_of
+from abm.results.units import is_share
 
 _Z = 1.96
 _KINDS = {
@@ -97,7 +98,8 @@ class SurveyMarks:
 
 def _mark(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: str, **style: Any) -> None:
     value, error = (scale_of(moment) * rows[name].to_numpy(float) for name in ("value", "standard_error"))
-    spread = np.nan_to_num([np.minimum(_Z * error, value), _Z * error])
+    room = np.maximum(100 - value, 0) if is_share(moment) else np.inf
+    spread = np.nan_to_num([np.minimum(_Z * error, value), np.minimum(_Z * error, room)])
     panel.errorbar(
         np.asarray(x, float), value, spread, linestyle="", color=colour, markersize=4, elinewidth=0.8, **style
     )

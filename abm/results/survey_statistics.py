@@ -5,11 +5,11 @@ import pandas as pd
 from abm.errors import InputError
 from abm.models.life_course.moments import SHARES
 from abm.models.life_course.states import YOUNGEST
+from abm.results.estimators import estimate_table
 from abm.results.folder import load
 from abm.results.histories import Histories
 from abm.results.life_course import age_statistics
 from abm.results.periods import calendar_years, has_calendar
-from abm.results.pooling import Estimate
 from abm.results.seed_totals import Names, RunLike
 from abm.results.surveys import BOTH, ages_of
 
@@ -34,7 +34,7 @@ def survey_statistics(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
                 )
     figures = pd.DataFrame(rows, columns=[*_KEYS, "source", "is_estimate", "fitted", *_GIVEN.values()])
     if figures.empty:
-        return figures.reindex(columns=[*figures, *Estimate._fields])
+        return estimate_table([], list(figures), stored.draws)
     found = age_statistics(
         stored,
         moments=list(figures["moment"].unique()),
@@ -42,4 +42,6 @@ def survey_statistics(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
         year=list(figures["year"].unique()),
         scenarios=list(lived),
     )
-    return figures.merge(found, on=_KEYS)
+    table = figures.merge(found, on=_KEYS)
+    table.attrs = found.attrs
+    return table

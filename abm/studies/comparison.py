@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm.containers import as_dict, plain_value
 from abm.errors import InputError
-from abm.models.drawn import count_draws, share_draws
+from abm.models.drawn import count_draws, share_draws, solved_again_notes
 from abm.models.search.solver import is_search_model
 from abm.models.search.views import frozen_moments, trial_moments
 from abm.models.solution import Solution
@@ -123,7 +123,8 @@ def compare(
     if len({policy.name for policy in scenarios[1:]}) < len(rest):
         raise InputError("Two policies have one name, so their draws would mix. Rename one.")
     study = partial(_at_draw, branch, [_kind(solution) for solution in (baseline, *solved)])
-    return _with_bands(fit, across_draws(study, scenarios, shared, place=1, jobs=workers, progress=progress))
+    found = across_draws(study, scenarios, shared, place=1, jobs=workers, progress=progress)
+    return _with_bands(fit, found._replace(notes=found.notes + solved_again_notes([first, *rest], branch)))
 
 
 def _judged(moments: Iterable[str]) -> Mapping[str, str]:

@@ -21,6 +21,7 @@ from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario, s
 from abm.registry import MODELS, load_part
 from abm.results.folder import Run
 from abm.results.outbreaks import outbreak_notes
+from abm.results.uncertainty import unsolved_draw_notes
 from abm.scenario.text import count_option
 
 Count = int | float | str
@@ -28,12 +29,14 @@ _MOST_HISTORIES = 10_000
 
 
 class UnsolvedScenarios(RunError):
-    """Some scenarios could not be solved. The others are finished, in `run`."""
+    """Some scenarios, or some posterior draws, could not be solved. The others are finished, in `run`."""
 
     def __init__(self, run: Run) -> None:
-        listed = "\n".join(f"  {reason}" for reason in list(run.failures.values())[:20])
+        reasons = [*run.failures.values(), *unsolved_draw_notes(run)]
+        listed = "\n".join(f"  {reason}" for reason in reasons[:20])
+        what = f"{len(run.failures):,} of {len(run.manifest.scenarios):,} scenarios"
         super().__init__(
-            f"{len(run.failures):,} of {len(run.manifest.scenarios):,} scenarios could not be solved; "
+            f"{what if run.failures else 'Some draws'} could not be solved; "
             f"{run.path / '_run.json'} lists them, and the others are finished.\n{listed}"
         )
         self.run = run
@@ -53,6 +56,7 @@ def run(
     overrides: Overrides = None,
     seeds: Count | None = None,
     first_seed: Count | None = None,
+    draws: Count | None = None,
     agents: Count | None = None,
     years: Count | None = None,
     engine: str | None = None,
@@ -76,10 +80,14 @@ def run(
     Options are those of `abm run`; None leaves one to the run file or its default. Seeds that the folder
     already holds are kept, so the same call resumes a run, and a larger `seeds` extends it. An array,
     Series or Index may stand for any list, and a Series for `overrides`.
+
+    With `draws`, each scenario is solved at that many of the baseline's posterior draws, and `seeds` (by
+    default 2) are simulated in each. A larger `draws` extends the run too.
     """
     options = {
         "seeds": seeds,
         "first_seed": first_seed,
+        "draws": draws,
         "agents": agents,
         "years": years,
         "engine": engine,
@@ -103,7 +111,7 @@ def run(
     finished = Run(folder)
     for note in outbreak_notes(finished):
         warnings.warn(note, AbmWarning, stacklevel=2)
-    if finished.failures:
+    if finished.failures or finished.unsolved_draws:
         raise UnsolvedScenarios(finished)
     return finished
 

@@ -32,6 +32,8 @@ class Subject(NamedTuple):
     grid: tuple[str, list]
     sample: tuple[str, list]
     """A key and its bounds."""
+    drawn: tuple[str, float]
+    """A key and its value in the first of two posterior draws. To save a solve, the second is the fit."""
     small: Mapping = NOTHING
     """Keys that make it quick."""
     features: Mapping[str, Feature] = NOTHING
@@ -41,11 +43,12 @@ class Subject(NamedTuple):
 
 
 FEATURES = {
-    # These four change how the run is asked for, which is up to `Trial`.
+    # These five change how the run is asked for, which is up to `Trial`.
     "grid": Feature(),
     "sample": Feature(),
     "set": Feature(),
     "saved": Feature(),
+    "draws": Feature(),
     "years": Feature({"years": 11}),
     "policy_year": Feature({"policy_year": 2}),
     "keep": Feature({"response": "keep"}, needs="policy_year"),
@@ -71,6 +74,7 @@ SUBJECTS = {
         override={"per_quarter.symptoms": 0.03},
         grid=("transmission.women_unprotected", [0.09, 0.14]),
         sample=("per_quarter.aids_death", [0.1, 0.2]),
+        drawn=("per_quarter.death", 0.008),
         features={
             "entry_age": _EARLY_ENTRY,
             "conventions": Feature(
@@ -86,6 +90,7 @@ SUBJECTS = {
         override={"per_quarter.divorce": 0.04},
         grid=("transmission.women_unprotected", [0.23, 0.3]),
         sample=("per_quarter.aids_death", [0.1, 0.2]),
+        drawn=("per_quarter.death", 0.008),
         features={"entry_age": _EARLY_ENTRY},
     ),
     "kremer": Subject(
@@ -96,6 +101,7 @@ SUBJECTS = {
         override={"groups.all.taste": 0.8},
         grid=("transmission", [0.1, 0.12]),
         sample=("death_rate", [0.03, 0.05]),
+        drawn=("utility.reference_risk", 0.024),
         features={"start": Feature(values={"start": "outbreak", "groups.all.initial_hiv": 0.1})},
     ),
     "auld": Subject(
@@ -106,6 +112,7 @@ SUBJECTS = {
         override={"partners.mean": 14},
         grid=("transmission", [0.125, 0.15]),
         sample=("utility.infection_loss", [5, 15]),
+        drawn=("utility.discount_per_period", 0.9),
         features={"start": Feature(values={"start": "outbreak", "initial_hiv": 0.1})},
     ),
     "oster": Subject(
@@ -120,6 +127,7 @@ SUBJECTS = {
         override={"condoms.share": 0.5},
         grid=("transmission.men", [0.12, 0.2]),
         sample=("sex_workers.initial_prevalence", [0.1, 0.5]),
+        drawn=("transmission.clients", 0.2),
         features={
             "conventions": Feature(values={"behaviour.types": "persistent", "disease.population": "depleted"})
         },
@@ -132,6 +140,7 @@ SUBJECTS = {
         override={"course.stage_years": 2},
         grid=("transmission.marriage", [0.13, 0.3]),
         sample=("casual.taste", [-3, -2]),
+        drawn=("transmission.women", 3.0),
         agreement=by_census,
     ),
 }

@@ -5,6 +5,8 @@ from functools import cached_property
 import tomli_w
 
 import abm
+from abm.ensemble.seeds import first_seed_of
+from abm.models.posterior import write_draws
 from abm.scenario.toml import nest
 from crossing.factors import SUBJECTS
 
@@ -16,7 +18,8 @@ ROLES = ("baseline", "policy", "nothing")
 class Trial:
     def __init__(self, case, folder):
         self.case, self.subject, self.folder = case, SUBJECTS[case.model], folder
-        self.options = case.options()
+        self.has_draws = "draws" in case.features
+        self.options = case.options() | ({"draws": 2} if self.has_draws else {})
         self.overrides = dict(self.subject.override) if "set" in case.features else {}
         self.run = self._run("whole", self._as_asked(), overrides=self.overrides, **SEEDS, **self.options)
         names, count = self.run.scenarios, len(self.run.scenarios) // len(ROLES)
@@ -33,9 +36,22 @@ class Trial:
         path.write_text(tomli_w.dumps(header | nest(values, origin=name)), "utf-8")
         return str(path)
 
+    def _write_baseline(self, name, values):
+        header = {"extends": self.subject.scenario, "name": "baseline"}
+        if not self.has_draws:
+            return self._write(name, values, **header)
+        file, (key, value) = (
+            self._write(name, values, draws=f"{name}.draws.parquet", **header),
+            self.subject.drawn,
+        )
+        fit = abm.load_scenario(file)
+        rows = [{key: value}, {key: fit.values()[key]}]
+        write_draws(self.folder / f"{name}.draws.parquet", rows, {}, scenario=fit)
+        return file
+
     def _scenario_files(self):
         subject, (key, values) = self.subject, self.subject.grid
-        baseline = self._write("baseline", self.case.baseline_values(), extends=subject.scenario)
+        baseline = self._write_baseline("baseline", self.case.baseline_values())
         if self.case.naming == "extends":
             policy = self._write("policy", subject.policy, extends=baseline)
             return baseline, policy, self._write("nothing", {}, extends=baseline)
@@ -78,6 +94,8 @@ class Trial:
         if "sample" in self.case.features:
             key = self.subject.sample[0]
             values[key] = float(self.run.table("summary", scenario=self.last["baseline"])[key].iloc[0])
+        if self.has_draws:
+            return abm.load_scenario(self._write_baseline("point", values))
         return abm.load_scenario(self.subject.scenario).with_values(values, name="baseline")
 
     @cached_property
@@ -86,6 +104,22 @@ class Trial:
         baseline = self._last_point()
         policy = baseline.with_values(self.subject.policy, name="policy")
         return self._run("alone", [baseline, policy], **SEEDS, **self.options)
+
+    @cached_property
+    def each_draw(self):
+        """For each draw, a run like `alone` from its plain values and its own seeds."""
+        runs, options = [], self.options | {"draws": None}
+        for draw, values in enumerate([dict([self.subject.drawn]), {}]):
+            baseline = self._last_point().with_values(values)
+            policy = baseline.with_values(self.subject.policy, name="policy")
+            seeds = SEEDS | {"first_seed": first_seed_of(draw, SEEDS["first_seed"])}
+            runs.append(self._run(f"draw-{draw}", [baseline, policy], **seeds, **options))
+        return runs
+
+    @property
+    def pooled(self):
+        """A run whose statistics pool all its seeds, and the name of its policy."""
+        return (self.each_draw[0], "policy") if self.has_draws else (self.run, self.last["policy"])
 
     def without_policy(self):
         """A run of the last point's baseline in which no policy starts."""

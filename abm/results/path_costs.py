@@ -1,0 +1,58 @@
+"""Pricing the years table of `abm path`, which has no seeds, and so no simulation noise."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from abm.errors import InputError
+from abm.models.posterior import DRAW
+from abm.results.calendar_costs import SCALE, Starts
+from abm.results.parting import first_year_unlike
+
+
+def is_of_paths(years: object) -> bool:
+    if isinstance(years, pd.DataFrame):
+        return "expectations" in years and "seed" not in years
+    return (
+        isinstance(years, str | os.PathLike)
+        and Path(years).suffix.lower() == ".parquet"
+        and not os.path.isdir(years)
+    )
+
+
+def read_path_years(source: pd.DataFrame | str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
+    """As a run's years table, with a seed for each draw and one path of each scenario; and notes."""
+    try:
+        years = source if isinstance(source, pd.DataFrame) else pd.read_parquet(Path(source).expanduser())
+    except (OSError, pa.ArrowException, ValueError):
+        years = pd.DataFrame()
+    if not (is_of_paths(years) and {"person_years", "migrants"} <= set(years)):
+        raise InputError(
+            f"{'This' if isinstance(source, pd.DataFrame) else source} is not the years table of a "
+            "life-course path. Give the file that ends in -years.parquet, or a run's folder."
+        )
+    notes = [str(note) for note in years.attrs.get("notes", ())]
+    years = years[years["expectations"] == years.groupby("scenario")["expectations"].transform("first")]
+    notes.append(f"The paths priced have {' or '.join(years['expectations'].unique())} expectations.")
+    years = years.assign(seed=years.get(DRAW, 0), **{SCALE: 1.0})
+    migrants = years.groupby(["seed", "year"])["migrants"]
+    if not np.allclose(migrants.min(), migrants.max(), rtol=1e-6, atol=1):
+        raise InputError(
+            "The scenarios differ in migration, so they are not the same people and cannot be priced against "
+            "each other. Give them the same inputs.migration."
+        )
+    return years, notes
+
+
+def path_starts(years: pd.DataFrame, pairs: dict[str, str]) -> Starts:
+    """Each policy starts in the first year in which its path is unlike its baseline's."""
+    paths = dict(list(years[years["seed"] == years["seed"].min()].groupby("scenario", sort=False)))
+
+    def against(baselines: dict[str, str]) -> dict[str, int]:
+        found = {name: first_year_unlike(paths[name], paths[base]) for name, base in baselines.items()}
+        return {name: year for name, year in found.items() if year is not None}
+
+    return Starts(against(pairs), against(dict.fromkeys(paths, next(iter(paths)))))
