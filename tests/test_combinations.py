@@ -187,9 +187,11 @@ def test_each_draw_is_the_run_of_its_own_values_and_a_band_spans_them(trial):
     )
     for name, rows in together.items():
         keys = list(rows.loc[:, :"moment"])
+        if rows.empty and name == "first_marriage":  # cut lives may give neither of its ages
+            continue
         each = pd.concat([own[name] for own in apart]).groupby(keys, dropna=False)["difference"]
         found = rows.merge(each.agg(["mean", "min", "max", "count"]).reset_index(), on=keys)
-        assert len(found) or name == "first_marriage", name
+        assert len(found), name
         np.testing.assert_allclose(found["difference"], found["mean"], 1e-9, 1e-9, err_msg=name)
         if name != "costs":
             both = found[found["count"] == 2]

@@ -31,7 +31,7 @@ class Trial:
     def _run(self, out, scenarios, **options):
         return abm.run(scenarios, out=self.folder / out, jobs=1, progress=False, **options)
 
-    def _write(self, name, values, **header):
+    def _write(self, name, values, /, **header):
         path = self.folder / f"{name}.toml"
         path.write_text(tomli_w.dumps(header | nest(values, origin=name)), "utf-8")
         return str(path)
