@@ -220,3 +220,10 @@ def test_the_command_prices_units_and_says_what_is_left_free(country, whole, tmp
     for source, name, message in ((run, "test", "one of tests"), (whole.years, "tests", "has no column")):
         with pytest.raises(abm.InputError, match=message):
             abm.cost_effectiveness(source, baseline="fit", cost_per_unit={name: 1})
+
+
+def test_worker_processes_give_the_same_rows(in_tmp):
+    scenarios = kremer(in_tmp, np.linspace(0.08, 0.12, 14))
+    one, two = (abm.run(scenarios, draws=14, out=f"run-{jobs}", **SMALL | {"jobs": jobs}) for jobs in (1, 2))
+    assert_same_rows(one, two)
+    pd.testing.assert_frame_equal(*(abm.compare(*scenarios, draws=14, jobs=jobs).table for jobs in (1, 2)))
