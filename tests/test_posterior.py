@@ -12,7 +12,7 @@ from abm.studies.posterior.emulator import learn
 from abm.studies.posterior.journal import Journal
 from abm.studies.posterior.misfit import estimate_misfit
 from abm.studies.posterior.prediction import predicted_intervals
-from abm.studies.posterior.sampler import pareto_k, sample
+from abm.studies.posterior.sampler import cap, pareto_k, sample
 from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
 
 
@@ -119,7 +119,16 @@ def test_a_model_too_rough_to_emulate_is_warned_of():
     subject = subject_of(lambda x: np.tile(x, 20), evidence_of(np.zeros(40), 1), normal_space(2), [[0, 0]])
     rough = subject.peaks[0]._replace(figures_at=lambda x: x[0] + 2 * np.sin(1e4 * x[1] * np.arange(1, 41)))
     table = draws_table(sample(subject._replace(peaks=[rough]), 100, 0, Journal()), lambda at: {}, 0)
-    assert "worth only" in table.attrs["warnings"][0]
+    assert any("are approximate" in warning for warning in table.attrs["warnings"])
+
+
+def test_weights_are_capped_only_as_far_as_they_must_be():
+    weights = np.array([*np.ones(98), 1000, 0])
+    with np.errstate(divide="ignore"):
+        capped = np.exp(cap(np.log(weights), 50))
+        np.testing.assert_allclose(np.exp(cap(np.log(weights), 1.1)), weights)
+    assert capped.sum() ** 2 / (capped**2).sum() == pytest.approx(50)
+    np.testing.assert_allclose(np.delete(capped, 98), np.delete(weights, 98))
 
 
 @pytest.mark.parametrize("shape", [0.3, 0.9])

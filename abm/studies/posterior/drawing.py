@@ -11,7 +11,7 @@ from abm.studies.posterior.sampler import Sample
 
 MOST_DRAWS = 10_000
 _UNRELIABLE_K, _STUCK, _OFTEN = 0.7, 0.5, 0.1
-_WORTH_NAMING = 0.01
+_MUCH_CAPPED, _WORTH_NAMING = 0.2, 0.01
 _PART_WORDS = {
     "own": "for each alone",
     "survey": "shared within a survey",
@@ -36,6 +36,11 @@ def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
         yield (
             f"The {found['draws']:,} draws are worth only {found['effective']:,.0f} independent ones, so "
             f"intervals from them are rough and may be too narrow. {remedy}"
+        )
+    if found["capped"] > _MUCH_CAPPED:
+        yield (
+            f"The draws are approximate: {found['capped']:.0%} of their weight lay on a few points and was "
+            f"cut, which moved a key's mean by {found['shift']:.1f} standard deviations. {remedy}"
         )
     if found["pareto_k"] > _UNRELIABLE_K and found["heaviest"] > 1 / found["draws"]:
         yield (
@@ -64,6 +69,8 @@ def remarks_on(found: Sample, starts: int) -> Iterator[str]:
         )
     if len(shares := [share for share in found.diagnostics["modes"] if share >= _WORTH_NAMING]) > 1:
         yield f"The draws come from {len(shares)} modes: {', '.join(f'{share:.0%}' for share in shares)}."
+    if 0 < (capped := found.diagnostics["capped"]) <= _MUCH_CAPPED:
+        yield f"The draws are slightly approximate: {capped:.1%} of their weight, on a few points, was cut."
     if starts == 1:
         yield "The draws are from around one start. More --starts would look for other modes."
 

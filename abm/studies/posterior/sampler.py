@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.optimize import brentq
+from scipy.special import logsumexp, softmax
 from scipy.stats import genpareto
 
 from abm.errors import SolveError
@@ -24,7 +25,7 @@ _LEAST_LESSONS, _MOST_LESSONS, _MOST_LEARNT = 3, 8, 1_800
 _USUAL_SAMPLE, _LEAST_FIDELITY = 300, 0.3
 _NEGLIGIBLE = 1e-3
 _SPARE, _LEAST_EFFECTIVE = 1.25, 50
-_MOST_PER_EFFECTIVE, _LEAST_BATCH, _MOST_BATCH = 12, 10, 1_000
+_MOST_PER_EFFECTIVE, _LEAST_BATCH, _MOST_BATCH = 6, 10, 1_000
 _MOST_CONFIRMING, _AGREEING = 12, 0.01
 
 
@@ -42,16 +43,21 @@ def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
     outlines = outlines_of(subject, whitening)
     found = [Mode(number, outlines, subject, whitening, seed) for number in range(len(outlines))]
     modes = _teach(found, max(_LESSON_PER_KEY * subject.space.low.size, _LEAST_LESSON), journal)
-    log_weights = _weigh(modes, max(_SPARE * draws, _LEAST_EFFECTIVE), journal)
+    wanted = max(_SPARE * draws, _LEAST_EFFECTIVE)
+    log_weights = _weigh(modes, wanted, journal)
+    capped = cap(log_weights, wanted)
 
     batches = [batch for mode in modes for batch in mode.samples]
     positions, figures = np.vstack([b.positions for b in batches]), np.vstack([b.figures for b in batches])
     rng = np.random.default_rng([seed, draws])
-    chosen, refused = _choose(subject, positions, figures, softmax(log_weights), draws, rng, journal)
+    chosen, refused = _choose(subject, positions, figures, softmax(capped), draws, rng, journal)
     diagnostics = {
         "draws": draws,
         "distinct": np.unique(chosen).size,
-        "effective": effective_size(log_weights),
+        "effective": effective_size(capped),
+        "effective_uncapped": effective_size(log_weights),
+        "capped": float(-np.expm1(logsumexp(capped) - logsumexp(log_weights))) + 0.0,
+        "shift": _shift(positions, softmax(log_weights), softmax(capped)),
         "weighed": log_weights.size,
         "solves": log_weights.size + sum(len(b.positions) for mode in found for b in mode.lessons),
         "pareto_k": pareto_k(log_weights),
@@ -100,6 +106,27 @@ def _weigh(modes: Sequence[Mode], wanted: float, journal: Journal) -> np.ndarray
             "No draws: the model cannot be solved at the points around the fit. Narrow the bounds."
         )
     return log_weights
+
+
+def cap(log_weights: np.ndarray, wanted: float) -> np.ndarray:
+    """The weights, with the largest cut down just enough to be worth `wanted`, and never to below the median.
+
+    That trades noise for a bias towards the emulator.
+    """
+
+    def spare(ceiling: float) -> float:
+        return effective_size(np.minimum(log_weights, ceiling)) - wanted
+
+    lowest, highest = np.median(log_weights[np.isfinite(log_weights)]), log_weights.max()
+    if spare(highest) >= 0:
+        return log_weights
+    return np.minimum(log_weights, brentq(spare, lowest, highest) if spare(lowest) > 0 else lowest)
+
+
+def _shift(positions: np.ndarray, weights: np.ndarray, capped: np.ndarray) -> float:
+    """The most that capping moves any key's mean, in its standard deviations."""
+    spreads = np.sqrt(capped @ (positions - capped @ positions) ** 2)
+    return float((np.abs((weights - capped) @ positions) / (spreads + 1e-300)).max())
 
 
 def _choose(
