@@ -10,7 +10,7 @@ from abm.studies.calibration.sanity import far_targets, oddities
 from abm.studies.history_fit import search
 from abm.studies.history_fit.backtest import with_plain_rules
 from abm.studies.history_fit.priors import DEFAULTS, choose_priors
-from abm.studies.history_fit.targets import Targets
+from abm.studies.history_fit.targets import Targets, discounting_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 
@@ -197,6 +197,24 @@ def test_a_steady_misreport_costs_little_and_a_false_trend_costs_more():
     assert np.sum((whitening @ [0.05, -0.05]) ** 2) == pytest.approx(2 * 0.05**2 / own)
 
 
+def test_a_long_modelled_series_counts_no_more_than_a_short_one():
+    def loss(step, source):
+        figures = [Figure("hiv", year, "both", 15, 49, 0.1, 0.01, source) for year in range(1980, 2008, step)]
+        weighted, notes = discounting_series(figures, np.ones(len(figures), bool))
+        return np.sum((Targets(weighted, 1970).whitening @ np.full(len(figures), 0.01)) ** 2), len(notes)
+
+    assert loss(1, "UNAIDS estimate") == (pytest.approx(7), 1)
+    assert loss(4, "UNAIDS estimate") == (pytest.approx(7), 0)
+    assert loss(1, "a yearly survey") == (pytest.approx(28), 0)
+
+
+def test_targets_of_another_country_are_pointed_out(survey):
+    fit = abm.calibrate(
+        "malawi-history", targets=survey, country="Zambia", free="outbreak.share", steps=1, **QUICK
+    )
+    assert any(note.startswith("The targets are of Zambia") for note in fit.notes)
+
+
 def test_absurd_fits_are_told_in_plain_words(tmp_path):
     assert oddities(solved("malawi-dhs2004")) == oddities(solved("malawi-2017")) == []
     assert (
@@ -208,6 +226,7 @@ def test_absurd_fits_are_told_in_plain_words(tmp_path):
         in oddities(solved("malawi-2010-exact", slow | {"per_quarter.symptoms": 0.003}))[0]
     )
     assert far_targets([("incidence", "", 0.004, 0.012), ("hiv", "", 0.2, 0.1)]) == []
+    assert far_targets([("hiv", "", 0.4, 0.05), *[("hiv", "", 0.1, 0.1)] * 9]) == []
     assert "37.00% against 1.20%" in far_targets([("incidence", "women", 0.37, 0.012)])[0]
 
     (tmp_path / "alone.csv").write_text("moment,year,age,value,standard_error\nmarried,1990,15-49,0.01,0.001")

@@ -1,5 +1,6 @@
 """Plain words for a fit that starts or ends somewhere absurd. A small loss does not show that."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -22,13 +23,20 @@ def far_targets(targets: Iterable[tuple[str, str, float, float]]) -> list[str]:
 
     Each is a moment, whom it is of, its target, and the starting model's value.
     """
-    far = []
+    found: dict[str, list[tuple[bool, bool, str]]] = defaultdict(list)
     for moment, people, target, start in targets:
         gap, (smaller, larger) = abs(target - start), sorted((abs(target), abs(start)))
         is_far = larger > _FAR_RATIO * smaller and (gap > _FAR_POINTS or not is_share(moment))
-        if is_far or (is_share(moment) and gap > _FARTHEST_POINTS):
-            wanted, given = (on_screen(moment, value) + "%" * is_share(moment) for value in (target, start))
-            far.append(f"{moment}{people and f' of {people}'} is {wanted} against {given}")
+        wanted, given = (on_screen(moment, value) + "%" * is_share(moment) for value in (target, start))
+        words = f"{moment}{people and f' of {people}'} is {wanted} against {given}"
+        found[moment].append((is_far, is_share(moment) and gap > _FARTHEST_POINTS, words))
+    # A wrong unit moves most of a moment's targets. A few far ones among many are the model's own misses.
+    far = [
+        words
+        for own in found.values()
+        for is_far, is_farthest, words in own
+        if is_farthest or (is_far and 4 * sum(each[0] for each in own) >= len(own))
+    ]
     advice = "Check its unit: 0.4 means 40%, and 0.4 percent is written 0.4% or 0.004."
     return [f"Far from the starting model: {some(far)}. {advice}"] if far else []
 

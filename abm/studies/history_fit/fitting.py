@@ -28,12 +28,12 @@ from abm.studies.history_fit.drawing import predictions, subject_of
 from abm.studies.history_fit.priors import DEFAULTS, Prior, choose_priors
 from abm.studies.history_fit.problem import HistoryProblem
 from abm.studies.history_fit.result import HistoryFit
-from abm.studies.history_fit.targets import Targets, usable
+from abm.studies.history_fit.targets import Targets, discounting_series, usable
 from abm.studies.posterior.drawing import draws_table, remarks_on
 from abm.studies.posterior.sampler import sample
 
 MOST_TARGETS = 3_000
-_SAME_LOSS = 0.05
+_SAME_LOSS, _NEARLY_ALL = 0.05, 0.8
 
 
 def fit_history(
@@ -41,11 +41,13 @@ def fit_history(
 ) -> HistoryFit:
     base, years = request.base, request.base.parameters.years
     until = None if until is None else count_option("--until", until, least=years[0], most=years[-1])
-    figures, notes = _figures_of(request)
+    as_read, notes = _figures_of(request)
     is_fitted = np.array(
-        [f.fitted and f.weight > 0 and (f.year or 0) <= (until or math.inf) for f in figures], bool
+        [f.fitted and f.weight > 0 and (f.year or 0) <= (until or math.inf) for f in as_read], bool
     )
-    _check_enough(request, figures, is_fitted, until)
+    _check_enough(request, as_read, is_fitted, until)
+    figures, discounted = discounting_series(as_read, is_fitted)
+    notes += discounted
     fitted = [figure for figure, is_used in zip(figures, is_fitted, strict=True) if is_used]
 
     # A value given with --set is meant to hold, so it leaves the default set of keys.
@@ -80,7 +82,7 @@ def fit_history(
         subject = subject_of(problem, ends, slopes) if request.draws else None
 
     scenario = request.fitted_scenario(
-        best.values | {"inputs.surveys": surveys_text(figures)},
+        best.values | {"inputs.surveys": surveys_text(as_read)},
         list(keys["key"][~keys["pinned"]]),
         outputs,
         caution=_caution_kept(base, priors, borrowed),
@@ -124,8 +126,8 @@ def fit_history(
 
 
 def _caution_kept(base: Scenario, priors: Mapping[str, Prior], borrowed: list[str]) -> str:
-    """What was said of the starting values still holds for any that are not fitted again."""
-    is_refitted = all(key in priors for key in DEFAULTS if key in base.values())
+    """What was said of the starting values still holds, unless nearly all of them are fitted again."""
+    is_refitted = np.mean([key in priors for key in DEFAULTS if key in base.values()]) > _NEARLY_ALL
     return " ".join([base.caution] * (not is_refitted) + borrowed)
 
 
@@ -136,6 +138,12 @@ def _figures_of(request: Request) -> tuple[list[Figure], list[str]]:
             f"{request.base.name} has no inputs.surveys to fit. Name files of figures with --targets."
         )
     figures, skipped = usable(given, request.base.parameters.years)
+    country, base = request.files and request.files.picks.get("country"), request.base
+    if country and country.casefold() not in f"{base.name} {base.description}".casefold():
+        skipped.append(
+            f"The targets are of {country}, but {base.name} does not say that its inputs are. Check that "
+            "they match."
+        )
     return figures, [*notes, *skipped]
 
 

@@ -30,6 +30,7 @@ _REPORTING, _REPORTING_OF_MARRIAGE = 0.06, 0.02
 _OF_ONE_SURVEY = 1 / 3
 _USUAL_ERRORS = {"hiv": 0.01, "incidence": 0.002}
 _USUAL_ERROR = 0.03
+_SERIES_WORTH = 7
 _COUPLES_AGES = (15, 54)
 """The DHS's table of couples gives no ages. It interviews women up to 49, and men up to 54 or so."""
 
@@ -68,6 +69,28 @@ def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[
             kept.append(figure._replace(age_to=min(figure.age_to or OLDEST, OLDEST)))
     listed = "; ".join(f"{count:,} {why}" for why, count in skipped.items())
     return kept, [*notes, *[f"Targets left out: {listed}."] * bool(skipped)]
+
+
+def discounting_series(figures: Sequence[Figure], is_fitted: np.ndarray) -> tuple[list[Figure], list[str]]:
+    """The figures, with less weight on those of a long modelled series; and a note if there is one.
+
+    A model's yearly estimates are no independent observations, and would otherwise swamp the surveys.
+    """
+    series = [
+        (figure.moment, figure.source)
+        if is_used and figure.is_estimate and figure.moment not in SELF_REPORTED
+        else None
+        for figure, is_used in zip(figures, is_fitted, strict=True)
+    ]
+    long = {name: size for name, size in Counter(series).items() if name and size > _SERIES_WORTH}
+    weighted = [
+        figure._replace(weight=figure.weight * _SERIES_WORTH / long[name]) if name in long else figure
+        for figure, name in zip(figures, series, strict=True)
+    ]
+    listed = "; ".join(f"{size} of {moment} from {source}" for (moment, source), size in long.items())
+    return weighted, [f"A modelled series counts as {_SERIES_WORTH} figures, however long: {listed}."] * bool(
+        long
+    )
 
 
 class Targets:
