@@ -38,6 +38,17 @@ def test_a_stored_run_opens_whole_gives_the_same_rows_and_extends(folder, tmp_pa
     assert set(again(stored, stored.path, 3).summary["seed"]) == {0, 1, 2}
 
 
+def test_a_stored_run_with_draws_opens_whole_without_its_file_of_draws():
+    stored = abm.load(ROOT / "tests/stored/with-draws")
+    by_draw = pd.read_parquet(stored.path / "summary").groupby(["scenario", "draw"])["hiv"].mean()
+    found = abm.differences(stored).query("moment == 'hiv'")
+    assert stored.complete and stored.manifest.format_version == 2
+    assert found["difference"].item() == pytest.approx(
+        (by_draw["fit+kremer-vaccine"] - by_draw["fit"]).mean()
+    )
+    assert stored.solution("fit", draw=0).scenario.values()["transmission"] == 0.08
+
+
 def test_a_stored_table_reads_in_pandas_with_its_scenario_and_agrees_with_todays_solver():
     rows, solution = pd.read_parquet(TABLE), abm.load_scenario(TABLE)
     assert rows.attrs["scenario"]["parameters"]["income"]["men"] == 300 and solution == abm.load_scenario(
