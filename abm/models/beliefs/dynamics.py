@@ -132,7 +132,9 @@ class BeliefDynamics(Dynamics):
 
     def marriages(self, sex: int, wedding: int) -> w.Marriages:
         key = (sex, min(wedding, self.timeline.last_change))
-        found = self._marriages.get(key) or w.follow_marriages(self.calendar, sex, wedding, wedding, self.bins)
+        found = self._marriages.get(key) or w.follow_marriages(
+            self.calendar, sex, wedding, wedding, self.bins
+        )
         if wedding >= _EARLIEST_KEPT:
             self._marriages[key] = found
         return found
@@ -237,7 +239,9 @@ class _People(Population):
         hazards, risks = parameters.per_quarter, dynamics.risks(self.quarter) * pools[::-1, : n.MARRIAGE]
         rules = rules.reshape(2, -1, grid.size, 3)
         ends = self.live_married(self.unmarried * rules[..., n.MARRIAGE].reshape(dynamics.shape), pools)
-        self.symptomatic = (1 - hazards.aids_death) * self.symptomatic + ends[..., w.OWN_SYMPTOMS].sum(axis=(1, 2))
+        self.symptomatic = (1 - hazards.aids_death) * self.symptomatic + ends[..., w.OWN_SYMPTOMS].sum(
+            axis=(1, 2)
+        )
 
         singles = np.empty(dynamics.shape)
         for sex, before in enumerate(self.unmarried.reshape(rules.shape[:-1])):
@@ -263,12 +267,17 @@ class _People(Population):
         exposed[..., n.PROTECTED] = 1.0
         singles = self.unmarried.reshape(exposed.shape[:-1])
         after = live_single(singles, exposed, np.full(2, dynamics.first_cases), 0.0, dynamics.grid)[0]
-        self.unmarried, self.married = after.reshape(dynamics.shape), self.married @ dynamics.calendar.outbreak
+        self.unmarried, self.married = (
+            after.reshape(dynamics.shape),
+            self.married @ dynamics.calendar.outbreak,
+        )
 
     def head_count(self) -> np.ndarray:
         singles, married = self.unmarried.sum(axis=(1, 2)), self.married.sum(axis=(1, 2))
         infected = singles @ self.dynamics.grid + married[:, w.ONLY_SELF :].sum(axis=1)
-        return np.column_stack([singles.sum(axis=1) + married.sum(axis=1), infected]) + self.symptomatic[:, None]
+        return (
+            np.column_stack([singles.sum(axis=1) + married.sum(axis=1), infected]) + self.symptomatic[:, None]
+        )
 
     def totals(self, rules: np.ndarray, pools: np.ndarray) -> np.ndarray:
         dynamics, hazards = self.dynamics, self.dynamics.timeline.at(self.quarter).parameters.per_quarter
@@ -299,14 +308,20 @@ class _Values(Outlook):
         """When the exits of each bin are valued: at its middle."""
         return np.minimum(np.maximum(wedding + self.dynamics.middles, self.quarter + 1), self.end)
 
-    def _marriage(self, sex: int, marriages: w.Marriages, wedding: int, pool: float) -> tuple[np.ndarray, ...]:
+    def _marriage(
+        self, sex: int, marriages: w.Marriages, wedding: int, pool: float
+    ) -> tuple[np.ndarray, ...]:
         """`wedded` (spouse, type, stage, belief) and `annuity` (later stage, the same), exact at `pool`."""
         dynamics, dates = self.dynamics, self._dates(wedding)
         sums = (marriages.utility, w.worth_if_revealed(marriages.exits, self.values[sex], dates))
-        utility, revealed = (_by_stages(each).sum(axis=-1).transpose(1, 2, 3, 0) @ dynamics.by_status for each in sums)
+        utility, revealed = (
+            _by_stages(each).sum(axis=-1).transpose(1, 2, 3, 0) @ dynamics.by_status for each in sums
+        )
         exits = w.worth_of_exits(marriages.exits, pool, self.values[sex], dates, dynamics.grid)
         doubt = exits - revealed[0] - pool * (revealed[1] - revealed[0])
-        return utility + revealed + doubt, _by_stages(marriages.quarters).transpose(4, 1, 2, 3, 0) @ dynamics.by_status
+        return utility + revealed + doubt, _by_stages(marriages.quarters).transpose(
+            4, 1, 2, 3, 0
+        ) @ dynamics.by_status
 
     def step_back(self, pools: np.ndarray) -> Prospects:
         dynamics, ahead = self.dynamics, self.values[:, self.quarter].copy()
@@ -323,10 +338,16 @@ class _Values(Outlook):
             worth *= discounts
             loss = -discounts * slope[: n.MARRIAGE] * risks[:, None, None]
             level = worth[: n.MARRIAGE] - worth[n.ABSTINENT] + loss * theirs[:, None, None]
-            wedded, annuity = self._marriage(sex, dynamics.marriages(sex, now), now, pools[1 - sex, n.MARRIAGE])
+            wedded, annuity = self._marriage(
+                sex, dynamics.marriages(sex, now), now, pools[1 - sex, n.MARRIAGE]
+            )
             future = worth[n.ABSTINENT].ravel()
-            by_sex.append((future, *(x.reshape(2, -1) for x in (level, loss, wedded)), annuity.reshape(2, 2, -1)))
-        return Prospects(*(np.ascontiguousarray(np.concatenate(both, axis=-1)) for both in zip(*by_sex, strict=True)))
+            by_sex.append(
+                (future, *(x.reshape(2, -1) for x in (level, loss, wedded)), annuity.reshape(2, 2, -1))
+            )
+        return Prospects(
+            *(np.ascontiguousarray(np.concatenate(both, axis=-1)) for both in zip(*by_sex, strict=True))
+        )
 
     def fortunes(self, population: _People, bargain: np.ndarray) -> Fortunes:
         """The married come in a cell for each wedding date and belief at the wedding."""
@@ -341,9 +362,13 @@ class _Values(Outlook):
                 marriages = w.follow_marriages(dynamics.calendar, sex, wedding, now, dynamics.bins)
                 wedded, annuity = self._marriage(sex, marriages, wedding, pool)
                 worth = np.tensordot([1 - pool, pool], wedded + np.tensordot(bargain[sex], annuity, 1), 1)
-                lasted = np.einsum("osp,s,ob->pb", marriages.lasted.reshape(2, 2, 3), [1 - pool, pool], dynamics.by_status)
+                lasted = np.einsum(
+                    "osp,s,ob->pb", marriages.lasted.reshape(2, 2, 3), [1 - pool, pool], dynamics.by_status
+                )
                 people[-1][sex] = np.einsum("kab,pb,pal->klb", weddings[sex], lasted, _PASSAGES)
-                values[-1][sex] = worth * _survival(dynamics, wedding, now) / np.maximum(lasted[STAYS_MATURE], 1e-300)
+                values[-1][sex] = (
+                    worth * _survival(dynamics, wedding, now) / np.maximum(lasted[STAYS_MATURE], 1e-300)
+                )
             if marriages.lasted[w.NEITHER, STAYS_MATURE] < _FEW_LEFT:
                 break
         cohort, sex, kind, stage, _ = np.indices((len(people), *dynamics.shape), np.int16).reshape(5, -1)

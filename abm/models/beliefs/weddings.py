@@ -124,7 +124,9 @@ def follow_marriages(calendar: Calendar, sex: int, wedding: int, since: int, bin
                 sums.utility[start, weight] += ends[OWN_SYMPTOMS] * later[weight] * calendar.aids[row]
                 for way in range(WAYS):
                     for who in (EVERYONE, INFECTED):
-                        sums.exits[start, span, way, who, weight] += ends[EXITS + 2 * way + who] * later[weight]
+                        sums.exits[start, span, way, who, weight] += (
+                            ends[EXITS + 2 * way + who] * later[weight]
+                        )
             for way in range(WAYS):
                 sums.timing[start, way, duration] = ends[EXITS + 2 * way + INFECTED] * later[_ALIVE]
             weights, later = later, weights
@@ -151,7 +153,10 @@ def _mix_spouses(mixed: np.ndarray, exits: np.ndarray, span: int, way: int, pool
     for own in range(2):
         for who in (EVERYONE, INFECTED):
             for weight in range(mixed.shape[2]):
-                healthy, infected = exits[2 * own, span, way, who, weight], exits[2 * own + 1, span, way, who, weight]
+                healthy, infected = (
+                    exits[2 * own, span, way, who, weight],
+                    exits[2 * own + 1, span, way, who, weight],
+                )
                 mixed[own, who, weight] = healthy + pool * (infected - healthy)
 
 
@@ -185,7 +190,9 @@ def worth_of_exits(
                     low, high, share = below[point], below[point] + np.uint32(1), upper[point]
                     if_young = young[low] + share * (young[high] - young[low])
                     if_mature = mature[low] + share * (mature[high] - mature[low])
-                    worth[kind, YOUNG, point] += _at(stays, belief) * if_young + _at(grows, belief) * if_mature
+                    worth[kind, YOUNG, point] += (
+                        _at(stays, belief) * if_young + _at(grows, belief) * if_mature
+                    )
                     worth[kind, MATURE, point] += _at(grown, belief) * if_mature
     return worth
 
@@ -286,7 +293,10 @@ def _land(
 @helper
 def _leave_certainty(landing: np.ndarray, by_status: np.ndarray, mixed: np.ndarray) -> None:
     for passage in range(3):
-        before, after = MATURE if passage == STAYS_MATURE else YOUNG, YOUNG if passage == STAYS_YOUNG else MATURE
+        before, after = (
+            MATURE if passage == STAYS_MATURE else YOUNG,
+            YOUNG if passage == STAYS_YOUNG else MATURE,
+        )
         for own in range(2):
             infected = by_status[before, own] * mixed[own, INFECTED, passage]
             landing[after, 0] -= by_status[before, own] * mixed[own, EVERYONE, passage] - infected

@@ -55,7 +55,9 @@ def _laws_of(parameters: Any, groups: int, acts_circumcised: float) -> _Laws:
         moves[group, :_SINGLE, :, _SINGLE] = own.married * own.ends[..., None]
         moves[group, _SINGLE, :, _SINGLE] = own.casual[n.ABSTINENT]
     levels = (np.arange(patience.points) + 0.5) / patience.points
-    pure = np.outer([patience.young_ratio, 1.0], patience.lowest + (patience.highest - patience.lowest) * levels)
+    pure = np.outer(
+        [patience.young_ratio, 1.0], patience.lowest + (patience.highest - patience.lowest) * levels
+    )
     share = parameters.circumcision.share
     acting = min(share, acts_circumcised)
     return _Laws(
@@ -75,7 +77,9 @@ def _times(matrices: np.ndarray, array: np.ndarray) -> np.ndarray:
 def _ahead(laws: _Laws, values: np.ndarray) -> np.ndarray:
     """Next quarter's values, discounted and averaged over next quarter's stage."""
     ahead, maturing = values.copy(), laws.parameters.per_quarter.maturing
-    ahead[..., n.YOUNG, :, :, :] += maturing * (values[..., n.MATURE, :, :, :] - values[..., n.YOUNG, :, :, :])
+    ahead[..., n.YOUNG, :, :, :] += maturing * (
+        values[..., n.MATURE, :, :, :] - values[..., n.YOUNG, :, :, :]
+    )
     ahead *= laws.discounts
     return ahead
 
@@ -106,8 +110,8 @@ def _before_campaign(values: np.ndarray, chance: float) -> np.ndarray:
 
 
 def _by_kind(values: np.ndarray) -> np.ndarray:
-    """The married's, as shape (..., kind of spouse, state)."""
-    return np.moveaxis(values[..., :_SINGLE, :, :], -3, -5).reshape(*values.shape[:-5], t.KINDS, -1)
+    """The married's, as shape (kind of spouse, state)."""
+    return values[:, :, :_SINGLE].transpose(2, 0, 1, 3, 4).reshape(t.KINDS, -1)
 
 
 class KnownStatusDynamics(Dynamics):
@@ -200,7 +204,7 @@ class KnownStatusDynamics(Dynamics):
             flows[n.YOUNG, :, n.YOUNG, :_SINGLE] = flows[n.MATURE, :, n.MATURE, :_SINGLE] = 1.0
             annuities = np.array([_lasting(self.laws(last), flow, np.zeros(1)) for flow in flows])
             for now in range(last, -1, -1):
-                self._annuities[now] = annuities, _by_kind(annuities)
+                self._annuities[now] = annuities, np.array([*map(_by_kind, annuities)])
                 laws, later = self.laws(now - 1), _before_campaign(annuities, self.campaigns.get(now, 0.0))
                 annuities = flows + _times(laws.moves, _ahead(laws, later))
         return self._annuities[min(quarter, last)]
@@ -267,7 +271,10 @@ class _People(Population):
             self._infect(self.dynamics.first_cases)
 
     def _circumcise(self, chance: float) -> None:
-        into, wives = _NEWLY_CIRCUMCISED if self.dynamics.frozen else t.CIRCUMCISED_MEN, self.people[t.ALL_WOMEN]
+        into, wives = (
+            _NEWLY_CIRCUMCISED if self.dynamics.frozen else t.CIRCUMCISED_MEN,
+            self.people[t.ALL_WOMEN],
+        )
         _move(self.people[t.UNCIRCUMCISED_MEN], self.people[into], chance)
         _move(wives[:, t.HEALTHY_SPOUSE], wives[:, t.CIRCUMCISED_SPOUSE], chance)
 
@@ -323,7 +330,9 @@ class _Values(Outlook):
         if_infected = ahead[:, :, _SINGLE, t.HEALTHY] - ahead[:, :, _SINGLE, t.UNTREATED]
         loss[:, :, :, t.HEALTHY] = laws.risks.T[:, :, None, None] * if_infected
         future, annuity = self.values[:, :, _SINGLE].flatten(), self.dynamics.annuities(self.quarter)[1]
-        return Prospects(future, np.zeros((2, future.size)), loss.reshape(2, -1), _by_kind(self.values), annuity)
+        return Prospects(
+            future, np.zeros((2, future.size)), loss.reshape(2, -1), _by_kind(self.values), annuity
+        )
 
     def settle(self, values: np.ndarray) -> None:
         self.values[:, :, _SINGLE] = values.reshape(3, 2, 3, -1)

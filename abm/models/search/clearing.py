@@ -19,11 +19,14 @@ UNRAVELLED = 0.3
 """Marriage has unravelled if more of a sex's newly wed are infected than this, and than of its singles."""
 _JUMP = 0.03
 _STEP = 1e-7
-_NEWTON_STEPS, _LONGEST_STEP, _SHORTEST_FRACTION = 12, 1.0, 0.1
+_NEWTON_STEPS, _LONGEST_STEP, _FRACTIONS, _GOOD_SHRINKAGE = 15, 1.0, (1.0, 0.5, 0.2, 0.05), 0.05
 
 
 class Quarter(System, ABC):
     """One quarter's gaps as a function of its point. It keeps the `rules` and markets of the last call."""
+
+    inherited: np.ndarray | None = None
+    """The Jacobian, handed on from quarter to quarter."""
 
     def __init__(self, dynamics: Dynamics, quarter: int, singles: np.ndarray) -> None:
         super().__init__(dynamics.economy(quarter))
@@ -39,7 +42,9 @@ class Quarter(System, ABC):
         self.matches, self.pools = fill_markets(self.states, self.singles, self.rules)
         self._log_ratios = np.log(self.matches[MEN] / self.matches[WOMEN])
         self.point = point
-        self.gaps = np.concatenate([np.arcsinh(self._log_ratios), to_logits(self.pools.ravel()) - point[PRICES:]])
+        self.gaps = np.concatenate(
+            [np.arcsinh(self._log_ratios), to_logits(self.pools.ravel()) - point[PRICES:]]
+        )
         return self.gaps
 
     def weights(self) -> np.ndarray:
@@ -108,9 +113,6 @@ class GivenRules(Quarter):
 class AdaptiveQuarter(Quarter):
     """People choose as if this quarter's prices, pools and parameters were to last."""
 
-    inherited: np.ndarray | None = None
-    """The Jacobian, handed on from quarter to quarter."""
-
     def rules_at(self, point: np.ndarray) -> np.ndarray:
         return self.dynamics.stationary(self.quarter, point)[0]
 
@@ -149,7 +151,9 @@ class ForesightQuarter(Quarter):
             self._wedding_gains,
         )
         growth = matches / self.matches[..., None]
-        pools = traits / self.matches[:, self._markets, None] - self.pools[..., None] * growth[:, self._markets]
+        pools = (
+            traits / self.matches[:, self._markets, None] - self.pools[..., None] * growth[:, self._markets]
+        )
         pools *= ((to_logits(self.pools + _STEP) - to_logits(self.pools)) / _STEP)[..., None]
         growth /= np.sqrt(1 + self._log_ratios**2)[:, None]
 
@@ -164,19 +168,24 @@ class ForesightQuarter(Quarter):
         return jacobian
 
     def _solve_nearby(self, start: np.ndarray, tolerance: float) -> bool:
-        """Newton's method, with shorter steps wherever the gaps would grow."""
+        """Newton's method. It keeps a Jacobian while that serves, and shortens a step that does not."""
         point, gaps = start, self(start)
         for _ in range(_NEWTON_STEPS):
             if not np.abs(gaps).max() > tolerance:
                 break
+            is_fresh = self.inherited is None
+            jacobian = self.jacobian(point, gaps) if self.inherited is None else self.inherited
             try:
-                step = -np.linalg.solve(self.jacobian(point, gaps), gaps)
+                step = -np.linalg.solve(jacobian, gaps)
             except np.linalg.LinAlgError:
                 return False
             step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-            fraction = 1.0
-            while not (trial := self(self.clip(point + fraction * step))) @ trial < gaps @ gaps:
-                if (fraction := fraction / 2) < _SHORTEST_FRACTION:
-                    return False
-            point, gaps = self.point, trial
+            for fraction in _FRACTIONS if is_fresh else _FRACTIONS[:1]:
+                trial = self(self.clip(point + fraction * step))
+                if (shrinkage := np.sqrt(trial @ trial / (gaps @ gaps))) < 1:
+                    point, gaps = self.point, trial
+                    break
+            self.inherited = jacobian if shrinkage < _GOOD_SHRINKAGE else None
+            if is_fresh and not shrinkage < 1:
+                return False
         return bool(np.abs(gaps).max() <= tolerance)

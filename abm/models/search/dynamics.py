@@ -13,6 +13,7 @@ import numpy as np
 from abm.models.search import names as n
 from abm.models.search.economy import Economy
 from abm.models.search.odds import SearchCost
+from abm.models.search.odds_table import odds_table
 from abm.models.search.singles import Prospects, States, Terms, fill_markets
 from abm.models.search.solver import point_in
 from abm.models.search.system import point_of, split
@@ -98,9 +99,9 @@ class Dynamics(ABC):
 
     def terms(self, quarter: int, point: np.ndarray) -> Terms:
         place, (prices, pools) = self.timeline.place(quarter), split(point)
-        flow = self.economies[place].flow_utility(prices)
+        flow, costs = self.economies[place].flow_utility(prices), self._costs[place]
         flow[:, :, n.MARRIAGE] -= self.married_flows[place]
-        return Terms(flow, pools.reshape(2, -1), *self._costs[place])
+        return Terms(flow, pools.reshape(2, -1), *costs, odds_table(costs[0].curvature))
 
     def stationary(self, quarter: int, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rules and values by state, if that quarter's parameters and `point` were to last; or NaN."""
@@ -118,7 +119,9 @@ class Dynamics(ABC):
         population.advance(rules, pools)
         return pools
 
-    def totals_of_singles(self, quarter: int, singles: np.ndarray, rules: np.ndarray, risks: np.ndarray) -> np.ndarray:
+    def totals_of_singles(
+        self, quarter: int, singles: np.ndarray, rules: np.ndarray, risks: np.ndarray
+    ) -> np.ndarray:
         """What both models count alike. `risks` (state, casual market) are a healthy person's."""
         states = self.states(quarter)
         infected, unwed = states.infected, singles * (1 - rules[:, n.MARRIAGE])

@@ -1,11 +1,11 @@
 """Finding the prices and pools of every quarter of a path.
 
-The adaptive path takes one pass forward. It is also the first guess at the path of perfect foresight, which
-is a fixed point: values go backward along the guess, markets clear going forward given those values, and the
-result is mixed with earlier ones by Anderson's method.
+The adaptive path takes one pass forward. A rough one is the first guess at the path of perfect foresight,
+which is a fixed point: values go backward along the guess, markets clear going forward given those values,
+and the result is mixed with earlier ones by Anderson's method.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from abm.models.search.system import LOWEST_LOGIT, PRICES
 TOLERANCE = 1e-5
 """On the residual: the largest gap of any quarter, with those of empty markets scaled down."""
 MOST_PASSES = 60
-_ADAPTIVE_TOLERANCE, _GUESS_TOLERANCE = 1e-6, 3e-3
+_GUESS_TOLERANCE, _GUESS_STRIDE = 0.02, 12
 _MEMORY = 10
 _SMOOTH_CHANGE = 0.1
 
@@ -42,30 +42,48 @@ def _trend(change: np.ndarray) -> np.ndarray:
     return change if np.abs(change).max() < _SMOOTH_CHANGE else 0 * change
 
 
-def adaptive_path(
-    dynamics: Dynamics,
-    population: Population,
-    previous: np.ndarray,
-    end: int,
-    progress: Progress,
-    tolerance: float = _ADAPTIVE_TOLERANCE,
-) -> Stretch:
-    """From the population's quarter up to `end`. `previous` is the point of the quarter before."""
-    population, points, rules = population.copy(), [previous, previous], []
+def _adapt(
+    dynamics: Dynamics, population: Population, previous: np.ndarray, quarters: list[int], tolerance: float
+) -> Iterator[AdaptiveQuarter]:
+    """The markets of each of `quarters`, cleared. Rules stay as they are in any quarters between."""
+    population, points = population.copy(), [previous, previous]
     jacobian, economy = None, dynamics.economy(-1)
-    for quarter in range(population.quarter, end):
+    for quarter, following in zip(quarters, [*quarters[1:], 0], strict=True):
         market = AdaptiveQuarter(dynamics, quarter, population.singles)
         market.economy.take_guess(economy)
         market.inherited = jacobian
         market.clear(points[-1] + _trend(points[-1] - points[-2]), points[-1], tolerance)
-        jacobian, economy = market.inherited, market.economy
-        if not np.isfinite(market.gaps).all() or (tolerance < TOLERANCE < market.residual()):
-            raise SolveError(f"no prices were found that clear the markets in quarter {quarter}")
+        if not np.isfinite(market.gaps).all():
+            raise SolveError(f"people's choices could not be solved in quarter {quarter}")
+        jacobian, economy, points = market.inherited, market.economy, [points[-1], market.point]
+        yield market
+        while population.quarter < following:
+            dynamics.live(population, market.rules)
+
+
+def adaptive_path(
+    dynamics: Dynamics, population: Population, previous: np.ndarray, end: int, progress: Progress
+) -> Stretch:
+    """From the population's quarter up to `end`. `previous` is the point of the quarter before."""
+    points, rules = [], []
+    for market in _adapt(dynamics, population, previous, [*range(population.quarter, end)], TOLERANCE / 3):
+        if market.residual() > TOLERANCE:
+            raise SolveError(f"no prices were found that clear the markets in quarter {market.quarter}")
         points.append(market.point)
         rules.append(market.rules)
-        population.advance(market.rules, market.pools)
-        progress("adaptive path")
-    return Stretch(np.array(points[2:]), np.array(rules))
+        progress("one pass")
+    return Stretch(np.array(points), np.array(rules))
+
+
+def _first_guess(dynamics: Dynamics, population: Population, previous: np.ndarray, end: int) -> np.ndarray:
+    """The adaptive path, roughly: cleared every few years and on both sides of a jump in the policy."""
+    first, timing = population.quarter, dynamics.timeline.timing
+    jumps = [4 * year - before for year in (timing.policy_year, timing.end_year or 0) for before in (0, 1)]
+    quarters = sorted({*range(first, end, _GUESS_STRIDE), *(jump for jump in jumps if first < jump < end)})
+    points = [market.point for market in _adapt(dynamics, population, previous, quarters, _GUESS_TOLERANCE)]
+    return np.column_stack(
+        [np.interp(range(first, end), quarters, unknown) for unknown in np.transpose(points)]
+    )
 
 
 def _look_back(dynamics: Dynamics, points: np.ndarray, end: int) -> tuple[list[Prospects], list[np.ndarray]]:
@@ -81,7 +99,9 @@ def _look_back(dynamics: Dynamics, points: np.ndarray, end: int) -> tuple[list[P
     return prospects[::-1], rules[::-1]
 
 
-def _residual(dynamics: Dynamics, population: Population, points: np.ndarray, rules: list[np.ndarray]) -> float:
+def _residual(
+    dynamics: Dynamics, population: Population, points: np.ndarray, rules: list[np.ndarray]
+) -> float:
     """With no clearing. It stops at the first quarter that is over the tolerance."""
     population, residual = population.copy(), 0.0
     for point, rule in zip(points, rules, strict=True):
@@ -104,10 +124,12 @@ def _clear_forward(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The points that clear each quarter given its `prospects`, and the weights of their entries."""
     population, correction = population.copy(), np.zeros(guess.shape[1])
-    points, weights = np.empty_like(guess), np.empty_like(guess)
+    points, weights, jacobian = np.empty_like(guess), np.empty_like(guess), None
     for at, ahead in enumerate(prospects):
         market = ForesightQuarter(dynamics, population.quarter, population.singles, ahead)
+        market.inherited = jacobian
         market.clear(guess[at] + correction, points[at - 1] if at else previous, tolerance)
+        jacobian = market.inherited
         points[at], weights[at], correction = market.point, market.weights(), _trend(market.point - guess[at])
         population.advance(market.rules, market.pools)
         progress()
@@ -145,9 +167,7 @@ def foresight_path(
     dynamics: Dynamics, population: Population, previous: np.ndarray, end: int, progress: Progress
 ) -> Stretch:
     """As `adaptive_path`, for people who know all that is to come. Raises SolveError if it is not found."""
-    guess = adaptive_path(
-        dynamics, population, previous, end, lambda _: progress("first guess"), _GUESS_TOLERANCE
-    ).points
+    guess = _first_guess(dynamics, population, previous, end)
     mixer, error = _Anderson(), 0.1
     for passes in range(1, MOST_PASSES + 1):
         prospects, rules = _look_back(dynamics, guess, end)

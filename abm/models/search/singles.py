@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import helper, kernel
+from abm.compiling import bare_helper, kernel
 from abm.models.search.names import ABSTINENT, MARRIAGE, MATURE, PROTECTED, UNPROTECTED, YOUNG
-from abm.models.search.odds import SearchCost, best_casual_chances, best_chance, search_cost
+from abm.models.search.odds import SearchCost, best_casual_chances, search_cost
+from abm.models.search.odds_table import tabled_chance
 
 _PRICES = 3
 
@@ -53,16 +54,17 @@ class Terms(NamedTuple):
     """Shape (sex, pool)."""
     casual_cost: SearchCost
     marriage_cost: SearchCost
+    odds_table: np.ndarray
 
 
-@helper
+@bare_helper
 def _casual_gain(states: States, prospects: Prospects, terms: Terms, state: int, market: int) -> float:
     sex, stage = states.sex[state], states.stage[state]
     at_risk = prospects.level[market, state] - prospects.loss[market, state] * terms.pools[1 - sex, market]
     return terms.flow[sex, stage, market] - terms.flow[sex, stage, ABSTINENT] + at_risk
 
 
-@helper
+@bare_helper
 def _worth_of_spouse(prospects: Prospects, flow: np.ndarray, sex: int, state: int, kind: int) -> float:
     return (
         prospects.wedded[kind, state]
@@ -71,7 +73,7 @@ def _worth_of_spouse(prospects: Prospects, flow: np.ndarray, sex: int, state: in
     )
 
 
-@helper
+@bare_helper
 def _worth_of_wedding(prospects: Prospects, terms: Terms, sex: int, state: int) -> float:
     worth = first = _worth_of_spouse(prospects, terms.flow, sex, state, 0)
     for kind in range(1, prospects.wedded.shape[0]):
@@ -79,6 +81,15 @@ def _worth_of_wedding(prospects: Prospects, terms: Terms, sex: int, state: int) 
             _worth_of_spouse(prospects, terms.flow, sex, state, kind) - first
         )
     return worth
+
+
+@bare_helper
+def _casual_chances(with_condom: float, without: float, terms: Terms) -> tuple[float, float, float]:
+    protected, cost = tabled_chance(with_condom, terms.casual_cost, terms.odds_table)
+    unprotected, more_cost = tabled_chance(without, terms.casual_cost, terms.odds_table)
+    if protected + unprotected > 1.0:
+        return best_casual_chances(with_condom, without, terms.casual_cost)
+    return protected, unprotected, cost + more_cost
 
 
 @kernel
@@ -100,12 +111,12 @@ def choose(
             _casual_gain(states, prospects, terms, state, UNPROTECTED),
         )
         if gains != last_gains:  # those who know that they are infected all choose alike
-            protected, unprotected, cost = best_casual_chances(gains[0], gains[1], terms.casual_cost)
+            protected, unprotected, cost = _casual_chances(gains[0], gains[1], terms)
             last_gains = gains
         single = terms.flow[sex, stage, ABSTINENT] + prospects.future[state]
         single += protected * gains[0] + unprotected * gains[1] - cost
         gain = wedding_gains[state] = _worth_of_wedding(prospects, terms, sex, state) - single
-        marries, spent = best_chance(gain, terms.marriage_cost)
+        marries, spent = tabled_chance(gain, terms.marriage_cost, terms.odds_table)
         rules[state, PROTECTED], rules[state, UNPROTECTED] = protected, unprotected
         rules[state, MARRIAGE], values[state] = marries, single + marries * gain - spent
     return rules, values, wedding_gains
@@ -145,7 +156,7 @@ def fill_markets(states: States, singles: np.ndarray, rules: np.ndarray) -> tupl
     return matches, pools
 
 
-@helper
+@bare_helper
 def _keenness(chance: float, gain: float, cost: SearchCost) -> float:
     """The slope of `best_chance` in the gain, from its first-order condition."""
     root = math.sqrt(gain * gain + 4.0 * cost.tremble**2)
@@ -154,7 +165,7 @@ def _keenness(chance: float, gain: float, cost: SearchCost) -> float:
     return chance / root * ((1.0 - share) / (cost.curvature + 2.0 * share) + 1.0 - gain / root)
 
 
-@helper
+@bare_helper
 def _steepness(chance: float, cost: SearchCost) -> float:
     """The second derivative of the cost of search, where its ceiling is 1."""
     rest, kappa = 1.0 - chance, cost.curvature
@@ -192,7 +203,9 @@ def market_slopes(
             gain[MARRIAGE, _PRICES + market] = rules[state, market] * prospects.loss[market, state]
         first, bargain = _worth_of_spouse(prospects, terms.flow, sex, state, 0), 0.0
         for kind in range(1, pools - 1):
-            gain[MARRIAGE, _PRICES + 1 + kind] = _worth_of_spouse(prospects, terms.flow, sex, state, kind) - first
+            gain[MARRIAGE, _PRICES + 1 + kind] = (
+                _worth_of_spouse(prospects, terms.flow, sex, state, kind) - first
+            )
         for later in (YOUNG, MATURE):
             annuity = prospects.annuity[later, 0, state]
             for kind in range(1, pools - 1):

@@ -29,7 +29,11 @@ class Timing:
     def check(self, years: int) -> None:
         """Raise InputError unless the events are in order, and the policy starts within `years`."""
         starts = f"--policy-year = {self.policy_year}"
-        for flag, given in (("--years", years), ("--ramp-years", self.ramp_years), ("--end-year", self.end_year)):
+        for flag, given in (
+            ("--years", years),
+            ("--ramp-years", self.ramp_years),
+            ("--end-year", self.end_year),
+        ):
             if (given or 0) > MOST_YEARS:
                 raise InputError(f"{flag} = {given}: for a path it must be at most {MOST_YEARS}.")
         if self.policy_year >= years:

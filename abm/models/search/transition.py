@@ -44,7 +44,10 @@ class Transition:
         """Shape (quarter, market). That of marriage is for the quarter's weddings."""
         at = (lambda _: -1) if self.expectations == FROZEN else int
         return np.array(
-            [self.dynamics.economy(at(now)).transfers(split(point)[0]) for now, point in enumerate(self.points)]
+            [
+                self.dynamics.economy(at(now)).transfers(split(point)[0])
+                for now, point in enumerate(self.points)
+            ]
         )
 
     def population(self, quarter: int) -> Population:
@@ -59,7 +62,9 @@ def disease_free(scenario: Scenario) -> Solution:
     with np.errstate(all="ignore"):
         finder.find_disease_free()
     if not finder.found:
-        raise SolveError(f"{scenario.name}: no disease-free equilibrium was found for an outbreak to start in.")
+        raise SolveError(
+            f"{scenario.name}: no disease-free equilibrium was found for an outbreak to start in."
+        )
     return solution_of(scenario, economy, finder.found[0])
 
 
