@@ -31,5 +31,14 @@ def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
+AnnounceYear = Annotated[
+    str | None, option("N", "When people with foresight hear of it. Default: as it starts.")
+]
+RampYears = Annotated[
+    str | None, option("N", "Years over which the policy grows to its full size. Default: 0.")
+]
+EndYear = Annotated[str | None, option("N", "The first year without the policy. Default: it lasts.")]
+
+
 def overrides_of(assignments: list[str] | None) -> dict[str, Any]:
     return parse_assignments(assignments or [])

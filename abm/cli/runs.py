@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli.arguments import Draws, Jobs, Set, option, overrides_of
+from abm.cli.arguments import AnnounceYear, Draws, EndYear, Jobs, RampYears, Set, option, overrides_of
 from abm.cli.printing import note
 from abm.cli.summary import print_summary, summary
 
@@ -48,8 +48,14 @@ def run(
     policy_year: Annotated[
         str | None, option("N", "Population: all follow the first scenario until this year.")
     ] = None,
+    announce_year: AnnounceYear = None,
+    ramp_years: RampYears = None,
+    end_year: EndYear = None,
     response: Annotated[
-        str | None, option("adopt|keep", "Population: new rules from the policy year, or the old.")
+        str | None,
+        option(
+            "NAME", "Population: adopt new rules, keep the old, or follow the foresight or adaptive path."
+        ),
     ] = None,
     transmissions: Annotated[
         bool, typer.Option("--transmissions", help="Population: write who infected whom.")
@@ -82,6 +88,9 @@ def run(
             burn_in=burn_in,
             initial_prevalence=initial_prevalence,
             policy_year=policy_year,
+            announce_year=announce_year,
+            ramp_years=ramp_years,
+            end_year=end_year,
             response=response,
             transmissions=transmissions or None,
             partnerships=partnerships or None,

@@ -41,6 +41,9 @@ class EngineOptions:
     partnerships: bool = False
     burn_in: int = 0
     """Years lived before year 0, of which nothing is recorded."""
+    announce_year: int | None = None
+    ramp_years: int = 0
+    end_year: int | None = None
 
 
 def first_cases(initial_prevalence: float, people: int) -> int:

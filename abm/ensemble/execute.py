@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,8 +23,12 @@ from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, 
 from abm.ensemble.writer import PartWriter
 from abm.errors import InputError, RunError, SolveError
 from abm.models.posterior import DRAW
+from abm.models.search.timeline import CLEARING
 from abm.models.solution import Solution
 from abm.models.table_file import table_digest
+
+if TYPE_CHECKING:
+    from abm.ensemble.paths import StoredPaths
 
 # This many scenarios advance together, seed by seed, so that an unfinished run is already paired.
 _SCENARIOS_AT_ONCE = 16
@@ -35,6 +40,7 @@ class Execution:
         self.jobs, self.progress = jobs, progress
         self.manifest = manifest_of(plan)
         self._solved: dict[int, Solution] = {}
+        self._paths: StoredPaths | None = None
         index_of = {name: index for index, name in enumerate(self.manifest.points)}
         # Whose history each lives until the policy year. It is never a later one, so it is solved first.
         self._history = [index_of[name] for name in histories(self.manifest.points).values()]
@@ -51,6 +57,7 @@ class Execution:
             with self.folder.locked():
                 next_part, done = self._open()
                 self._solve_rest()
+                self._solve_paths(done)
                 self._simulate(next_part, done)
         except MemoryError:
             raise RunError(
@@ -165,13 +172,25 @@ class Execution:
         for index, solution in self._solve(missing):
             self.folder.store_policy(scenarios[index].policy_file, solution)
 
+    def _solve_paths(self, done: np.ndarray) -> None:
+        if self.plan.options.response in CLEARING:
+            from abm.ensemble.paths import StoredPaths
+
+            self._paths = StoredPaths(self.plan, self.manifest, self.folder, self._history)
+            self._paths.solve_missing(self._solution, done, jobs=self.jobs, shown=self.progress)
+
     def _solution(self, index: int) -> Solution:
         return self._solved.get(index) or self.folder.policy(self.manifest.scenarios[index].policy_file)
 
     def _work(self, index: int) -> Work:
         entry, options = self.plan.entries[index], self.plan.options
         baseline = None if options.policy_year is None else self._solution(self._history[index])
-        simulator = self.plan.simulator_class(entry.scenario.model)(self._solution(index), options, baseline)
+        engine: Any = self.plan.simulator_class(entry.scenario.model)
+        if self._paths:
+            start = self._paths.outbreak_start(index) or baseline
+            simulator = engine(self._solution(index), options, start, self._paths.tables(index))
+        else:
+            simulator = engine(self._solution(index), options, baseline)
         return self._labelled(simulator, index)
 
     def _labelled(self, simulator: Simulator, index: int, draw: int = 0) -> Work:

@@ -68,7 +68,10 @@ _PARSERS: dict[str, Callable[[str, Any], Any]] = {
     "burn_in": partial(count_option, least=0, most=limits.YEARS),
     "initial_prevalence": _share,
     "policy_year": partial(count_option, least=0, most=limits.YEARS),
-    "response": partial(_choice, allowed=("adopt", "keep")),
+    "announce_year": partial(count_option, least=0, most=limits.YEARS),
+    "ramp_years": partial(count_option, least=0, most=limits.YEARS),
+    "end_year": partial(count_option, least=1, most=limits.YEARS),
+    "response": partial(_choice, allowed=("adopt", "keep", "foresight", "adaptive")),
     "transmissions": _switch,
     "partnerships": _switch,
 }

@@ -44,7 +44,7 @@ _BY_OUTBREAK = "Use --set outbreak.year=YEAR or --set outbreak.share=SHARE."
 CALENDAR_REMEDIES = {
     "years": "Use --set last_year=YEAR.",
     "burn_in": "The run starts settled, in the first year of inputs.population. Leave it out.",
-    **dict.fromkeys(("policy_year", "response"), _BY_STARTING),
+    **dict.fromkeys(("policy_year", "announce_year", "ramp_years", "end_year", "response"), _BY_STARTING),
     **dict.fromkeys(("start", "initial_prevalence"), _BY_OUTBREAK),
 }
 

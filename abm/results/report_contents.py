@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.errors import InputError
+from abm.models.search.timeline import CLEARING
 from abm.results import plots
 from abm.results.comparison_plots import MOST_KEYS, draw_differences, draw_grid
 from abm.results.drawing import MOST_SCENARIOS, scenario_colours
@@ -309,6 +310,8 @@ class Contents:
         caption = "The solved choices of a symptom-free single, in each scenario's equilibrium."
         if self.run.manifest.options.get("response") == "keep":
             caption += " In this run people kept the baseline's rules."
+        if self.run.manifest.options.get("response") in CLEARING:
+            caption += " In this run people followed a path, with other rules in each quarter."
         if len(groups) > _MOST_RULES:
             caption += f" Not drawn: {', '.join(groups[_MOST_RULES:])}."
         for number, group in enumerate(groups[:_MOST_RULES], 1):

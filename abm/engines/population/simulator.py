@@ -16,6 +16,7 @@ from abm.engines.population.arrivals import (
     open_founders_diaries,
 )
 from abm.engines.population.counting import add_common_quarters, survey_beliefs
+from abm.engines.population.following import Follower, check_response, timing_of
 from abm.engines.population.logs import Logbook, log_survivors
 from abm.engines.population.markets import match, open_quarter
 from abm.engines.population.quarter import live_quarter
@@ -28,6 +29,8 @@ from abm.engines.search.lives import LIFE
 from abm.engines.search.tables import census_tables
 from abm.errors import InputError
 from abm.models.search.names import MARKETS
+from abm.models.search.path_tables import PathTables
+from abm.models.search.timeline import CLEARING, Timeline
 from abm.models.solution import Solution
 
 DEFAULT_YEARS = 50
@@ -50,6 +53,9 @@ class PopulationSimulator(Simulator):
             "burn_in",
             "initial_prevalence",
             "policy_year",
+            "announce_year",
+            "ramp_years",
+            "end_year",
             "response",
             "transmissions",
             "partnerships",
@@ -57,7 +63,14 @@ class PopulationSimulator(Simulator):
     )
     cohort_class: ClassVar[type[CohortSimulator]]
 
-    def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
+    def __init__(
+        self,
+        solution: Solution,
+        options: EngineOptions,
+        baseline: Solution | None = None,
+        path: PathTables | None = None,
+    ) -> None:
+        """Foresight and adaptive responses need their `path`, and as `baseline` the state it starts in."""
         super().__init__(solution, options, baseline)
         self.years = options.years or DEFAULT_YEARS
         _check(options, self.years, solution, baseline)
@@ -73,6 +86,10 @@ class PopulationSimulator(Simulator):
         self.before = regime_of(before)
         self.after = regime_of(self.society, rules_from=before if options.response == "keep" else None)
         self.policy_quarter = 4 * (options.policy_year or 0)
+        self.follower = None
+        if options.response in CLEARING:
+            timeline = Timeline((baseline or solution).scenario, solution.scenario, timing_of(options))
+            self.follower = path and Follower(timeline, options.response, path, solution, type(self.society))
         self.age_slots = age_slots(options.partner_ages)
         self.weights = {**self.founders.weights, "unmatched_share": "seekers"}
         self._expected_births = options.agents / (baseline or solution).state["life_quarters"]
@@ -84,6 +101,9 @@ class PopulationSimulator(Simulator):
 
     def regime_at(self, quarter: int) -> Regime:
         """Any quarter may have a table of its own. Those of a burn-in are negative."""
+        if self.options.response in CLEARING:
+            assert self.follower, "this response needs the tables of its path"
+            return self.follower.regime_at(quarter) if quarter >= self.follower.first else self.before
         return self.after if quarter >= self.policy_quarter else self.before
 
     def notes(self) -> tuple[str, ...]:
@@ -97,6 +117,8 @@ class PopulationSimulator(Simulator):
                 "Year 0 is a sample of the equilibrium, from which a finite population drifts for decades. "
                 "Add --burn-in 100 to start from where it settles."
             )
+        if self.follower:
+            return (*notes, *self.follower.notes())
         if self.options.policy_year is not None:
             rules = (
                 "keep their old rules"
@@ -187,6 +209,8 @@ class PopulationSimulator(Simulator):
                 self._start_year_zero(world, tallies)
             if quarter == self.policy_quarter:
                 self._start_policy(world, census, now)
+            if self.follower and quarter in self.follower.campaigns:
+                circumcise(world, now, self.follower.campaigns[quarter], True)
             if now % 4 == 0:
                 counted = census.ages.sum(axis=1)
             if now % 4 == 2 and self.society.has_beliefs:
@@ -217,6 +241,8 @@ class PopulationSimulator(Simulator):
             tally[...] = 0
         if self.options.start == "outbreak":
             infect_founders(world, self.options.initial_prevalence)
+            if self.follower:
+                self.follower.spread_news_of_outbreak(world)
         if self.options.lives:
             open_founders_diaries(world)
 
@@ -224,7 +250,7 @@ class PopulationSimulator(Simulator):
         for tally in census:
             tally[...] = 0
         before, after = self.before.births.circumcised, self.after.births.circumcised
-        if after > before:
+        if after > before and not self.follower:
             circumcise(world, now, (after - before) / (1 - before), self.options.response == "adopt")
 
     def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
@@ -233,15 +259,17 @@ class PopulationSimulator(Simulator):
         tables["summary"] |= unmatched_columns(
             *(tallies[name][:, since:].sum(axis=1) for name in ("seekers", "unmatched"))
         )
-        return tables | {"years": years_table(seeds, tallies, self.society)}
+        years = years_table(seeds, tallies, self.society)
+        if self.follower:
+            years["hiv_deterministic"] = np.tile(self.follower.tables.hiv[::4], seeds.size)
+        return tables | {"years": years}
 
 
 def _check(options: EngineOptions, years: int, solution: Solution, baseline: Solution | None) -> None:
     usual = EngineOptions(options.agents)
     if options.agents < _LEAST_AGENTS:
         raise InputError(f"--agents = {options.agents}: a population needs at least {_LEAST_AGENTS} people.")
-    if options.policy_year is None and options.response != usual.response:
-        raise InputError("--response says what people do when a policy starts. Add --policy-year.")
+    check_response(options, years)
     if options.start != "outbreak" and options.initial_prevalence != usual.initial_prevalence:
         raise InputError("--initial-prevalence is that of an outbreak. Add --start outbreak.")
     if options.policy_year is not None and options.policy_year >= years:

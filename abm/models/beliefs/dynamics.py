@@ -130,6 +130,9 @@ class BeliefDynamics(Dynamics):
     def births(self, quarter: int) -> np.ndarray:
         return self._births[self.timeline.place(quarter)]
 
+    def entrants(self, quarter: int) -> float:
+        return float(self.births(quarter).sum())
+
     def marriages(self, sex: int, wedding: int) -> w.Marriages:
         key = (sex, min(wedding, self.timeline.last_change))
         found = self._marriages.get(key) or w.follow_marriages(

@@ -17,7 +17,6 @@ from abm.models.search.system import LOWEST_LOGIT, PRICES, System, split, to_log
 
 UNRAVELLED = 0.3
 """Marriage has unravelled if more of a sex's newly wed are infected than this, and than of its singles."""
-_JUMP = 0.03
 _STEP = 1e-7
 _NEWTON_STEPS, _LONGEST_STEP, _FRACTIONS, _GOOD_SHRINKAGE = 15, 1.0, (1.0, 0.5, 0.2, 0.05), 0.05
 
@@ -27,6 +26,8 @@ class Quarter(System, ABC):
 
     inherited: np.ndarray | None = None
     """The Jacobian, handed on from quarter to quarter."""
+    usual_change = 0.03
+    """A marriage pool that moves by more in a quarter may have jumped to another equilibrium."""
 
     def __init__(self, dynamics: Dynamics, quarter: int, singles: np.ndarray) -> None:
         super().__init__(dynamics.economy(quarter))
@@ -93,7 +94,10 @@ class Quarter(System, ABC):
 
     def _is_suspect(self, previous: np.ndarray) -> bool:
         spouses = self.infected_spouses(self.point)
-        return spouses.max() > UNRAVELLED or np.abs(spouses - self.infected_spouses(previous)).max() > _JUMP
+        return (
+            spouses.max() > UNRAVELLED
+            or np.abs(spouses - self.infected_spouses(previous)).max() > self.usual_change
+        )
 
 
 class GivenRules(Quarter):

@@ -134,6 +134,10 @@ class Dynamics(ABC):
         counts[n.INFECTIONS] = (1 - infected) * (matches[: n.MARRIAGE] * risks.T).sum(axis=0)
         return np.array([counts @ (states.sex == sex) for sex in (n.MEN, n.WOMEN)])
 
+    def entrants(self, quarter: int) -> float:
+        """Of each sex, at the end of that quarter."""
+        return 1.0
+
     def frozen_rules(self) -> np.ndarray:
         """The rules of people who take no notice of anything."""
         return self.rest_rules

@@ -6,6 +6,7 @@ and the result is mixed with earlier ones by Anderson's method.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ _GUESS_TOLERANCE, _GUESS_STRIDE = 0.02, 12
 _MEMORY = 10
 _SMOOTH_CHANGE = 0.1
 
-Progress = Callable[[str], None]
-"""Told what is being done, once for each quarter that is cleared."""
+Progress = Callable[[str, float], None]
+"""Told what is being done and the share of it that is, whenever a quarter has been cleared."""
 
 
 class Stretch(NamedTuple):
@@ -51,6 +52,7 @@ def _adapt(
     for quarter, following in zip(quarters, [*quarters[1:], 0], strict=True):
         market = AdaptiveQuarter(dynamics, quarter, population.singles)
         market.economy.take_guess(economy)
+        market.usual_change *= max(following - quarter, 1)
         market.inherited = jacobian
         market.clear(points[-1] + _trend(points[-1] - points[-2]), points[-1], tolerance)
         if not np.isfinite(market.gaps).all():
@@ -71,7 +73,7 @@ def adaptive_path(
             raise SolveError(f"no prices were found that clear the markets in quarter {market.quarter}")
         points.append(market.point)
         rules.append(market.rules)
-        progress("one pass")
+        progress("one pass", len(points) / (end - population.quarter))
     return Stretch(np.array(points), np.array(rules))
 
 
@@ -120,7 +122,7 @@ def _clear_forward(
     guess: np.ndarray,
     prospects: list[Prospects],
     tolerance: float,
-    progress: Callable[[], None],
+    progress: Callable[[float], None],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The points that clear each quarter given its `prospects`, and the weights of their entries."""
     population, correction = population.copy(), np.zeros(guess.shape[1])
@@ -132,7 +134,7 @@ def _clear_forward(
         jacobian = market.inherited
         points[at], weights[at], correction = market.point, market.weights(), _trend(market.point - guess[at])
         population.advance(market.rules, market.pools)
-        progress()
+        progress((at + 1) / len(prospects))
     return points, weights
 
 
@@ -175,7 +177,7 @@ def foresight_path(
             return Stretch(guess, np.array(rules), passes)
         doing, tolerance = f"pass {passes}, error {error:.0e}", min(max(3e-3 * error, 1e-9), 3e-4)
         result, weights = _clear_forward(
-            dynamics, population, previous, guess, prospects, tolerance, lambda doing=doing: progress(doing)
+            dynamics, population, previous, guess, prospects, tolerance, partial(progress, doing)
         )
         moves = np.abs(weights * (result - guess)).max(axis=1)
         if not np.isfinite(error := float(moves.max())):

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from abm.console import progress_bar
 from abm.errors import SolveError
 from abm.models.search import names as n
 from abm.models.search.clearing import GivenRules
@@ -55,6 +57,26 @@ class Transition:
         return _lived(self.dynamics, self.rules[:quarter], len(self.points))
 
 
+class PathProgress:
+    """A `Progress` that draws a bar, which fills once for each pass through the quarters."""
+
+    def __init__(self, label: str, *, shown: bool) -> None:
+        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+        self._bar = progress_bar(
+            label=label, shown=shown, total=1.0, delay=1, leave=False, miniters=0, bar_format=layout
+        )
+
+    def __call__(self, doing: str, done: float = 1.0) -> None:
+        self._bar.set_postfix_str(doing, refresh=False)
+        self._bar.update(done - self._bar.n)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+
 def disease_free(scenario: Scenario) -> Solution:
     """The equilibrium from which an outbreak starts."""
     economy = economy_of(scenario)
@@ -80,7 +102,7 @@ def find_transition(
     years: int,
     *,
     history: Transition | None = None,
-    progress: Progress = lambda _: None,
+    progress: Progress = lambda doing, done: None,
 ) -> Transition:
     """The path from `start` under `policy`, or under none. Raises SolveError unless it converges.
 

@@ -1,0 +1,113 @@
+"""A society that follows an equilibrium path, with a policy table for each quarter."""
+
+import copy
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from abm.engines.base import EngineOptions
+from abm.engines.population.regime import regime_of
+from abm.engines.population.world import Regime, World
+from abm.engines.search import flags as f
+from abm.engines.search.belief_filter import cell_beliefs, odds_of
+from abm.engines.search.models import Society
+from abm.errors import InputError
+from abm.models.beliefs.grid import belief_grid
+from abm.models.search.names import MARKETS
+from abm.models.search.path_tables import PathTables
+from abm.models.search.timeline import CLEARING, FORESIGHT, Timeline, Timing
+from abm.models.solution import Solution
+
+_OF_A_PATH = ("announce_year", "ramp_years", "end_year")
+
+
+def timing_of(options: EngineOptions) -> Timing:
+    outbreak = options.initial_prevalence if options.start == "outbreak" else None
+    return Timing(
+        options.policy_year or 0, options.announce_year, options.ramp_years, options.end_year, outbreak
+    )
+
+
+def check_response(options: EngineOptions, years: int) -> None:
+    """Raise InputError unless the response suits the timing of the policy."""
+    usual, is_path = EngineOptions(options.agents), options.response in CLEARING
+    for name in _OF_A_PATH:
+        if getattr(options, name) != getattr(usual, name):
+            flag = "--" + name.replace("_", "-")
+            if options.policy_year is None:
+                raise InputError(f"{flag} is that of a policy that starts in some year. Add --policy-year.")
+            if name == "announce_year" and options.response != FORESIGHT:
+                raise InputError(f"{flag} matters only to people who look ahead. Add --response foresight.")
+            if not is_path:
+                raise InputError(
+                    f"{flag} needs a table for each quarter. Add --response foresight or adaptive."
+                )
+    follows_outbreak = is_path and options.start == "outbreak"
+    if options.policy_year is None and options.response != usual.response and not follows_outbreak:
+        raise InputError("--response says what people do when a policy starts. Add --policy-year.")
+    if is_path:
+        timing_of(options).check(years)
+
+
+class Follower:
+    """The regime of each quarter of a path."""
+
+    def __init__(
+        self, timeline: Timeline, response: str, tables: PathTables, solution: Solution, kind: type[Society]
+    ) -> None:
+        self.timeline, self.response, self.tables = timeline, response, tables
+        has_policy = timeline.policy.parameters != timeline.base.parameters
+        news = timeline.timing.news(response) if has_policy else len(tables.hiv)
+        self.first = 0 if timeline.timing.outbreak else news
+        """Until this quarter everyone follows the table of the equilibrium that they started in."""
+        self.campaigns = timeline.campaigns()
+        columns = partial(dict, solution.columns)
+        societies = [kind(replace(solution, scenario=each, tabulate=columns)) for each in timeline.scenarios]
+        self._regimes = [regime_of(society)._replace(chances=np.zeros(0)) for society in societies]
+        self._minds = []
+        for quarter, shares in enumerate(tables.shares):
+            society = copy.copy(societies[timeline.place(quarter)])
+            society.shares = shares
+            self._minds.append(society.minds())
+        self._cells = (
+            _cells_on_grid(solution.scenario.parameters.solver.grid_points) if kind.has_beliefs else None
+        )
+
+    def regime_at(self, quarter: int) -> Regime:
+        chances = self.tables.chances[quarter]
+        if self._cells is not None:
+            points, below, upper = self._cells
+            rules = chances.reshape(-1, points, len(MARKETS))
+            chances = rules[:, below] * (1 - upper) + rules[:, below + 1] * upper
+        regime = self._regimes[self.timeline.place(quarter)]
+        return regime._replace(chances=chances.reshape(-1, len(MARKETS)).copy(), minds=self._minds[quarter])
+
+    def spread_news_of_outbreak(self, world: World) -> None:
+        """Everyone knows the chance that they, or their spouse, are among the first cases."""
+        if self._cells is not None:
+            people, odds = world.people, odds_of(self.timeline.timing.outbreak or 0.0)
+            spouse = odds * (people["state"] & f.MARRIED != 0)
+            people["only_self"], people["only_spouse"], people["both"] = odds, spouse, odds * spouse
+
+    def notes(self) -> list[str]:
+        expects = (
+            "know all that is to come" if self.response == FORESIGHT else "expect today's conditions to last"
+        )
+        notes = [
+            f"People follow an equilibrium path, on which they {expects} and markets clear in every quarter. "
+            "hiv_deterministic is the solver's prevalence along it. Moments average the years from the "
+            "policy or outbreak on, and so are not an equilibrium's."
+        ]
+        if quarters := int(self.tables.unravelled.sum()):
+            notes.append(
+                f"{self.timeline.policy.name}: marriage unravels in {quarters:,} quarters of its path."
+            )
+        return notes
+
+
+def _cells_on_grid(points: int) -> tuple[int, np.ndarray, np.ndarray]:
+    """For each of the kernels' cells of belief, the solver's point below it and the weight on the next."""
+    place = np.interp(cell_beliefs(), belief_grid(points), np.arange(points))
+    below = np.minimum(place.astype(int), points - 2)
+    return points, below, (place - below).astype(np.float32)[:, None]
