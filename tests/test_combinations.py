@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from crossing.agreement import assert_agree, means
-from crossing.cases import accepted, covering_cases, feasible_cases, forms
+from crossing.cases import accepted, compatible, covering_cases, feasible_cases, forms
 from crossing.factors import ALWAYS, FEATURES, SUBJECTS
 from crossing.trial import Trial
 
 import abm
 from abm.engines.base import EngineOptions
 from abm.models import solving
+from abm.models.search import transition
 from abm.registry import MODELS
 from abm.results.seed_totals import columns_of
 
@@ -50,6 +51,7 @@ def trials(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(solving, "_run_solver", solve_once)
+        patch.setattr(transition, "MARGIN_YEARS", 1)
         yield functools.cache(lambda case: Trial(case, tmp_path_factory.mktemp("case")))
 
 
@@ -111,7 +113,7 @@ def test_every_feasible_pair_is_covered():
     # Nothing may drop out by being taken for infeasible: the belief model's population has every feature
     # that is not some other model's own, in any mix.
     for one, other in itertools.combinations(forms("beliefs"), 2):
-        assert ((one, True), (other, True)) in covered
+        assert ((one, True), (other, True)) in covered or not compatible("beliefs", (one, other))
     for feature in FEATURES:
         assert any(feature in case.features for case in CASES), feature
 
@@ -202,9 +204,12 @@ def test_each_draw_is_the_run_of_its_own_values_and_a_band_spans_them(trial):
 @for_cases(lambda case: "policy_year" in case.features)
 def test_all_live_their_own_baselines_history_until_the_policy_year(trial):
     unbroken, year = rows_of(trial.without_policy(), "years", "baseline"), trial.options["policy_year"]
-    baseline, policy = (rows_of(trial.run, "years", trial.last[role]) for role in ("baseline", "policy"))
+    baseline, policy = (
+        rows_of(trial.run, "years", trial.last[role])[unbroken.columns] for role in ("baseline", "policy")
+    )
+    news = trial.options.get("announce_year", year)
     assert_same(baseline, unbroken, "baseline")
-    assert_same(policy[policy["year"] < year], unbroken[unbroken["year"] < year], "policy")
+    assert_same(policy[policy["year"] < news], unbroken[unbroken["year"] < news], "policy")
     assert not policy[policy["year"] == year].equals(unbroken[unbroken["year"] == year])
 
 

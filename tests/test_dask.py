@@ -53,6 +53,22 @@ def test_rows_equal_joblibs_even_if_a_worker_is_killed(options, cluster, tmp_pat
     assert_same_rows(tmp_path / "local", tmp_path / "cluster")
 
 
+def test_a_path_goes_to_the_workers_with_its_tables(cluster, tmp_path):
+    base = solved("malawi-2017", {"patience.points": 20})
+    scenarios = [base, base.scenario.with_values({"circumcision.share": 0.5}, name="policy")]
+    options = {"engine": "population", "response": "adaptive", "policy_year": 1, "years": 4, "agents": 2000}
+    abm.run(scenarios, seeds=2, progress=False, out=tmp_path / "local", **options)
+    abm.run(
+        scenarios,
+        seeds=2,
+        progress=False,
+        out=tmp_path / "cluster",
+        scheduler=cluster.scheduler_address,
+        **options,
+    )
+    assert_same_rows(tmp_path / "local", tmp_path / "cluster")
+
+
 def test_a_worker_of_another_version_is_refused(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(backends, "__version__", "0.0.0")
     with pytest.raises(abm.RunError, match="Install the same everywhere"):

@@ -43,6 +43,16 @@ def forms(model):
     return {name: form for name, form in (FEATURES | SUBJECTS[model].features).items() if form is not None}
 
 
+def compatible(model, features):
+    """Two features that set the same option cannot go together."""
+    options = [
+        option
+        for name in features
+        for option in (SUBJECTS[model].features.get(name) or FEATURES[name]).options
+    ]
+    return len(options) == len(set(options))
+
+
 def feasible_cases():
     for model in SUBJECTS:
         own = forms(model)
@@ -50,7 +60,9 @@ def feasible_cases():
             usable = [name for name, form in own.items() if set(form.options) <= accepted(model, engine)]
             for count in range(len(usable) + 1):
                 for features in itertools.combinations(usable, count):
-                    if all(own[name].needs in (None, *features) for name in features):
+                    if all(own[name].needs in (None, *features) for name in features) and compatible(
+                        model, features
+                    ):
                         yield from (Case(model, engine, naming, features) for naming in NAMINGS)
 
 

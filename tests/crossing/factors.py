@@ -52,6 +52,8 @@ FEATURES = {
     "years": Feature({"years": 11}),
     "policy_year": Feature({"policy_year": 2}),
     "keep": Feature({"response": "keep"}, needs="policy_year"),
+    "foresight": Feature({"response": "foresight", "announce_year": 1, "end_year": 6}, needs="policy_year"),
+    "adaptive": Feature({"response": "adaptive", "ramp_years": 2}, needs="policy_year"),
     "start": Feature({"start": "outbreak", "initial_prevalence": 0.15}),
     "burn_in": Feature({"burn_in": 3}),
     # Only for subjects that give their own.

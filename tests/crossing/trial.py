@@ -123,5 +123,8 @@ class Trial:
 
     def without_policy(self):
         """A run of the last point's baseline in which no policy starts."""
-        options = {k: v for k, v in self.options.items() if k not in ("policy_year", "response")}
+        dropped = ["policy_year", "announce_year", "ramp_years", "end_year"]
+        if "start" not in self.options or self.options.get("response") == "keep":
+            dropped.append("response")  # but an outbreak has a path of its own to follow
+        options = {k: v for k, v in self.options.items() if k not in dropped}
         return self._run("unbroken", self._last_point(), **SEEDS, **options)

@@ -101,8 +101,6 @@ class BeliefDynamics(Dynamics):
                 f"{timeline.policy.name}: marriages last too long to follow along a path. Raise "
                 "per_quarter.divorce, or set conventions.marriage_horizon."
             )
-        self.middles = (self.bins[:-1] + self.bins[1:] + 1) // 2
-        """For each bin, the quarters from the wedding to the start of single life."""
         self._risks = [each.transmission.risks()[:, : n.MARRIAGE].copy() for each in every]
         births = np.array([[kind.births for kind in each.types.values()] for each in every])
         self._births = births / births[0].sum()
@@ -307,20 +305,17 @@ class _Values(Outlook):
     def settle(self, values: np.ndarray) -> None:
         self.values[:, self.quarter] = values.reshape(self.dynamics.shape)
 
-    def _dates(self, wedding: int) -> np.ndarray:
-        """When the exits of each bin are valued: at its middle."""
-        return np.minimum(np.maximum(wedding + self.dynamics.middles, self.quarter + 1), self.end)
-
     def _marriage(
         self, sex: int, marriages: w.Marriages, wedding: int, pool: float
     ) -> tuple[np.ndarray, ...]:
         """`wedded` (spouse, type, stage, belief) and `annuity` (later stage, the same), exact at `pool`."""
-        dynamics, dates = self.dynamics, self._dates(wedding)
-        sums = (marriages.utility, w.worth_if_revealed(marriages.exits, self.values[sex], dates))
+        dynamics, dates = self.dynamics, np.clip(wedding + marriages.mean_lengths, self.quarter + 1, self.end)
+        later = w.values_at(self.values[sex], dates)
+        sums = (marriages.utility, w.worth_if_revealed(marriages.exits, later))
         utility, revealed = (
             _by_stages(each).sum(axis=-1).transpose(1, 2, 3, 0) @ dynamics.by_status for each in sums
         )
-        exits = w.worth_of_exits(marriages.exits, pool, self.values[sex], dates, dynamics.grid)
+        exits = w.worth_of_exits(marriages.exits, pool, later, dynamics.grid)
         doubt = exits - revealed[0] - pool * (revealed[1] - revealed[0])
         return utility + revealed + doubt, _by_stages(marriages.quarters).transpose(
             4, 1, 2, 3, 0

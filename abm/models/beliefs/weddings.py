@@ -55,6 +55,8 @@ class Marriages(NamedTuple):
     """Shape (state, last state, passage): still married at the last duration."""
     lasted: np.ndarray
     """Shape (state, passage): still married when the sums begin."""
+    mean_lengths: np.ndarray
+    """By bin, in quarters: of the marriages that end in it."""
 
 
 def married_outcomes(own_risk: float, spouse_risk: float, symptoms: float, divorce: float) -> np.ndarray:
@@ -96,7 +98,9 @@ def follow_marriages(calendar: Calendar, sex: int, wedding: int, since: int, bin
         np.zeros((4, WAYS, longest)),
         np.zeros((4, 4, 3)),
         np.zeros((4, 3)),
+        np.zeros(bins.size - 1),
     )
+    ended = np.full(bins.size - 1, 1e-300)
     weights, later, couples, ends = np.empty(count), np.empty(count), np.empty(4), np.empty(OUTCOMES)
     for start in range(4):
         _start_weights(weights)
@@ -129,6 +133,9 @@ def follow_marriages(calendar: Calendar, sex: int, wedding: int, since: int, bin
                         )
             for way in range(WAYS):
                 sums.timing[start, way, duration] = ends[EXITS + 2 * way + INFECTED] * later[_ALIVE]
+            leaving = (ends[EXITS] + ends[EXITS + 2]) * later[_ALIVE] * (now >= since)
+            ended[span] += leaving
+            sums.mean_lengths[span] += leaving / ended[span] * (duration + 1 - sums.mean_lengths[span])
             weights, later = later, weights
         for state in range(4):
             for passage in range(3):
@@ -170,21 +177,31 @@ def _locate_leavers(mixed: np.ndarray, grid: np.ndarray, below: np.ndarray, uppe
 
 
 @kernel
-def worth_of_exits(
-    exits: np.ndarray, pool: float, values: np.ndarray, dates: np.ndarray, grid: np.ndarray
-) -> np.ndarray:
+def values_at(values: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """From `values` by quarter, those at each of `dates`, which may fall between quarters."""
+    found, by_quarter = np.empty((dates.size, *values.shape[1:])), values.reshape(values.shape[0], -1)
+    for at in range(dates.size):
+        row, part = found[at].reshape(-1), dates[at] - int(dates[at])
+        before, after = by_quarter[int(dates[at])], by_quarter[int(np.ceil(dates[at]))]
+        for cell in range(row.size):
+            row[cell] = before[cell] + part * (after[cell] - before[cell])
+    return found
+
+
+@kernel
+def worth_of_exits(exits: np.ndarray, pool: float, values: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Shape (type, stage, belief at the wedding): the discounted value of being single again.
 
-    `values` has shape (quarter, type, stage, belief), and `dates` gives its quarter for each bin.
+    `values` has shape (bin, type, stage, belief): those of the mean date of each bin's exits.
     """
     worth, mixed = np.zeros(values.shape[1:]), np.empty((2, 2, exits.shape[-1]))
     below, upper = np.empty(grid.size, np.uint32), np.empty(grid.size)
-    for span, date in enumerate(dates):
+    for span in range(values.shape[0]):
         for way in range(WAYS):
             _mix_spouses(mixed, exits, span, way, pool)
             _locate_leavers(mixed, grid, below, upper)
             for kind in range(worth.shape[0]):
-                young, mature, own = values[date, kind, YOUNG], values[date, kind, MATURE], 3 * (kind + 1)
+                young, mature, own = values[span, kind, YOUNG], values[span, kind, MATURE], 3 * (kind + 1)
                 stays, grows, grown = _line(mixed, own), _line(mixed, own + 1), _line(mixed, own + 2)
                 for point, belief in enumerate(grid):
                     low, high, share = below[point], below[point] + np.uint32(1), upper[point]
@@ -209,13 +226,13 @@ def _at(line: tuple[float, float], belief: float) -> float:
 
 
 @kernel
-def worth_if_revealed(exits: np.ndarray, values: np.ndarray, dates: np.ndarray) -> np.ndarray:
+def worth_if_revealed(exits: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Shape (state, weight): `worth_of_exits` if people learned their status on leaving, which is linear."""
     worth = np.zeros((4, exits.shape[-1]))
     for weight in range(3, worth.shape[1]):
         kind, stage = weight // 3 - 1, YOUNG if weight % 3 == STAYS_YOUNG else MATURE
-        for span, date in enumerate(dates):
-            healthy, infected = values[date, kind, stage, 0], values[date, kind, stage, -1]
+        for span in range(values.shape[0]):
+            healthy, infected = values[span, kind, stage, 0], values[span, kind, stage, -1]
             for state in range(4):
                 for way in range(WAYS):
                     worth[state, weight] += exits[state, span, way, EVERYONE, weight] * healthy

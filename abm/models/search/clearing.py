@@ -84,7 +84,7 @@ class Quarter(System, ABC):
         """Leave the last call at a solution if one is found, and otherwise at `previous`, last quarter's."""
         start = self.clip(start.copy())
         is_solved = self._solve_nearby(start, tolerance) or self._adjust(start, tolerance)
-        if is_solved and not (self.dynamics.prefers_clean_marriages and self._is_suspect(previous)):
+        if is_solved and not self._is_suspect(previous):
             return
         nearest = self.point if is_solved else previous
         clean = nearest.copy()
@@ -93,11 +93,13 @@ class Quarter(System, ABC):
             self(nearest)
 
     def _is_suspect(self, previous: np.ndarray) -> bool:
+        """Whether to look for a cleaner equilibrium. A society that starts without one is left so."""
+        if not self.dynamics.prefers_clean_marriages:
+            return False
         spouses = self.infected_spouses(self.point)
-        return (
-            spouses.max() > UNRAVELLED
-            or np.abs(spouses - self.infected_spouses(previous)).max() > self.usual_change
-        )
+        has_jumped = np.abs(spouses - self.infected_spouses(previous)).max() > self.usual_change
+        is_suspect = has_jumped or spouses.max() > UNRAVELLED
+        return is_suspect and self.infected_spouses(self.dynamics.rest_point).max() <= UNRAVELLED
 
 
 class GivenRules(Quarter):
