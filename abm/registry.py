@@ -27,6 +27,8 @@ class ModelEntry:
     """For search models, a subclass of `abm.models.search.economy.Economy`."""
     path: str | None = None
     """A function from a list of `Scenario`s and an `abm.studies.paths.request.Request` to their `Paths`."""
+    dynamics: str | None = None
+    """For search models, a subclass of `abm.models.search.dynamics.Dynamics`."""
     has_calendar: bool = False
     """Whether its time is calendar years, by which its tables of ages, partners and beliefs are also kept."""
 
@@ -39,6 +41,8 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.search.solver:find_solutions",
         stable_solver="abm.models.search.solver:find_stable_solutions",
         economy="abm.models.beliefs.economy:BeliefEconomy",
+        dynamics="abm.models.beliefs.dynamics:BeliefDynamics",
+        path="abm.studies.paths.search:find_paths",
         engines={
             "cohort": "abm.engines.cohort.beliefs:BeliefCohort",
             "population": "abm.engines.population.beliefs:BeliefPopulation",
@@ -52,6 +56,8 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.search.solver:find_solutions",
         stable_solver="abm.models.search.solver:find_stable_solutions",
         economy="abm.models.known_status.economy:KnownStatusEconomy",
+        dynamics="abm.models.known_status.dynamics:KnownStatusDynamics",
+        path="abm.studies.paths.search:find_paths",
         engines={
             "cohort": "abm.engines.cohort.known_status:KnownStatusCohort",
             "population": "abm.engines.population.known_status:KnownStatusPopulation",

@@ -20,7 +20,9 @@ SEEDS = {25_000: 8, 400_000: 1}
 
 def main() -> None:
     describe_machine()
-    print("In percent: the unmatched share, and the largest yearly gap between the agents' and the solver's prevalence.")
+    print(
+        "In percent: the unmatched share, and the largest yearly gap between the agents' and the solver's prevalence."
+    )
     for name, change in POLICIES.items():
         base, policy = abm.solve(name), abm.solve(f"{name}+{change}")
         engine = load_part(MODELS[base.scenario.model].engines["population"])

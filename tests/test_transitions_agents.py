@@ -32,27 +32,27 @@ def by_seed(run, scenario, column):
 
 
 def unmatched_against_chance(run):
-    """With m and w independent Poisson counts of one mean, |m − w| averages √(2(m + w)/π)."""
-    years = run.table("years", scenario="policy").query("year >= 2")
-    seekers = years[["seekers_protected", "seekers_unprotected", "seekers_marriage"]].to_numpy()
-    return (years["unmatched_share"] * years["seekers"]).sum() / (4 * np.sqrt(seekers / (2 * np.pi))).sum()
+    """The policy's unmatched share over the baseline's, whose people are at rest and lack only luck."""
+    sums = run.table("years").query("year >= 2").eval("unmatched = unmatched_share * seekers")
+    sums = sums.groupby("scenario")[["unmatched", "seekers"]].sum()
+    shares = sums["unmatched"] / sums["seekers"]
+    return shares["policy"] / shares.drop("policy").item()
 
 
 @pytest.mark.parametrize("name", POLICIES)
 def test_couples_track_the_path_and_only_chance_leaves_them_unmatched(name, tmp_path):
     base, policy = pair(name)
     scenarios, timing = [base, abm.solve(policy)], {"years": 10, "policy_year": 2}
-    options = {"seeds": 6, "agents": 30_000, "burn_in": 50, **timing, **SOCIETY}
+    options = {"seeds": 6, "agents": 20_000, "burn_in": 50, **timing, **SOCIETY}
     adopt = abm.run(scenarios, out=tmp_path / "adopt", **options)
-    assert unmatched_against_chance(adopt) > 3
+    assert unmatched_against_chance(adopt) > 2
     for response, more in (("foresight", {"announce_year": 0}), ("adaptive", {"ramp_years": 2})):
         run = abm.run(scenarios, response=response, out=tmp_path / response, **options, **more)
         path = abm.path(base, policy, expectations=response, **timing, **more).years.query(
             "scenario == 'policy'"
         )
         np.testing.assert_allclose(by_seed(run, "policy", "hiv_deterministic")[0], path["hiv"], rtol=1e-12)
-        # The numbers of single men and women wander too, which adds to one quarter's chance.
-        assert unmatched_against_chance(run) < 1.5
+        assert unmatched_against_chance(run) < 1.1
         for column, drift in (("hiv", 0.0005), ("single", 0.0015), ("incidence", 0.0001)):
             # A finite society drifts from the equilibrium with or without the policy, though not alike.
             effect = by_seed(run, "policy", column) - by_seed(run, base.scenario.name, column)

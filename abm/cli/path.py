@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import Draws, Jobs, Json, Set, option, overrides_of
+from abm.cli.arguments import AnnounceYear, Draws, EndYear, Jobs, Json, RampYears, Set, option, overrides_of
 from abm.cli.path_effects import print_bands, print_effects
+from abm.cli.path_outcomes import print_outcomes
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.results.units import is_count, label_of, on_screen
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from abm.studies.paths import Paths
 
 _YEARS_BETWEEN_LINES = 5
+_FAR_YEAR = 25
+"""After it, a path that counts its years from 0 has only a line for each multiple of it."""
 
 
 def path(
@@ -23,18 +26,38 @@ def path(
         list[str] | None,
         option("NAME,...", "Any of foresight, adaptive and frozen. Default: those of the model."),
     ] = None,
+    years: Annotated[str | None, option("N", "Search models: years to follow. Default: 100.")] = None,
+    policy_year: Annotated[
+        str | None, option("N", "Search models: when each policy starts. Default: 0.")
+    ] = None,
+    announce_year: AnnounceYear = None,
+    ramp_years: RampYears = None,
+    end_year: EndYear = None,
+    start: Annotated[str | None, option("stationary|outbreak", "Search models: the state in year 0.")] = None,
+    initial_prevalence: Annotated[
+        str | None, option("SHARE", "Infected at an outbreak's start (1%).")
+    ] = None,
+    branch: Annotated[str | None, option("low|high", "Which stable equilibrium to start from.")] = None,
     draws: Draws = None,
     jobs: Jobs = None,
     out: Annotated[Path | None, option("DIR", "For the tables and picture. Default: runs/paths.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Follow scenarios through time without agents, and draw them against their surveys."""
+    """Follow a policy, an outbreak or a country's history through time without agents, and draw it."""
     from abm.results.drawing import MOST_SCENARIOS
     from abm.studies import paths
     from abm.studies.paths.saving import save_paths
 
     options: dict[str, Any] = {
         "expectations": ",".join(expectations) if expectations else None,
+        "years": years,
+        "policy_year": policy_year,
+        "announce_year": announce_year,
+        "ramp_years": ramp_years,
+        "end_year": end_year,
+        "start": start,
+        "initial_prevalence": initial_prevalence,
+        "branch": branch,
         "draws": draws,
     }
     with without_warnings_of_draws():
@@ -56,7 +79,9 @@ def path(
 
 def _print_years(result: "Paths") -> None:
     for (scenario, expectations), rows in result.years.groupby(["scenario", "expectations"], sort=False):
-        shown = rows[(rows["year"] % _YEARS_BETWEEN_LINES == 0) | (rows["year"] == rows["year"].max())]
+        is_far = (rows["year"] > _FAR_YEAR) & (rows["year"].min() == 0)
+        between = is_far.map({False: _YEARS_BETWEEN_LINES, True: _FAR_YEAR})
+        shown = rows[(rows["year"] % between == 0) | (rows["year"] == rows["year"].max())]
         lines = [
             (
                 str(row["year"]),
@@ -67,3 +92,4 @@ def _print_years(result: "Paths") -> None:
         print(f"{scenario}, {expectations} expectations\n")
         print_table(("year", *map(label_of, result.headline)), lines)
         print()
+        print_outcomes(result, scenario, expectations, len(rows))

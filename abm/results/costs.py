@@ -36,6 +36,7 @@ from abm.results.outbreaks import outbreak_notes
 from abm.results.pairing import baselines_in
 from abm.results.path_costs import is_of_paths, path_starts, read_path_years
 from abm.results.periods import has_calendar
+from abm.results.rollout import Rollout
 from abm.results.seed_totals import columns_of
 from abm.results.uncertainty import effect_noise_notes, unsolved_draw_notes
 from abm.scenario.text import count_option, number_option, suggest
@@ -68,6 +69,7 @@ class _Terms(NamedTuple):
     """Each scenario's quarterly chance of death from other causes, where it is known."""
     unit_prices: Mapping[str, float]
     starts: calendar_costs.Starts
+    rollout: Rollout | None
 
 
 def cost_effectiveness(
@@ -92,8 +94,8 @@ def cost_effectiveness(
     """Every scenario against `baseline`, seed by seed.
 
     `years` is a years table, or a run or its folder. A run also supplies `baseline` (its first scenario),
-    `first_year` (its policy year) and `losses`. In a grid or sample, each point is priced against the
-    baseline at that point, unless `baseline` names one point.
+    `first_year` (when its policy is announced or starts) and `losses`. In a grid or sample, each point is
+    priced against the baseline at that point, unless `baseline` names one point.
 
     `cost_per_person_year` prices scenarios by name, in place of their `cost` column if there is one; a name
     without its point prices every point.
@@ -117,6 +119,7 @@ def cost_effectiveness(
     rate = _discount_rate(discount)
     treatment = _amount("cost_per_treated_year", cost_per_treated_year)
     remarks: list[str] = []
+    rollout = None
     deaths: dict[str, Death] = {}
     starts = calendar_costs.Starts({}, {})
     unit_prices = {
@@ -129,7 +132,9 @@ def cost_effectiveness(
         years, remarks = _years_of(run), _remarks_on(run)
         source_of, compared = sources(run.manifest.points), baselines_in(run, baseline)
         calendar_costs.check_same_nation(run, compared.of)
-        first_year = run.manifest.options.get("policy_year") if first_year is None else first_year
+        rollout = Rollout(run.manifest)
+        first_year = rollout.first_year if first_year is None else first_year
+        remarks += rollout.notes
         losses = run.table("losses") if rate and losses is None and "losses" in run.tables else losses
         deaths = _deaths(run)
         if has_calendar(run) and first_year is None:
@@ -153,7 +158,9 @@ def cost_effectiveness(
         )
     prices = _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of)
     counting = (first_year, last_year, rate, population, accounting, disability)
-    terms = _Terms(prices, treatment, *counting, _policies(source_of), source_of, deaths, unit_prices, starts)
+    terms = _Terms(
+        prices, treatment, *counting, _policies(source_of), source_of, deaths, unit_prices, starts, rollout
+    )
 
     groups = {base: base for base in compared.of.values()} | compared.of
     tables = _by_baseline(years, groups)
@@ -230,6 +237,7 @@ def _gains(
     check_complete(rows, names, first, last)
 
     price = rows["scenario"].map(terms.prices).astype(float)
+    price = terms.rollout.phase(price, rows, terms.prices) if terms.rollout else price
     cost = (price * rows["person_years"]).fillna(rows["cost"])
     cost *= ~(rows["year"] < rows["scenario"].map(terms.starts.paid).astype(float))
     cost = cost.fillna(0.0) if terms.unit_prices else cost

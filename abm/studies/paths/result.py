@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 KEYS = ("scenario", "expectations")
 """The first columns of every table. Together they name one path."""
-TABLES = ("years", "quarters", "ages", "surveys", "effects", "bands", "effect_bands")
+TABLES = ("years", "quarters", "ages", "surveys", "effects", "bands", "effect_bands", "milestones", "welfare")
 EFFECTS = (
     *("infections_averted", "share_of_infections_averted", "aids_deaths_averted"),
     *("hiv_15_49", "hiv_15_49_change"),
@@ -64,6 +64,10 @@ class Paths:
     """With draws, the paths of the scenarios as they are written."""
     unsolved: Mapping[int, str] = field(default_factory=dict, repr=False)
     """The draws that are left out, with the reason."""
+    milestones: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """A row for each path: when prevalence turns, where it leads and how soon, and the residual."""
+    welfare: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """A row for each policy's path and group of people alive at its news, with their `gain` in utils."""
 
     @property
     def scenarios(self) -> list[str]:

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from abm.models.search.timeline import Timing
-from abm.results.drawing import add_legend, legend_key, scale_of, wrapped
+from abm.results.drawing import add_legend, legend_key, wrapped
 from abm.results.style import COLOURS, new_figure
 from abm.results.titles import title_of
 from abm.studies.paths.lines import Lines
@@ -25,8 +25,7 @@ def draw_paths(paths: Paths, timing: Timing | None) -> Figure:
         name: year for name, year in events.items() if year is not None and year <= paths.years["year"].max()
     }
     for panel, moment in zip(panels, _MOMENTS, strict=True):
-        for own, style in lines.each(paths.quarters):
-            panel.plot(own["time"], scale_of(moment) * own[moment], linewidth=1.6, **style)
+        lines.draw(panel, paths.quarters, "time", moment)
         for year in dates.values():
             panel.axvline(year, color=COLOURS[-1], linestyle=":")
         low, high = panel.get_ylim()
@@ -36,6 +35,6 @@ def draw_paths(paths: Paths, timing: Timing | None) -> Figure:
         panel.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
     for panel in panels[3:]:
         panel.set_xlabel("Year")
-    told = "Policy " + ", ".join(f"{name} in year {year}" for name, year in dates.items())
+    told = "Policy year: " + ", ".join(f"{name} {year}" for name, year in dates.items())
     add_legend(figure, [*lines.keys, *([legend_key(told, COLOURS[-1], linestyle=":")] if dates else [])])
     return figure
