@@ -20,9 +20,7 @@ SEEDS = {25_000: 8, 400_000: 1}
 
 def main() -> None:
     describe_machine()
-    print(
-        "In percent: the unmatched share, and the largest yearly gap between the agents' and the solver's prevalence."
-    )
+    print("In percent: the unmatched share, and the agents' largest yearly gap from the solver's prevalence.")
     for name, change in POLICIES.items():
         base, policy = abm.solve(name), abm.solve(f"{name}+{change}")
         engine = load_part(MODELS[base.scenario.model].engines["population"])
@@ -34,7 +32,8 @@ def main() -> None:
                 options = EngineOptions(agents, YEARS, policy_year=0, response=response, burn_in=BURN_IN)
                 society, seeds = engine(policy, options, base, path), np.arange(count)
                 tables = society.tables(seeds, society.simulate(seeds, range(agents)).tallies)
-                line = f"{name:<18} {response:<10} {agents:>8,} {100 * tables['summary']['unmatched_share'].mean():6.2f}"
+                unmatched = tables["summary"]["unmatched_share"].mean()
+                line = f"{name:<18} {response:<10} {agents:>8,} {100 * unmatched:6.2f}"
                 if path:
                     gaps = tables["years"]["hiv"].reshape(count, -1).mean(axis=0) - path.hiv[::4]
                     line += f" {100 * gaps[np.abs(gaps).argmax()]:+6.2f} (year 0: {100 * gaps[0]:+.2f})"

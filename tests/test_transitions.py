@@ -207,6 +207,16 @@ def test_an_outbreak_is_lived_alike_until_the_news(short_margin):
     np.testing.assert_allclose(quarters.query("quarter == 0")["hiv"], 0.02)
 
 
+@pytest.mark.parametrize("expectations", ["foresight", "adaptive", "frozen"])
+def test_no_trace_of_a_surprise_comes_before_it(expectations, short_margin):
+    base = small("malawi-2010")
+    policy = policy_of(base, {"transmission.scale": 0.7})
+    before = find_transition(base, None, Timing(2), expectations, 3)
+    after = find_transition(base, policy, Timing(2), expectations, 3)
+    np.testing.assert_array_equal(after.totals[:8], before.totals[:8])
+    assert not np.allclose(after.totals[8], before.totals[8])
+
+
 def test_unravelled_quarters_are_reported_and_a_society_that_starts_so_stays_so(short_margin):
     found = abm.solve_all("malawi-2017", overrides={"patience.points": 6})
     base = next(each for each in found if each.stable and each.moments["pool_men_marriage"] > 0.3)

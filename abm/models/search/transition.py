@@ -114,14 +114,18 @@ def find_transition(
     rest = dynamics.frozen_rules() if expectations == FROZEN else dynamics.rest_rules
     path = Stretch(np.tile(dynamics.rest_point, (end, 1)), np.broadcast_to(rest, (end, *rest.shape)), 0)
     news = timing.news(expectations) if policy else 0
-    if expectations != FROZEN and timing.outbreak and news:
+    if news:
         history = history or find_transition(start, None, timing, expectations, years, progress=progress)
-        path = Stretch(history.points, history.rules)
+        path = path if expectations == FROZEN else Stretch(history.points, history.rules)
     try:
         with np.errstate(all="ignore"):
             if expectations != FROZEN and (policy or timing.outbreak):
                 path = _from_the_news(dynamics, path, news, expectations, progress)
             found = _live_through(dynamics, expectations, path)
+        if history:
+            # A bin of marriages that straddles the news would let a trace of it into earlier beliefs.
+            for name in ("pools", "totals") + (() if expectations == FROZEN else ("residuals",)):
+                getattr(found, name)[:news] = getattr(history, name)[:news]
         if expectations != FROZEN and not found.residuals.max() <= 2 * TOLERANCE:
             raise SolveError(f"its markets are out by {found.residuals.max():.1e}")
     except SolveError as error:
