@@ -1,6 +1,7 @@
 """A society that follows an equilibrium path, with a policy table for each quarter."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +18,7 @@ from abm.models.beliefs.grid import belief_grid
 from abm.models.search.names import MARKETS
 from abm.models.search.path_tables import PathTables
 from abm.models.search.timeline import CLEARING, FORESIGHT, Timeline, Timing
-from abm.models.solution import Solution
+from abm.models.solution import PolicyColumns, Solution
 
 _OF_A_PATH = ("announce_year", "ramp_years", "end_year")
 
@@ -62,7 +63,7 @@ class Follower:
         self.first = 0 if timeline.timing.outbreak else news
         """Until this quarter everyone follows the table of the equilibrium that they started in."""
         self.campaigns = timeline.campaigns()
-        columns = partial(dict, solution.columns)
+        columns: Callable[[], PolicyColumns] = partial(dict, solution.columns)
         societies = [kind(replace(solution, scenario=each, tabulate=columns)) for each in timeline.scenarios]
         self._regimes = [regime_of(society)._replace(chances=np.zeros(0)) for society in societies]
         self._minds = []

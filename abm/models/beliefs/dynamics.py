@@ -367,9 +367,9 @@ class _Values(Outlook):
                 )
             if marriages.lasted[w.NEITHER, STAYS_MATURE] < _FEW_LEFT:
                 break
-        cohort, sex, kind, stage, _ = np.indices((len(people), *dynamics.shape), np.int16).reshape(5, -1)
+        cohort, sexes, kind, stage, _ = np.indices((len(people), *dynamics.shape), np.int16).reshape(5, -1)
         labels = {
-            "sex": (sex, n.SEXES),
+            "sex": (sexes, n.SEXES),
             "group": (kind, tuple(dynamics.timeline.base.parameters.types)),
             "discount_state": (stage, n.STAGES),
             "marital_status": (np.minimum(cohort, 1), ("single", "married")),

@@ -200,7 +200,7 @@ def worth_of_exits(exits: np.ndarray, pool: float, values: np.ndarray, grid: np.
         for way in range(WAYS):
             _mix_spouses(mixed, exits, span, way, pool)
             _locate_leavers(mixed, grid, below, upper)
-            for kind in range(worth.shape[0]):
+            for kind in range(values.shape[1]):
                 young, mature, own = values[span, kind, YOUNG], values[span, kind, MATURE], 3 * (kind + 1)
                 stays, grows, grown = _line(mixed, own), _line(mixed, own + 1), _line(mixed, own + 2)
                 for point, belief in enumerate(grid):

@@ -37,7 +37,7 @@ def milestones(hiv: np.ndarray, news: int, long_run: float) -> dict[str, Any]:
     }
     for name, part in (("half_year", 0.5), ("nine_tenths_year", 0.9)):
         moves = abs(long_run - start) > _NOTICEABLE
-        passed = np.flatnonzero((after - start) / (long_run - start) >= part) if moves else []
+        passed = np.flatnonzero((after - start) / (long_run - start) >= part) if moves else np.zeros(0, int)
         found[name] = (news + passed[0]) / 4 if len(passed) else np.nan
     return found
 

@@ -94,8 +94,9 @@ class _Study:
 
     def __init__(self, base: Scenario, request: Request, timing: Timing, years: int) -> None:
         self.timing, self.years = timing, years
+        self.notes: tuple[str, ...] = ()
         if timing.outbreak:
-            self.start, self.notes = disease_free(base), ()
+            self.start = disease_free(base)
         else:
             source = request.solved.get(base.name, base)
             self.start = solve_quietly(source, branch=request.options.get("branch", "low"))
