@@ -44,7 +44,9 @@ def forms(model):
 
 
 def compatible(model, features):
-    """Two features that set the same option cannot go together."""
+    """Two features that set the same option cannot go together, and nor can draws and a path."""
+    if "draws" in features and {"foresight", "adaptive"} & set(features):
+        return False
     options = [
         option
         for name in features

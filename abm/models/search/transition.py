@@ -131,7 +131,7 @@ def find_transition(
     except SolveError as error:
         raise SolveError(
             f"{timeline.policy.name}: the path with {expectations} expectations did not converge: {error}. "
-            "This happens where a market is on the edge of closing or of a jump. Try a gentler policy, "
+            "A market may be on the edge of closing or of a jump. Try a slightly different policy, "
             "--ramp-years, or other expectations."
         ) from None
     return found
