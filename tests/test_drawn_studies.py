@@ -206,3 +206,14 @@ def test_the_command_prints_and_saves_the_effects(fit, safer, tmp_path):
     (file,) = tmp_path.glob("runs/paths/*draws=2-effects.parquet")
     effects = pd.read_parquet(file)
     assert list(effects["draw"]) == [0, 1] and "2 posterior draws" in json.dumps(effects.attrs)
+
+
+def test_a_search_models_paths_have_bands_and_a_chance_of_a_backfire(tmp_path):
+    small = {"patience.points": 4, "utility.marriage": -2}
+    fit = write_fit(tmp_path, "malawi-2017", [{"per_quarter.divorce": d} for d in (0.02, 0.04)], small)
+    policy = write_scenario(tmp_path, "policy", {"transmission.women_unprotected": 0.4}, extends=fit)
+    found = abm.path(fit, policy, draws=2, years=3, expectations="frozen")
+    last = found.years.query("year == 2").pivot(index="draw", columns="scenario", values="hiv")
+    np.testing.assert_allclose(found.effects["hiv_change"], last["policy"] - last["fit"])
+    assert last["fit"].nunique() == 2 and set(found.effect_bands["chance_of_backfire"]) == {1}
+    assert found.figure().axes[0].collections

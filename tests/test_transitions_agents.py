@@ -112,7 +112,6 @@ def test_a_run_extends_from_its_stored_tables_and_is_priced_and_reported(tmp_pat
         ({"policy_year": 2, "announce_year": 1, "response": "adaptive"}, "Add --response foresight"),
         ({"policy_year": 2, "end_year": 4}, "Add --response foresight or adaptive"),
         ({"policy_year": 2, "announce_year": 3, "response": "foresight"}, "comes after"),
-        ({"policy_year": 2, "response": "adaptive", "draws": 2}, "cannot take --draws"),
     ],
 )
 def test_a_timing_that_the_response_cannot_follow_is_refused(options, message, tmp_path):

@@ -17,6 +17,8 @@ _TITLES = {
     "aids_deaths_averted": "AIDS deaths averted",
     "hiv_15_49": "prevalence at 15-49 in {} (%)",
     "hiv_15_49_change": "against the baseline (points)",
+    "hiv": "prevalence in year {} (%)",
+    "hiv_change": "against the baseline (points)",
 }
 
 
@@ -52,8 +54,10 @@ def print_effects(result: "Paths") -> None:
             str(expectations): _banded_effects(own) if result.fit else _plain_effects(own.iloc[0])
             for expectations, own in rows.groupby("expectations", sort=False)
         }
-        titles = [title.format(last) for title in _TITLES.values()]
-        titles.append(f"{'chance of a ' if result.fit else ''}backfire (more infections)")
+        names = list(rows["measure"].unique()) if result.fit else [name for name in _TITLES if name in rows]
+        titles = [_TITLES[name].format(last) for name in names]
+        meaning = "more infections" if "infections_averted" in names else "higher prevalence"
+        titles.append(f"{'chance of a ' if result.fit else ''}backfire ({meaning})")
         across = ": mean and 95% band across the draws" if result.fit else ""
         print(f"{scenario} against {rows['baseline'].iloc[0]}, {first} to {last}{across}\n")
         print_table(("effect", *columns), zip(titles, *columns.values(), strict=True))
@@ -62,7 +66,7 @@ def print_effects(result: "Paths") -> None:
 
 def _plain_effects(row: "pd.Series") -> list[str]:
     return [
-        *(on_screen(name, row[name], **_style(name)) for name in _TITLES),
+        *(on_screen(name, row[name], **_style(name)) for name in _TITLES if name in row),
         "YES" if row["backfire"] else "no",
     ]
 
@@ -72,6 +76,6 @@ def _banded_effects(rows: "pd.DataFrame") -> list[str]:
 
     cells = {row.measure: _with_band(row.measure, row) for row in rows.itertuples()}
     return [
-        *map(cells.__getitem__, _TITLES),
+        *cells.values(),
         chance_in_words(rows["chance_of_backfire"].iloc[0], rows["draws"].max()),
     ]

@@ -4,7 +4,7 @@ A draw's policy table is used and dropped: hundreds would take gigabytes, and ea
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from abm.ensemble.policies import in_processes
 from abm.errors import InputError, SolveError
 from abm.models.drawn import at_draw
 from abm.models.posterior import Draw
+from abm.models.search.timeline import CLEARING
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario
@@ -49,11 +50,28 @@ def _simulators(family: Family, fit: Draw, draw: Draw) -> list[Simulator | str]:
     def simulator(scenario: Scenario) -> Simulator | str:
         try:
             baseline = solution(family.history) if family.history else None
+            if family.options.response in CLEARING:
+                return _on_its_path(family, solution(scenario), baseline)
             return family.engine(solution(scenario), family.options, baseline)
         except (InputError, SolveError) as error:
             return str(error)
 
     return list(map(simulator, family.scenarios))
+
+
+def _on_its_path(family: Family, own: Solution, baseline: Solution | None) -> Simulator | str:
+    from abm.engines.population.following import timing_of
+    from abm.engines.population.simulator import DEFAULT_YEARS
+    from abm.ensemble.paths import solve_path
+
+    options, timing = family.options, timing_of(family.options)
+    found = solve_path(
+        baseline or own, own.scenario, timing, options.response, options.years or DEFAULT_YEARS, False
+    )
+    if isinstance(found, str):
+        return found
+    engine: Any = family.engine
+    return engine(own, options, found[0] if timing.outbreak else baseline, found[1])
 
 
 def simulators_in_turns(

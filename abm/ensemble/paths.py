@@ -20,7 +20,7 @@ from abm.scenario.changes import policy_changes
 from abm.scenario.scenario import Scenario
 
 
-def _solve(
+def solve_path(
     base: Solution, policy: Scenario, timing: Timing, response: str, years: int, shown: bool
 ) -> tuple[Solution, PathTables] | str:
     """Where the path starts and its tables, or why there are none."""
@@ -61,7 +61,7 @@ class StoredPaths:
                 )
         asked = (self.timing, self.options.response, self.years, shown)
         arguments = [(solution(self._history[index]), solution(index).scenario, *asked) for index in missing]
-        results = in_processes(_solve, arguments, jobs=jobs, label="Solving paths" if shown else None)
+        results = in_processes(solve_path, arguments, jobs=jobs, label="Solving paths" if shown else None)
         for index, result in zip(missing, results, strict=True):
             if isinstance(result, str):
                 self.scenarios[index].failure = result

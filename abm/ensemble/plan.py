@@ -25,7 +25,6 @@ from abm.ensemble.runfile import RunFile, read_run_file
 from abm.ensemble.seeds import first_seed_of
 from abm.errors import AbmWarning, InputError
 from abm.models.drawn import SharedDraws, share_draws, solved_again_notes
-from abm.models.search.timeline import CLEARING
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, is_combination, resolve, scenario_of
 from abm.registry import MODELS, load_part
@@ -140,11 +139,6 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
     if engine_options.policy_year is not None and len(named) == 1 < len(entries):
         warnings.warn(_NO_POLICY, AbmWarning, stacklevel=3)  # before the work, as well as with its results
         notes += (_NO_POLICY,)
-    if draws and engine_options.response in CLEARING:
-        raise InputError(
-            f"--response {engine_options.response} stores one path for each scenario, so it cannot take "
-            "--draws. Leave out one of them, or use abm path --draws."
-        )
     if draws:
         shared = share_draws(_at_first_point(scenarios, entries), draws, keys)
         notes += (*shared.notes, *solved_again_notes(named, branch))

@@ -44,9 +44,7 @@ def forms(model):
 
 
 def compatible(model, features):
-    """Two features that set the same option cannot go together, and nor can draws and a path."""
-    if "draws" in features and {"foresight", "adaptive"} & set(features):
-        return False
+    """Two features that set the same option cannot go together."""
     options = [
         option
         for name in features

@@ -11,6 +11,7 @@ from abm.models.posterior import DRAW
 from abm.results.bands import bands_of
 from abm.scenario.scenario import Scenario
 from abm.studies.across_draws import Outcome, across_draws
+from abm.studies.paths.effects import prevalence_effects
 from abm.studies.paths.result import EFFECTS, KEYS, Paths
 
 Solver = Callable[[Sequence[Scenario]], Paths]
@@ -42,14 +43,16 @@ def with_draws(
     years = tables["years"]
     moments = [name for name in years.select_dtypes("number") if name not in (DRAW, "year")]
     tables["bands"] = bands_of(years, [*KEYS, "year"], moments, "moment")
+    if "milestones" in tables and len(effects := prevalence_effects(years)):
+        tables["effects"] = effects
     if "effects" in tables:
         tables["effect_bands"] = _effect_bands(tables["effects"])
     return replace(fit, **tables, fit=fit, unsolved=found.unsolved).with_notes([*found.notes, *fit.notes])
 
 
 def _effect_bands(effects: pd.DataFrame) -> pd.DataFrame:
-    keys = [*KEYS, "baseline"]
+    keys, measures = [*KEYS, "baseline"], [name for name in EFFECTS if name in effects]
     paths = effects.groupby(keys, sort=False, as_index=False)
     spans = paths.agg(first_year=("first_year", "min"), last_year=("last_year", "max"))
     chances = paths.agg(chance_of_backfire=("backfire", "mean"))
-    return spans.merge(bands_of(effects, keys, EFFECTS, "measure")).merge(chances)
+    return spans.merge(bands_of(effects, keys, measures, "measure")).merge(chances)

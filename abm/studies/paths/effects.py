@@ -1,10 +1,13 @@
-"""What a life-course policy does, against its baseline, from its first year."""
+"""What a policy does, against its baseline."""
 
 from typing import Any
 
 import pandas as pd
 
+from abm.ensemble.baselines import histories
+from abm.models.posterior import DRAW
 from abm.results.bands import rises
+from abm.studies.paths.result import KEYS
 
 
 def effect_of(years: pd.DataFrame, base_years: pd.DataFrame, first_year: int | None) -> dict[str, Any]:
@@ -23,3 +26,18 @@ def effect_of(years: pd.DataFrame, base_years: pd.DataFrame, first_year: int | N
         "hiv_15_49_change": prevalence - prevalence_without,
         "backfire": rises(infections, without),
     }
+
+
+def prevalence_effects(years: pd.DataFrame) -> pd.DataFrame:
+    """For each draw of a search model's policy: the last year's prevalence, and whether it is the higher."""
+    last = years.loc[years["year"] == years["year"].max(), [*KEYS, DRAW, "year", "hiv"]]
+    own = last.assign(baseline=last["scenario"].map(histories({name: {} for name in last["scenario"]})))
+    base = last.drop(columns="year").rename(columns={"scenario": "baseline", "hiv": "without"})
+    rows = own[own["scenario"] != own["baseline"]].merge(base)
+    return rows[[*KEYS, DRAW, "baseline"]].assign(
+        first_year=0,
+        last_year=rows["year"],
+        hiv=rows["hiv"],
+        hiv_change=rows["hiv"] - rows["without"],
+        backfire=list(map(rises, rows["hiv"], rows["without"])),
+    )

@@ -17,7 +17,7 @@ KEYS = ("scenario", "expectations")
 TABLES = ("years", "quarters", "ages", "surveys", "effects", "bands", "effect_bands", "milestones", "welfare")
 EFFECTS = (
     *("infections_averted", "share_of_infections_averted", "aids_deaths_averted"),
-    *("hiv_15_49", "hiv_15_49_change"),
+    *("hiv_15_49", "hiv_15_49_change", "hiv", "hiv_change"),
 )
 """The measures of `Paths.effects`."""
 ADAPTIVE = "adaptive"
