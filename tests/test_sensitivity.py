@@ -38,7 +38,7 @@ def test_ishigami_indices_lie_in_narrow_intervals():
         (found.first_order, alone),
         (found.total, alone + joint * np.array([1, 0, 1])),
     ):
-        assert ((low < exact / variance) & (exact / variance < high)).all()
+        assert ((low <= exact / variance) & (exact / variance < high)).all()
         assert (high - low < 0.15).all()
 
 
@@ -48,8 +48,16 @@ def test_estimates_equal_scipys_and_skip_incomplete_rows():
     scipys = stats.sobol_indices(func={name: part.copy() for name, part in parts.items()}, n=64)
     found = sobol_indices(np.vstack([values, [1, 2, math.nan, 4, 5]]), seed=0)
     assert found.rows == 64
-    assert found.first_order[0] == pytest.approx(scipys.first_order)
-    assert found.total[0] == pytest.approx(scipys.total_order)
+    assert found.first_order[0] == pytest.approx(scipys.first_order.clip(0, 1))
+    assert found.total[0] == pytest.approx(scipys.total_order.clip(0, 1))
+
+
+@pytest.mark.parametrize("samples", [4, 16, 64])
+@pytest.mark.parametrize("function", [ishigami, lambda cube: np.exp(5 * cube[..., 0])])
+def test_indices_and_their_intervals_are_shares(function, samples):
+    found = sobol_indices(function(design(3, samples, seed=0)), seed=0)
+    figures = np.array([found.first_order, found.total])
+    assert ((figures >= 0) & (figures <= 1)).all()
 
 
 def test_failed_points_widen_a_shares_interval():
@@ -90,6 +98,7 @@ def test_a_vaccine_backfires_exactly_where_elasticity_exceeds_one():
     (row,) = json.loads(done.stdout)["backfires"]
     # Sixteen Sobol points put four in each quarter of the range.
     assert (row["share"], row["points"], row["failed"]) == (0.75, 32, 0)
+    assert "Intervals hold only the error of sampling the ranges" in done.stderr
     vaccinated = pd.read_csv("points.csv").query("policy == 'kremer-vaccine'")
     assert ((vaccinated["hiv"] > 0.2) == (vaccinated["utility.elasticity"] > 1)).all()
 

@@ -38,6 +38,10 @@ from abm.studies.sensitivity_progress import Progress
 MOST_SOLVES = 1_000_000
 _WIDE_INTERVAL = 0.3
 _ENOUGH_SAMPLES = 32
+_INTERVALS = (
+    "Intervals hold only the error of sampling the ranges at so many points. They hold no simulation noise, "
+    "and no uncertainty about the parameters given data: for that, use abm compare --draws."
+)
 _BACKFIRE_COLUMNS = ("policy", "moment", "share", "low", "high", "mean_change", "points", "failed")
 
 
@@ -256,6 +260,7 @@ def _doubts(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:
 
 
 def _remarks(points: pd.DataFrame, indices: pd.DataFrame, branch: str) -> Iterator[str]:
+    yield _INTERVALS
     kinds = points["equilibrium"][points["error"] == ""].value_counts()
     if len(kinds) > 1:
         listed = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())

@@ -17,7 +17,7 @@ _CONSTANT = 1e-8
 
 
 class Indices(NamedTuple):
-    """The arrays have shape (3, key): the estimate, then the ends of its 95% interval."""
+    """The arrays have shape (3, key): the estimate, then the ends of its 95% interval; all from 0 to 1."""
 
     first_order: np.ndarray
     total: np.ndarray
@@ -45,7 +45,8 @@ def sobol_indices(values: np.ndarray, seed: int) -> Indices:
     with np.errstate(all="ignore"):
         resampled = np.array([_estimate(values[random.integers(rows, size=rows)]) for _ in range(_RESAMPLES)])
     ends = np.nanquantile(np.where(np.isfinite(resampled), resampled, np.nan), [0.025, 0.975], axis=0)
-    first_order, total = np.stack([_estimate(values), *ends], axis=1)
+    # The true index is a share, so cutting at 0 and 1 only brings a figure nearer to it.
+    first_order, total = np.stack([_estimate(values), *ends], axis=1).clip(0, 1)
     return Indices(first_order, total, rows)
 
 
