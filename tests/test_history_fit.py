@@ -139,6 +139,7 @@ def test_the_command_fits_a_users_country_to_a_file_that_stands_alone(survey, tm
     )
     assert result.returncode == 0, result.stderr
     assert "survey of 1998" in result.stdout and "root-mean-square" in result.stdout
+    assert "uncertainty about the parameters near the best fit" in result.stdout
     (tmp_path / "land.toml").unlink()
     assert len(abm.load_scenario(tmp_path / "land-fit.toml").parameters.inputs.figures) == 42
 

@@ -19,6 +19,11 @@ from abm.scenario.text import file_stem
 if TYPE_CHECKING:
     from abm.studies.calibration import Calibration
 
+_NEAR_THE_FIT = (
+    "A key's s.e. or range holds uncertainty about the parameters near the best fit, and no simulation "
+    "noise. For their posterior, add --draws N."
+)
+
 
 def calibrate(
     scenario: ScenarioArgument,
@@ -136,7 +141,9 @@ def calibrate(
     else:
         _print_fit(result)
         _print_keys(result)
-    if result.draws is not None and not as_json:
+    if result.draws is None and not as_json:
+        print(_NEAR_THE_FIT)
+    elif not as_json:
         print_posterior(result)
     caution = result.scenario.caution
     notes([caution, *(text for text in result.notes if text not in said and text not in caution)])

@@ -12,13 +12,18 @@ if TYPE_CHECKING:
 
 def posterior_table(result: "Calibration") -> "pd.DataFrame":
     """A row a key: key, fitted, and the median, low and high of its draws."""
+    from abm.results.bands import band_ends
+
     assert result.draws is not None
     keys = result.keys[["key", "fitted"]]
-    median, low, high = result.draws[keys["key"]].quantile([0.5, 0.025, 0.975]).to_numpy()
-    return keys.assign(median=median, low=low, high=high)
+    draws = result.draws[keys["key"]]
+    low, high = zip(*map(band_ends, draws.to_numpy().T), strict=True)
+    return keys.assign(median=draws.median().to_numpy(), low=low, high=high)
 
 
 def print_posterior(result: "Calibration") -> None:
+    from abm.results.bands import in_words
+
     assert result.draws is not None
     found = result.draws.attrs
     print(
@@ -27,10 +32,17 @@ def print_posterior(result: "Calibration") -> None:
         f"Pareto k {found['pareto_k']:z.2f}"
     )
     rows = [
-        (row["key"], f"{row['fitted']:.5g}", f"{row['median']:.5g}", f"{row['low']:.5g} to {row['high']:.5g}")
+        (
+            row["key"],
+            f"{row['fitted']:.5g}",
+            f"{row['median']:.5g}",
+            f"{row['low']:.5g} to {row['high']:.5g}" if len(result.draws) > 1 else "",
+        )
         for row in posterior_table(result).to_dict("records")
     ]
-    print_table(("key", "fitted", "median", "95% interval"), rows)
+    print_table(("key", "fitted", "median", "95% band"), rows)
+    if len(result.draws) > 1:
+        print(in_words(len(result.draws), with_noise=False))
     if (backtest := getattr(result, "backtest", None)) is not None and len(backtest):
         _print_predictions(backtest)
 
