@@ -227,3 +227,41 @@ def test_worker_processes_give_the_same_rows(in_tmp):
     one, two = (abm.run(scenarios, draws=14, out=f"run-{jobs}", **SMALL | {"jobs": jobs}) for jobs in (1, 2))
     assert_same_rows(one, two)
     pd.testing.assert_frame_equal(*(abm.compare(*scenarios, draws=14, jobs=jobs).table for jobs in (1, 2)))
+
+
+@pytest.mark.parametrize("source", ["run", "path"])
+def test_pricing_says_when_a_policy_pays_for_what_it_did_not_choose(country, source):
+    run, paths = country
+    given = run if source == "run" else paths.years
+    prices = {"cost_per_person_year": {"prep": 0, "condoms": 3}}
+    for first_year, names in ((None, []), (1974, ["condoms"])):
+        notes = abm.cost_effectiveness(given, first_year=first_year, **prices).notes
+        assert [note.split()[0] for note in notes if "is paid for from 1974" in note] == names
+
+
+def test_tests_that_a_policy_brings_are_named_when_they_are_priced(country):
+    years = country[1].years
+    years = years.assign(tests=100 + 50 * (years["scenario"] == "prep"))
+    for unit, count in (("tests", 1), ("prep_years", 0)):
+        notes = abm.cost_effectiveness(years, cost_per_unit={unit: 1}).notes
+        assert sum("differ from those of fit: prep +50%. " in note for note in notes) == count
+
+
+def test_a_path_is_paid_for_from_the_first_year_in_which_any_draw_differs(country):
+    years = country[1].years.query("scenario == 'fit'")
+    later = years.assign(scenario="later", tests=years["tests"] + (years["year"] >= 1977 - years["draw"]))
+    priced = abm.cost_effectiveness(pd.concat([years, later]), cost_per_person_year={"later": 1})
+    paid = years.query("year >= 1976").groupby("draw")["person_years"].sum()
+    np.testing.assert_allclose(priced.by_seed["cost"], paid)
+
+
+def test_the_first_draws_of_a_path_are_priced_as_those_of_a_run_are(country, tmp_path):
+    years = country[1].years
+    pd.concat([years, years.assign(draw=years["draw"] + 2)]).to_parquet(file := tmp_path / "years.parquet")
+    units = {"cost_per_unit": {"prep_years": 60}}
+    first, both = abm.cost_effectiveness(file, draws=2, **units), abm.cost_effectiveness(years, **units)
+    pd.testing.assert_frame_equal(first.table, both.table)
+    assert "over 3 posterior draws" in cli("costs", file, "--unit-cost", "tests=1", "--draws", 3).output
+    for table, has in ((file, "4"), (country[1].fit.years, "no")):
+        with pytest.raises(abm.InputError, match=f"has {has} posterior draws"):
+            abm.cost_effectiveness(table, draws=5, **units)

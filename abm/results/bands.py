@@ -10,6 +10,7 @@ import pandas as pd
 from abm.results.pooling import LEVEL
 
 NOISE_ONLY = "Intervals hold simulation noise only, not uncertainty about the parameters."
+BANDS_HOLD = "Bands hold uncertainty about the parameters"
 PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
 # In a history, prevalence also rises when the infected live longer, so a backfire is one of infections.
 INFECTIONS = {"total_infections": "over all years"}
@@ -73,7 +74,7 @@ def in_words(draws: int | None, *, with_noise: bool = True) -> str:
     if not draws:
         return NOISE_ONLY
     noise = "and the simulation noise within a draw" if with_noise else "and no simulation noise"
-    text = f"Bands hold uncertainty about the parameters, across {draws:,} posterior draws, {noise}."
+    text = f"{BANDS_HOLD}, across {draws:,} posterior draws, {noise}."
     if (held := (draws - 1) / (draws + 1)) < LEVEL - 1e-9:
         text += f" With so few, a band is their whole range, and holds about {held:.0%} rather than 95%."
     return text

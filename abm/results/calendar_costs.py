@@ -80,9 +80,18 @@ def unit_notes(rows: pd.DataFrame, prices: Mapping[str, float], baseline: str) -
             "A unit of protected_matches is one couple's quarter with condoms. The table counts it once for "
             "each partner, so that count is halved."
         )
-    used = rows.groupby("scenario")[[name for name in UNITS if name not in prices]].sum()
-    differs = ((used - used.loc[baseline]).abs() > _NOTICEABLE * used.loc[baseline]).any()
-    if free := list(differs.index[differs]):
+    used = rows.groupby("scenario", sort=False)[list(UNITS)].sum()
+    differs = (used - used.loc[baseline]).abs() > _NOTICEABLE * used.loc[baseline]
+    if "tests" in prices and differs["tests"].any() and (usual := used["tests"][baseline]):
+        changes = (
+            f"{name} {tests / usual - 1:+.0%}" for name, tests in used["tests"][differs["tests"]].items()
+        )
+        notes.append(
+            f"The tests that are priced differ from those of {baseline}: {', '.join(changes)}. Where "
+            "diagnosis is set by a coverage, any policy is charged for whatever tests it takes to meet that. "
+            "Set testing.cost in the baseline to hold the programme's effort fixed instead."
+        )
+    if free := [name for name in UNITS if name not in prices and differs[name].any()]:
         notes.append(f"The scenarios differ in {' and '.join(free)}, for which no unit cost was given.")
     return notes
 

@@ -27,6 +27,7 @@ from abm.results.counted_years import (
     check_complete,
     first_difference,
     notes_on_history,
+    paid_early_notes,
     paired_rows,
     years_counted,
 )
@@ -139,14 +140,14 @@ def cost_effectiveness(
         deaths = _deaths(run)
         if has_calendar(run) and first_year is None:
             starts = calendar_costs.policy_starts(run, compared.of)
-    elif draws is not None:
+    elif has_noise and draws is not None:
         raise InputError(
             "draws chooses among a run's draws. Give the run, or filter the table by its draw column."
         )
     elif has_noise:
         source_of, compared = _baselines_of_table(years, baseline)
     else:
-        years, remarks = read_path_years(years)
+        years, remarks = read_path_years(years, draws)
         source_of, compared = _baselines_of_table(years, baseline or years["scenario"].iloc[0])
         starts = path_starts(years, compared.of) if first_year is None else starts
     calendar_costs.check_units(unit_prices, years)
@@ -260,6 +261,8 @@ def _gains(
     cost = cost.fillna(0.0) + treatment * rows["treated"] * rows["person_years"]
     cost += calendar_costs.unit_costs(rows, terms.unit_prices)
     notes += calendar_costs.unit_notes(rows, terms.unit_prices, baseline)
+    if is_national and terms.first_year is not None:
+        notes += paid_early_notes(rows, terms.prices, baseline)
 
     if choose_accounting(terms.accounting, rows) == "lifetime":
         if disability is not None:

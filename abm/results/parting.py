@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from abm.models.posterior import DRAW
 from abm.scenario.scenario import Scenario
 
 _TELLING = (
@@ -28,8 +29,9 @@ def first_year_apart(
 
 
 def first_year_unlike(years: pd.DataFrame, other_years: pd.DataFrame) -> int | None:
-    """Of two of the solver's tables by year."""
-    one, other = (rows.set_index("year")[list(_TELLING)] for rows in (years, other_years))
+    """Of two of the solver's tables by year; with draws, in any of them."""
+    keys = [DRAW, "year"] if DRAW in years else ["year"]
+    one, other = (rows.set_index(keys)[list(_TELLING)] for rows in (years, other_years))
     one, other = one.align(other, "inner")
     is_same = np.isclose(one, other, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
-    return None if is_same.all() else int(one.index[is_same.argmin()])
+    return None if is_same.all() else int(one.index.get_level_values("year")[~is_same].min())

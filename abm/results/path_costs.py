@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from abm.containers import plain_value
 from abm.errors import InputError
+from abm.models.drawn import count_draws
 from abm.models.posterior import DRAW
+from abm.results.bands import BANDS_HOLD
 from abm.results.calendar_costs import SCALE, Starts
 from abm.results.parting import first_year_unlike
 
@@ -23,8 +26,13 @@ def is_of_paths(years: object) -> bool:
     )
 
 
-def read_path_years(source: pd.DataFrame | str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
-    """As a run's years table, with a seed for each draw and one path of each scenario; and notes."""
+def read_path_years(
+    source: pd.DataFrame | str | os.PathLike[str], draws: object = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """As a run's years table, with a seed for each draw and one path of each scenario; and notes.
+
+    With `draws`, it has only the first so many.
+    """
     try:
         years = source if isinstance(source, pd.DataFrame) else pd.read_parquet(Path(source).expanduser())
     except (OSError, pa.ArrowException, ValueError):
@@ -35,8 +43,24 @@ def read_path_years(source: pd.DataFrame | str | os.PathLike[str]) -> tuple[pd.D
             "life-course path. Give the file that ends in -years.parquet, or a run's folder."
         )
     notes = [str(note) for note in years.attrs.get("notes", ())]
+    if draws is not None:
+        count, stored = (
+            count_draws("--draws", plain_value(draws)),
+            years[DRAW].max() + 1 if DRAW in years else 0,
+        )
+        if count > stored:
+            raise InputError(
+                f"--draws = {count:,}: the path has {stored or 'no'} posterior draws. Make them with: "
+                f"abm path ... --draws {count}"
+            )
+        years = years[years[DRAW] < count]
+        notes = [note for note in notes if not note.startswith(BANDS_HOLD)]
     years = years[years["expectations"] == years.groupby("scenario")["expectations"].transform("first")]
-    notes.append(f"The paths priced have {' or '.join(years['expectations'].unique())} expectations.")
+    kinds = years.groupby("expectations", sort=False)["scenario"].unique()
+    priced = (
+        f"{kind} expectations" + f" ({', '.join(own)})" * (len(kinds) > 1) for kind, own in kinds.items()
+    )
+    notes.append(f"The paths priced have {' or '.join(priced)}.")
     years = years.assign(seed=years.get(DRAW, 0), **{SCALE: 1.0})
     migrants = years.groupby(["seed", "year"])["migrants"]
     if not np.allclose(migrants.min(), migrants.max(), rtol=1e-6, atol=1):
@@ -48,8 +72,8 @@ def read_path_years(source: pd.DataFrame | str | os.PathLike[str]) -> tuple[pd.D
 
 
 def path_starts(years: pd.DataFrame, pairs: dict[str, str]) -> Starts:
-    """Each policy starts in the first year in which its path is unlike its baseline's."""
-    paths = dict(list(years[years["seed"] == years["seed"].min()].groupby("scenario", sort=False)))
+    """Each policy starts in the first year in which its path is unlike its baseline's, in any draw."""
+    paths = dict(list(years.groupby("scenario", sort=False)))
 
     def against(baselines: dict[str, str]) -> dict[str, int]:
         found = {name: first_year_unlike(paths[name], paths[base]) for name, base in baselines.items()}
