@@ -80,7 +80,8 @@ def _expectations(
     if any(FROZEN in each for each in wanted.values()):
         notes.append(
             f"On a frozen path, people seek partners and use condoms by each year's rules in {base.name}. "
-            "Testing, treatment and PrEP still follow the policy."
+            "Testing, treatment and PrEP still follow the policy. A man whom it circumcises takes the "
+            "rules of circumcised men, so his own response is not frozen."
         )
     return wanted, notes
 
