@@ -96,9 +96,13 @@ def _make_plans(society: Society, nature: Nature, year: Year, moves: Quarter, fr
     return effort
 
 
-def live_history(setting: Setting, *, keep_rules: bool = False) -> tuple[History, Rules]:
-    """The counts of every year; and, with `keep_rules`, the rules that gave them."""
-    frozen = None if setting.rules_from is None else live_history(setting.rules_from, keep_rules=True)[1]
+def live_history(
+    setting: Setting, *, keep_rules: bool = False, frozen: Rules | None = None
+) -> tuple[History, Rules]:
+    """The counts of every year; and, with `keep_rules`, the rules that gave them.
+
+    With `frozen`, people seek partners by those rules of another history.
+    """
     history, society = (
         _empty_history(len(setting.years)),
         settled_society(setting.natures[0], setting.calendar[0]),

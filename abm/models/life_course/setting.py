@@ -32,8 +32,6 @@ class Setting(NamedTuple):
     natures: list[Nature]
     calendar: Any
     """Like `natures`, it has a record for each of `years`."""
-    rules_from: "Setting | None" = None
-    """The history whose rules for partners are followed, if behaviour is frozen."""
 
     def statuses(self) -> list[tuple[int, ...]]:
         """Those that anyone can have in each year."""

@@ -1,6 +1,7 @@
 """A life-course scenario's history, as a `Solution` whose table the agents follow."""
 
-from functools import partial
+import json
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from abm.models.life_course.census import FIRST_CASES
 from abm.models.life_course.history import History, Rules, live_history
 from abm.models.life_course.markets import CLEARED
 from abm.models.life_course.moments import named, summary_columns, year_columns
-from abm.models.life_course.parameters import Country
+from abm.models.life_course.parameters import Country, LifeCourseParameters
 from abm.models.life_course.review import departures
 from abm.models.life_course.rules import policy_columns
 from abm.models.life_course.setting import Setting, setting_of
@@ -33,15 +34,15 @@ def solve_history(
 
     With `frozen_at`, people seek partners by that scenario's rules, year by year, rather than by their own.
     """
-    setting = setting_of(scenario.parameters)
+    setting, frozen = setting_of(scenario.parameters), None
     if frozen_at is not None:
         own, other = scenario.parameters, frozen_at.parameters
         if own.years != other.years or list(own.types) != list(other.types):
             raise InputError(
                 f"{scenario.name} must have the years and types of {frozen_at.name} to follow its rules."
             )
-        setting = setting._replace(rules_from=setting_of(other))
-    history, rules = live_history(setting, keep_rules=keep_rules)
+        frozen = _rules_of(json.dumps(frozen_at.tree()))
+    history, rules = live_history(setting, keep_rules=keep_rules, frozen=frozen)
     failed = ~(history.gap <= CLEARED) | ~np.isfinite(history.counts).all(axis=(1, 2, 3))
     if failed.any():
         raise SolveError(
@@ -49,6 +50,12 @@ def solve_history(
             "Bring the tastes closer to those of a scenario that solves."
         )
     return Solved(setting, history, rules)
+
+
+@lru_cache(maxsize=1)
+def _rules_of(keys: str) -> Rules:
+    """Several policies are usually frozen at one baseline in turn."""
+    return live_history(setting_of(LifeCourseParameters.model_validate(json.loads(keys))), keep_rules=True)[1]
 
 
 def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
