@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import duckdb
 import pandas as pd
@@ -123,6 +124,9 @@ def test_a_signal_mid_run_loses_nothing_and_a_second_command_is_turned_away(sent
 SIGNALLED = """
 import os, signal, sys
 import abm, abm.cli, abm.ensemble.writer as writer
+# A background job or nohup would hand these down ignored.
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 writer._LEAST_SECONDS, add = 300, writer.PartWriter.add
 def add_then_signal(self, tables, finished_seeds):
     add(self, tables, finished_seeds=finished_seeds)
@@ -197,7 +201,7 @@ def test_a_dead_solving_process_is_a_plain_error():
 def test_a_dead_calibrating_process_is_a_plain_error(monkeypatch):
     monkeypatch.setattr(fitting, "descend", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     with pytest.raises(abm.RunError, match="worker process died"):
-        list(fitting._run_starts(None, [0, 1], seed=0, steps=1, workers=2, progress=False))
+        list(fitting._run_starts(None, [0, 1], SimpleNamespace(seed=0, steps=1, workers=2, progress=False)))
 
 
 def test_a_thread_that_runs_out_of_memory_is_a_plain_error_and_loses_nothing(

@@ -305,7 +305,9 @@ def test_every_error_and_warning_pickles(made):
         error = kind(*(made[id(RUN)] if name == "run" else name for name in names))
         error.add_note("a caller's note")
         copy = pickle.loads(pickle.dumps(error))
-        assert (type(copy), str(copy), contents(vars(copy))) == (kind, str(error), contents(vars(error)))
+        # In any order: Dask, once imported, pickles errors in its own way.
+        found, wanted = (contents(sorted(vars(each).items())) for each in (copy, error))
+        assert (type(copy), str(copy), found) == (kind, str(error), wanted)
 
 
 @pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017", "kremer", "auld", "oster", "oster-analytic"])
