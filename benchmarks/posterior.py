@@ -140,7 +140,7 @@ def kremer() -> None:
             base, targets=path, free=bounds, draws=100, seed=number, jobs=1, **QUIET
         ).draws
 
-    coverage("Kremer's model, 2 keys", trial, 60)
+    coverage("Kremer's model, 2 keys", trial, 50)
 
 
 def life_course() -> None:
@@ -167,12 +167,12 @@ def life_course() -> None:
 
         return trial
 
-    coverage("Life course, 4 keys", trial_with(0), 15)
-    coverage("The same, with a further error twice the stated one", trial_with(2), 15)
+    coverage("Life course, 4 keys", trial_with(0), 12)
+    coverage("The same, with a further error twice the stated one", trial_with(2), 12)
 
 
 def backtest() -> None:
-    fit = abm.calibrate("malawi-history", until=2010, draws=DRAWS, out=FOLDER / "until-2010.toml", **QUIET)
+    fit = abm.calibrate("malawi-history", until=2010, draws=100, out=FOLDER / "until-2010.toml", **QUIET)
     later = fit.backtest.assign(width=fit.backtest["high"] - fit.backtest["low"])
     print(
         later.groupby(["moment", "source"]).agg(

@@ -123,6 +123,15 @@ def test_a_rival_must_be_a_fit_of_the_same_keys_and_comes_with_draws():
     assert not Path("fit.progress.json").exists()
 
 
+def test_a_rival_that_is_not_explored_is_warned_of():
+    rivals = [
+        abm.load_scenario("kremer-one-group", overrides={"transmission": each}) for each in (0.21, 0.01)
+    ]
+    # The second has no epidemic, so no slope leads from it to the targets.
+    found = fit(draws=5, rivals=rivals, free={"transmission": (0.01, 0.8)}).draws.attrs
+    assert found["rivals_explored"] == 1 and "around 1 of the 2 rivals" in found["warnings"][0]
+
+
 def test_a_search_models_draws_are_equilibria_that_solve_chooses():
     rough = {"solver.grid_points": 31}
     hiv = solve_quietly("malawi-2010-exact", overrides=rough).moments["hiv"]

@@ -1,17 +1,27 @@
 """Posterior draws for a model without a calendar. The prior is flat in each key's position."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
 from abm.models.search.solver import is_search_model
 from abm.studies.calibration.problem import Problem, Trial
-from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
+from abm.studies.posterior.subject import (
+    Evidence,
+    Label,
+    Peak,
+    Space,
+    Subject,
+    Values,
+    with_rare_kinds_pooled,
+)
 
 
-def subject_of(problem: Problem, best: Trial, ends: Iterable[Mapping[str, float] | None]) -> Subject:
+def subject_of(
+    problem: Problem, best: Trial, ends: Iterable[Values | None], rivals: Iterable[Values]
+) -> Subject:
     """Equilibria are followed from each start's end, which is quick. Each draw is then solved in full."""
     fitted = [target for target in problem.targets.rows if target.weight]
     labels = [
@@ -25,22 +35,13 @@ def subject_of(problem: Problem, best: Trial, ends: Iterable[Mapping[str, float]
         np.diag(errors**2),
         with_rare_kinds_pooled(labels, np.ones(len(fitted), bool)),
     )
-    others = [
-        problem.attempt(problem.values_at(problem.position_of(end)))
-        for end in ends
-        if end and end != best.values
-    ]
-    is_fitted = np.isfinite(problem.tolerances)
-    peaks = [
-        Peak(
-            trial.position,
-            trial.figures[is_fitted],
-            problem.slopes(trial)[is_fitted] * errors[:, None],
-            partial(_figures_at, problem, trial),
-        )
-        for trial in (best, *others)
-        if trial
-    ]
+    is_fitted, peaks = np.isfinite(problem.tolerances), []
+    others = [end for end in ends if end and end != best.values]
+    for place, values in enumerate([best.values, *others, *rivals]):
+        if trial := problem.attempt(problem.values_at(problem.position_of(values))) if place else best:
+            slopes = problem.slopes(trial)[is_fitted] * errors[:, None]
+            follow = partial(_figures_at, problem, trial)
+            peaks.append(Peak(trial.position, trial.figures[is_fitted], slopes, follow, place > len(others)))
     space = Space(np.zeros(len(problem.keys)), np.ones(len(problem.keys)), is_flat=True)
     confirm = partial(_figures_at, problem, None) if is_search_model(problem.scenario) else None
     return Subject(space, evidence, peaks, confirm)

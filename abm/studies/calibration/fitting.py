@@ -145,10 +145,10 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
     drawn = None
     if request.draws:
-        subject = subject_of(problem, best, [*(descents[start].values for start in range(starts)), *rivals])
+        subject = subject_of(problem, best, (descents[start].values for start in range(starts)), rivals)
         with request.journal(outputs, subject) as journal:
             found = sample(subject, request.draws, request.seed, journal)
-        drawn = draws_table(found, problem.values_at, request.seed)
+        drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
         doubts += drawn.attrs["warnings"]
         remarks += remarks_on(found, starts + len(rivals))
     tables = review.fit_table(before), review.keys_table(), starts_table(descents, [key.name for key in keys])

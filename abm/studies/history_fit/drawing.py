@@ -1,6 +1,6 @@
 """Posterior draws for a history, and what they predict of the targets that a backtest holds out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,15 @@ from abm.studies.history_fit.targets import Targets
 from abm.studies.posterior.journal import Journal
 from abm.studies.posterior.prediction import ENDS, predicted_intervals
 from abm.studies.posterior.sampler import Sample
-from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
+from abm.studies.posterior.subject import (
+    Evidence,
+    Label,
+    Peak,
+    Space,
+    Subject,
+    Values,
+    with_rare_kinds_pooled,
+)
 
 
 def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
@@ -32,14 +40,17 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
 
 
 def subject_of(
-    problem: HistoryProblem, ends: Iterable[Mapping[str, float] | None], slopes: Slopes
+    problem: HistoryProblem, ends: Iterable[Values | None], rivals: Iterable[Values], slopes: Slopes
 ) -> Subject:
-    """`ends` are the values at which to look for modes, the best fit's first."""
+    """`ends` are those of the starts, the best fit's first."""
     count, peaks = len(problem.targets.figures), []
-    for position in map(np.array, dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end)):
+    distinct = list(dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end))
+    for place, position in enumerate([*map(np.array, distinct), *map(problem.position_of, rivals)]):
         if np.isfinite(gaps := problem.gaps(position)).all():
             plain = np.linalg.solve(problem.targets.whitening, slopes(position, gaps)[:count])
-            peaks.append(Peak(position, problem.modelled(position), plain, problem.modelled))
+            peaks.append(
+                Peak(position, problem.modelled(position), plain, problem.modelled, place >= len(distinct))
+            )
     low, high = problem.bounds
     return Subject(Space(low, high, is_flat=False), evidence_of(problem.targets, np.ones(count, bool)), peaks)
 

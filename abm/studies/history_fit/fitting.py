@@ -78,8 +78,8 @@ def fit_history(
         keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
             fitted=list(best.values.values())
         )
-        ends = [best.values, *(descents[start].values for start in range(request.starts)), *rivals]
-        subject = subject_of(problem, ends, slopes) if request.draws else None
+        ends = [best.values, *(descents[start].values for start in range(request.starts))]
+        subject = subject_of(problem, ends, rivals, slopes) if request.draws else None
 
     scenario = request.fitted_scenario(
         best.values | {"inputs.surveys": surveys_text(as_read)},
@@ -103,7 +103,7 @@ def fit_history(
             if until is not None:
                 predicted = predictions(problem, shown, is_fitted, found, journal)
                 backtest = with_plain_rules(fit.join(predicted), until)
-        drawn = draws_table(found, problem.values_at, request.seed)
+        drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
         warned += drawn.attrs["warnings"]
         remarks += remarks_on(found, request.starts + len(rivals))
     result = HistoryFit(

@@ -20,18 +20,23 @@ _PART_WORDS = {
 
 
 def draws_table(
-    found: Sample, values_at: Callable[[np.ndarray], Mapping[str, float]], seed: int
+    found: Sample, values_at: Callable[[np.ndarray], Mapping[str, float]], seed: int, rivals: int = 0
 ) -> pd.DataFrame:
     """A row a draw: `draw`, then each key. `attrs` has the diagnostics, with any doubts under "warnings"."""
     table = pd.DataFrame(map(values_at, found.positions)).rename_axis("draw").reset_index()
     misfit = [{"kind": kind, "part": part, "size": size} for (kind, part), size in found.misfit.items()]
-    table.attrs = {**found.diagnostics, "seed": seed, "misfit": misfit}
-    table.attrs["warnings"] = list(_doubts(found.diagnostics))
+    table.attrs = {**found.diagnostics, "seed": seed, "rivals": rivals, "misfit": misfit}
+    table.attrs["warnings"] = list(_doubts(table.attrs))
     return table
 
 
 def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
     remedy = "Fix keys that the targets do not pin down, or narrow their bounds or priors."
+    if lost := found["rivals"] - found["rivals_explored"]:
+        yield (
+            f"No draws were sought around {lost} of the {found['rivals']} rivals: with this scenario's other "
+            "keys it fits far worse, or cannot be solved. Try abm solve with its values."
+        )
     if found["effective"] < found["draws"]:
         yield (
             f"The {found['draws']:,} draws are worth only {found['effective']:,.0f} independent ones, so "

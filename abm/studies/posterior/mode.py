@@ -55,9 +55,10 @@ def _log_mean(logs: np.ndarray) -> float:
     return float(logsumexp(logs) - math.log(logs.size))
 
 
-def outlines_of(subject: Subject, whitening: np.ndarray) -> list[Outline]:
-    """Of the peaks that are distinct and could matter, the heaviest first."""
+def outlines_of(subject: Subject, whitening: np.ndarray) -> tuple[list[Outline], int]:
+    """Of the peaks that are distinct and could matter, the heaviest first; and how many rivals could."""
     found = sorted((_outline(subject, peak, whitening) for peak in subject.peaks), key=lambda o: -o.log_mass)
+    found = [each for each in found if each.log_mass > found[0].log_mass - _HOPELESS]
     kept: list[Outline] = []
     reach = chi2.ppf(_SAME_MODE, subject.space.low.size)
 
@@ -65,10 +66,9 @@ def outlines_of(subject: Subject, whitening: np.ndarray) -> list[Outline]:
         return (np.linalg.solve(other.curve.root, one.curve.centre - other.curve.centre) ** 2).sum() < reach
 
     for each in found:
-        is_known = any(is_within(each, other) and is_within(other, each) for other in kept)
-        if not is_known and each.log_mass > found[0].log_mass - _HOPELESS:
+        if not any(is_within(each, other) and is_within(other, each) for other in kept):
             kept.append(each)
-    return kept
+    return kept, sum(each.peak.is_rival for each in found)
 
 
 def _outline(subject: Subject, peak: Peak, whitening: np.ndarray) -> Outline:

@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
     misfit = estimate_misfit(subject.evidence, subject.space, subject.peaks[0])
     whitening = np.linalg.inv(np.linalg.cholesky(widened(subject.evidence, misfit)))
-    outlines = outlines_of(subject, whitening)
+    outlines, rivals = outlines_of(subject, whitening)
     found = [Mode(number, outlines, subject, whitening, seed) for number in range(len(outlines))]
     modes = _teach(found, max(_LESSON_PER_KEY * subject.space.low.size, _LEAST_LESSON), journal)
     wanted = max(_SPARE * draws, _LEAST_EFFECTIVE)
@@ -65,6 +65,7 @@ def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
         "memory": max(batch.memory for batch in batches),
         "unsolved": float(np.isinf(log_weights).mean()),
         "other_equilibrium": refused / (refused + draws),
+        "rivals_explored": rivals,
         "modes": sorted(map(float, softmax([mode.log_mass for mode in modes])), reverse=True),
     }
     return Sample(positions[chosen], figures[chosen], misfit, diagnostics)

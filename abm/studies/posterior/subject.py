@@ -6,12 +6,13 @@ or standard normal between two bounds. Its *score* is the sampler's, on which th
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+Values = Mapping[str, float]
 OTHERS = "other targets"
 _LEAST_OF_A_KIND = 5
 _TINY = 1e-15
@@ -71,6 +72,7 @@ class Peak(NamedTuple):
     """Of the figures; shape (target, key)."""
     figures_at: Callable[[np.ndarray], np.ndarray]
     """The model's figures at a position nearby; NaN where it has none. It is sent to other processes."""
+    is_rival: bool = False
 
 
 class Subject(NamedTuple):
