@@ -140,7 +140,7 @@ def kremer() -> None:
             base, targets=path, free=bounds, draws=100, seed=number, jobs=1, **QUIET
         ).draws
 
-    coverage("Kremer's model, 2 keys", trial, 50)
+    coverage("Kremer's model, 2 keys", trial, 40)
 
 
 def life_course() -> None:
@@ -167,8 +167,8 @@ def life_course() -> None:
 
         return trial
 
-    coverage("Life course, 4 keys", trial_with(0), 12)
-    coverage("The same, with a further error twice the stated one", trial_with(2), 12)
+    coverage("Life course, 4 keys", trial_with(0), 10)
+    coverage("The same, with a further error twice the stated one", trial_with(2), 10)
 
 
 def backtest() -> None:

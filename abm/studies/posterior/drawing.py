@@ -37,6 +37,11 @@ def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
             f"No draws were sought around {lost} of the {found['rivals']} rivals: with this scenario's other "
             "keys it fits far worse, or cannot be solved. Try abm solve with its values."
         )
+    if found["modes_unlearnt"]:
+        yield (
+            f"The model is too irregular around {found['modes_unlearnt']} of {len(found['modes'])} modes "
+            f"for the sampler to learn it, so the draws may give too little weight there. {remedy}"
+        )
     if found["effective"] < found["draws"]:
         yield (
             f"The {found['draws']:,} draws are worth only {found['effective']:,.0f} independent ones, so "

@@ -17,6 +17,7 @@ from abm.studies.posterior.tempering import Normal, effective_size, temper
 _LEAST_PARTICLES, _WIDER = 400, 1.15
 _LEARNING_MOVES, _SAMPLING_MOVES = 4, 60
 _KEPT_IN_LESSONS, _KEPT_IN_SAMPLES = 0.5, 0.9
+_LEARNT = 3.0
 _SAME_MODE, _HOPELESS = 0.95, 15.0
 
 
@@ -95,6 +96,7 @@ class Mode:
         self.lessons: list[Batch] = []
         """What the emulator has learnt from. No draw comes from these."""
         self.samples: list[Batch] = []
+        self._anchors: list[tuple[np.ndarray, np.ndarray]] = []
         self._tuning = np.zeros(0)
         self._latest: tuple[int, Emulator, np.ndarray] = (0, outlines[number].plane, self._tuning)
 
@@ -107,11 +109,34 @@ class Mode:
         """Uneven weights tend to understate a mass, so this is the emulator's figure if that is higher."""
         return max(self.log_mass, _log_mean(self.lessons[-1].emulated))
 
+    @property
+    def is_learnt(self) -> bool:
+        """Whether the emulator is near enough, at most points that solve, for its mass to be believed."""
+        surprises = np.abs(self.lessons[-1].surprises)
+        return bool(2 * (surprises < _LEARNT).sum() >= np.isfinite(surprises).sum())
+
+    @property
+    def solves(self) -> int:
+        batches = (*self.lessons, *self.samples)
+        return sum(len(batch.positions) for batch in batches) + sum(len(at) for at, _ in self._anchors)
+
     def learn(self, count: int, journal: Journal) -> None:
         power = self._power(_KEPT_IN_LESSONS) if self.lessons else 1.0
         name = f"lesson-{len(self.lessons)}"
         batch, self._tuning = self._batch(name, count, power, _LEARNING_MOVES, journal)
         self.lessons.append(batch)
+        if len(self.lessons) == 1:
+            self._anchor(batch, journal)
+
+    def _anchor(self, first: Batch, journal: Journal) -> None:
+        """On a sharply curved ridge the first points all miss, so more are taken on the way to the peak."""
+        peak = self._outlines[self._number].peak
+        own, *others = (self._gaps(np.vstack([peak.figures, first.figures])) ** 2).sum(axis=1)
+        if not (np.array(others) < own + peak.position.size).any():
+            ways = np.linspace(0, 1, len(first.positions))[:, None] ** 2
+            positions = peak.position + ways * (first.positions - peak.position)
+            figures = journal.evaluate(f"anchors-in-{self._number}", peak.figures_at, positions)
+            self._anchors.append((positions, figures))
 
     def sample(self, count: int, journal: Journal) -> None:
         name, power = f"sample-{len(self.samples)}", self._power(_KEPT_IN_SAMPLES)
@@ -155,8 +180,9 @@ class Mode:
 
     def _emulator(self) -> tuple[Emulator, np.ndarray]:
         if self._latest[0] != len(self.lessons):
-            positions = np.vstack([batch.positions for batch in self.lessons])
-            gaps = self._gaps(np.vstack([batch.figures for batch in self.lessons]))
+            known = [*self._anchors, *((batch.positions, batch.figures) for batch in self.lessons)]
+            positions, figures = map(np.vstack, zip(*known, strict=True))
+            gaps = self._gaps(figures)
             solved, keys = np.isfinite(gaps).all(axis=1), positions.shape[1]
             if solved.sum() > 2 * keys + 2:
                 losses = (gaps[solved] ** 2).sum(axis=1) / 2

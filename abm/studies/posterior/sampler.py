@@ -59,12 +59,13 @@ def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
         "capped": float(-np.expm1(logsumexp(capped) - logsumexp(log_weights))) + 0.0,
         "shift": _shift(positions, softmax(log_weights), softmax(capped)),
         "weighed": log_weights.size,
-        "solves": log_weights.size + sum(len(b.positions) for mode in found for b in mode.lessons),
+        "solves": sum(mode.solves for mode in found),
         "pareto_k": pareto_k(log_weights),
         "heaviest": float(softmax(log_weights).max()),
         "memory": max(batch.memory for batch in batches),
         "unsolved": float(np.isinf(log_weights).mean()),
         "other_equilibrium": refused / (refused + draws),
+        "modes_unlearnt": sum(not mode.is_learnt for mode in modes),
         "rivals_explored": rivals,
         "modes": sorted(map(float, softmax([mode.log_mass for mode in modes])), reverse=True),
     }
@@ -82,7 +83,7 @@ def _teach(modes: list[Mode], count: int, journal: Journal) -> list[Mode]:
                 mode.learn(count, journal)
         if lesson:
             least = max(mode.log_mass for mode in modes) + math.log(_NEGLIGIBLE)
-            modes = [mode for mode in modes if mode.hoped_log_mass >= least]
+            modes = [mode for mode in modes if mode.hoped_log_mass >= least or not mode.is_learnt]
     return modes
 
 
