@@ -20,7 +20,7 @@ from scipy.stats import norm
 
 import abm
 from abm.scenario.surveys import Figure
-from abm.studies.history_fit.priors import DEFAULTS
+from abm.studies.history_fit.priors import choose_priors
 from abm.studies.history_fit.problem import HistoryProblem
 from abm.studies.history_fit.targets import Targets
 from abm.studies.posterior import sampler
@@ -88,7 +88,10 @@ def methods() -> None:
         moves = np.log(rng.random(len(at))) < excess - new
         chain.append(at := np.where(moves[:, None], tried, at))
         excess = np.where(moves, new, excess)
-    report("pCN from the Laplace fit", slowest(np.array(chain)))
+    moving = (chain[0] != chain[-1]).any(axis=1)
+    report(
+        f"pCN from the Laplace fit ({(~moving).sum()} of 8 chains stuck)", slowest(np.array(chain)[:, moving])
+    )
 
     walkers = emcee.EnsembleSampler(
         64, keys, lambda at: -energy(at), moves=emcee.moves.DEMove(), vectorize=True
@@ -112,10 +115,10 @@ def methods() -> None:
     )
 
 
-def coverage(name: str, trial: Trial, trials: int) -> None:
+def coverage(name: str, trial: Trial, trials: int, stream: int) -> None:
     ranks, warned = [], 0
     for number in range(trials):
-        truth, draws = trial(np.random.default_rng(number), number)
+        truth, draws = trial(np.random.default_rng([number, stream]), number)
         ranks.append([((draws[key] < value).sum() + 0.5) / (len(draws) + 1) for key, value in truth.items()])
         warned += bool(draws.attrs["warnings"])
     distances = np.abs(np.array(ranks) - 0.5)
@@ -140,7 +143,7 @@ def kremer() -> None:
             base, targets=path, free=bounds, draws=100, seed=number, jobs=1, **QUIET
         ).draws
 
-    coverage("Kremer's model, 2 keys", trial, 40)
+    coverage("Kremer's model, 2 keys", trial, 40, 0)
 
 
 def life_course() -> None:
@@ -152,7 +155,8 @@ def life_course() -> None:
         for sex in ("men", "women")
         for age in range(15, 50, 5)
     ]
-    problem = HistoryProblem(base, {key: DEFAULTS[key] for key in keys}, Targets(cells, 1970))
+    priors, _ = choose_priors(base, {"hiv"}, free=keys, prior=None, fix=None)
+    problem = HistoryProblem(base, priors, Targets(cells, 1970))
 
     def trial_with(misfit: float) -> Trial:
         def trial(rng: np.random.Generator, number: int) -> tuple[dict[str, float], pd.DataFrame]:
@@ -162,13 +166,13 @@ def life_course() -> None:
             table = pd.DataFrame(cells)[["moment", "year", "sex", "age_from", "age_to", "source"]]
             path = FOLDER / f"survey-{misfit}-{number}.csv"
             table.assign(value=values.clip(0, 1), standard_error=errors).to_csv(path, index=False)
-            options = {"draws": 60, "seed": number, "jobs": 1, "out": path.with_suffix(".toml"), **QUIET}
+            options = {"draws": 79, "seed": number, "jobs": 1, "out": path.with_suffix(".toml"), **QUIET}
             return problem.values_at(position), abm.calibrate(base, targets=path, free=keys, **options).draws
 
         return trial
 
-    coverage("Life course, 4 keys", trial_with(0), 10)
-    coverage("The same, with a further error twice the stated one", trial_with(2), 10)
+    coverage("Life course, 4 keys", trial_with(0), 10, 1)
+    coverage("The same, with a further error twice the stated one", trial_with(2), 10, 2)
 
 
 def backtest() -> None:

@@ -164,3 +164,11 @@ def test_a_backtest_counts_the_later_cells_inside_their_intervals():
         later["high"] - later["low"] > np.maximum(later["model_high"] - later["model_low"], 3.9 * 0.004)
     ).all()
     assert abs(found.draws["transmission.casual"].mean() - 0.22) < BOUND * found.keys["standard_error"][0]
+
+
+@pytest.mark.parametrize("name", ["malawi-history", "malawi-dhs2004"])
+def test_shipped_draws_belong_to_their_scenario_and_give_its_epidemic(name):
+    scenario = abm.load_scenario(name)
+    draws = draws_of(scenario, 200)
+    fitted, drawn = (solve_quietly(scenario, overrides=each).moments["hiv"] for each in (None, draws[0]))
+    assert drawn != fitted and drawn == pytest.approx(fitted, rel=0.5)

@@ -54,7 +54,7 @@ def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
     diagnostics = {
         "draws": draws,
         "distinct": np.unique(chosen).size,
-        "effective": effective_size(capped),
+        "effective": effective_size(capped) * draws / (refused + draws),
         "effective_uncapped": effective_size(log_weights),
         "capped": float(-np.expm1(logsumexp(capped) - logsumexp(log_weights))) + 0.0,
         "shift": _shift(positions, softmax(log_weights), softmax(capped)),
