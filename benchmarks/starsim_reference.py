@@ -13,19 +13,14 @@ def starsim_nanoseconds(agents: int = 100_000, years: int = 25) -> float | None:
     except ImportError:
         return None
 
-    def simulation(agents: int, years: int) -> "ss.Sim":
-        return ss.Sim(
-            n_agents=agents,
-            networks=ss.MFNet(),
-            diseases=HIV(beta=0.002, init_prev=0.1),
-            demographics=[ss.Births(birth_rate=ss.peryear(25)), ss.Deaths(death_rate=ss.peryear(15))],
-            start=2000,
-            stop=2000 + years,
-            dt=0.25,
-            verbose=0,
-        ).init()
+    def modules() -> dict[str, Any]:
+        return {
+            "networks": ss.MFNet(),
+            "diseases": HIV(beta=0.002, init_prev=0.1),
+            "demographics": [ss.Births(birth_rate=ss.peryear(25)), ss.Deaths(death_rate=ss.peryear(15))],
+        }
 
-    return _nanoseconds(simulation, agents, years)
+    return _nanoseconds(modules, agents, years)
 
 
 def stisim_nanoseconds(agents: int = 100_000, years: int = 10) -> float | None:
@@ -36,22 +31,22 @@ def stisim_nanoseconds(agents: int = 100_000, years: int = 10) -> float | None:
     except ImportError:
         return None
 
+    def modules() -> dict[str, Any]:
+        return {
+            "networks": sti.StructuredSexual(),
+            "diseases": sti.HIV(init_prev=0.1),
+            "demographics": [ss.Pregnancy(fertility_rate=100), ss.Deaths(death_rate=ss.peryear(15))],
+        }
+
+    return _nanoseconds(modules, agents, years)
+
+
+def _nanoseconds(modules: Callable[[], dict[str, Any]], agents: int, years: int) -> float:
+    import starsim as ss
+
     def simulation(agents: int, years: int) -> "ss.Sim":
-        return ss.Sim(
-            n_agents=agents,
-            networks=sti.StructuredSexual(),
-            diseases=sti.HIV(init_prev=0.1),
-            demographics=[ss.Pregnancy(fertility_rate=100), ss.Deaths(death_rate=ss.peryear(15))],
-            start=2000,
-            stop=2000 + years,
-            dt=0.25,
-            verbose=0,
-        ).init()
+        return ss.Sim(n_agents=agents, start=2000, stop=2000 + years, dt=0.25, verbose=0, **modules()).init()
 
-    return _nanoseconds(simulation, agents, years)
-
-
-def _nanoseconds(simulation: Callable[[int, int], Any], agents: int, years: int) -> float:
     simulation(1000, 2).run()  # compile
     ready = simulation(agents, years)
     started = time.process_time()

@@ -8,6 +8,7 @@ from abm.engines.search.flags import COUNTS
 from abm.engines.search.models import Society
 from abm.models.known_status.transitions import CIRCUMCISED_MEN, STATUSES, UNCIRCUMCISED_MEN
 from abm.models.search.names import MARKETS, SEXES
+from abm.models.shares import share
 
 Counts = dict[str, np.ndarray]
 Ratios = dict[str, tuple[np.ndarray, str]]
@@ -15,11 +16,6 @@ Ratios = dict[str, tuple[np.ndarray, str]]
 
 _ADULTS = slice(SURVEY_AGE, 50)
 _MEN = {"uncircumcised": UNCIRCUMCISED_MEN, "circumcised": CIRCUMCISED_MEN}
-
-
-def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Missing where there is nobody."""
-    return np.divide(part, whole, out=np.full(np.shape(whole), np.nan), where=whole > 0)
 
 
 def named(counts: np.ndarray) -> Counts:

@@ -7,6 +7,7 @@ import numpy as np
 from abm.models.life_course import states as s
 from abm.models.life_course.census import COUNTS
 from abm.models.search.names import MARKETS, MEN, SEXES
+from abm.models.shares import share
 
 Counts = dict[str, np.ndarray]
 
@@ -67,11 +68,6 @@ _PARTS = {
     for ending, last_age in (("", s.OLDEST), ("_15_49", 49))
     for sex in ("both", *SEXES)
 }
-
-
-def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Missing where there is nobody."""
-    return np.divide(part, whole, out=np.full(np.shape(whole), np.nan), where=whole > 0)
 
 
 def named(counts: np.ndarray) -> Counts:
