@@ -268,7 +268,7 @@ def test_time_to_reach_a_level():
 
 
 def test_the_distribution_search_prints_a_scenario_and_its_true_figures(tmp_path, monkeypatch, capsys):
-    script = Path(__file__).parents[1] / "benchmarks" / "fit_auld_distribution.py"
+    script = Path(__file__).parents[2] / "benchmarks" / "fit_auld_distribution.py"
     monkeypatch.setattr("sys.argv", [script.name, "--masses=2", "--generations=5", "--set=years=8"])
     runpy.run_path(str(script), run_name="__main__")
     printed = capsys.readouterr().out
