@@ -5,7 +5,6 @@
 The yardstick for a history is the first release's solver, so this needs a git checkout.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,12 +13,12 @@ from pathlib import Path
 
 import pandas as pd
 from measuring import command_cost, describe_machine, in_turn, verdict
+from release import importing, unpack_release
 from starsim_reference import starsim_nanoseconds, stisim_nanoseconds
 
 import abm
 from abm.models.life_course.solver import solve_history
 
-RELEASE = "5c40046"
 FOUNDERS, MILLION = 40_000, 1_000_000
 """The first gives about 100,000 people on average, like the yardsticks."""
 _TIMED_SOLVES = """
@@ -33,14 +32,10 @@ for line in sys.stdin:
 
 
 def history_beside_released_solve(folder: Path) -> None:
-    archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=Path(__file__).parent.parent, capture_output=True, check=True
-    )
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     scenario, times = abm.load_scenario("malawi-history"), []
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": folder}
     with subprocess.Popen(
-        [sys.executable, "-c", _TIMED_SOLVES], env=os.environ | {"PYTHONPATH": str(folder)}, **pipes
+        [sys.executable, "-c", _TIMED_SOLVES], env=importing(unpack_release(folder)), **pipes
     ) as release:
         for _ in range(16):
             print(file=release.stdin, flush=True)

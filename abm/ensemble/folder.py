@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from abm.console import tell
 from abm.ensemble.lock import LOCK, SIGNATURE, WriterLock
@@ -22,6 +21,7 @@ from abm.errors import InputError
 from abm.files import DRAFT_PREFIX, make_folder, patiently, replacing
 from abm.models.solution import Solution
 from abm.models.table_file import load_table, write_table
+from abm.parquet import opened_parquet
 from abm.signals import Terminated, unwinding_on_termination
 
 SUMMARY = "summary"
@@ -43,10 +43,7 @@ def read_part(
 ) -> pa.Table:
     """With `as_codes`, `scenario` comes back dictionary-encoded. Without `rows`, the table is empty."""
     try:
-        with path.open("rb") as file:
-            part = pq.ParquetFile(
-                file, read_dictionary=["scenario"] if as_codes else None, page_checksum_verification=True
-            )
+        with opened_parquet(path, as_codes=["scenario"] if as_codes else None) as part:
             return part.read(columns, use_threads=False) if rows else part.schema_arrow.empty_table()
     except (OSError, pa.ArrowException, ValueError, KeyError):
         raise InputError(

@@ -59,14 +59,16 @@ def read_draws(scenario: Scenario) -> "pd.DataFrame":
 
     Raises `InputError` if it has none, or if they were sampled for other values.
     """
-    import pandas as pd
     import pyarrow as pa
+
+    from abm.parquet import read_parquet
 
     if (link := scenario.draws) is None:
         raise InputError(f"{scenario.name} has no posterior draws. {_REMEDY}")
     try:
-        with open(link.file, "rb") as file:
-            table = pd.read_parquet(file)
+        stored = read_parquet(Path(link.file))
+        table = stored.to_pandas(use_threads=False)
+        table.attrs = json.loads((stored.schema.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
     except (OSError, pa.ArrowException, ValueError) as error:
         reason = "is missing" if isinstance(error, FileNotFoundError) else "is not a whole Parquet file"
         raise InputError(f"{link.file}, which holds the draws of {link.owner}, {reason}. {_REMEDY}") from None

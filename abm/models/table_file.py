@@ -13,6 +13,7 @@ from abm import __version__
 from abm.errors import InputError
 from abm.files import writing
 from abm.models.solution import PolicyColumns, Solution
+from abm.parquet import read_parquet
 from abm.scenario.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -62,8 +63,7 @@ def save_table(solution: Solution, path: Path) -> Path:
 def load_table(path: Path) -> Solution:
     remedy = "Write it again with: abm solve SCENARIO --out TABLE.parquet"
     try:
-        with path.open("rb") as file:
-            table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
+        table = read_parquet(path)
     except (OSError, pa.ArrowException, ValueError):
         raise InputError(
             f"{path}: not a whole Parquet file; it may be truncated or damaged. {remedy}"

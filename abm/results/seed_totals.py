@@ -21,6 +21,7 @@ from abm.containers import as_list
 from abm.ensemble.folder import SUMMARY, read_part
 from abm.ensemble.seeds import draws_of_seeds
 from abm.errors import InputError
+from abm.parquet import opened_parquet
 from abm.results.estimators import OverDraws, OverSeeds, Pooled, Ratio, estimate_table, estimator_for
 from abm.results.folder import Run
 from abm.results.pairing import pairs_in
@@ -98,8 +99,8 @@ def choose(what: str, given: Names, known: Sequence[str], where: object) -> list
 @contextmanager
 def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with path.open("rb") as file:
-            yield pq.ParquetFile(file, read_dictionary=["scenario"], page_checksum_verification=True)
+        with opened_parquet(path, as_codes=["scenario"]) as part:
+            yield part
     except (OSError, pa.ArrowException, KeyError):
         read_part(path, ["scenario"])  # which explains a missing or truncated file
         raise InputError(f"{path}: damaged. Restore it, or run again into another folder.") from None

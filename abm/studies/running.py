@@ -146,6 +146,6 @@ def histories(
     simulator = load_part(MODELS[model].engines["cohort"])(
         solve(scenario, overrides=overrides, branch=branch), options
     )
-    rows = to_arrow(simulator.histories(seed, chosen), {}).to_pandas()
+    rows = to_arrow(simulator.histories(seed, chosen), {}).to_pandas(use_threads=False)
     # pandas 2 spells a missing value as "nan" when it converts to text.
     return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str")).where(rows.notna())

@@ -50,11 +50,11 @@ def write_path_tables(tables: PathTables, file: Path) -> None:
 
 def read_path_tables(file: Path, years: int) -> PathTables:
     import pyarrow as pa
-    import pyarrow.parquet as pq
+
+    from abm.parquet import read_parquet
 
     try:
-        with file.open("rb") as opened:
-            table = pq.ParquetFile(opened, page_checksum_verification=True).read(use_threads=False)
+        table = read_parquet(file)
         if table["quarter"].to_pylist() != list(range(4 * years)):
             raise ValueError
         columns = (table[name].to_numpy() for name in PathTables._fields)

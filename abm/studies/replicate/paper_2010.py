@@ -160,7 +160,7 @@ def _age_figure(ages: pd.DataFrame, column: str, title: str, label: str, survey:
 def _figures(published: pd.DataFrame) -> dict[str, Figure]:
     simulator, seeds = BeliefCohort(_solved(BENCHMARK), EngineOptions(_LIVES)), np.zeros(1, np.int64)
     tables = simulator.tables(seeds, simulator.simulate(seeds, range(_LIVES)).tallies)
-    ages, beliefs = (to_arrow(tables[name], {}).to_pandas() for name in ("ages", "beliefs"))
+    ages, beliefs = (to_arrow(tables[name], {}).to_pandas(use_threads=False) for name in ("ages", "beliefs"))
 
     data = published[published["column"] == "Data"].set_index("moment")["value"]
     married = pd.DataFrame(
