@@ -9,7 +9,7 @@ from support import ROOT, simulate, solved
 
 import abm
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
@@ -28,7 +28,7 @@ def run_block(language, code, folder):
 
 @pytest.mark.parametrize(
     "page",
-    [*sorted(ROOT.glob("docs/tutorial-*.md")), ROOT / "docs/calibration.md"],
+    [*sorted(ROOT.glob("docs/tutorials/*.md")), ROOT / "docs/how-to/calibration.md"],
     ids=lambda page: page.stem,
 )
 def test_a_tutorials_commands_run_in_order(page, tmp_path):
@@ -66,7 +66,8 @@ def test_links_lead_somewhere_and_the_readme_reaches_every_page(page):
 @pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017"])
 def test_every_output_column_is_documented(name):
     text = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("outputs.md", "beliefs.md", "known-status.md")
+        (ROOT / "docs" / page).read_text("utf-8")
+        for page in ("reference/outputs.md", "models/beliefs.md", "models/known-status.md")
     )
     options = {"lives": True, "transmissions": True, "partnerships": True}
     endings = r"^source_(?=pat|circ)|(_(men|women|15_49|(un)?circumcised|(un)?protected|marriage))+$"

@@ -6,7 +6,7 @@ import pandas as pd
 from abm.models.search.names import MARKETS
 
 WEDDING_IN_YEAR, DEATH_IN_YEAR = 3 / 8, 5 / 8
-"""Where docs/statistics.md has tables of whole years place these events."""
+"""Where docs/reference/statistics.md has tables of whole years place these events."""
 
 
 def _each_quarter(first, end):

@@ -15,7 +15,7 @@ from abm.models.search.ages import profile_moments
 from abm.models.search.names import MARKETS, SEXES
 from abm.models.search.views import expected_by_age
 
-# The default grid puts prevalence 0.02 points from its limit (docs/beliefs.md), and the agents use none.
+# The default grid puts prevalence 0.02 points from its limit (docs/models/beliefs.md); agents use none.
 GRID_ERROR = 3e-4
 SCENARIOS = {
     "own": ("malawi-2010",),

@@ -31,7 +31,7 @@ def test_the_society_stays_at_the_equilibrium_and_the_gap_shrinks_with_its_size(
     assert unmatched[1] / unmatched[0] == pytest.approx(0.2, rel=0.2)
     for moment in [moment for moment in moments if moment in large]:
         # The only bias is that this share of those who seek a partner find none. Moments move by up to
-        # one and a half times as much (docs/population.md).
+        # one and a half times as much (docs/how-to/population.md).
         assert_near(
             pooled(large, moment), moments[moment], moment, allowance=2 * unmatched[1] * moments[moment]
         )

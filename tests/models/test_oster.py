@@ -40,7 +40,7 @@ def at_rate(rate, **others):
 
 
 def test_analytic_model_is_within_a_point_of_four_published_figures():
-    # The paper's 25% and 11% are missed: see docs/oster.md.
+    # The paper's 25% and 11% are missed: see docs/models/oster.md.
     text, low, high = published("text")["value"], at_rate(0.17).moments, at_rate(0.30).moments
     assert low["hiv_women"] == pytest.approx(text["year_20_at_17"], abs=0.01)
     assert high["hiv_women"] == pytest.approx(text["year_20_at_30"], abs=0.01)

@@ -261,7 +261,7 @@ def test_the_analysis_scripts_keep_years_apart(run, tmp_path):
 
 
 def test_every_output_column_is_documented(run):
-    text = (ROOT / "docs/life-course-outputs.md").read_text("utf-8")
+    text = (ROOT / "docs/reference/life-course-outputs.md").read_text("utf-8")
     tables = {f"{name}/": run.table(name) for name in run.tables}
     tables |= {
         f".{name}": rows for name, rows in abm.path("malawi-history", overrides=SETTING).tables.items()

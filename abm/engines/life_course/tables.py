@@ -1,4 +1,4 @@
-"""From the tallies of many seeds to the output tables. docs/life-course-outputs.md defines every column."""
+"""From the tallies of many seeds to the tables that docs/reference/life-course-outputs.md defines."""
 
 import numpy as np
 

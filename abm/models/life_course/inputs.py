@@ -1,4 +1,4 @@
-"""A country's inputs by year. docs/life-course-inputs.md gives each file's columns."""
+"""A country's inputs by year. docs/reference/life-course-inputs.md gives each file's columns."""
 
 import json
 import math

@@ -159,7 +159,7 @@ class Blocks:
             raise LayoutError(
                 self.path,
                 f"<{tag}> is a layout that this version of hiv-abm does not know",
-                "It reads files saved by Spectrum from 2017 to 2025; see docs/spectrum.md.",
+                "It reads files saved by Spectrum from 2017 to 2025; see docs/reference/spectrum.md.",
             )
         if len(places) > 1:
             raise LayoutError(self.path, f"<{tag}> is there {len(places)} times")

@@ -74,7 +74,7 @@ def replicate() -> Replication:
         [
             "The paper does not print its partner distribution. Both used here are fitted, so a fitted "
             "figure is not evidence, and a miss does not show that the paper is wrong.",
-            "No distribution that we found gives all four steady states: see docs/auld.md.",
+            "No distribution that we found gives all four steady states: see docs/models/auld.md.",
             f"The paper gives no start date. Year 0 is taken as {_FIRST_YEAR}.",
         ],
     )

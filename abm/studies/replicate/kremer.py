@@ -45,7 +45,7 @@ def replicate() -> Replication:
         [
             "The paper's claims are qualitative. All parameters here are illustrative and were chosen to "
             "show them, so a claim that holds is possible, not typical.",
-            "Propositions I and III need corrections: see docs/kremer.md.",
+            "Propositions I and III need corrections: see docs/models/kremer.md.",
         ],
     )
 

@@ -28,7 +28,7 @@ _LITTLE = 0.005
 
 _NOTES = (
     "No printed parameter was changed. The 120-quarter marriage horizon is our "
-    "inference; see docs/replication.md.",
+    "inference; see docs/models/replication.md.",
     "Section 6.4 gives no sizes for its experiments, so those in policies/ are our choice.",
     "Ages assume entry at 15, which the paper does not state.",
 )
