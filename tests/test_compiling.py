@@ -1,23 +1,43 @@
 """The kernel cache, on a two-file toy package that uses the real decorator."""
 
+import gc
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+import tomllib
 
+import numba
+import numpy as np
 import pytest
 from support import ROOT
 
-KERNEL = (
-    "from abm.compiling import kernel\nfrom abm.far import FACTOR\n\n@kernel\n"
-    "def scaled(x):\n    return FACTOR * x\n"
-)
+from abm import compiling
+
+KERNEL = """
+from abm.compiling import bare_helper, kernel
+from abm.far import FACTOR
+
+@bare_helper
+def times(x, factor):
+    return max(factor * x, 0)
+
+@kernel
+def scaled(x):
+    return times(x, FACTOR)
+"""
+FUTURE = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
 
 
 @pytest.fixture
 def call(tmp_path):
     (package := tmp_path / "abm").mkdir()
-    shutil.copy(ROOT / "abm" / "compiling.py", package)
+    shutil.copytree(
+        ROOT / "abm/compiling", package / "compiling", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("console.py", "errors.py"):
+        shutil.copy(ROOT / "abm" / name, package)
     for name, text in {"__init__": "", "near": KERNEL, "far": "FACTOR = 2\n"}.items():
         (package / f"{name}.py").write_text(text)
 
@@ -52,3 +72,41 @@ def test_with_nowhere_to_write_it_just_compiles(call, tmp_path):
 @pytest.mark.parametrize("first", ["import sys; sys.stderr = None", "import sys; sys.stderr.close()"])
 def test_with_no_console_it_compiles_in_silence(call, first):
     assert call(first=first) == (42, False)
+
+
+def test_an_untested_numba_keeps_the_cache_and_takes_no_short_cut(call):
+    first = f"{FUTURE}; import sys; sys.modules['abm.compiling.shortcuts'] = None"
+    assert [call(first=first), call(first=first)] == [(42, True), (42, False)]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.compiler as c; del c.CompileResult._reduce, c.CompileResult._rebuild",
+        "import numba.core.caching as c, numba.core.cpu as o; del c.NullCache, o.CPUTargetOptions",
+    ],
+)
+def test_an_untested_numba_with_other_internals_loses_only_the_cache(call, tmp_path, change):
+    assert call(first=f"{FUTURE}; {change}")[0] == 42
+    assert not (tmp_path / "cache").exists()
+
+
+def test_the_oldest_numba_allowed_is_the_oldest_tested():
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    assert "numba>={}.{}".format(*compiling.OLDEST_TESTED) in wanted
+
+
+@compiling.kernel
+def filled(size, value):
+    return np.full(min(size, 5), value, np.int16)
+
+
+def test_other_packages_kernels_work_beside_ours_and_can_call_them(tmp_path, monkeypatch):
+    """They share what numba compiled for `np.full` and `min` while the short cuts were on."""
+    monkeypatch.setenv("ABM_CACHE_DIR", str(tmp_path))
+    assert filled(9, 2).tolist() == [2] * 5
+    assert gc.isenabled()
+    theirs = numba.njit(lambda size, value: np.full(min(size, 5), value, np.int16).sum() + filled(2, 1).sum())
+    assert theirs(3, 7) == 23
+    assert type(theirs.overloads[theirs.signatures[0]].library).__module__.startswith("numba")
+    assert pickle.loads(pickle.dumps(filled))(1, 3).tolist() == [3]

@@ -1,0 +1,71 @@
+"""A disk cache of kernels that cannot serve stale or damaged code.
+
+numba's own cache misses changes to callees in other files, raises on a truncated file, and needs a
+writable folder. Here an entry is named by a digest of the kernel's module and all it imports from this
+package, and carries a checksum. Any trouble with the cache only means compiling again.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+
+from abm.compiling.identity import cache_folder, source_digest
+from abm.console import tell
+
+_CHECKSUM_BYTES = 32
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    tell("Compiling the numerical kernels; later runs reuse them.")
+
+
+class CheckedCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        # Read at import, so that the digest is of the code that this process runs.
+        self._digest = source_digest(function.__code__.co_filename)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        versions = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
+        identity = repr((self._digest, str(signature), codegen.magic_tuple(), versions))
+        return cache_folder() / f"{self._name}-{hashlib.sha256(identity.encode()).hexdigest()[:24]}.bin"
+
+    def prepare(self, target_context: Any) -> None:
+        """Make numba ready to run stored code."""
+        target_context.refresh()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            path = self._path(sig, target_context.codegen())
+            entry = path.read_bytes()
+            checksum, payload = entry[:_CHECKSUM_BYTES], entry[_CHECKSUM_BYTES:]
+            if hashlib.sha256(path.name.encode() + payload).digest() == checksum:
+                self.prepare(target_context)
+                return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        _announce_compiling()
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with contextlib.suppress(Exception):
+            if cres.library.has_dynamic_globals:
+                return
+            payload = serialize.dumps(cres._reduce())
+            path = self._path(sig, cres.codegen)
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            draft = path.with_name(f".{uuid.uuid4().hex}")
+            try:
+                draft.write_bytes(hashlib.sha256(path.name.encode() + payload).digest() + payload)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
