@@ -1,5 +1,7 @@
 """The `abm` command: arguments and printing. Commands import their work when called, so --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -10,11 +12,15 @@ from abm.signals import unwinding_on_termination
 
 # With less than this left under a ulimit, a library that fails to load has failed for want of room.
 _ROOM_FOR_A_LIBRARY = 300_000_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main() -> None:
     # Our matrices are small, and BLAS threads would only compete with the simulation's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for garbage among the libraries' objects would take a fifth of a short command, and more at exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     from abm.cli.app import app
     from abm.cli.printing import note
     from abm.memory import address_room

@@ -122,7 +122,7 @@ def _without_collecting() -> Iterator[None]:
 
 @contextmanager
 def _showing_progress(name: str) -> Iterator[None]:
-    style = {"bar_format": "{desc}: {n} functions [{elapsed}]", "leave": False}
+    style: dict[str, Any] = {"bar_format": "{desc}: {n} functions [{elapsed}]", "leave": False}
     with progress_bar(label=f"Compiling {name.strip('_')}", shown=True, **style) as bar:
         _Callee.bars.append(bar)
         try:
