@@ -1,82 +1,172 @@
 """hiv-abm: an agent-based Monte Carlo simulator of HIV in which people choose.
 
-Names are imported on first use, so that `import abm` and `abm --help` are quick.
+Names are imported on first use, so that `import abm` and `abm --help` are quick. Editors and type checkers
+read the imports below instead, and a test holds the two lists equal.
 """
 
 from importlib import import_module
-from typing import Any
+from types import FunctionType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from abm.errors import AbmError, AbmWarning, InputError, RunError, SolveError
+    from abm.models.solution import Solution
+    from abm.models.solving import load_scenario, solve, solve_all
+    from abm.results.comparison_plots import plot_differences, plot_grid
+    from abm.results.costs import DisabilityWeights, cost_effectiveness
+    from abm.results.export import export_table
+    from abm.results.folder import Run, load
+    from abm.results.frontier import CostEffectiveness, price_totals
+    from abm.results.inputs import inputs
+    from abm.results.knowledge import behaviour_by_status, belief_accuracy
+    from abm.results.life_course import age_statistics, first_marriage, mortality
+    from abm.results.outbreaks import extinct_seeds
+    from abm.results.partner_counts import partner_distribution, partner_quantiles, partner_statistics
+    from abm.results.paths import time_paths
+    from abm.results.plots import plot_ages, plot_beliefs, plot_decision_rules, plot_partners, plot_time_paths
+    from abm.results.precision import seeds_needed
+    from abm.results.report import report
+    from abm.results.style import save_figure
+    from abm.results.summary import differences, summary
+    from abm.results.survey_statistics import survey_statistics
+    from abm.scenario.scenario import Scenario
+    from abm.studies.calibration import Calibration, calibrate
+    from abm.studies.comparison import Comparison, compare
+    from abm.studies.country import Country, country
+    from abm.studies.history_fit.result import HistoryFit
+    from abm.studies.oster_budget import oster_budget
+    from abm.studies.oster_costs import oster_break_even, oster_costs, oster_years
+    from abm.studies.paths import path
+    from abm.studies.paths.result import Paths
+    from abm.studies.profiles import age_profile
+    from abm.studies.replicate import replicate
+    from abm.studies.replicate.result import Replication
+    from abm.studies.running import histories, run
+    from abm.studies.sensitivity import Sensitivity, sensitivity
+    from abm.studies.surveys import read_targets
+    from abm.studies.sweeps import sweep
+    from abm.studies.sweeps.result import Sweep
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "AbmError": "abm.errors",
-    "AbmWarning": "abm.errors",
-    "InputError": "abm.errors",
-    "RunError": "abm.errors",
-    "SolveError": "abm.errors",
-    "Scenario": "abm.scenario.scenario",
-    "Solution": "abm.models.solution",
-    "load_scenario": "abm.models.solving",
-    "solve": "abm.models.solving",
-    "solve_all": "abm.models.solving",
-    "run": "abm.studies.running",
-    "histories": "abm.studies.running",
-    "Run": "abm.results.folder",
-    "load": "abm.results.folder",
-    "summary": "abm.results.summary",
-    "differences": "abm.results.summary",
-    "age_statistics": "abm.results.life_course",
-    "first_marriage": "abm.results.life_course",
-    "mortality": "abm.results.life_course",
-    "partner_statistics": "abm.results.partner_counts",
-    "partner_distribution": "abm.results.partner_counts",
-    "partner_quantiles": "abm.results.partner_counts",
-    "belief_accuracy": "abm.results.knowledge",
-    "behaviour_by_status": "abm.results.knowledge",
-    "time_paths": "abm.results.paths",
-    "survey_statistics": "abm.results.survey_statistics",
-    "inputs": "abm.results.inputs",
-    "extinct_seeds": "abm.results.outbreaks",
-    "seeds_needed": "abm.results.precision",
-    "report": "abm.results.report",
-    "plot_ages": "abm.results.plots",
-    "plot_partners": "abm.results.plots",
-    "plot_beliefs": "abm.results.plots",
-    "plot_decision_rules": "abm.results.plots",
-    "plot_time_paths": "abm.results.plots",
-    "plot_differences": "abm.results.comparison_plots",
-    "plot_grid": "abm.results.comparison_plots",
-    "save_figure": "abm.results.style",
-    "export_table": "abm.results.export",
-    "cost_effectiveness": "abm.results.costs",
-    "DisabilityWeights": "abm.results.costs",
-    "CostEffectiveness": "abm.results.frontier",
-    "price_totals": "abm.results.frontier",
-    "oster_break_even": "abm.studies.oster_costs",
-    "oster_budget": "abm.studies.oster_budget",
-    "oster_costs": "abm.studies.oster_costs",
-    "oster_years": "abm.studies.oster_costs",
-    "age_profile": "abm.studies.profiles",
-    "compare": "abm.studies.comparison",
-    "sweep": "abm.studies.sweeps",
-    "path": "abm.studies.paths",
-    "Paths": "abm.studies.paths",
-    "replicate": "abm.studies.replicate",
-    "read_targets": "abm.studies.surveys",
-    "country": "abm.studies.country",
-    "calibrate": "abm.studies.calibration",
-    "Calibration": "abm.studies.calibration",
-    "HistoryFit": "abm.studies.history_fit.result",
-    "sensitivity": "abm.studies.sensitivity",
-    "Sensitivity": "abm.studies.sensitivity",
+__all__ = [
+    "AbmError",
+    "AbmWarning",
+    "Calibration",
+    "Comparison",
+    "CostEffectiveness",
+    "Country",
+    "DisabilityWeights",
+    "HistoryFit",
+    "InputError",
+    "Paths",
+    "Replication",
+    "Run",
+    "RunError",
+    "Scenario",
+    "Sensitivity",
+    "Solution",
+    "SolveError",
+    "Sweep",
+    "age_profile",
+    "age_statistics",
+    "behaviour_by_status",
+    "belief_accuracy",
+    "calibrate",
+    "compare",
+    "cost_effectiveness",
+    "country",
+    "differences",
+    "export_table",
+    "extinct_seeds",
+    "first_marriage",
+    "histories",
+    "inputs",
+    "load",
+    "load_scenario",
+    "mortality",
+    "oster_break_even",
+    "oster_budget",
+    "oster_costs",
+    "oster_years",
+    "partner_distribution",
+    "partner_quantiles",
+    "partner_statistics",
+    "path",
+    "plot_ages",
+    "plot_beliefs",
+    "plot_decision_rules",
+    "plot_differences",
+    "plot_grid",
+    "plot_partners",
+    "plot_time_paths",
+    "price_totals",
+    "read_targets",
+    "replicate",
+    "report",
+    "run",
+    "save_figure",
+    "seeds_needed",
+    "sensitivity",
+    "solve",
+    "solve_all",
+    "summary",
+    "survey_statistics",
+    "sweep",
+    "time_paths",
+]
+
+_NAMES_IN = {
+    "abm.errors": "AbmError AbmWarning InputError RunError SolveError",
+    "abm.models.solution": "Solution",
+    "abm.models.solving": "load_scenario solve solve_all",
+    "abm.results.comparison_plots": "plot_differences plot_grid",
+    "abm.results.costs": "cost_effectiveness DisabilityWeights",
+    "abm.results.export": "export_table",
+    "abm.results.folder": "Run load",
+    "abm.results.frontier": "CostEffectiveness price_totals",
+    "abm.results.inputs": "inputs",
+    "abm.results.knowledge": "belief_accuracy behaviour_by_status",
+    "abm.results.life_course": "age_statistics first_marriage mortality",
+    "abm.results.outbreaks": "extinct_seeds",
+    "abm.results.partner_counts": "partner_statistics partner_distribution partner_quantiles",
+    "abm.results.paths": "time_paths",
+    "abm.results.plots": "plot_ages plot_partners plot_beliefs plot_decision_rules plot_time_paths",
+    "abm.results.precision": "seeds_needed",
+    "abm.results.report": "report",
+    "abm.results.style": "save_figure",
+    "abm.results.summary": "summary differences",
+    "abm.results.survey_statistics": "survey_statistics",
+    "abm.scenario.scenario": "Scenario",
+    "abm.studies.calibration": "calibrate Calibration",
+    "abm.studies.comparison": "compare Comparison",
+    "abm.studies.country": "country Country",
+    "abm.studies.history_fit.result": "HistoryFit",
+    "abm.studies.oster_budget": "oster_budget",
+    "abm.studies.oster_costs": "oster_break_even oster_costs oster_years",
+    "abm.studies.paths": "path",
+    "abm.studies.paths.result": "Paths",
+    "abm.studies.profiles": "age_profile",
+    "abm.studies.replicate": "replicate",
+    "abm.studies.replicate.result": "Replication",
+    "abm.studies.running": "run histories",
+    "abm.studies.sensitivity": "sensitivity Sensitivity",
+    "abm.studies.surveys": "read_targets",
+    "abm.studies.sweeps": "sweep",
+    "abm.studies.sweeps.result": "Sweep",
 }
-__all__ = sorted(_HOMES)
+_HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
 
+if not TYPE_CHECKING:  # or a misspelt name would pass a type check
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'abm' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'abm' has no attribute {name!r}")
+        found = getattr(import_module(_HOMES[name]), name)
+        if isinstance(found, FunctionType):
+            found = import_module("abm.wording").for_python(found)
+            found.__module__ = __name__  # where pickle looks for it
+        return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

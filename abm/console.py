@@ -1,9 +1,14 @@
-"""Messages and progress bars on standard error, which a windowed program or a service may not have."""
+"""Messages and progress bars on standard error, which a windowed program or a service may not have.
+
+A notebook paints standard error red, so there they go to the cell's ordinary output.
+"""
 
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
+
+from abm.errors import for_the_caller
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -11,7 +16,14 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_LOG_LINES = 30
 
 
+def in_notebook() -> bool:
+    """Whether this process is a Jupyter kernel. IPython is not imported to find out."""
+    get_shell = getattr(sys.modules.get("IPython"), "get_ipython", None)
+    return get_shell is not None and getattr(get_shell(), "kernel", None) is not None
+
+
 def has_console() -> bool:
+    """Whether there is a standard error to write to."""
     return sys.stderr is not None and not getattr(sys.stderr, "closed", False)
 
 
@@ -19,19 +31,23 @@ def tell(text: str) -> None:
     """Write a line to standard error, if it takes one. `print` alone would put it among the results."""
     if has_console():
         with suppress(OSError):
-            print(text, file=sys.stderr, flush=True)
+            print(for_the_caller(text), file=sys.stdout if in_notebook() else sys.stderr, flush=True)
 
 
 def progress_bar(
     items: Iterable[Any] | None = None, *, label: str | None, shown: bool, in_logs: bool = False, **style: Any
 ) -> "tqdm[Any]":
-    """A tqdm bar with tqdm's `style` options, drawn if `shown` and standard error is a terminal.
+    """A tqdm bar with tqdm's `style` options, drawn if `shown`, on a terminal or in a notebook.
 
-    With `in_logs` it is also written, rarely, to a file or a notebook. No console means no bar.
+    With `in_logs` it is also written, rarely, to a file. No console means no bar.
     """
     from tqdm import tqdm
 
     shown = shown and has_console()
+    if shown and in_notebook():
+        from abm.notebook_bar import NotebookBar
+
+        return NotebookBar(items, desc=label, **style)
     if shown and not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
         shown = in_logs
         style |= dict.fromkeys(("mininterval", "maxinterval"), _SECONDS_BETWEEN_LOG_LINES)

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 
 import pytest
 from support import ROOT
@@ -26,3 +27,45 @@ def test_each_part_imports_only_those_above_it(layer):
         for name in imports(path)
         if any(f"{name}.".startswith(f"{part}.") for part in below)
     ] == []
+
+
+def statements_that_run(node):
+    """In functions too, but not what only a type checker reads."""
+    for child in ast.iter_child_nodes(node):
+        if not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
+            yield child
+            yield from statements_that_run(child)
+
+
+def import_circle(root):
+    """The modules of one circle under `root`, or None."""
+    files = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in root.rglob("*.py")
+    }
+    needs = {name: set() for name in files}
+    for name, path in files.items():
+        for node in statements_that_run(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                needs[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{name} has a relative import, which this does not follow"
+                parts = (f"{node.module}.{alias.name}" for alias in node.names)
+                needs[name] |= {part if part in files else node.module for part in parts}
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        return sorted(set(error.args[1]))
+    return None
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert import_circle(ROOT / "abm") is None
+
+
+def test_a_circle_is_found_through_a_function_and_a_package(tmp_path):
+    (root := tmp_path / "top").mkdir()
+    (root / "__init__.py").write_text("from top import one")
+    (root / "one.py").write_text("def late():\n    import top.two")
+    (root / "two.py").write_text("from top import NAME")
+    assert import_circle(root) == ["top", "top.one", "top.two"]

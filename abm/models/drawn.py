@@ -73,7 +73,7 @@ def at_draw(scenario: Scenario, fit: Draw, draw: Draw) -> Scenario:
 
 
 def values_at(scenario: Scenario, fit: Draw, draw: Draw) -> Draw:
-    """Those of its keys that depend on the draw."""
+    """The scenario's values at a draw, for those of its keys that depend on the draw."""
     return {
         key: _carried(value, fit[drawn], draw[drawn], scale)
         for key, drawn, value, scale in _uses(scenario, fit)
@@ -89,7 +89,7 @@ def _uses(scenario: Scenario, fit: Draw) -> Iterator[tuple[str, str, float, str]
 
 
 def _scale(field: FieldInfo, fit: float) -> str:
-    """One on which a change keeps a chance below 1, and a positive key above 0."""
+    """Choose a scale on which a change keeps a chance below 1, and a positive key above 0."""
     if any(kind in field.metadata for kind in _CHANCES):
         return _ODDS if 0 < fit < 1 else _DIFFERENCE
     floors = [getattr(rule, bound, None) for rule in field.metadata for bound in ("ge", "gt")]
@@ -132,7 +132,7 @@ def _notes_on_changes(scenario: Scenario, fit: Draw) -> Iterator[str]:
 
 
 def solved_again_notes(sources: Iterable[Scenario | Solution], branch: str) -> list[str]:
-    """A saved table does not say on which branch it was solved."""
+    """A note if saved tables are solved again for the draws, as they do not say their branch."""
     return [
         f"{source.scenario.name} came as a solved table. Its draws are solved from its keys, on the {branch} "
         "branch."

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.display import Card, Displayed, listing
+from abm.errors import as_written
 from abm.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -20,18 +22,29 @@ ENDEMIC = "endemic"
 DISEASE_FREE = "disease-free"
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """An equilibrium, or a deterministic path, with the policy table that agents follow."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Displayed):
+    """An equilibrium, or a deterministic path, with the policy table that agents follow.
+
+    `abm.solve` returns one. It can stand for its scenario in any function, which then need not solve it
+    again.
+
+    Example:
+        >>> solution = abm.solve("kremer-one-group")
+        >>> solution
+        Solution('kremer-one-group': endemic, prevalence 20.00%)
+    """
 
     scenario: Scenario
+    """The scenario that was solved."""
     moments: Mapping[str, float]
-    """Always has `hiv`. Shares are fractions."""
+    """The figures that sum it up, by name. `hiv`, the prevalence, is always there. Shares are fractions."""
     residual: float
     """The largest gap left in the equations solved."""
     tabulate: Callable[[], PolicyColumns] = field(repr=False)
     """Builds the table on first use, as most solves need only moments. It must pickle."""
     stable: bool = True
+    """Whether the epidemic returns to it after a small disturbance."""
     label: str = ENDEMIC
     """Starts with "endemic" or "disease-free"; may go on, as in "endemic, no marriage market"."""
     notes: tuple[str, ...] = ()
@@ -46,20 +59,59 @@ class Solution:
 
     @property
     def table(self) -> "pd.DataFrame":
+        """The policy table: what people choose in each state that they can be in."""
         import pandas as pd
 
         return pd.DataFrame(dict(self.columns))
 
     @property
     def endemic(self) -> bool:
+        """Whether HIV persists."""
         return not self.label.startswith(DISEASE_FREE)
 
     @property
     def empty_markets(self) -> int:
+        """How many of the markets for partners have nobody in them."""
         return self.label.count(" market")
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the policy table as Parquet; it can then stand in for its scenario anywhere."""
-        from abm.models.table_file import save_table
+        """Write the policy table as Parquet. The file can then stand for its scenario anywhere.
 
-        return save_table(self, Path(path))
+        Args:
+            path: The file to write, whose name ends in .parquet.
+
+        Returns:
+            That path.
+
+        Example:
+            >>> saved = abm.solve("kremer-one-group").save("kremer.parquet")
+            >>> abm.solve(saved).label
+            'endemic'
+        """
+        from abm.models.table_writing import save_columns
+
+        return save_columns(self.columns, self.to_record(), Path(path))
+
+    def to_record(self) -> dict[str, Any]:
+        """Everything but the policy table, as plain data for stored files."""
+        return {
+            "scenario": self.scenario.to_record(),
+            "moments": dict(self.moments),
+            "residual": self.residual,
+            "stable": self.stable,
+            "label": self.label,
+            "notes": [as_written(note) for note in self.notes],
+            "state": dict(self.state),
+        }
+
+    def _headline(self) -> tuple[str, str]:
+        kind = self.label + ", unstable" * (not self.stable)
+        return self.scenario.name, f"{kind}, prevalence {self.moments['hiv']:.2%}"
+
+    def _card(self) -> Card:
+        return Card(
+            {"Scenario": self.scenario.description, "Model": self.scenario.model, "Residual": self.residual},
+            [listing("Moments", ("moment", "value"), list(self.moments.items()))],
+            [self.scenario.caution, *self.notes],
+            ["moments", "table", "scenario", "save()"],
+        )

@@ -1,7 +1,6 @@
 """From whatever a user names (a shipped scenario, a file, a saved table) to a scenario or its solution."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from abm import limits
 from abm.containers import as_dict, as_list
-from abm.errors import AbmWarning, InputError, SolveError
+from abm.errors import InputError, SolveError, warn
 from abm.models.solution import ENDEMIC, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.changes import with_policy
@@ -25,7 +24,10 @@ BRANCHES = ("low", "high")
 def resolve(
     scenario: ScenarioLike, overrides: Overrides = None, *, folder: Path = Path(), origin: str = "--set"
 ) -> Scenario | Solution:
-    """A `Solution` if `scenario` is already solved and the overrides change nothing, else a `Scenario`."""
+    """Find what `scenario` names, and apply the overrides.
+
+    It is a `Solution` if it is already solved and they change nothing, and otherwise a `Scenario`.
+    """
     found: Scenario | Solution
     if isinstance(scenario, Scenario | Solution):
         found = scenario
@@ -56,7 +58,7 @@ def is_combination(scenario: ScenarioLike, folder: Path = Path()) -> bool:
 
 
 def listed(scenarios: Sequence[ScenarioLike | Sequence[ScenarioLike]]) -> list[ScenarioLike]:
-    """Scenarios may be given one by one or in lists."""
+    """One flat list, from scenarios given one by one or in lists."""
     return [each for given in scenarios for each in as_list(given)]
 
 
@@ -65,12 +67,46 @@ def scenario_of(item: Scenario | Solution) -> Scenario:
 
 
 def load_scenario(scenario: ScenarioLike, *, overrides: Overrides = None) -> Scenario:
-    """The validated scenario that a name, TOML file or policy table stands for."""
+    """Read and check a scenario, without solving it.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario`
+            or `Solution`.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+
+    Returns:
+        The scenario, with a value for every key of its model.
+
+    Raises:
+        InputError: If it is not found, or a key is unknown or out of range.
+
+    Example:
+        >>> scenario = abm.load_scenario("malawi-2010", overrides={"per_quarter.divorce": 0.02})
+        >>> scenario.values()["per_quarter.divorce"]
+        0.02
+    """
     return scenario_of(resolve(scenario, overrides))
 
 
 def solve_all(scenario: ScenarioLike, *, overrides: Overrides = None) -> list[Solution]:
-    """Every equilibrium found, stable or not, in order of prevalence."""
+    """Find every equilibrium of a scenario, stable or not.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario`
+            or `Solution`.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+
+    Returns:
+        The solutions in order of prevalence. Each has a `label`, such as "disease-free", and says whether it
+            is `stable`.
+
+    Raises:
+        SolveError: If none is found.
+
+    Example:
+        >>> [(found.label, found.stable) for found in abm.solve_all("kremer-one-group")]
+        [('disease-free', False), ('endemic', True)]
+    """
     loaded = load_scenario(scenario, overrides=overrides)
     return _run_solver(MODELS[loaded.model].solver, loaded)
 
@@ -125,12 +161,30 @@ def solve_quietly(scenario: ScenarioLike, *, overrides: Overrides = None, branch
 
 
 def solve(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = "low") -> Solution:
-    """Solve a scenario, or raise `SolveError`. A saved policy table is returned as it is.
+    """Find a scenario's equilibrium: what people choose, and the epidemic that follows from their choices.
 
-    `overrides` maps dotted keys to values. `branch` picks the stable endemic equilibrium of "low"est or
-    "high"est prevalence. The result's notes, such as that there is another, are also raised as warnings.
+    No agents are simulated, so the figures have no sampling noise. A saved policy table is returned as it is.
+    The result's notes, such as that there is another equilibrium, are also raised as warnings.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario`
+            or `Solution`.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+        branch: Which stable endemic equilibrium to take if there are several: that of `"low"` or `"high"`
+            prevalence.
+
+    Returns:
+        The solution, with prevalence and other figures in `moments`, and the decision rules in `table`.
+
+    Raises:
+        SolveError: If no equilibrium is found.
+
+    Example:
+        >>> solution = abm.solve("kremer-one-group")
+        >>> round(solution.moments["hiv"], 3)
+        0.2
     """
     solution = solve_quietly(scenario, overrides=overrides, branch=branch)
     for note in solution.notes:
-        warnings.warn(f"{solution.scenario.name}: {note}", AbmWarning, stacklevel=2)
+        warn(f"{solution.scenario.name}: {note}")
     return solution

@@ -1,66 +1,33 @@
 """A policy table on disk: plain Parquet, with its scenario and equilibrium as JSON in the metadata."""
 
-import hashlib
 import json
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from abm import __version__
 from abm.errors import InputError
-from abm.files import writing
-from abm.models.solution import PolicyColumns, Solution
+from abm.models.solution import Solution
+from abm.models.table_writing import FORMAT_VERSION, METADATA_KEY, table_digest, write_columns
 from abm.parquet import read_parquet
 from abm.scenario.scenario import Scenario
 
-FORMAT_VERSION = 1
-_METADATA_KEY = b"hiv-abm"
-# pandas shows what is under this key as `DataFrame.attrs`.
-_PANDAS_ATTRS_KEY = b"PANDAS_ATTRS"
-
-
-def table_digest(columns: PolicyColumns) -> str:
-    digest = hashlib.sha256()
-    for name, column in columns.items():
-        is_text = column.dtype.kind in "OUT"
-        digest.update(name.encode())
-        digest.update("\0".join(column.tolist()).encode() if is_text else column.astype("<f8").tobytes())
-    return digest.hexdigest()
+__all__ = ["FORMAT_VERSION", "load_table", "save_table", "table_digest", "write_table"]
 
 
 def write_table(solution: Solution, path: Path) -> None:
-    record = {
-        "format": "policy-table",
-        "format_version": FORMAT_VERSION,
-        "written_by": __version__,
-        "scenario": solution.scenario.to_record(),
-        "moments": dict(solution.moments),
-        "residual": solution.residual,
-        "stable": solution.stable,
-        "label": solution.label,
-        "notes": solution.notes,
-        "state": dict(solution.state),
-        "digest": table_digest(solution.columns),
-    }
-    attrs = {key: record[key] for key in ("scenario", "moments", "residual", "stable", "label")}
-    metadata = {_METADATA_KEY: json.dumps(record), _PANDAS_ATTRS_KEY: json.dumps(attrs)}
-    with path.open("wb") as file:
-        table = pa.table(dict(solution.columns), metadata=metadata)
-        pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+    """Write a solution's table straight to `path`, whatever its name."""
+    write_columns(solution.columns, solution.to_record(), path)
 
 
 def save_table(solution: Solution, path: Path) -> Path:
-    if path.suffix.lower() != ".parquet":
-        raise InputError(f"{path}: a policy table's name must end in .parquet.")
-    with writing(path) as draft:
-        write_table(solution, draft)
-    return path
+    """Write a solution's table to a .parquet file, whole or not at all."""
+    return solution.save(path)
 
 
 def load_table(path: Path) -> Solution:
+    """Read a saved table as a solution, and refuse one that is damaged or was edited."""
     remedy = "Write it again with: abm solve SCENARIO --out TABLE.parquet"
     try:
         table = read_parquet(path)
@@ -69,7 +36,7 @@ def load_table(path: Path) -> Solution:
             f"{path}: not a whole Parquet file; it may be truncated or damaged. {remedy}"
         ) from None
     try:
-        record = json.loads((table.schema.metadata or {})[_METADATA_KEY])
+        record = json.loads((table.schema.metadata or {})[METADATA_KEY])
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: a policy table of format {record['format_version']}, newer than this version "

@@ -1,12 +1,11 @@
 """What a policy changes. `+`, calibration's experiments and sensitivity's policies all ask here."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from abm.errors import AbmWarning, InputError
+from abm.errors import InputError, warn
 from abm.registry import MODELS
 from abm.scenario.files import read_scenario
 from abm.scenario.lineage import Step, differing
@@ -43,7 +42,10 @@ def policy_alone(base: Scenario, policy: Scenario) -> dict[str, Any]:
 
 
 def _policy_steps(base: Scenario, policy: Scenario) -> list[Step]:
-    """Oldest first. The file that was named always counts, and in full."""
+    """The steps of a policy's lineage that belong to the policy, oldest first.
+
+    The file that was named always counts, and in full.
+    """
     steps: list[Step] = []
     for distance, step in enumerate(reversed(policy.lineage)):
         if (distance == 0 and step.name) or (not step.name and step not in base.lineage):
@@ -68,15 +70,13 @@ def _inherited(base: Scenario, policy: Scenario) -> list[Step]:
 
 
 def warn_of_guesses(base: Scenario, policy: Scenario) -> None:
-    """If a file's changes come with `policy` only because it does not say that it is a baseline."""
+    """Warn if a file's changes come with `policy` only because it does not say that it is a baseline."""
     for step in _inherited(base, policy):
         if step.is_guess:
-            warnings.warn(
+            warn(
                 f"{step.name} does not say its kind, so it is taken as part of the policy {policy.name}, and "
                 f'sets {describe_changes(step.after)} in {base.name}. Put kind = "baseline" in its file to '
-                'leave that behind, or kind = "policy" to confirm it.',
-                AbmWarning,
-                stacklevel=2,
+                'leave that behind, or kind = "policy" to confirm it.'
             )
 
 
@@ -120,7 +120,7 @@ def inheritance_notes(base: Scenario, policy: Scenario) -> list[str]:
 
 
 def _replacement_notes(base: Scenario, name: str, changes: Mapping[str, Any]) -> list[str]:
-    """Two policies may set one key, such as a cost."""
+    """Notes on keys, such as a cost, that two combined policies both set."""
     values, earlier = base.values(), set[str]()
     for step in base.lineage:
         earlier = set() if step.is_baseline else earlier | set(step.after)
@@ -134,7 +134,7 @@ def _replacement_notes(base: Scenario, name: str, changes: Mapping[str, Any]) ->
 
 
 def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
-    """Differences that a reader would wrongly put down to the policy."""
+    """Notes on differences that a reader would wrongly put down to the policy."""
     changes = policy_changes(base, policy) if base.model == policy.model else {}
     return [*_lineage_notes(base, policy, changes), *_calendar_notes(base, policy, changes)]
 
@@ -170,7 +170,10 @@ def _lineage_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any])
 
 
 def overridden_notes(base: Scenario, policy: Scenario, keys: Iterable[str]) -> list[str]:
-    """If `keys`, which are set in both, undo some of the policy. The scenarios are as before that."""
+    """A note if `keys`, which are set in both, undo some of the policy.
+
+    The scenarios are as they were before those were set.
+    """
     changes = policy_alone(base, policy) if base.model == policy.model else {}
     given = {key.strip().lower() for key in keys}
     values = base.values()

@@ -149,7 +149,7 @@ class Row:
         return _SEXES.get(word)
 
     def ages(self, column: str) -> AgeBand | None:
-        """From "15-19", "15 to 19", "50+" or "23"; None for an empty cell or "all"."""
+        """The cell's band of ages, from "15-19", "15 to 19", "50+" or "23"; None if empty or "all"."""
         try:
             return parse_ages(self.text(column))
         except ValueError as error:

@@ -66,7 +66,7 @@ def read_scenario(path: Path) -> Scenario:
 
 
 def _draws_link(chain: list[tuple[Path, Tree]], names: list[str]) -> DrawsLink | None:
-    """The nearest file with the key decides, and `draws = ""` means none."""
+    """Find a scenario's posterior draws. The nearest file with the key decides; `draws = ""` means none."""
     for steps, (file, tree) in reversed(list(enumerate(chain, 1))):
         if "draws" not in tree:
             continue
@@ -99,7 +99,7 @@ def _lineage(scenario: Scenario, names: list[str], kinds: list[str], layers: lis
 
 
 def _values_of(model: str, layers: list[Layer]) -> Tree | None:
-    """None for a file that is only valid once another completes it."""
+    """A file's checked values, or None if it is only valid once another completes it."""
     try:
         return build_scenario("", model, layers, "", "").values()
     except InputError:

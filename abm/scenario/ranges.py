@@ -13,7 +13,7 @@ class Range(NamedTuple):
     points: int
 
     def values(self) -> list[float]:
-        """Evenly spaced, and rounded so that 0.1 to 0.3 passes through exactly 0.2."""
+        """The range's points: evenly spaced, and rounded so that 0.1 to 0.3 passes through exactly 0.2."""
         steps = self.points - 1
         return [
             float(f"{(self.start * (steps - at) + self.stop * at) / steps:.13g}") for at in range(self.points)
@@ -21,7 +21,7 @@ class Range(NamedTuple):
 
 
 def parse_bounds(name: str, given: Any) -> tuple[float, float]:
-    """From "FROM:TO" or a pair."""
+    """Read the two ends of a range from "FROM:TO" or a pair."""
     parts = given.split(":") if isinstance(given, str) else plain_value(given)
     if not isinstance(parts, list | tuple) or len(parts) != 2:
         raise InputError(f"{name} = {given}: give two values, as in 0.01:0.05 or [0.01, 0.05].")
@@ -35,7 +35,7 @@ def parse_bounds(name: str, given: Any) -> tuple[float, float]:
 
 
 def parse_range(name: str, given: Any, *, most_points: int) -> Range:
-    """From "FROM:TO:POINTS" or a triple."""
+    """Read a range from "FROM:TO:POINTS" or a triple."""
     parts = given.split(":") if isinstance(given, str) else plain_value(given)
     if not isinstance(parts, list | tuple) or len(parts) != 3:
         raise InputError(f"{name} = {given}: write FROM:TO:POINTS, as in 0.01:0.05:9.")

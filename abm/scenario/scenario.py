@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import tomli_w
 from pydantic import ValidationError
 
-from abm.errors import InputError
+from abm.display import Card, Displayed, counted, listing
+from abm.errors import InputError, keep_as_typed
 from abm.registry import MODELS, load_part
 from abm.scenario.lineage import Step, step_between
 from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys
@@ -47,16 +48,28 @@ class KeyDescription(NamedTuple):
     source: str
 
 
-@dataclass(frozen=True)
-class Scenario:
+@dataclass(frozen=True, repr=False)
+class Scenario(Displayed):
+    """A model with a checked value for each of its keys. `abm.load_scenario` returns one.
+
+    Example:
+        >>> scenario = abm.load_scenario("kremer-one-group")
+        >>> scenario.model, scenario.values()["transmission"]
+        ('kremer', 0.1)
+    """
+
     name: str
+    """What tables and pictures call it."""
     model: str
+    """The name of its model, such as "kremer"."""
     parameters: Any
     """An instance of the model's `Parameters` class."""
     description: str = field(default="", compare=False)
+    """What it is, in one line."""
     caution: str = field(default="", compare=False)
     """Shown with every result, and inherited: for instance that the figures are fitted."""
     sources: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    """Where each key's value comes from."""
     ancestors: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The names of the files that it extends, nearest last."""
     lineage: tuple[Step, ...] = field(default=(), compare=False, repr=False)
@@ -64,9 +77,13 @@ class Scenario:
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What each + in its name applied."""
     draws: DrawsLink | None = field(default=None, compare=False, repr=False)
-    """Its own, or those of the nearest file that it extends."""
+    """Where its posterior draws are: its own, or those of the nearest file that it extends."""
+
+    def __post_init__(self) -> None:
+        keep_as_typed(self.name)
 
     def tree(self) -> Tree:
+        """The keys and values as nested dictionaries, laid out as in a scenario file."""
         return self.parameters.model_dump(mode="json", exclude_none=True)
 
     def values(self) -> Tree:
@@ -81,7 +98,23 @@ class Scenario:
         origin: str = "overrides",
         folder: Path = Path(),
     ) -> "Scenario":
-        """A copy with some dotted keys changed, validated again. Paths in them start from `folder`."""
+        """Make a copy with some keys changed, and check it again.
+
+        Args:
+            values: The new values, by dotted key.
+            name: The copy's name. By default it keeps this one.
+            origin: What errors and `describe` give as the source of the new values.
+            folder: Where any relative paths among the values start from.
+
+        Returns:
+            The changed scenario.
+
+        Example:
+            >>> scenario = abm.load_scenario("kremer-one-group")
+            >>> safer = scenario.with_values({"transmission": 0.08}, name="safer")
+            >>> safer.name, safer.values()["transmission"]
+            ('safer', 0.08)
+        """
         own = Layer(self.name, Path(), self.tree(), self.sources)
         given = flatten(nest(values, origin=origin))
         given = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in given.items()}
@@ -94,9 +127,18 @@ class Scenario:
         return replace(changed, ancestors=self.ancestors, lineage=lineage, notes=self.notes, draws=self.draws)
 
     def renamed(self, name: str) -> "Scenario":
+        """Make a copy under another name.
+
+        Args:
+            name: What tables and pictures are to call the copy.
+
+        Returns:
+            The copy.
+        """
         return replace(self, name=name)
 
     def describe(self) -> list[KeyDescription]:
+        """Each key with its value, unit, meaning and source. `pandas.DataFrame` makes a table of them."""
         values = self.values()
         return [
             KeyDescription(
@@ -122,6 +164,15 @@ class Scenario:
 
     @staticmethod
     def from_record(record: Mapping[str, Any], *, origin: str) -> "Scenario":
+        """Rebuild a scenario from what `to_record` gave, and check it again.
+
+        Args:
+            record: The stored data.
+            origin: The file to blame in an error.
+
+        Returns:
+            The scenario.
+        """
         layer = Layer(origin, Path(), record["parameters"], record["sources"])
         return replace(
             build_scenario(
@@ -134,14 +185,30 @@ class Scenario:
         )
 
     def to_toml(self) -> str:
-        """A scenario file that extends nothing."""
+        """The text of a scenario file that holds every key, and so extends nothing."""
         header = {"model": self.model, "description": self.description, "caution": self.caution}
         return tomli_w.dumps({key: text for key, text in header.items() if text} | self.tree())
+
+    def _headline(self) -> tuple[str, str]:
+        return self.name, f"{self.model} model, {counted(len(self.values()), 'key')}"
+
+    def _card(self) -> Card:
+        keys = [
+            key._replace(value=brief(key.value), source="overrides" if key.source == "--set" else key.source)
+            for key in self.describe()
+        ]
+        return Card(
+            {"Description": self.description, "Extends": ", ".join(reversed(self.ancestors))},
+            [listing("Keys", KeyDescription._fields, keys)],
+            [self.caution, *self.notes],
+            ["values()", "describe()", "with_values()", "to_toml()"],
+        )
 
 
 def build_scenario(
     name: str, model: str, layers: Sequence[Layer], description: str, caution: str
 ) -> Scenario:
+    """Merge the layers, later over earlier, and check the result against the model's keys."""
     if model not in MODELS:
         raise InputError(f"{layers[-1].origin}: model = {model!r} is not one of {', '.join(MODELS)}.")
     schema: type[Parameters] = load_part(MODELS[model].parameters)

@@ -106,7 +106,7 @@ def _leaves(tree: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
 
 
 def merge(base: Tree, changes: Tree) -> Tree:
-    """Tables merge key by key; anything else, lists too, is replaced."""
+    """Lay one tree over another. Tables merge key by key; anything else, lists too, is replaced."""
     merged = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -1,6 +1,5 @@
 """Repeating a study of a baseline and its policies at each posterior draw, on all cores."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from abm.ensemble.policies import in_processes
-from abm.errors import AbmWarning, InputError, SolveError
+from abm.errors import InputError, SolveError, warn
 from abm.models.drawn import SharedDraws, at_draw, unsolved_notes
 from abm.models.posterior import DRAW, Draw
 from abm.results.bands import in_words
@@ -49,7 +48,9 @@ def across_draws(
     jobs: int,
     progress: bool,
 ) -> AcrossDraws:
-    """`study` must pickle, and should have been tried on `scenarios` themselves, so that errors are a draw's.
+    """Repeat `study` at each draw, and join its tables.
+
+    `study` must pickle, and should have been tried on `scenarios` themselves, so that errors are a draw's.
 
     `draw` becomes the column at `place`. If any scenario fails in a draw, all lose it, with a warning.
     """
@@ -69,7 +70,7 @@ def across_draws(
         first = min(unsolved)
         raise SolveError(f"Only {solved} of {count:,} draws could be solved. Draw {first}: {unsolved[first]}")
     for note in (failures := unsolved_notes(unsolved, count)):
-        warnings.warn(note, AbmWarning, stacklevel=4)
+        warn(note)
     tables: dict[str, Any] = {name: pd.concat(parts.pop(name), ignore_index=True) for name in list(parts)}
     notes = [in_words(solved, with_noise=False), *shared.notes, *failures]
     notes += [

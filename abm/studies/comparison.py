@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from abm.containers import as_dict, plain_value
+from abm.display import Card, Displayed, counted, excerpt
 from abm.errors import InputError
 from abm.models.drawn import count_draws, share_draws, solved_again_notes
 from abm.models.search.solver import is_search_model
@@ -26,8 +27,15 @@ VIEWS = ("equilibrium", "frozen", "trial")
 Count = int | float | str
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Displayed):
+    """Policies beside their baseline, as `abm.compare` returns them. Shares are fractions.
+
+    Example:
+        >>> abm.compare("kremer-one-group", "kremer-vaccine").backfires
+        {'kremer-vaccine': ['overall']}
+    """
+
     table: pd.DataFrame
     """policy, moment, baseline, a column for each view, and `backfire`: prevalence rises in equilibrium.
 
@@ -36,6 +44,7 @@ class Comparison:
     changes: pd.DataFrame
     """policy, key, baseline, value: what each policy changes."""
     notes: tuple[str, ...]
+    """The scenarios' cautions, and what else a reader should know."""
     bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """With draws, a row for each policy, moment and `view`: its `mean`, and its 95% band, `low` to `high`.
 
@@ -57,9 +66,32 @@ class Comparison:
             policy: [(PREVALENCES | INFECTIONS)[moment] for moment in moments] for policy, moments in rows
         }
 
+    def _headline(self) -> tuple[str, str]:
+        policies, backfiring = self.table["policy"].unique(), len(self.backfires)
+        verdict = f"{backfiring or 'none'} {'backfire' if backfiring > 1 else 'backfires'}"
+        return ", ".join(policies), f"{counted(len(policies), 'policy', 'policies')}, {verdict}"
+
+    def _card(self) -> Card:
+        table = (self.fit or self).table
+        return Card(
+            {
+                "Backfires": "; ".join(
+                    f"{name} ({', '.join(where)})" for name, where in self.backfires.items()
+                )
+            },
+            [
+                excerpt("At the fit" if self.fit else "Moments", table, most=100),
+                excerpt("What the policies change", self.changes),
+                excerpt("Chances of a backfire", self.chances),
+                excerpt("Bands", self.bands),
+            ],
+            self.notes,
+            ["table", "changes", "backfires", *(("bands", "chances") if self.fit else ())],
+        )
+
 
 def three_views(baseline: Solution, policy: Solution) -> dict[str, dict[str, float]]:
-    """Only the search models have the second and third."""
+    """The policy's moments in each view. Only the search models have the second and third."""
     views = {"equilibrium": dict(policy.moments)}
     if is_search_model(baseline.scenario):
         try:
@@ -79,10 +111,33 @@ def compare(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Comparison:
-    """Each policy in full `equilibrium`, with behaviour `frozen`, and in a small `trial`.
+    """Set policies beside a baseline in the long run, with and without people's response.
 
-    `overrides` apply to the baseline and to every policy. With `draws`, it is all repeated at that many
-    of the baseline's posterior draws, on `jobs` cores, which gives `bands` and the `chances` of a backfire.
+    Each policy is seen in three ways. In `equilibrium`, everyone responds to it. With behaviour `frozen`,
+    nobody does, as in a purely epidemiological model. In a small `trial`, only the treated respond, and their
+    partners are as before. Only the search models have the second and third views.
+
+    Args:
+        base: The baseline. A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a
+            `Scenario` or `Solution`.
+        *policies: One or more policies, named in the same ways, one by one or in a list.
+        overrides: Values to change in the baseline and in every policy, by dotted key.
+        branch: Which stable endemic equilibrium to take if there are several: that of `"low"` or `"high"`
+            prevalence.
+        draws: Repeat it all at this many of the baseline's posterior draws, which gives `bands` and the
+            `chances` of a backfire.
+        jobs: How many cores to use for the draws. By default, all.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The comparison. Its `table` has a row for each `policy` and `moment`, with the columns `baseline`,
+            `equilibrium`, `frozen`, `trial` and `backfire`.
+
+    Example:
+        >>> compared = abm.compare("kremer-one-group", "kremer-vaccine")
+        >>> compared.table.query("moment == 'hiv'")[["baseline", "equilibrium"]].round(2)
+           baseline  equilibrium
+        0       0.2         0.23
     """
     given = [resolve(source) for source in [base, *listed(policies)]]
     first, *rest = (resolve(source, overrides) for source in given)
@@ -148,7 +203,10 @@ def _kind(solution: Solution) -> str:
 
 
 def _at_draw(branch: str, kinds: Sequence[str], scenarios: Sequence[Scenario]) -> Outcome:
-    """`kinds` are those of the equilibria at the fit. Another kind can put a draw far from the rest."""
+    """Compare the scenarios at one draw.
+
+    `kinds` are those of the equilibria at the fit. Another kind can put a draw far from the rest.
+    """
     solved = [solve_quietly(scenario, branch=branch) for scenario in scenarios]
     remarks = [
         f"the equilibrium of {solution.scenario.name} is {_kind(solution)}; at the fit it is {kind}."

@@ -41,11 +41,26 @@ def oster_budget(
     per: str = "infection",
     years: int | None = None,
 ) -> pd.DataFrame:
-    """The package for each country that gains most within `budget`, undiscounted.
+    """Choose the intervention for each country that gains most within a shared budget, in Oster's model.
 
-    The budget covers the first `years` of intervention, by default all that each country's scenario runs
-    for. There is a row a country: intervention ("none" if it gets nothing), cost, the three effects, and
-    share_averted of its infections.
+    A country gets one whole package or nothing. Nothing is discounted.
+
+    Args:
+        budget: The money for all countries and years together, in the unit of the interventions' costs.
+        countries: Scenarios of Oster's cohort model, each of a country without any policy.
+        interventions: The packages to choose from, of which only the `[intervention]` section is used.
+        per: What to gain most of: `"infection"` averted, `"life_year"` or `"daly"`.
+        years: How many years of intervention the budget covers. By default, all that each country's scenario
+            runs for.
+
+    Returns:
+        A row for each `country`: its `intervention` ("none" if it gets nothing), `cost`,
+            `infections_averted`, `life_years_gained`, `dalys_averted`, and the `share_averted` of its
+            infections.
+
+    Example:
+        >>> abm.oster_budget(1e9, ["oster"], ["oster-bacterial", "oster-herpes"])["intervention"].tolist()
+        ['oster-bacterial']
     """
     money, effect = _money(budget), EFFECTS[check_unit(per)]
     countries = as_list(countries)

@@ -77,7 +77,21 @@ def yearly_totals(model: CohortModel, name: str) -> tuple[accounts.Years, np.nda
 
 
 def oster_years(*scenarios: ScenarioLike, overrides: Overrides = None) -> pd.DataFrame:
-    """The deterministic paths, laid out like a run's years table, for the country's population."""
+    """Give the yearly course of scenarios of Oster's model, without simulation noise.
+
+    Args:
+        *scenarios: Scenarios of Oster's cohort model. By default, `"oster"`.
+        overrides: Values to change in all of them, by dotted key.
+
+    Returns:
+        A row for each `scenario` and `year`, laid out like a run's years table, with `hiv`, `infections` and
+            `cost` among its columns. Counts are for the country's whole population.
+
+    Example:
+        >>> years = abm.oster_years("oster", "oster-bacterial")
+        >>> years.groupby("scenario")["infections"].sum().idxmin()
+        'oster-bacterial'
+    """
     loaded = [load_cohort_scenario(scenario, overrides) for scenario in scenarios or ("oster",)]
     return _tables([(scenario.name, scenario.parameters.cohort_model()) for scenario in loaded])[0]
 
@@ -104,10 +118,23 @@ def oster_costs(
     overrides: Overrides = None,
     **options: Any,
 ) -> CostEffectiveness:
-    """The paper's Tables 3 and 4 for `country`, without simulation noise.
+    """Price Oster's interventions for a country without simulation noise, as in the paper's Tables 3 and 4.
 
-    Only the [intervention] section of each of `interventions` is used. `overrides` change `country`, and
-    `options` are those of `abm.cost_effectiveness`.
+    Args:
+        country: A scenario of Oster's cohort model that stands for the country without any policy.
+        interventions: The scenarios to price, of which only the `[intervention]` section is used. By default,
+            all that are shipped.
+        overrides: Values to change in `country`, by dotted key.
+        **options: Any of those of `abm.cost_effectiveness`, such as `discount`.
+
+    Returns:
+        Each intervention's cost, effects and cost per effect in `table`, and those worth buying in
+            `frontier`.
+
+    Example:
+        >>> priced = abm.oster_costs("oster", ["oster-bacterial", "oster-herpes"], discount=0.03)
+        >>> priced.values()["cost_per_daly"].idxmin()
+        'oster-bacterial'
     """
     base = load_country(country, overrides)
     policies = load_interventions(interventions)
@@ -151,11 +178,25 @@ def oster_break_even(
     rival: ScenarioLike = "oster-gradual",
     overrides: Overrides = None,
 ) -> pd.DataFrame:
-    """How far risky behaviour must rise under `treatment` to undo its advantage, as a fraction.
+    """Find how far risky behaviour must rise under a treatment to undo its advantage, in Oster's model.
 
-    Both the share with non-marital partners and their number rise. For each unit of effect, `matches_rival`
-    is the least rise at which `treatment` costs as much per unit as `rival`, and `no_benefit` the least at
-    which it gains nothing. They are 0 if that is so already, and NaN if no rise up to 1000% does it.
+    Both the share of people with non-marital partners and their number of partners rise.
+
+    Args:
+        country: A scenario of Oster's cohort model that stands for the country without any policy.
+        treatment: The intervention under which behaviour gets riskier.
+        rival: The intervention to compare it with.
+        overrides: Values to change in `country`, by dotted key.
+
+    Returns:
+        A row for each unit of effect. `matches_rival` is the least rise, as a fraction, at which `treatment`
+            costs as much per unit as `rival`, and `no_benefit` the least at which it gains nothing. They are
+            0 if that is so already, and NaN if no rise up to 1000% does it.
+
+    Example:
+        >>> rises = abm.oster_break_even("oster", treatment="oster-bacterial", rival="oster-gradual")
+        >>> list(rises.index)
+        ['infection', 'life_year', 'daly']
     """
     base = load_country(country, overrides)
     policy, other = load_interventions([treatment, rival])

@@ -15,7 +15,24 @@ _YOUNGEST, _OLDEST = 15, 79
 
 
 def age_profile(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = "low") -> pd.DataFrame:
-    """sex, age, hiv, single and ever_married, as in a run's ages/ table but with no sampling noise."""
+    """Give a search model's prevalence and marriage by age, from the solver and so with no sampling noise.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario`
+            or `Solution`. A life-course scenario has its profiles in `abm.path(...).ages` instead.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+        branch: Which stable endemic equilibrium to take if there are several: that of `"low"` or `"high"`
+            prevalence.
+
+    Returns:
+        A row for each `sex` and `age` from 15 to 79, with the shares `hiv`, `single` and `ever_married`, as
+            in a run's ages table.
+
+    Example:
+        >>> profile = abm.age_profile("malawi-2010")
+        >>> profile.pivot(index="age", columns="sex", values="hiv").shape
+        (65, 2)
+    """
     if MODELS[(loaded := load_scenario(scenario, overrides=overrides)).model].has_calendar:
         raise InputError(
             f"{loaded.name} has an age profile for each calendar year. They are in abm.path(...).ages."

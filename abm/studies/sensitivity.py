@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from abm.containers import as_list
+from abm.display import Card, Displayed, counted, excerpt
 from abm.ensemble.policies import in_processes
-from abm.errors import AbmWarning, InputError, SolveError
+from abm.errors import InputError, SolveError, warn
 from abm.files import writing
 from abm.models.solution import Solution
 from abm.models.solving import (
@@ -45,11 +45,21 @@ _INTERVALS = (
 _BACKFIRE_COLUMNS = ("policy", "moment", "share", "low", "high", "mean_change", "points", "failed")
 
 
-@dataclass(frozen=True, eq=False)
-class Sensitivity:
-    """Shares are fractions, intervals are 95%, and `policy` is empty for the scenario itself."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Displayed):
+    """How much each key matters, as `abm.sensitivity` returns it.
+
+    Shares are fractions, intervals are 95%, and `policy` is empty for the scenario itself.
+
+    Example:
+        >>> vary = {"transmission": (0.08, 0.12), "death_rate": (0.049, 0.051)}
+        >>> found = abm.sensitivity("kremer-one-group", vary=vary, samples=8, jobs=1)
+        >>> found
+        Sensitivity('kremer-one-group': 2 keys, 32 solves)
+    """
 
     scenario: Scenario
+    """The scenario whose keys were varied."""
     indices: pd.DataFrame = field(repr=False)
     """policy, moment, key, first_order and total (each also with _low and _high), samples. For a policy,
     they are the indices of the change that it makes to the moment."""
@@ -58,6 +68,15 @@ class Sensitivity:
     points: pd.DataFrame = field(repr=False)
     """A row a solve: sample, matrix, policy, each key, each moment, equilibrium, stable, error."""
     notes: tuple[str, ...]
+    """What casts doubt on the figures, and what each policy sets."""
+
+    def _headline(self) -> tuple[str, str]:
+        keys = counted(self.indices["key"].nunique(), "key")
+        return self.scenario.name, f"{keys}, {counted(len(self.points), 'solve')}"
+
+    def _card(self) -> Card:
+        tables = [excerpt("Sobol indices", self.indices, most=50), excerpt("Backfires", self.backfires)]
+        return Card({}, tables, [self.scenario.caution, *self.notes], ["indices", "backfires", "points"])
 
 
 def sensitivity(
@@ -75,11 +94,37 @@ def sensitivity(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Sensitivity:
-    """Solve the scenario, with and without each policy, over independent uniform ranges of keys.
+    """Find which keys drive a result, and over how much of their ranges a policy backfires.
 
-    `vary` is a list of "KEY=LOW:HIGH", or maps keys to (low, high). It takes `samples` × (keys + 2) solves,
-    and as many again for each policy. `out` saves them all as CSV; progress is kept beside it until
-    then, so the same call resumes. Failed solves raise a warning.
+    The scenario is solved, with and without each policy, over independent uniform ranges of the keys. That
+    takes `samples` × (keys + 2) solves, and as many again for each policy. Failed solves raise a warning.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario`
+            or `Solution`.
+        vary: The keys to vary: a mapping to their ranges, `(low, high)`, or a list of `"KEY=LOW:HIGH"`.
+        moments: The figures to explain.
+        policies: Policies to apply at every point. Their indices are those of the change that they make.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+        samples: The size of the Sobol sample, a power of two. Four times as many halve the intervals.
+        seed: The seed of the sample.
+        branch: Which stable endemic equilibrium to take if there are several: that of `"low"` or `"high"`
+            prevalence.
+        out: A CSV file for every solve. Progress is kept beside it until the end, so the same call resumes.
+        overwrite: Whether to replace that file, or the progress of another analysis.
+        jobs: How many cores to use. By default, all.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The analysis. `indices` has, for each `moment` and `key`, the share of the variance that the key
+            explains alone (`first_order`) and with its interactions (`total`). `backfires` has the `share` of
+            points at which each policy raises prevalence, and `points` has every solve.
+
+    Example:
+        >>> vary = {"transmission": (0.08, 0.12), "death_rate": (0.049, 0.051)}
+        >>> found = abm.sensitivity("kremer-one-group", vary=vary, samples=8, jobs=1)
+        >>> found.indices.set_index("key")["total"].idxmax()
+        'transmission'
     """
     samples = count_option("--samples", samples, least=LEAST_ROWS, most=MOST_SOLVES)
     if samples.bit_count() != 1:
@@ -133,7 +178,7 @@ def sensitivity(
             draft.write_bytes(csv_text(points).encode())
         kept.path.unlink(missing_ok=True)
     for doubt in doubts:
-        warnings.warn(doubt, AbmWarning, stacklevel=2)
+        warn(doubt)
     return Sensitivity(
         base, indices, backfires, points, (*doubts, *base.notes, *remarks, *_remarks(points, indices, branch))
     )
@@ -184,7 +229,7 @@ def _moments(centre: Solution, given: str | Iterable[str]) -> list[str]:
 
 
 def _points(keys: Sequence[BoundedKey], samples: int, seed: int, policies: list[str]) -> pd.DataFrame:
-    """In the order policy, sample, matrix."""
+    """A row for each point to solve, in the order policy, sample, matrix."""
     matrices = ["A", "B", *(f"AB:{key.name}" for key in keys)]
     points = pd.MultiIndex.from_product([policies, range(samples), matrices]).to_frame(
         index=False, name=["policy", "sample", "matrix"]
@@ -229,7 +274,10 @@ def _index_rows(
 
 
 def _backfire_rows(points: pd.DataFrame, prevalences: list[str]) -> list[tuple[Any, ...]]:
-    """From A and B alone: the other points share most of their values with these."""
+    """How often each policy raises prevalence.
+
+    It counts the matrices A and B alone, as the other points share most of their values with these.
+    """
     rows = []
     for moment in prevalences:
         for order, (policy, change) in enumerate(_outcomes(points, moment)):

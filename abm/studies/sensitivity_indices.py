@@ -26,13 +26,18 @@ class Indices(NamedTuple):
 
 
 def design(keys: int, samples: int, seed: int) -> np.ndarray:
-    """Shape (row, A then B then each AB_i, key). `samples` is a power of two."""
+    """Saltelli's points in the unit cube.
+
+    Shape (row, A then B then each AB_i, key). `samples` is a power of two.
+    """
     a, b = np.hsplit(qmc.Sobol(2 * keys, rng=np.random.default_rng(seed)).random(samples), 2)
     return np.stack([a, b, *(np.where(np.arange(keys) == key, b, a) for key in range(keys))], axis=1)
 
 
 def sobol_indices(values: np.ndarray, seed: int) -> Indices:
-    """From f at each point of the design, shape (row, 2 + key); NaN marks a failed point.
+    """Estimate each key's first-order and total index, with intervals.
+
+    From f at each point of the design, shape (row, 2 + key); NaN marks a failed point.
 
     The indices are NaN if f is constant, or if too few rows are complete.
     """

@@ -44,7 +44,7 @@ class Progress:
         return True
 
     def extend(self, solves: Iterable[Solved]) -> None:
-        """Each is on file before the next is asked for."""
+        """Record solves as they come. Each is on file before the next is asked for."""
         with writing(self.path) as draft:
             lines = (self._header, *map(json.dumps, self.solved))
             draft.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")

@@ -1,13 +1,12 @@
 """`abm.read_targets`: how files of survey figures are understood, as a table."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self, Unpack
 
 import pandas as pd
 
-from abm.errors import AbmWarning
+from abm.errors import warn
 from abm.results.units import is_share
 from abm.scenario.surveys import Figure, Files, Picks, Surveys, paths_of, read_survey_files
 
@@ -50,18 +49,35 @@ def read_targets(
     age: str | None = None,
     year: int | str | None = None,
 ) -> pd.DataFrame:
-    """The figures in one or several CSV files or workbooks, as a calibration understands them.
+    """Read survey figures from CSV files or workbooks, as a calibration would understand them.
 
-    The columns are moment, year, sex, age_from, age_to (inclusive), value (a share is a fraction),
-    standard_error, source and fitted, with weight and experiment if a file gives them. The options pick
-    rows, or supply what a file does not say. Notes on what was skipped or assumed are raised as warnings,
-    and kept in the table's `attrs["notes"]`.
+    Each option picks rows where a file has that information, and supplies it where the file does not. Notes
+    on what was skipped or assumed are raised as warnings, and kept in the table's `attrs["notes"]`.
 
-        abm.read_targets("prevalence.csv", country="Zambia", age="15-49")
+    Args:
+        files: A file, or a list of them.
+        country: A country by its whole name or code, or one area such as a province.
+        survey: Words that the source must have, such as `"2010 DHS"`.
+        moment: What is measured, such as `"hiv"`, with its unit if need be: `"incidence per 1000"`. Commas
+            separate several.
+        age: A band of ages, such as `"15-49"` or `"15+"`.
+        year: A year, or a span such as `"2000-2010"`.
+
+    Returns:
+        A row for each figure: `moment`, `year`, `sex`, `age_from`, `age_to` (included), `value` (a share is a
+            fraction), `standard_error`, `source` and `fitted`, with `weight` and `experiment` if a file gives
+            them.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("survey.csv").write_text("moment,year,value\\nhiv,2004,12%")
+        >>> abm.read_targets("survey.csv", age="15-49")[["year", "age_from", "age_to", "value"]]
+           year  age_from  age_to  value
+        0  2004        15      49   0.12
     """
     found = read_figures(files, country=country, survey=survey, moment=moment, age=age, year=year)
     for note in found.notes:
-        warnings.warn(note, AbmWarning, stacklevel=2)
+        warn(note)
     table = table_of(found.figures)
     table.attrs["notes"] = found.notes
     return table

@@ -89,7 +89,7 @@ def test_flag_keyword_and_run_file_agree_and_a_stored_run_keeps_its_own(in_tmp):
 @pytest.mark.parametrize(
     ("name", "years", "message"),
     [
-        ("malawi-2010", 5, "Add --engine population"),
+        ("malawi-2010", 5, 'Add engine="population"'),
         ("kremer", 5, "does not apply"),
         ("malawi-2010", -1, "must be from 0"),
     ],

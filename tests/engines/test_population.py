@@ -219,7 +219,7 @@ def test_a_run_too_large_for_memory_is_refused_and_jobs_are_lowered_to_fit(tmp_p
         abm.run(solved("malawi-2010-exact"), out=tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()
     monkeypatch.setattr(backends, "free_memory", lambda: needed + 1)
-    with pytest.warns(abm.AbmWarning, match="Using --jobs 1"):
+    with pytest.warns(abm.AbmWarning, match="Using jobs=1"):
         assert abm.run(solved("malawi-2010-exact"), out=tmp_path / "run", **options).complete
 
 

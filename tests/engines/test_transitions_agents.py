@@ -107,10 +107,10 @@ def test_a_run_extends_from_its_stored_tables_and_is_priced_and_reported(tmp_pat
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"response": "foresight"}, "Add --policy-year"),
-        ({"response": "foresight", "ramp_years": 2}, "Add --policy-year"),
-        ({"policy_year": 2, "announce_year": 1, "response": "adaptive"}, "Add --response foresight"),
-        ({"policy_year": 2, "end_year": 4}, "Add --response foresight or adaptive"),
+        ({"response": "foresight"}, "Add policy_year="),
+        ({"response": "foresight", "ramp_years": 2}, "Add policy_year="),
+        ({"policy_year": 2, "announce_year": 1, "response": "adaptive"}, 'Add response="foresight"'),
+        ({"policy_year": 2, "end_year": 4}, 'Add response="foresight" or "adaptive"'),
         ({"policy_year": 2, "announce_year": 3, "response": "foresight"}, "comes after"),
     ],
 )

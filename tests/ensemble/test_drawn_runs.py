@@ -54,7 +54,7 @@ def test_every_table_has_the_draw_and_no_two_draws_share_a_seed(whole, in_tmp):
     plain = abm.run(kremer(in_tmp), seeds=2, **SMALL)
     record = json.loads((plain.path / "_run.json").read_text())
     assert "draw" not in plain.summary and "draws" not in record and record["format_version"] == 1
-    with pytest.raises(abm.InputError, match="made without --draws"):
+    with pytest.raises(abm.InputError, match="made without draws="):
         abm.run(kremer(in_tmp), draws=2, out=plain.path, **SMALL)
     with pytest.raises(abm.InputError, match="has no posterior draws"):
         abm.load(plain, draws=2)

@@ -260,12 +260,12 @@ def test_a_bad_run_file_is_refused_before_any_work(text, message, in_tmp):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"transmissions": True}, "Add --engine population"),
-        ({"engine": "population", "response": "keep"}, "Add --policy-year"),
-        ({"engine": "population", "policy_year": 50}, "Raise --years"),
+        ({"transmissions": True}, 'Add engine="population"'),
+        ({"engine": "population", "response": "keep"}, "Add policy_year="),
+        ({"engine": "population", "policy_year": 50}, "Raise years="),
         ({"engine": "population", "agents": 10}, "at least 100"),
-        ({"engine": "population", "agents": "9e9"}, "Lower --agents"),
-        ({"jobs": 0}, "--jobs"),
+        ({"engine": "population", "agents": "9e9"}, "Lower agents="),
+        ({"jobs": 0}, "^jobs = 0"),
     ],
 )
 def test_options_that_cannot_work_leave_no_folder(options, message, in_tmp):

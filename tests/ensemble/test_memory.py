@@ -129,7 +129,7 @@ def few_threads(monkeypatch):
 def test_more_jobs_than_the_system_allows_threads_become_fewer(monkeypatch):
     run = functools.partial(abm.run, stored_solution(), seeds=8, agents=200, progress=False)
     run(out="one", jobs=1)
-    with pytest.warns(abm.AbmWarning, match=r"Using --jobs \d, as the system allows no more threads"):
+    with pytest.warns(abm.AbmWarning, match=r"Using jobs=\d, as the system allows no more threads"):
         run(out="many", jobs=64)
     assert_same_rows("one", "many")
     # As when another program takes the threads between the count and the start.

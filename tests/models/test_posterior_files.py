@@ -50,7 +50,7 @@ def test_policies_overrides_and_saved_tables_have_the_baselines_draws(fit):
         ('draws = "fit.draws.parquet"\ntransmission = 0.03', "other values of transmission"),
         ('draws = ""', "child has no posterior draws"),
         ('draws = "other.parquet"', "is missing"),
-        ("draws = 200", "give --draws N"),
+        ("draws = 200", "give draws=N"),
     ],
 )
 def test_a_child_without_draws_of_its_own_is_refused(fit, text, message):

@@ -140,8 +140,8 @@ def test_an_unreachable_target_ends_at_the_bound_and_says_so():
 
 
 def test_running_out_of_steps_is_reported():
-    assert any("Raise --steps" in note for note in fit_one_group(steps=1).notes)
-    assert not any("Raise --steps" in note for note in fit_one_group().notes)
+    assert any("Raise steps=" in note for note in fit_one_group(steps=1).notes)
+    assert not any("Raise steps=" in note for note in fit_one_group().notes)
 
 
 @pytest.mark.parametrize(
@@ -240,7 +240,7 @@ def test_an_interrupted_fit_resumes_and_ends_the_same(monkeypatch):
 def test_a_changed_file_is_replaced_only_if_asked(name):
     fit_one_group(out="fit.toml")
     write("my notes", name)
-    with pytest.raises(abm.InputError, match="--overwrite"):
+    with pytest.raises(abm.InputError, match="overwrite=True"):
         fit_one_group(out="fit.toml")
     assert Path(name).read_text() == "my notes"
     fit_one_group(out="fit.toml", overwrite=True)

@@ -101,7 +101,7 @@ def test_a_fit_of_a_scenario_with_draws_does_not_inherit_them():
 @pytest.mark.parametrize("name", ["fit.draws.parquet", "fit.sampling.npz"])
 def test_a_strangers_file_is_found_before_the_work_and_kept(name):
     Path(name).write_text("mine")
-    with pytest.raises(abm.InputError, match=f"{name}.*--overwrite"):
+    with pytest.raises(abm.InputError, match=f"{name}.*overwrite=True"):
         fit(draws=10, out="fit.toml")
     assert Path(name).read_text() == "mine" and not Path("fit.progress.json").exists()
     fit(draws=10, out="fit.toml", overwrite=True)
@@ -110,15 +110,15 @@ def test_a_strangers_file_is_found_before_the_work_and_kept(name):
 
 @pytest.mark.parametrize("draws", [0, -1, 2.5, "many", 10_001])
 def test_a_bad_number_of_draws_is_refused(draws):
-    with pytest.raises(abm.InputError, match="--draws"):
+    with pytest.raises(abm.InputError, match=r"^draws = "):
         fit(draws=draws)
 
 
 def test_a_rival_must_be_a_fit_of_the_same_keys_and_comes_with_draws():
-    with pytest.raises(abm.InputError, match="Add --draws"):
+    with pytest.raises(abm.InputError, match="Add draws="):
         fit(rivals="kremer-one-group")
     for rivals in ("oster", ("oster",), pd.Series(["oster"])):
-        with pytest.raises(abm.InputError, match="--rival oster: it is not a fit"):
+        with pytest.raises(abm.InputError, match="rivals = oster: it is not a fit"):
             fit(rivals=rivals, draws=5, out="fit.toml")
     assert not Path("fit.progress.json").exists()
 

@@ -106,7 +106,7 @@ def test_all_must_have_the_baselines_draws(tmp_path):
             abm.compare(one, policy, draws=2)
     with pytest.raises(abm.InputError, match="has no posterior draws"):
         abm.compare(KREMER, "kremer-vaccine", draws=2)
-    with pytest.raises(abm.InputError, match="--draws"):
+    with pytest.raises(abm.InputError, match=r"^draws = 1"):
         abm.compare(one, f"{one}+kremer-vaccine", draws=1)
 
 
@@ -196,7 +196,7 @@ def test_a_policy_of_other_years_is_frozen_only_if_that_is_asked_for(fit):
         ["adaptive", 1971, 1980, True]
     ]
     for scenarios, expectations in (([fit, longer], "frozen"), ([fit], "frozen"), ([fit], "foresight")):
-        with pytest.raises(abm.InputError, match=r"years and types|--expectations"):
+        with pytest.raises(abm.InputError, match=r"years and types|^expectations ?="):
             abm.path(scenarios, expectations=expectations)
 
 

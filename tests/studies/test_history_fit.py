@@ -180,10 +180,10 @@ def test_behaviour_without_targets_is_held_at_malawis():
         ("malawi-history", {"prior": "casual.tast=1:1"}, "Did you mean casual.taste"),
         ("malawi-history", {"prior": "casual.taste=1"}, "mean and standard deviation"),
         ("malawi-history", {"fix": "casual.tast"}, "no such key"),
-        ("malawi-history", {"country": "Zambia"}, "--targets"),
-        ("malawi-history", {"overrides": {"inputs.surveys": "none"}}, "--targets"),
+        ("malawi-history", {"country": "Zambia"}, "with targets="),
+        ("malawi-history", {"overrides": {"inputs.surveys": "none"}}, "with targets="),
         ("kremer", {"until": 2000}, "life-course"),
-        ("kremer", {"free": "transmission"}, "--targets"),
+        ("kremer", {"free": "transmission"}, "with targets="),
     ],
 )
 def test_a_fit_that_cannot_be_made_is_refused_before_any_work(scenario, options, message):

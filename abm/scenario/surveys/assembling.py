@@ -17,7 +17,7 @@ _LIKE_A_SAMPLE = 50
 
 
 def join_bounds(entries: list[Entry], findings: Findings) -> list[Entry]:
-    """A row that is the bound or the error of another row becomes a part of that row."""
+    """Join each row that is the bound or the error of another row to that row."""
 
     def key(entry: Entry) -> object:
         return entry.label[:4], entry.source, entry.texts("country", "place", "region", "experiment")

@@ -27,7 +27,7 @@ def bound_key(column: Column, side: str) -> str:
 
 
 def read_rows(table: Table, findings: Findings) -> list[Row]:
-    """Cells are under their column's `key`."""
+    """Read a sheet's rows, with each cell under its column's `key`."""
     sheet = table.sheet
     columns = [column for column in table.columns if column.role != "remark"]
     if data := [line for line in table.lines if any(map(is_number, line[1]))]:

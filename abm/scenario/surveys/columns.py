@@ -133,7 +133,10 @@ def _column(place: int, headings: list[str], layout: Layout) -> Column:
 
 
 def _drop_doubtful_values(table: Table) -> None:
-    """Beside "prevalence" or "value", a column headed only "Total" or "Men" holds something else."""
+    """Set aside columns that only seem to hold figures.
+
+    Beside "prevalence" or "value", a column headed only "Total" or "Men" holds something else.
+    """
     values = table.having("value")
     if any(column.label.moment or column.label.part for column in values):
         named = any(column.label.moment for column in values)
@@ -143,7 +146,10 @@ def _drop_doubtful_values(table: Table) -> None:
 
 
 def _recognise_by_contents(table: Table) -> None:
-    """A column of sexes, age bands or subgroups divides the rows, whatever its heading."""
+    """Give columns their roles by what they hold.
+
+    A column of sexes, age bands or subgroups divides the rows, whatever its heading.
+    """
     for column in table.columns:
         if column.role is None and (cells := set(table.cells_of(column))) and len(cells) < 200:
             labels = [read_label(cell) for cell in cells]

@@ -25,7 +25,7 @@ def band_text(ages: AgeBand) -> str:
 
 
 def complete(table: Table, entries: list[Entry], path: Path, options: Options, findings: Findings) -> None:
-    """For the entries of one table that are not skipped."""
+    """Fill in what the entries of one table leave unsaid. They are those that are not skipped."""
     if not table.is_own:
         _fill_from_titles(table, entries, path, findings)
     _fill_from_options(entries, options, findings)
@@ -63,7 +63,10 @@ def _fill_from_titles(table: Table, entries: list[Entry], path: Path, findings: 
 
 
 def _compare_with_headings(where: str, text: str, moments: set[str | None], findings: Findings) -> None:
-    """Under the title "HIV prevalence by marital status", a column headed "Married" is not `married`."""
+    """Object if a title or a file's name speaks of another moment than the headings.
+
+    Under the title "HIV prevalence by marital status", a column headed "Married" is not `married`.
+    """
     topics, words = set(topics_in(text)) & set(_MODELLED), words_of(text)
     if topics and not moments & {None, *topics}:
         read_as = some(sorted(map(str, moments)))
@@ -91,7 +94,10 @@ def _fill_from_options(entries: list[Entry], options: Options, findings: Finding
 
 
 def _settle_upper_ages(table: Table, entries: list[Entry], findings: Findings) -> None:
-    """15-20 beside 20-25 ends at 19. A band that ends in 4 or 9, such as 15-49, is inclusive even then."""
+    """Decide whether each band includes its upper age.
+
+    15-20 beside 20-25 ends at 19. A band that ends in 4 or 9, such as 15-49, is inclusive even then.
+    """
     bands = {ages for entry in entries if (ages := entry.label.ages)}
     wide = {(first, last) for first, last in bands if last is not None and last > first}
     touching = {last for _, last in wide} & {first for first, _ in wide}

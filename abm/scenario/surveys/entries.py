@@ -90,7 +90,10 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
 
 
 def _holds_figures(cells: list[Cell], texts: list[str]) -> bool:
-    """A mistyped figure counts, so that it is refused and not passed over. A footer's words do not."""
+    """Whether a row has figures.
+
+    A mistyped figure counts, so that it is refused and not passed over. A footer's words do not.
+    """
     if any(is_number(cell.text) for cell in cells):
         return True
     if len(texts) < 2 or _FOOTER.match(texts[0]):

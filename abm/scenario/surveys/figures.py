@@ -38,7 +38,7 @@ class Figure(NamedTuple):
 
     @property
     def people(self) -> str:
-        """For messages, as in "women 15-49"."""
+        """Whom the figure is about, for messages, as in "women 15-49"."""
         if self.age_from is None:
             return self.sex
         return f"{self.sex} {self.age_from}{'+' if self.age_to is None else f'-{self.age_to}'}"

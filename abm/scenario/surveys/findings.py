@@ -31,7 +31,10 @@ class Findings:
         self._notes: list[str] = []
 
     def problem(self, problem: str | InputError) -> None:
-        """An error is told as it is, and text after the file's name. Of like problems, the first is told."""
+        """Record a problem with the file.
+
+        An error is told as it is, and text after the file's name. Of like problems, the first is told.
+        """
         text = str(problem) if isinstance(problem, InputError) else f"{self.path}: {problem}."
         kind = re.sub(r" = .*?: |[\d.,]+", "", text)
         if self._problems.setdefault(kind, text) != text:

@@ -69,7 +69,7 @@ class Label(NamedTuple):
 
 
 def plain(text: str) -> str:
-    """In lower case, without accents or footnote marks."""
+    """The text in lower case, without accents or footnote marks."""
     text = text.translate(_SIGNS)
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))

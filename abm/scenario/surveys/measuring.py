@@ -66,7 +66,10 @@ def sample_size_of(entry: Entry) -> float | None:
 
 
 def sampling_error(share: float, size: float) -> float:
-    """At 0 or 1, where the binomial formula gives none, two cases and two others are added."""
+    """The standard error of a share in a simple random sample.
+
+    At 0 or 1, where the binomial formula gives none, two cases and two others are added.
+    """
     if share in (0, 1):
         share, size = (share * size + 2) / (size + 4), size + 4
     return math.sqrt(share * (1 - share) / size)

@@ -17,7 +17,7 @@ _PROGRAMME = re.compile(r"(DHS|EDS|PHIA|AIS|MICS|SHIMS)(?![A-Za-z])")
 
 
 def find_totals(figures: Sequence[Figure]) -> set[Figure]:
-    """Those whose people the same source also gives in smaller groups."""
+    """Find the figures whose people the same source also gives in smaller groups."""
     groups = defaultdict(list)
     for figure in figures:
         # A typed row with no ages is set against the whole model, as papers' tables of moments are.
@@ -46,7 +46,10 @@ def _people(figure: Figure) -> set[tuple[str, int]]:
 
 
 def find_carried_over(figures: Iterable[Figure]) -> set[Figure]:
-    """Those of a survey that is listed under both of the years that it ran in. The fuller year is kept."""
+    """Find the repeated figures of a survey that is listed under both of the years that it ran in.
+
+    The fuller year is kept.
+    """
     years: dict[tuple[str, str, int], dict[str, Figure]] = defaultdict(dict)
     for figure in figures:
         if figure.year and not figure.is_estimate:
@@ -61,7 +64,9 @@ def find_carried_over(figures: Iterable[Figure]) -> set[Figure]:
 
 
 def find_copies(figures: Iterable[Figure]) -> set[Figure]:
-    """Those that an earlier file gives too: two sources agree, to rounding, on every group in a year.
+    """Find the figures that an earlier file gives too.
+
+    Two sources are copies if they agree, to rounding, on every group in a year.
 
     Fieldwork often spans a New Year, so sources a year apart count too if they agree on several groups.
     """
@@ -85,7 +90,7 @@ def find_copies(figures: Iterable[Figure]) -> set[Figure]:
 
 
 def find_retold(figures: Iterable[Figure]) -> set[Figure]:
-    """Those of a source that another file gives too, earlier for the same people or in smaller groups.
+    """Find a source's figures that another file gives too: earlier for the same people, or in finer groups.
 
     The values need not agree: publishers group, round and revise one survey in their own ways.
     """

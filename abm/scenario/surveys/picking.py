@@ -15,7 +15,7 @@ _CHILDREN = "ages that include children"
 
 
 def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Entry]:
-    """Raises `NothingPicked` if an option leaves none."""
+    """Keep the entries that the options ask for. Raises `NothingPicked` if an option leaves none."""
 
     def keep(
         option: str,
@@ -96,7 +96,7 @@ def _is_from(entry: Entry, asked: str, is_exact: bool) -> bool:
 
 
 def _is_within(entry: Entry, asked: AgeBand) -> bool:
-    """A model's own moment has no ages to pick by."""
+    """Whether the entry's ages lie within the band. A model's own moment has no ages to pick by."""
     if (ages := entry.label.ages) is None:
         return entry.table.is_own and entry.label.moment not in v.MOMENTS
     return asked.first <= ages.first and (ages.last or OLDEST_AGE) <= (asked.last or OLDEST_AGE)
@@ -131,6 +131,9 @@ def _adults(entries: list[Entry], findings: Findings) -> list[Entry]:
 
 
 def _is_of_children(moment: str | None, ages: AgeBand) -> bool:
-    """A scenario can let people marry before 15, so marriage in the early teens is a target."""
+    """Whether the figure is of children alone, and so is no target.
+
+    A scenario can let people marry before 15, so marriage in the early teens is a target.
+    """
     is_early_marriage = moment in ("single", "ever_married") and ages.first >= 10
     return ages.last is not None and ages.last < ADULT_AGE and not is_early_marriage

@@ -22,7 +22,10 @@ class _Place(NamedTuple):
 
 
 def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> list[Entry]:
-    """If no place can be picked, that is a problem, and some rows are given so that others are found too."""
+    """Keep the rows of one country or area.
+
+    If no place can be picked, that is a problem, and some rows are given so that others are found too.
+    """
     places: dict[Entry, _Place] = {}
     for table in {id(entry.table): entry.table for entry in entries}.values():
         places |= _places(table, [entry for entry in entries if entry.table is table], findings)
@@ -104,7 +107,10 @@ def _place(entry: Entry) -> _Place:
 
 
 def _matching(asked: str, places: list[Names]) -> list[Names]:
-    """Whole names only, so that Niger is not Nigeria nor Guinea Guinea-Bissau."""
+    """Find the places that have the name asked for.
+
+    Whole names only, so that Niger is not Nigeria nor Guinea Guinea-Bissau.
+    """
     word = words_of(asked)
     spellings = set(next((same for same in v.SAME_COUNTRY if word in same), [word]))
     exact = [names for names in places if spellings & set(map(words_of, names))]

@@ -54,7 +54,7 @@ def header_rank(cells: list[str]) -> tuple[int, int]:
 
 
 def read_sheets(path: Path, findings: Findings) -> list[Sheet]:
-    """There is at least one."""
+    """Read a file's sheets, of which there is at least one."""
     is_workbook = False
     # A pipe can be read only once. Why a file cannot be opened is told when it is read as text.
     with suppress(OSError):

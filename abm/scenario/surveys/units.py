@@ -31,7 +31,7 @@ class Unit(NamedTuple):
 
 
 def divided(number: float, per: int) -> float:
-    """In decimal, so that 0.3 percent is exactly the float 0.003."""
+    """Divide in decimal, so that 0.3 percent is exactly the float 0.003."""
     return float(Decimal(repr(number)) / per)
 
 
@@ -40,7 +40,10 @@ def has_sign(cell: Cell) -> bool:
 
 
 def units_of(entries: list[Entry], options: Options) -> dict[Entry, Unit]:
-    """For all the entries of one table, so that no choice of rows changes how a figure is read."""
+    """Work out the unit of each entry.
+
+    It takes all the entries of one table, so that no choice of rows changes how a figure is read.
+    """
     bare: dict[Entry, float] = {}
     for entry in entries:
         if entry.cell.has_figure and not has_sign(entry.cell):
@@ -62,7 +65,10 @@ def units_of(entries: list[Entry], options: Options) -> dict[Entry, Unit]:
 
 
 def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bool, options: Options) -> Unit:
-    """`signed` and `above_one` are about the whole column, which may hold other moments."""
+    """Decide the unit in which one moment's figures are written.
+
+    `signed` and `above_one` are about the whole column, which may hold other moments.
+    """
     moment, layout = first.label.moment or "", first.table.layout
     if not first.is_share or not numbers or not moment:
         return Unit(first.label.per or 1 if first.is_share else 1)

@@ -33,7 +33,10 @@ class Descent(NamedTuple):
 
 
 def descend(problem: Problem, start: int, seed: int, most_steps: int) -> tuple[int, Descent]:
-    """Start 0 is the scenario's own values. Each other depends only on its number and the seed."""
+    """Search downhill from one start.
+
+    Start 0 is the scenario's own values. Each other depends only on its number and the seed.
+    """
     walk = _Walk(problem)
     first = walk.first_trial(start, seed)
     if first is None:

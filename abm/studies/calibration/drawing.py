@@ -22,7 +22,10 @@ from abm.studies.posterior.subject import (
 def subject_of(
     problem: Problem, best: Trial, ends: Iterable[Values | None], rivals: Iterable[Values]
 ) -> Subject:
-    """Equilibria are followed from each start's end, which is quick. Each draw is then solved in full."""
+    """Describe the fit for the posterior sampler.
+
+    Equilibria are followed from each start's end, which is quick. Each draw is then solved in full.
+    """
     fitted = [target for target in problem.targets.rows if target.weight]
     labels = [
         Label(each.measure.moment, each.experiment, f"{each.measure.sex} {each.measure.ages}")

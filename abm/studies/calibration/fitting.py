@@ -57,25 +57,54 @@ def calibrate(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Calibration:
-    """Fit a scenario's keys to the figures in `targets` by weighted least squares.
+    """Fit some of a scenario's keys to survey figures, by weighted least squares.
 
-    `targets` is a file or a list of them, read as by `read_targets`, with its options `country` to `year`.
-    `free` is a list of "KEY" or "KEY=LOW:HIGH", or maps keys to (low, high). The first of the `starts` is
-    the scenario's own values, and the others are drawn with `seed`; each descends for up to `steps`.
-    With `out`, a path ending in .toml, the fitted scenario is written there and its progress is kept
-    beside it, so the same call resumes. What casts doubt on the fit is also raised as a warning.
+    A life-course scenario needs neither `targets` nor `free`: by default it is fitted to its own surveys, by
+    a set of keys that have priors. Whatever casts doubt on the fit is in its notes, and is also raised as a
+    warning.
 
-    With `draws`, that many sets of keys are then drawn from their posterior. They are the result's `draws`,
-    and with `out` they are stored beside the scenario, which names them. They come from around the end of
-    every start, and around any `rivals`: scenarios that hold other good fits of the same keys.
+    Args:
+        scenario: Where to start. A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`,
+            or a `Scenario` or `Solution`.
+        targets: A file of figures to fit, or a list of them, read as by `abm.read_targets`.
+        free: The keys to fit: a mapping to their bounds, `(low, high)`, or a list of `"KEY"` or
+            `"KEY=LOW:HIGH"`.
+        country: Picks or supplies the targets' country, as in `abm.read_targets`.
+        survey: Picks or supplies their source, in the same way.
+        moment: Picks or supplies what they measure.
+        age: Picks or supplies their ages.
+        year: Picks or supplies their year.
+        prior: For a life-course scenario, priors to change or add: a mapping of keys to `(mean, sd)`, or a
+            list of `"KEY=MEAN:SD"`.
+        fix: For a life-course scenario, keys of the default set to leave as they are.
+        until: For a life-course scenario, the last year to fit. Later targets are only scored, which tests
+            the model out of sample.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+        starts: How many searches to make. The first is from the scenario's own values, and the others from
+            random points.
+        steps: The most steps that one search takes.
+        seed: The seed of the random starts, and of any draws.
+        draws: How many sets of keys to draw from their posterior after the fit. They come from around the end
+            of every start, and with `out` they are stored beside the scenario, which names them.
+        rivals: Scenarios that hold other good fits of the same keys, around which to draw as well.
+        out: A file, ending in .toml, for the fitted scenario. Progress is kept beside it, so the same call
+            resumes.
+        overwrite: Whether to replace files at `out` that are not this fit's.
+        jobs: How many cores to use. By default, all.
+        progress: Whether to show a progress bar.
 
-    A life-course scenario needs neither `targets`, which are by default its own surveys, nor `free`: it has a
-    default set of keys with priors. `prior` lists "KEY=MEAN:SD", or maps keys to (mean, sd), to change or add
-    some, and `fix` names keys to leave as they are. With `until`, a year, later targets are scored and not
-    fitted. The result is then a `HistoryFit`.
+    Returns:
+        The calibration, which for a life-course scenario is a `HistoryFit`. `scenario` is the fitted
+            scenario. `keys` has each key's value `before` and `fitted`, and `fit` has each `target` beside
+            the `fitted` figure.
 
-        fit = abm.calibrate("malawi-history", until=2010)
-        fit.scores
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("targets.csv").write_text("moment,value\\nhiv,0.25")
+        >>> free = {"transmission": (0.05, 0.2)}
+        >>> fit = abm.calibrate("kremer-one-group", targets="targets.csv", free=free, starts=1)
+        >>> round(fit.solution.moments["hiv"], 3)
+        0.25
     """
     picks = Picks(country=country, survey=survey, moment=moment, age=age, year=year)
     if targets is None and (picked := [name for name, value in picks.items() if value is not None]):
@@ -166,7 +195,7 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
 
 
 def _run_starts(problem: Problem, waiting: Sequence[int], request: Request) -> Iterator[tuple[int, Descent]]:
-    """As each finishes."""
+    """Run the starts that are waiting, and yield each with its descent as it finishes."""
     parallel = joblib.Parallel(
         processes_that_fit(min(request.workers, len(waiting))), batch_size=1, return_as="generator_unordered"
     )
@@ -180,7 +209,10 @@ def _run_starts(problem: Problem, waiting: Sequence[int], request: Request) -> I
 
 
 def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
-    """Solved afresh. Of equal fits the first is taken, which stays nearest the scenario's own values."""
+    """Solve the best start's end afresh.
+
+    Of equal fits the first is taken, which stays nearest the scenario's own values.
+    """
     losses = {start: descent.loss for start, descent in descents.items() if descent.loss is not None}
     least = min(losses.values(), default=0.0)
     for start in sorted(losses, key=lambda start: (max(losses[start], least + _SAME_LOSS), start)):

@@ -27,7 +27,10 @@ class Identification(NamedTuple):
 
 
 def identify(slopes: np.ndarray, position: np.ndarray, rivals: list[np.ndarray]) -> Identification:
-    """`slopes` has shape (target, key). `rivals` are other starts' fits that are as good."""
+    """Judge how well the targets pin down each key.
+
+    `slopes` has shape (target, key). `rivals` are other starts' fits that are as good.
+    """
     reaches = [[_reach(slopes, position, key, bound) for key in range(position.size)] for bound in (0.0, 1.0)]
     as_good = np.vstack([position + reaches, *rivals])
     lowest, highest = as_good.min(axis=0), as_good.max(axis=0)
@@ -59,5 +62,5 @@ def _on_a_ridge(slopes: np.ndarray) -> np.ndarray:
 
 
 def standard_errors(slopes: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Of the positions, if the gaps have independent errors of size `noise`: the sandwich formula."""
+    """The positions' standard errors by the sandwich formula, for independent gaps of size `noise`."""
     return np.linalg.norm(np.linalg.pinv(slopes) * noise, axis=1)

@@ -47,14 +47,14 @@ class BoundedKey(NamedTuple):
         return (self.clip(value) - self.low) / (self.high - self.low)
 
     def slope_at(self, position: float) -> float:
-        """Of the value, by position."""
+        """The derivative of the value by the position."""
         if self.is_logarithmic:
             return self.value_at(position) * math.log(self.high / self.low)
         return self.high - self.low
 
 
 def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds: bool) -> list[BoundedKey]:
-    """`given`, checked against the scenario. `flag` is the option to blame in an error."""
+    """The keys in `given` with their bounds, checked against the scenario. Errors blame `flag`."""
     pairs = named_pairs(given, flag)
     if not 0 < len(pairs) <= MOST_KEYS:
         raise InputError(

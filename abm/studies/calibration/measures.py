@@ -22,7 +22,7 @@ class Measure(NamedTuple):
 
     @property
     def people(self) -> str:
-        """For messages, as in "women 15-49"; empty for everyone."""
+        """Whom it measures, for messages, as in "women 15-49"; empty for everyone."""
         return " ".join(filter(None, (self.sex, self.ages and "{}-{}".format(*self.ages))))
 
 
@@ -33,7 +33,7 @@ def measure_solution(solution: Solution, measures: Sequence[Measure]) -> np.ndar
 
 
 def measure_point(economy: Economy, point: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
-    """For a search model, at a point that need not be an equilibrium."""
+    """Work out a search model's figures at a point that need not be an equilibrium."""
     prices, shares = split(point)
     outcome = economy.respond(prices, shares)
     moments: Mapping[str, float] = economy.moments(prices, shares, outcome)

@@ -24,7 +24,7 @@ def _digest(data: bytes) -> str:
 
 
 def fingerprint(problem: Problem, *, seed: int, steps: int) -> str:
-    """Of all that a start's outcome depends on."""
+    """A digest of all that a start's outcome depends on."""
     scenario = problem.scenario
     return digest_of(scenario.model, scenario.tree(), problem.keys, problem.targets, seed, steps)
 

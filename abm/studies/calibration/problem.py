@@ -96,7 +96,9 @@ class Problem:
         return self.scenario.with_values({**values, **self.targets.experiments[experiment]})
 
     def attempt(self, values: dict[str, float], *, near: Trial | None = None) -> Trial | None:
-        """None where keys contradict each other, or there is no equilibrium or no figure.
+        """Solve at these values, and measure the targets.
+
+        None where keys contradict each other, or there is no equilibrium or no figure.
 
         Equilibria are followed from `near`, whose `slopes` have been taken; without it, or past a fold,
         they are those of `abm solve`.
@@ -131,7 +133,10 @@ class Problem:
         return True
 
     def slopes(self, trial: Trial) -> np.ndarray:
-        """Of the gaps by position, shape (target, key). A key that cannot move either way gets zeros."""
+        """The derivatives of the gaps by position, shape (target, key).
+
+        A key that cannot move either way gets zeros.
+        """
         slopes = np.zeros((len(self.targets.rows), len(self.keys)))
         for state, (experiment, (places, measures)) in zip(trial.states, self._groups.items(), strict=True):
             if state.economy is not None and state.point is not None:

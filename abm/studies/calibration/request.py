@@ -4,14 +4,13 @@ import io
 import os
 import shlex
 import tempfile
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from abm.containers import as_dict, as_list
-from abm.errors import AbmWarning, InputError
+from abm.errors import AbmWarning, InputError, warn
 from abm.models.posterior import write_draws
 from abm.models.solving import Overrides, ScenarioLike, is_combination, load_scenario
 from abm.results.export import csv_text
@@ -67,7 +66,7 @@ class Request:
         for doubt in doubts:
             if doubt not in self._warned:
                 self._warned.add(doubt)
-                warnings.warn(doubt, category, stacklevel=4)
+                warn(doubt, category)
 
     def open_outputs(self, fingerprint: str, keys: Sequence[str], *, picture: bool = False) -> Outputs | None:
         if self.out is None:
@@ -96,7 +95,10 @@ class Request:
         return found
 
     def journal(self, outputs: Outputs | None, subject: Subject) -> AbstractContextManager[Journal]:
-        """Sampling goes on from an earlier call's only if the starts ended at the same places."""
+        """Open the journal of the sampler's solves.
+
+        Sampling goes on from an earlier call's only if the starts ended at the same places.
+        """
         ends = [peak.position.tolist() for peak in subject.peaks]
         path, fit = (outputs.sampling, outputs.fingerprint) if outputs else (None, "")
         return keeping(path, digest_of(fit, ends), workers=self.workers, progress=self.progress)
@@ -110,7 +112,10 @@ class Request:
         caution: str | None = None,
         until: int | None = None,
     ) -> Scenario:
-        """`caution` replaces what the starting scenario's own would add to the fit's."""
+        """The scenario with the fitted values, and a caution and sources that say so.
+
+        `caution` replaces what the starting scenario's own would add to the fit's.
+        """
         base, targets = self.base, self.targets_name + (f" up to {until}" if until else "")
         name = outputs.scenario.stem if outputs else f"{base.name}-fit"
         own = f"Fitted to {targets}, {_CAUTION}"

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
+from abm.display import Card, Displayed, counted, excerpt
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario
 from abm.results.units import is_share
@@ -17,11 +18,24 @@ from abm.scenario.toml import nest
 from abm.studies.calibration.descent import Descent
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """Every figure of the fit is what `abm.solve` gives for `scenario`. Shares are fractions."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Displayed):
+    """A scenario fitted to targets, as `abm.calibrate` returns it.
+
+    Every figure of the fit is what `abm.solve` gives for `scenario`. Shares are fractions.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("targets.csv").write_text("moment,value\\nhiv,0.25")
+        >>> free = {"transmission": (0.05, 0.2)}
+        >>> fit = abm.calibrate("kremer-one-group", targets="targets.csv", free=free, starts=1)
+        >>> fit.keys[["key", "before"]]
+                    key  before
+        0  transmission     0.1
+    """
 
     solution: Solution
+    """The fitted scenario, solved."""
     fit: pd.DataFrame = field(repr=False)
     """A row a target: experiment, moment, sex, age_from, age_to, target, standard_error, weight, before,
     fitted, gap (fitted − target), loss."""
@@ -31,6 +45,7 @@ class Calibration:
     starts: pd.DataFrame = field(repr=False)
     """A row a start: start, loss, steps, failed, converged, then the value reached by each key."""
     notes: tuple[str, ...]
+    """What casts doubt on the fit, and what else a reader should know."""
     path: Path | None
     """The scenario file, if one was asked for."""
     draws: pd.DataFrame | None = field(default=None, repr=False, kw_only=True)
@@ -38,6 +53,7 @@ class Calibration:
 
     @property
     def scenario(self) -> Scenario:
+        """The fitted scenario, which any function takes."""
         return self.solution.scenario
 
     @property
@@ -51,6 +67,23 @@ class Calibration:
         gaps = self.fit["gap"][self.fit["moment"].map(is_share) & (self.fit["weight"] > 0)]
         return math.sqrt((gaps**2).mean())
 
+    def _headline(self) -> tuple[str, str]:
+        sizes = f"{counted(len(self.keys), 'key')}, {counted(len(self.fit), 'target')}"
+        return self.scenario.name, f"{sizes}, loss {self.loss:.3g}"
+
+    def _card(self) -> Card:
+        has_draws = self.draws is not None
+        return Card(
+            {"File": self.path, "Posterior draws": None if self.draws is None else len(self.draws)},
+            [
+                excerpt("Keys", self.keys, most=100),
+                excerpt("Targets", self.fit),
+                excerpt("Starts", self.starts),
+            ],
+            [self.scenario.caution, *self.notes],
+            ["keys", "fit", "starts", "scenario", "solution", *["draws"] * has_draws],
+        )
+
 
 def starts_table(descents: Mapping[int, Descent], keys: list[str]) -> pd.DataFrame:
     rows = [
@@ -61,7 +94,10 @@ def starts_table(descents: Mapping[int, Descent], keys: list[str]) -> pd.DataFra
 
 
 def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None, command: str) -> str:
-    """Only a shipped scenario is extended: a user's own file might later be edited or moved."""
+    """The text of the fitted scenario's file.
+
+    Only a shipped scenario is extended: a user's own file might later be edited or moved.
+    """
     values = scenario.values()
     if extends is not None:
         changed = {*fitted, *policy_changes(load_scenario(extends), scenario)}

@@ -74,7 +74,10 @@ class Review:
         )
 
     def _standard_errors(self) -> np.ndarray:
-        """Only where the usual theory holds: errors given, every key pinned down and inside its bounds."""
+        """The keys' standard errors.
+
+        They are NaN unless the usual theory holds: errors given, and every key pinned inside its bounds.
+        """
         targets, found = self._problem.targets.rows, self._found
         if any(t.weight and not t.standard_error for t in targets) or (found.at_bound | ~found.pinned).any():
             return np.full(len(self._problem.keys), math.nan)

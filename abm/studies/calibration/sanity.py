@@ -66,7 +66,7 @@ def _in_words(found: list[str]) -> list[str]:
 
 
 def oddities(solution: Solution) -> list[str]:
-    """For a model without a calendar."""
+    """Notes on what is implausible in a fitted model without a calendar."""
     found = list(_oddities(solution.moments))
     if is_search_model(solution.scenario):
         found += _still_rising(profile_of(solution).groupby("age")["hiv"].mean().to_numpy())
@@ -78,7 +78,7 @@ def oddities(solution: Solution) -> list[str]:
 def history_oddities(
     columns: Mapping[str, np.ndarray], counts: np.ndarray, years: range, last_fitted: int
 ) -> list[str]:
-    """For the life-course model, over the years up to the last that was fitted."""
+    """Notes on what is implausible in a fitted life-course model, up to the last year that was fitted."""
     last = years.index(last_fitted)
     peak, c = int(np.argmax(columns["hiv"][: last + 1])), named(counts[last])
     found = list(_oddities({name: columns[name][peak] for name in ("hiv", "single")}, f" in {years[peak]}"))

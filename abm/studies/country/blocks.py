@@ -69,7 +69,7 @@ class Block:
         return self.data[0].cells if self.data else []
 
     def numbers(self, cells: list[str]) -> np.ndarray:
-        """Missing values, written as -9999 or left blank, are NaN."""
+        """The block's cells as numbers. Missing values, written as -9999 or left blank, are NaN."""
         try:
             # Some locales save decimal commas; Spectrum never separates thousands.
             values = np.array([float(cell.replace(",", ".")) if cell else math.nan for cell in cells])

@@ -4,13 +4,13 @@ import csv
 import io
 import os
 import textwrap
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import tomli_w
 
-from abm.errors import AbmWarning
+from abm.display import Card, Displayed, counted
+from abm.errors import warn
 from abm.scenario.text import file_stem
 from abm.studies.country.archive import read_members
 from abm.studies.country.blocks import FIRST_DATA_COLUMN, Blocks, LayoutError, one_line, span
@@ -31,34 +31,65 @@ _CAUTION = (
 )
 
 
-@dataclass(frozen=True)
-class Country:
-    """What `country` wrote. It stands for its scenario file wherever a path is taken."""
+@dataclass(frozen=True, repr=False)
+class Country(Displayed):
+    """What `abm.country` wrote. It stands for its scenario file wherever a path is taken.
+
+    Example:
+        >>> made = abm.country("my-country.PJNZ", out="my-country")
+        >>> made.path.name
+        'country.toml'
+    """
 
     name: str
+    """The country, and the region if the file is of one."""
     path: Path
-    """Of country.toml. The CSV files are beside it."""
+    """The scenario file, country.toml. The CSV files are beside it."""
     years: range
-    """Those that the inputs cover."""
+    """The years that the inputs cover."""
     last_data_year: int
+    """Later inputs are projections."""
     surveys: tuple[str, ...]
+    """The names of the surveys in targets.csv."""
     population_gap: float
     """The largest relative gap between the file's adults and a cohort projection of these inputs."""
     caution: str
+    """What must be done before its results are quoted."""
     notes: tuple[str, ...]
     """What was mended, filled in, capped or left out."""
 
     def __fspath__(self) -> str:
         return os.fspath(self.path)
 
+    def _headline(self) -> tuple[str, str]:
+        return self.name, f"inputs for {span(self.years)}, {counted(len(self.surveys), 'survey')}"
+
+    def _card(self) -> Card:
+        facts = {"File": self.path, "Data up to": self.last_data_year, "Surveys": ", ".join(self.surveys)}
+        return Card(facts, (), [self.caution, *self.notes], ["path", "notes"])
+
 
 def country(
     file: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Country:
-    """Write the scenario country.toml, its input CSVs and targets.csv from a Spectrum (.PJNZ) file.
+    """Turn a country's Spectrum file into a life-course scenario.
 
-    `out` is their folder, by default one named after the file. A file there that differs from what would be
-    written is replaced only with `overwrite`. Each of the result's notes is also an `AbmWarning`.
+    It writes the scenario country.toml, its input CSVs and targets.csv. Behaviour and transmission are still
+    Malawi's, so fit them with `abm.calibrate` before quoting a result. Each of the result's notes is also
+    raised as a warning.
+
+    Args:
+        file: The Spectrum file, whose name ends in .PJNZ.
+        out: The folder to write. By default it is named after the file.
+        overwrite: Whether to replace files there that differ from what would be written.
+
+    Returns:
+        What was written. It stands for its scenario in any function.
+
+    Example:
+        >>> made = abm.country("my-country.PJNZ", out="my-country")
+        >>> abm.load_scenario(made).model
+        'life-course'
     """
     path = Path(os.path.expanduser(file))
     folder = Path(file_stem(path.stem) if out is None else os.path.expanduser(out))
@@ -102,7 +133,7 @@ def country(
     }
     write_folder(folder, texts, overwrite=overwrite)
     for note in notes:
-        warnings.warn(note, AbmWarning, stacklevel=2)
+        warn(note)
     return Country(
         name=name,
         path=folder / "country.toml",

@@ -58,7 +58,7 @@ def read_care(blocks: Blocks, projection: Projection) -> Care:
 
 
 def _share(counts: np.ndarray, infected: np.ndarray) -> np.ndarray:
-    """Of nobody, the share is 0; a missing count stays missing."""
+    """One count as a share of another. Of nobody, the share is 0; a missing count stays missing."""
     return counts / np.where(infected > 0, infected, np.inf)
 
 
@@ -101,7 +101,7 @@ def _by_sex(block: Block, projection: Projection) -> np.ndarray:
 
 
 def _adjusted(counts: np.ndarray, blocks: Blocks, projection: Projection, notes: list[str]) -> np.ndarray:
-    """With the team's own corrections: patients who live in other regions, and over-counting."""
+    """The counts with the team's own corrections, for patients from other regions and over-counting."""
     adjusted = counts
     if moved := blocks.find("AdultPatsAllocToFromOtherRegion", 0):
         adjusted = adjusted + np.nan_to_num(_by_sex(moved, projection))

@@ -72,7 +72,7 @@ def read_demography(projection: Projection, path: Path) -> Demography:
 
 
 def _migrants_by_cohort(projection: Projection) -> np.ndarray:
-    """By their band at the next count."""
+    """Net migrants, by the band of ages that they are in at the next count."""
     migrants = projection.migrants
     if projection.counts_at_year_end:
         return migrants[:, _ADULT_BANDS].copy()

@@ -44,7 +44,7 @@ class Projection:
 
     @property
     def model_years(self) -> range:
-        """Those with a mid-year count, for which a count at 31 December needs the one before it."""
+        """The years with a mid-year count, for which a count at 31 December needs the one before it."""
         return self.years[self.counts_at_year_end :]
 
     @property
@@ -120,7 +120,7 @@ def _years(blocks: Blocks) -> range:
 
 
 def _version(block: Block) -> float:
-    """As a decimal, for 6.19 came before 6.2."""
+    """Spectrum's version as a decimal, for 6.19 came before 6.2."""
     found = re.match(r"\d{1,2}([.,]\d+)?", "".join(block.texts()[:1]))
     if not found:
         raise block.fault("names no version of Spectrum, so the date of its counts is unknown")
@@ -128,7 +128,7 @@ def _version(block: Block) -> float:
 
 
 def _year_saved(block: Block) -> int:
-    """From the count of days, as the date's text depends on the locale."""
+    """The year in which the file was saved: from the count of days, as the date's text is local."""
     days = block.number()
     if not 36_000 < days < 80_000:
         raise block.fault("is not a date")

@@ -72,7 +72,10 @@ def _estimates(projection: Projection, last_year: int) -> list[Target]:
 
 
 def _error_of_estimate(share: float) -> float:
-    """It scales as a survey's does, but for a small epidemic stays within half of the value."""
+    """A standard error for a modelled estimate.
+
+    It scales as a survey's does, but for a small epidemic stays within half of the value.
+    """
     return min(_ERROR_AT_TEN_PERCENT * math.sqrt(share * (1 - share) / 0.09), share / 2)
 
 
@@ -115,7 +118,10 @@ def _cell(block: Block, at: int) -> str:
 
 
 def _split_surveys(block: Block) -> list[list[Row]]:
-    """Each survey runs through both sexes, men and women, so a new one starts when that order does."""
+    """Divide the rows among the surveys.
+
+    Each survey runs through both sexes, men and women, so a new one starts when that order does.
+    """
     surveys: list[list[Row]] = []
     for row in block.data:
         if row.sex is None:
@@ -148,7 +154,7 @@ def _figures(block: Block, rows: list[Row]) -> Iterator[tuple[int, int, float, f
 
 
 def _binomial_error(share: float, sample: float) -> float:
-    """Agresti and Coull's, which is not 0 at a share of 0 or 1."""
+    """Agresti and Coull's standard error of a share, which is not 0 at a share of 0 or 1."""
     centre = (share * sample + 2) / (sample + 4)
     return math.sqrt(centre * (1 - centre) / (sample + 4))
 

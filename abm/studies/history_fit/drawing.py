@@ -24,7 +24,10 @@ from abm.studies.posterior.subject import (
 
 
 def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
-    """A target that is not fitted has its standard error, whatever its weight."""
+    """Describe the targets for the posterior sampler.
+
+    A target that is not fitted has its standard error, whatever its weight.
+    """
     figures = [
         f if used else f._replace(weight=1.0) for f, used in zip(targets.figures, is_fitted, strict=True)
     ]
@@ -42,7 +45,7 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
 def subject_of(
     problem: HistoryProblem, ends: Iterable[Values | None], rivals: Iterable[Values], slopes: Slopes
 ) -> Subject:
-    """`ends` are those of the starts, the best fit's first."""
+    """Describe the fit for the posterior sampler. `ends` are those of the starts, the best fit's first."""
     count, peaks = len(problem.targets.figures), []
     distinct = list(dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end))
     for place, position in enumerate([*map(np.array, distinct), *map(problem.position_of, rivals)]):

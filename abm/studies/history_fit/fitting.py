@@ -126,7 +126,10 @@ def fit_history(
 
 
 def _caution_kept(base: Scenario, priors: Mapping[str, Prior], borrowed: list[str]) -> str:
-    """What was said of the starting values still holds, unless nearly all of them are fitted again."""
+    """The part of the starting scenario's caution that the fitted one keeps.
+
+    What was said of the starting values still holds, unless nearly all of them are fitted again.
+    """
     is_refitted = np.mean([key in priors for key in DEFAULTS if key in base.values()]) > _NEARLY_ALL
     return " ".join([base.caution] * (not is_refitted) + borrowed)
 
@@ -202,7 +205,7 @@ def _descend(
 
 
 def _best_of(base: Scenario, descents: dict[int, Descent]) -> Descent:
-    """Of equal fits, the first."""
+    """The descent with the least loss; of equal fits, the first."""
     solved = [descent for _, descent in sorted(descents.items()) if descent.loss is not None]
     if not solved:
         raise SolveError(

@@ -25,7 +25,7 @@ class HistoryProblem:
 
     @cached_property
     def bounds(self) -> np.ndarray:
-        """Of the positions; shape (2, key)."""
+        """The least and greatest positions; shape (2, key)."""
         return np.array([[p.position_of(p.low), p.position_of(p.high)] for p in self.priors.values()]).T
 
     def values_at(self, position: np.ndarray) -> dict[str, float]:
@@ -47,13 +47,16 @@ class HistoryProblem:
         return np.nan_to_num(self.targets.modelled(counts))
 
     def gaps(self, position: np.ndarray) -> np.ndarray:
-        """Standard normal, if the model is right: the targets' and then the priors'."""
+        """The targets' gaps and then the priors', scaled to be standard normal if the model is right."""
         return np.concatenate(
             [self.targets.whitening @ (self.modelled(position) - self.targets.values), position]
         )
 
     def slopes(self, position: np.ndarray, gaps: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Of `gaps`, by some keys' positions; shape (key, gap). One that cannot move has its prior's."""
+        """The derivatives of `gaps` by some keys' positions; shape (key, gap).
+
+        A key that cannot move has its prior's.
+        """
         slopes = np.eye(gaps.size)[keys + gaps.size - position.size]
         for slope, key in zip(slopes, keys, strict=True):
             for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP):

@@ -5,19 +5,26 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from abm.display import Card, excerpt
 from abm.studies.calibration.result import Calibration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class HistoryFit(Calibration):
-    """A `Calibration` of the life-course model.
+    """A `Calibration` of the life-course model, with its scores against each survey.
 
     `fit` has `year`, `source`, `is_estimate` and `is_repeat` in place of `experiment`. `keys` also has
     `prior`, `prior_sd` and `from_prior`, the distance between fit and prior in those standard deviations. The
     losses in `starts` include the priors'.
+
+    Example:
+        >>> quick = {"free": "transmission.casual", "starts": 1, "steps": 1, "jobs": 1}
+        >>> fit = abm.calibrate("malawi-history", overrides={"last_year": 2004}, **quick)
+        >>> fit.scores["year"].tolist()
+        [2004]
     """
 
     scores: pd.DataFrame = field(repr=False)
@@ -33,4 +40,9 @@ class HistoryFit(Calibration):
         """The fitted history against its targets, as a matplotlib figure."""
         from abm.studies.history_fit.picture import draw_fit
 
-        return draw_fit(self)
+        return draw_fit(self.scenario, self.fit, is_backtest=self.backtest is not None)
+
+    def _card(self) -> Card:
+        card = super()._card()
+        tables = [excerpt("Gaps by survey", self.scores), *card.tables, excerpt("Backtest", self.backtest)]
+        return card._replace(tables=tables, more=[*card.more, "scores", "figure()"])

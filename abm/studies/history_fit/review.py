@@ -21,7 +21,10 @@ _SURPRISING, _AT_BOUND = 3.0, 1e-3
 def fit_table(
     shown: Targets, is_fitted: np.ndarray, before: np.ndarray, after: np.ndarray, gaps: np.ndarray
 ) -> pd.DataFrame:
-    """`before` and `after` are the model's values for `shown`; `gaps` are those of the fitted among them."""
+    """A row for each target, with the model's figure before and after the fit.
+
+    `before` and `after` are the model's values for `shown`; `gaps` are those of the fitted among them.
+    """
     table, loss = figure_table(shown.figures), np.zeros(is_fitted.size)
     loss[is_fitted] = gaps[: is_fitted.sum()] ** 2
     columns = {
@@ -39,7 +42,10 @@ def fit_table(
 
 
 def keys_table(problem: HistoryProblem, position: np.ndarray, slopes: np.ndarray) -> pd.DataFrame:
-    """Standard errors are those of the normal curve that best matches the posterior at the fit."""
+    """A row for each fitted key, beside its prior.
+
+    Standard errors are those of the normal curve that best matches the posterior at the fit.
+    """
     spreads, before = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes))), problem.scenario.values()
     rows = [
         {

@@ -40,7 +40,10 @@ def sharing_slopes(problem: HistoryProblem, workers: int) -> Iterator[Slopes]:
 
 
 def first_point(problem: HistoryProblem, start: int, seed: int, *, from_own: bool) -> Descent:
-    """The scenario's own values if `from_own`, then the priors' centres, then draws from near those."""
+    """Find a point that solves, for a search to start from.
+
+    It tries the scenario's own values if `from_own`, then the priors' centres, then draws from near those.
+    """
     rng, keys = np.random.default_rng([seed, start]), len(problem.priors)
     fixed = [problem.position_of(problem.scenario.values())] * from_own + [np.zeros(keys)]
     tries = [*fixed[start : start + 1], *(_SCATTER * rng.standard_normal((_MOST_DRAWS, keys)))]
@@ -61,7 +64,7 @@ def next_leg(
     slopes: Slopes,
     on_step: Callable[[float], object],
 ) -> Descent:
-    """`on_step` is told the loss at each point accepted."""
+    """Take a search some steps further. `on_step` is told the loss at each point accepted."""
     assert descent.values is not None and descent.loss is not None
     low, high = problem.bounds
     origin = np.clip(problem.position_of(descent.values), low + _INSIDE, high - _INSIDE)

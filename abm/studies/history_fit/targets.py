@@ -40,7 +40,7 @@ def standard_error_of(figure: Figure) -> float:
 
 
 def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[str]]:
-    """Those that the model gives in these years, each with both ends of its ages; and notes on the others."""
+    """The figures that the model gives in these years, with both ends of their ages; and notes on others."""
     kept, skipped, notes = [], Counter[str](), set()
     for figure in figures:
         if figure.moment == "discordant" and figure.age_from is None:

@@ -38,24 +38,47 @@ def path(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Paths:
-    """The solver's history of each scenario, as tables by year, quarter and age, and a picture.
+    """Follow scenarios through time with the solver, so with no sampling noise.
 
-    The scenarios must be of one model, and the first is the baseline. `overrides` maps dotted keys to values,
-    and applies to them all. `expectations` names one or more; a life-course policy has "adaptive" and
-    "frozen" side by side by default, and its `effects` against the baseline. A search model has "foresight"
-    too, with its `milestones` and `welfare`.
+    For a search model this gives the years between a baseline's equilibrium and a policy's. For the
+    life-course model it gives the epidemic by calendar year. The arguments from `years` to `branch` are for
+    search models, as a life-course scenario holds its own dates.
 
-    A search model's path lasts `years` (100), from the baseline's equilibrium on the given `branch`, or with
-    `start="outbreak"` from `initial_prevalence` (1%) in a disease-free society. Each policy starts in
-    `policy_year` (0), is heard of in `announce_year` (the same), grows to full size over `ramp_years` (0),
-    and stops at the start of `end_year` (never). A path that does not converge raises SolveError.
+    Args:
+        *scenarios: The baseline and then any policies, all of one model, one by one or in a list. Each is a
+            name, a file, `BASE+POLICY`, or a `Scenario` or `Solution`.
+        overrides: Values to change in all of them, by dotted key.
+        expectations: One or more of `"foresight"` (people know what is to come; search models only),
+            `"adaptive"` (they expect today's conditions to last) and `"frozen"` (they keep the baseline's
+            behaviour). By default, all that the model has.
+        years: The length of the path. By default, 100.
+        policy_year: When each policy starts. By default, year 0.
+        announce_year: When people with foresight hear of it. By default, as it starts.
+        ramp_years: How long it takes to grow to full size. By default, no time.
+        end_year: The first year without it again. By default it never ends.
+        start: `"stationary"`, the default, starts from the baseline's equilibrium, and `"outbreak"` from a
+            disease-free society.
+        initial_prevalence: The share infected at an outbreak's start. By default, 1%.
+        branch: Which of the baseline's equilibria to start from: that of `"low"`, the default, or `"high"`
+            prevalence.
+        draws: Solve every path at this many of the baseline's posterior draws. The tables then have a `draw`
+            column, and `bands` and `effect_bands` sum them up.
+        jobs: How many cores to use for the draws. By default, all.
+        progress: Whether to show a progress bar.
 
-    With `draws`, every path is solved at that many of the baseline's posterior draws, on `jobs` cores. The
-    tables then have a `draw` column, and `bands` and `effect_bands` sum them up.
+    Returns:
+        The paths. `years` and `quarters` have a row for each `scenario`, `expectations` and time, and a
+            column for each moment. A life-course policy also has `effects`, and a search model's has
+            `milestones` and `welfare`. `figure()` draws them.
 
-        history = abm.path("malawi-history", overrides={"last_year": 2040})
-        history.years.plot(x="year", y="hiv_15_49")
-        abm.path("malawi-2017", "malawi-2017-circumcision-100", policy_year=3, announce_year=0).milestones
+    Raises:
+        SolveError: If a path does not converge.
+
+    Example:
+        >>> history = abm.path("malawi-history", overrides={"last_year": 1990})
+        >>> prevalence = history.years.set_index("year")["hiv_15_49"]
+        >>> bool(prevalence[1990] > prevalence[1985])
+        True
     """
     given = {
         "years": years,

@@ -20,7 +20,7 @@ _BY_AGE = ("year", "sex", "age", "people", "hiv", "incidence")
 
 
 def _outcome(solver: Solver, age_years: Sequence[int], scenarios: Sequence[Scenario]) -> Outcome:
-    """The table by age is cut down here, as in full it takes 2.5 MB a path."""
+    """Solve the paths at one draw. The table by age is cut down here, as in full it takes 2.5 MB a path."""
     tables = solver(scenarios).tables
     if (ages := tables.get("ages")) is not None:
         tables["ages"] = ages.loc[ages["year"].isin(age_years), [*KEYS, *_BY_AGE]]
@@ -36,7 +36,10 @@ def with_draws(
     jobs: int,
     progress: bool,
 ) -> Paths:
-    """`fit` is what `solver` gives for the scenarios themselves."""
+    """Solve the paths at every draw, and add their bands.
+
+    `fit` is what `solver` gives for the scenarios themselves.
+    """
     study = partial(_outcome, solver, fit.age_years)
     found = across_draws(study, scenarios, shared, place=len(KEYS), jobs=jobs, progress=progress)
     tables: dict = dict(found.tables)

@@ -11,7 +11,10 @@ from abm.studies.paths.result import KEYS
 
 
 def effect_of(years: pd.DataFrame, base_years: pd.DataFrame, first_year: int | None) -> dict[str, Any]:
-    """Over the years that both live. A policy that changes nothing has no `first_year`: all count."""
+    """What a policy averts against its baseline, over the years that both live.
+
+    A policy that changes nothing has no `first_year`, and all years count.
+    """
     own, base = years.set_index("year").align(base_years.set_index("year"), "inner", axis=0)
     own, base = own.loc[first_year:], base.loc[first_year:]
     infections, without = own["infections"].sum(), base["infections"].sum()

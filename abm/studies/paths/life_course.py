@@ -64,7 +64,7 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
 def _expectations(
     base: Scenario, policies: Sequence[Scenario], request: Request
 ) -> tuple[dict[str, tuple[str, ...]], list[str]]:
-    """Those of each policy, and notes on them."""
+    """The expectations under which to solve each policy, and notes on them."""
     chosen = request.expectations_among((ADAPTIVE, FROZEN), "life-course")
     if not policies and ADAPTIVE not in chosen:
         raise InputError(

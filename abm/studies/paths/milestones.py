@@ -19,13 +19,16 @@ def distance(moments: Mapping[str, float], other: Mapping[str, float]) -> float:
 
 
 def nearest_equilibrium(moments: Mapping[str, float], equilibria: Sequence[Solution]) -> Solution:
-    """The one that `moments` have reached; failing that, the nearest that is stable."""
+    """The equilibrium that `moments` have reached; failing that, the nearest that is stable."""
     candidates = [each for each in equilibria if each.stable or distance(moments, each.moments) < SETTLED]
     return min(candidates or equilibria, key=lambda each: distance(moments, each.moments))
 
 
 def milestones(hiv: np.ndarray, news: int, long_run: float) -> dict[str, Any]:
-    """Of quarterly prevalence from the quarter `news` on. Times are in years from quarter 0; NaN is never."""
+    """When quarterly prevalence turns and settles, from the quarter `news` on.
+
+    Times are in years from quarter 0; NaN is never.
+    """
     after, start = hiv[news:], float(hiv[news])
     turns = sorted(at for sign in (1, -1) for at in find_peaks(sign * after, prominence=_NOTICEABLE)[0])
     found = {

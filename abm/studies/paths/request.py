@@ -33,7 +33,7 @@ class Request:
 
 
 def parse_expectations(given: Any) -> tuple[str, ...]:
-    """From a name, names with commas between them, or a list of either."""
+    """Read the expectations from a name, names with commas between them, or a list of either."""
     if given is None:
         return ()
     names = [name.lower() for text in as_list(given) for name in str(text).replace(",", " ").split()]

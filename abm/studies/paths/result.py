@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from abm.display import Card, Displayed, counted, excerpt
 from abm.errors import InputError
 from abm.results.seed_totals import Names, choose
 
@@ -30,12 +31,19 @@ def keyed(scenario: str, expectations: str, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(keys, rows.index, dtype="str"), rows], axis=1)
 
 
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Deterministic paths through time. Shares are fractions; a table that the model lacks is empty.
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths(Displayed):
+    """Scenarios through time, as `abm.path` returns them.
 
-    With posterior draws, each table but the two of bands has its rows for every `draw`, and `ages` has only
-    people, prevalence and incidence in the `age_years`.
+    Shares are fractions, and a table that the model lacks is empty. With posterior draws, each table but the
+    two of bands has its rows for every `draw`, and `ages` has only people, prevalence and incidence in the
+    `age_years`.
+
+    Example:
+        >>> history = abm.path("malawi-history", overrides={"last_year": 1990})
+        >>> history.scenarios
+        ['malawi-history']
+        >>> figure = history.figure()
     """
 
     years: pd.DataFrame = field(repr=False)
@@ -45,6 +53,7 @@ class Paths:
     headline: tuple[str, ...] = field(repr=False)
     """The columns of `years` that the command prints."""
     draw: Callable[["Paths"], "Figure"] = field(repr=False)
+    """The model's way of drawing them, which `figure` calls."""
     ages: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """A row for each path, `year`, `sex` and `age`."""
     surveys: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
@@ -55,7 +64,7 @@ class Paths:
     """A row for each policy's path: what it averts from `first_year` to `last_year` against `baseline`,
     prevalence in the last year, and `backfire`, which is that it adds infections."""
     age_years: tuple[int, ...] = field(default=(), repr=False)
-    """Those in which the picture shows ages."""
+    """The years in which the picture shows ages."""
     bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """With draws, a row for each path, `year` and `moment`: its `mean`, and its 95% band, `low` to `high`."""
     effect_bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
@@ -71,18 +80,34 @@ class Paths:
 
     @property
     def scenarios(self) -> list[str]:
+        """The scenarios' names, the baseline's first."""
         return list(self.years["scenario"].unique())
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Those that have rows, by name."""
+        """The tables that have rows, by name."""
         return {name: getattr(self, name) for name in TABLES if len(getattr(self, name))}
 
     def with_notes(self, notes: Iterable[str]) -> "Paths":
+        """Make a copy with other notes.
+
+        Args:
+            notes: They replace the present ones. Repeated and empty ones are dropped.
+
+        Returns:
+            The copy.
+        """
         return replace(self, notes=tuple(dict.fromkeys(filter(None, notes))))
 
     def figure(self, scenarios: Names = None) -> "Figure":
-        """A matplotlib figure of up to six `scenarios`: by default all."""
+        """Draw the paths over time.
+
+        Args:
+            scenarios: The names of up to six to draw. By default, all.
+
+        Returns:
+            A matplotlib figure.
+        """
         from abm.results.drawing import MOST_SCENARIOS
 
         names = choose("scenario", scenarios, self.scenarios, "This path")
@@ -93,3 +118,20 @@ class Paths:
             )
         chosen: dict = {name: rows[rows["scenario"].isin(names)] for name, rows in self.tables.items()}
         return self.draw(replace(self, **chosen))
+
+    def _headline(self) -> tuple[str, str]:
+        years = (self.fit or self).years
+        paths = counted(len(years.drop_duplicates(list(KEYS))), "path")
+        return ", ".join(self.scenarios), f"{paths}, years {years['year'].min()} to {years['year'].max()}"
+
+    def _card(self) -> Card:
+        fit = self.fit or self
+        last = fit.years.groupby(list(KEYS), sort=False).tail(1)[[*KEYS, "year", *self.headline]]
+        at_fit = " at the fit" if self.fit else ""
+        tables = [
+            excerpt(f"The last year{at_fit}", last),
+            excerpt(f"Effects{at_fit}", fit.effects),
+            excerpt("Effects across draws", self.effect_bands),
+            excerpt(f"Milestones{at_fit}", fit.milestones),
+        ]
+        return Card({}, tables, self.notes, [*self.tables, "figure()"])

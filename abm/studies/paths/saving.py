@@ -41,7 +41,7 @@ def save_paths(paths: Paths, folder: Path, options: Sequence[str] = ()) -> list[
 
 
 def _stem_of(name: str) -> str:
-    """Names that are cut short stay apart."""
+    """The start of a path's file names. Names that are cut short stay apart."""
     stem = file_stem(name)
     if len(stem.encode()) <= _LONGEST_STEM:
         return stem
@@ -55,7 +55,10 @@ def _is_ours(table: Path) -> bool:
 
 
 def _check_free(tables: list[Path], picture: Path) -> None:
-    """A picture is known by the first table, which is always written before it."""
+    """Refuse to replace files that no path wrote.
+
+    A picture is known by the first table, which is always written before it.
+    """
     for file, witness in (*zip(tables, tables, strict=True), (picture, tables[0])):
         if file.exists() and not _is_ours(witness):
             raise InputError(

@@ -123,7 +123,7 @@ class _Study:
         return tables
 
     def _without_policy(self, expectations: str, progress: PathProgress) -> tuple[Transition, Tables]:
-        """At rest, expectations make no difference."""
+        """The baseline's path when it is left alone. At rest, expectations make no difference."""
         kind = expectations if self.timing.outbreak else EXPECTATIONS[0]
         if kind not in self._alone:
             path = find_transition(self.start, None, self.timing, kind, self.years, progress=progress)

@@ -43,12 +43,12 @@ class Batch(NamedTuple):
 
     @property
     def log_weights(self) -> np.ndarray:
-        """The mean of the weights estimates the mode's mass."""
+        """The log importance weight of each point. The mean of the weights estimates the mode's mass."""
         return self.emulated + self.surprises
 
     @property
     def fidelity(self) -> float:
-        """1 if the emulator was exact wherever the model gave figures."""
+        """How well the emulator matched the model: 1 if it was exact wherever the model gave figures."""
         return effective_size(self.surprises) / max(np.isfinite(self.surprises).sum(), 1)
 
 
@@ -57,7 +57,7 @@ def _log_mean(logs: np.ndarray) -> float:
 
 
 def outlines_of(subject: Subject, whitening: np.ndarray) -> tuple[list[Outline], int]:
-    """Of the peaks that are distinct and could matter, the heaviest first; and how many rivals could."""
+    """Outline the peaks that are distinct and could matter, the heaviest first; and count such rivals."""
     found = sorted((_outline(subject, peak, whitening) for peak in subject.peaks), key=lambda o: -o.log_mass)
     found = [each for each in found if each.log_mass > found[0].log_mass - _HOPELESS]
     kept: list[Outline] = []
@@ -106,7 +106,10 @@ class Mode:
 
     @property
     def hoped_log_mass(self) -> float:
-        """Uneven weights tend to understate a mass, so this is the emulator's figure if that is higher."""
+        """A generous estimate of the mode's log mass.
+
+        Uneven weights tend to understate a mass, so this is the emulator's figure if that is higher.
+        """
         return max(self.log_mass, _log_mean(self.lessons[-1].emulated))
 
     @property

@@ -73,7 +73,7 @@ def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
 
 
 def _teach(modes: list[Mode], count: int, journal: Journal) -> list[Mode]:
-    """Those that turn out to matter."""
+    """Train the modes' emulators, and return the modes that turn out to matter."""
     # A lesson is worth its solves while it could save more of them in sampling.
     good_enough = max(_USUAL_SAMPLE / (_USUAL_SAMPLE + count), _LEAST_FIDELITY)
     for lesson in range(min(_MOST_LESSONS, max(math.ceil(_MOST_LEARNT / count), _LEAST_LESSONS))):

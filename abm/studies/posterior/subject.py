@@ -47,7 +47,7 @@ class Space(NamedTuple):
     is_flat: bool
 
     def positions(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With their derivatives by the scores."""
+        """The keys' positions at these scores, with their derivatives by the scores."""
         if self.is_flat:
             width = self.high - self.low
             return self.low + width * ndtr(scores), width * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
@@ -85,7 +85,10 @@ class Subject(NamedTuple):
 
 
 def with_rare_kinds_pooled(labels: Sequence[Label], is_fitted: np.ndarray) -> list[Label]:
-    """A few targets cannot show how badly their kind is missed, so such kinds are judged together."""
+    """The targets' labels, with the rare kinds merged into one.
+
+    A few targets cannot show how badly their kind is missed, so such kinds are judged together.
+    """
     counts = Counter(label.kind for label, is_counted in zip(labels, is_fitted, strict=True) if is_counted)
     return [
         label

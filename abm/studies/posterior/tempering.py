@@ -47,7 +47,7 @@ class Cloud(NamedTuple):
 
 
 def effective_size(log_weights: np.ndarray) -> float:
-    """Kish's: how many equally weighted points these are worth."""
+    """Kish's effective sample size: how many equally weighted points these are worth."""
     return float(1 / (softmax(log_weights) ** 2).sum()) if np.isfinite(log_weights).any() else 0.0
 
 

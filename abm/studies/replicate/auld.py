@@ -46,7 +46,10 @@ def published_steady_states() -> dict[tuple[str, bool], float]:
 
 
 def periods_to_reach(hiv: Sequence[float], level: float) -> float:
-    """Interpolated in logarithms, as early growth is exponential; infinite if it is never reached."""
+    """How long prevalence takes to reach a level.
+
+    Interpolated in logarithms, as early growth is exponential; infinite if it is never reached.
+    """
     after = next((period for period, value in enumerate(hiv) if value >= level), None)
     if not after:
         return math.inf if after is None else 0.0

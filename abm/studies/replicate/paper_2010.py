@@ -58,7 +58,10 @@ def _moments(name: str, *overrides: tuple[str, Any]) -> Moments:
 
 
 def _shape(claim: str, moment: str, signs: str, *stages: Moments) -> Claim:
-    """`signs` has a + or − for each step from the benchmark through `stages`."""
+    """A claim that a moment rises and falls in a given order.
+
+    `signs` has a + or − for each step from the benchmark through `stages`.
+    """
     stages = (_moments(BENCHMARK), *stages)
     steps = np.diff([stage[moment] for stage in stages])
     holds = all(step > 0 if sign == "+" else step < 0 for step, sign in zip(steps, signs, strict=True))

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from abm.display import Card, Displayed, counted, excerpt
+
 
 class Cell(NamedTuple):
     """A published figure beside ours, both in the unit printed. `published` is NaN where there is none."""
@@ -27,15 +29,25 @@ class Claim(NamedTuple):
     evidence: str
 
 
-@dataclass(frozen=True)
-class Replication:
+@dataclass(frozen=True, repr=False)
+class Replication(Displayed):
+    """A paper's published results beside ours, as `abm.replicate` returns them.
+
+    Example:
+        >>> replication = abm.replicate("oster")
+        >>> failing = replication.claims.query("not holds")
+    """
+
     title: str
+    """The paper."""
     cells: pd.DataFrame
-    """The fields of `Cell`, and `gap` = ours − published."""
+    """table, row, column, published, ours, gap (ours − published), note: in the units that are printed."""
     claims: pd.DataFrame
+    """claim, holds, evidence: each direction or ranking that the paper states in words."""
     figures: Mapping[str, Figure] = field(default_factory=dict)
-    """By file name, without its ending."""
+    """The pictures by file name, without its ending."""
     notes: tuple[str, ...] = ()
+    """What a reader of the comparison should know."""
 
     @staticmethod
     def of(
@@ -45,6 +57,30 @@ class Replication:
         figures: Mapping[str, Figure],
         notes: Iterable[str] = (),
     ) -> "Replication":
+        """Put a replication together, and work out each cell's gap.
+
+        Args:
+            title: The paper.
+            cells: Each published figure beside ours.
+            claims: Each claim, with whether it holds.
+            figures: The pictures, by name.
+            notes: What a reader should know.
+
+        Returns:
+            The replication.
+        """
         table = pd.DataFrame(cells, columns=Cell._fields)
         table.insert(5, "gap", table["ours"] - table["published"])
         return Replication(title, table, pd.DataFrame(claims, columns=Claim._fields), figures, tuple(notes))
+
+    def _headline(self) -> tuple[str, str]:
+        held = f"{self.claims['holds'].sum()} of {counted(len(self.claims), 'claim')} hold"
+        return self.title, f"{held}, {counted(len(self.cells), 'cell')}"
+
+    def _card(self) -> Card:
+        tables = [
+            excerpt("Claims", self.claims, most=100),
+            excerpt("Cells, in the units printed", self.cells),
+        ]
+        more = ["cells", "claims", *(f'figures["{name}"]' for name in self.figures)]
+        return Card({}, tables, self.notes, more, has_fractions=False)

@@ -35,10 +35,30 @@ def sweep(
     jobs: Count | None = None,
     progress: bool = True,
 ) -> Sweep:
-    """Follow every equilibrium along one key, or in `points` steps on the way `to` another scenario.
+    """Follow every equilibrium as one key changes, or on the way to another scenario.
 
-    `ranges` maps a key to (from, to, points) or "FROM:TO:POINTS". Two keys give a grid instead, solved on
-    `jobs` cores, with the equilibrium of `branch` at each point.
+    This shows where a small change tips the epidemic into another state. With two keys it solves a grid
+    instead, with one equilibrium at each point.
+
+    Args:
+        scenario: Where to start. A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`,
+            or a `Scenario` or `Solution`.
+        ranges: One or two dotted keys, each with `(from, to, points)` or `"FROM:TO:POINTS"`.
+        to: In place of `ranges`, a scenario to move towards. All the keys that differ move together.
+        points: How many points to solve on the way `to` it, both ends included.
+        overrides: Values to change first, in `to` as well, by dotted key.
+        branch: On a grid, which stable endemic equilibrium to take: that of `"low"` or `"high"` prevalence.
+        jobs: How many cores to use. By default, all.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The sweep. Its `table` has a row for each equilibrium at each point: the swept keys, `stable`, `label`
+            and the moments. `figure()` draws it.
+
+    Example:
+        >>> swept = abm.sweep("kremer-one-group", {"transmission": (0.08, 0.12, 3)})
+        >>> swept.table.query("stable")["transmission"].tolist()
+        [0.08, 0.1, 0.12]
     """
     base, workers, branch = (
         load_scenario(scenario, overrides=overrides),

@@ -1,6 +1,6 @@
 """Drawing a sweep: stable and unstable branches with their jumps, or a grid as a heat map."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,27 @@ from abm.results.style import COLOURS, new_figure, plain
 from abm.results.units import is_share, label_of
 from abm.scenario.text import suggest
 from abm.studies.sweeps.line import POSITION
-from abm.studies.sweeps.result import Sweep
 
 _STYLES = {True: ("stable", COLOURS[0], "-"), False: ("unstable", COLOURS[1], "--")}
 
 
-def draw_sweep(sweep: Sweep, moment: str) -> Figure:
+class Swept(Protocol):
+    """What the picture needs of a `Sweep`."""
+
+    @property
+    def title(self) -> str: ...
+    @property
+    def axes(self) -> tuple[str, ...]: ...
+    @property
+    def table(self) -> pd.DataFrame: ...
+    @property
+    def curves(self) -> pd.DataFrame: ...
+    @property
+    def folds(self) -> pd.DataFrame: ...
+
+
+def draw_sweep(sweep: Swept, moment: str) -> Figure:
+    """Draw a moment along the swept key, or over the grid of two."""
     if moment not in sweep.table.select_dtypes("number"):
         raise InputError(
             f"There is no moment {moment}. {suggest(moment, sweep.table.select_dtypes('number'))}"
