@@ -24,7 +24,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/installed-benchmark
-	for name in cohort scaling population solver paths following life_course; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in cohort scaling population solver paths following life_course report; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

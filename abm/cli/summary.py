@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from abm.cli.arguments import FolderArgument, StoredDraws, option
 from abm.cli.printing import notes, print_table
+from abm.garbage import uncollected
 from abm.results.units import as_printed, ends_on_screen, label_of, on_screen
 
 if TYPE_CHECKING:
@@ -24,8 +25,9 @@ def summary(
     draws: StoredDraws = None,
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""
-    from abm.results.folder import load
-    from abm.results.outbreaks import outbreak_notes
+    with uncollected(for_good=True):
+        from abm.results.folder import load
+        from abm.results.outbreaks import outbreak_notes
 
     stored = load(folder, draws=draws)
     print_summary(stored, baseline)
@@ -39,6 +41,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     from abm.results.summary import paired_moments, summary
     from abm.results.uncertainty import draw_notes, size_in_words
 
+    stored = stored.remembering()
     manifest, compared = stored.manifest, baselines_in(stored, baseline)
     moments, gaps = summary(stored), paired_moments(stored, compared.of)
     print(f"{stored.path}: {manifest.engine} engine, {size_in_words(stored)}")

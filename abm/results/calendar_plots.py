@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from abm.errors import InputError
 from abm.models.life_course.states import KNOWLEDGE, UNAWARE
 from abm.models.search.names import MARKETS, SEXES
 from abm.results.drawing import (
     by_scenario,
     draw_band,
     from_zero,
+    in_words,
     legend_key,
     new_panels,
     not_empty,
@@ -23,44 +23,18 @@ from abm.results.drawing import (
 )
 from abm.results.folder import Run
 from abm.results.histories import Histories
-from abm.results.periods import BIRTH_YEAR, YEAR, Periods, Years, periods_of
+from abm.results.periods import BIRTH_YEAR, YEAR
 from abm.results.seed_totals import choose
 from abm.results.survey_marks import Surveyed, SurveyMarks
 from abm.results.titles import title_of
 from abm.results.units import is_share
 
-MOST_PERIODS = 6
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 _CHOICES = {
     "protected": "A casual partner, with condoms",
     "unprotected": "A casual partner, without",
     "marriage": "Marrying",
 }
-
-
-def periods_to_draw(
-    run: Run,
-    scenarios: list[str],
-    year: Years,
-    birth_year: Years = None,
-    *,
-    most: int = 1,
-    moment: str = "hiv",
-) -> Periods:
-    """Those asked for; or else the usual year."""
-    periods = periods_of(run, year, birth_year, scenarios)
-    if periods.key and year is None and birth_year is None:
-        return Periods(YEAR, [Histories(run, scenarios).usual_year(moment)])
-    if len(periods.values) > most:
-        raise InputError(
-            f"{periods.key}: this picture has room for {most}, and {len(periods.values)} are given."
-        )
-    return periods
-
-
-def in_words(key: str | None, period: int | None = None) -> str:
-    """The end of a panel's title."""
-    return {None: "", YEAR: f" in {period}", BIRTH_YEAR: f" born in {period}"}[key]
 
 
 def _marks(histories: Histories, colours: dict[str, str]) -> SurveyMarks:

@@ -7,12 +7,11 @@ import pandas as pd
 
 from abm.results import plots
 from abm.results.calendar_plots import draw_by_age, type_names
-from abm.results.drawing import scenario_colours
 from abm.results.histories import Histories
 from abm.results.knowledge import belief_accuracy
 from abm.results.life_course import age_statistics, first_marriage, mortality
 from abm.results.paths import time_paths
-from abm.results.periods import calendar_years
+from abm.results.periods import YEAR, Periods, calendar_years
 from abm.results.report_contents import Contents, Items, Picture
 from abm.results.report_tables import Entry, Table, entry_of, side_by_side
 from abm.results.survey_statistics import survey_statistics
@@ -79,7 +78,7 @@ class CalendarContents(Contents):
                 yield self._by_age(rows, moment, caption)
 
     def _by_age(self, profile: pd.DataFrame, moment: str, caption: str) -> Picture:
-        rows, colours = profile[profile["moment"] == moment], scenario_colours(self.run, self.shown)
+        rows, colours = profile[profile["moment"] == moment], self.colours
         caption += f" {self._lines}" if moment != "mean_partners" else " Bands are 95% intervals."
         if any(
             by_age_band(own, moment)["year"].isin(rows["year"]).any()
@@ -110,8 +109,8 @@ class CalendarContents(Contents):
     def knowledge(self) -> Items:
         if len(beliefs := self._bind_year(belief_accuracy)()):
             caption = "Among the symptom-free, on 1 January. Dots on the diagonal are accurate beliefs."
-            title, draw = f"Beliefs against the truth in {self.year}", self._bind_year(plots.plot_beliefs)
-            yield Picture("beliefs", title, caption, draw, beliefs.copy)
+            draw = partial(plots.draw_beliefs, beliefs, self.colours, Periods(YEAR, [self.year]))
+            yield Picture("beliefs", f"Beliefs against the truth in {self.year}", caption, draw, beliefs.copy)
 
     def rules(self) -> Items:
         types = type_names(self.run, self.shown)

@@ -12,11 +12,12 @@ from matplotlib.lines import Line2D
 
 from abm.errors import InputError
 from abm.results.folder import Run
+from abm.results.periods import BIRTH_YEAR, YEAR, Periods, Years, periods_of
 from abm.results.seed_totals import Names, choose
 from abm.results.style import COLOURS, new_figure, plain
 from abm.results.units import is_share
 
-MOST_SCENARIOS = 6
+MOST_SCENARIOS = MOST_PERIODS = 6
 
 
 def wrapped(text: object, width: int = 42) -> str:
@@ -36,6 +37,33 @@ def scenario_colours(run: Run, scenarios: Names) -> dict[str, str]:
         )
     order = run.scenarios if len(run.scenarios) <= MOST_SCENARIOS else names
     return {name: COLOURS[order.index(name)] for name in names}
+
+
+def periods_to_draw(
+    run: Run,
+    scenarios: list[str],
+    year: Years,
+    birth_year: Years = None,
+    *,
+    most: int = 1,
+    moment: str = "hiv",
+) -> Periods:
+    """Those asked for; or else the usual year."""
+    periods = periods_of(run, year, birth_year, scenarios)
+    if periods.key and year is None and birth_year is None:
+        from abm.results.histories import Histories
+
+        return Periods(YEAR, [Histories(run, scenarios).usual_year(moment)])
+    if len(periods.values) > most:
+        raise InputError(
+            f"{periods.key}: this picture has room for {most}, and {len(periods.values)} are given."
+        )
+    return periods
+
+
+def in_words(key: str | None, period: int | None = None) -> str:
+    """The end of a panel's title."""
+    return {None: "", YEAR: f" in {period}", BIRTH_YEAR: f" born in {period}"}[key]
 
 
 def by_scenario(rows: pd.DataFrame, colours: dict[str, str]) -> Iterator[tuple[pd.DataFrame, str]]:

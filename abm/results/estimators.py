@@ -103,14 +103,12 @@ def estimate_table(
 
 def _keep_shares_possible(table: pd.DataFrame, value: str) -> None:
     """The true share is from 0 to 1, so cutting an interval there costs it no coverage."""
-    for moment, places in table.groupby("moment").indices.items():
+    own, low, high = (table[name].to_numpy(float, copy=True) for name in (value, "low", "high"))
+    for moment, rows in table.groupby("moment").indices.items():
         if is_share(name := str(moment)):
             is_signed = value == "difference" or name.endswith("_gap")
             most = np.inf if name.startswith("incidence") else 1.0  # a rate, though shown in percent
-            rows = table.index[places]
             # A year's events over a count at mid-year can pass 1, and the interval must hold its estimate.
-            own = table.loc[rows, value]
-            table.loc[rows, "low"] = np.maximum(
-                table.loc[rows, "low"], np.minimum(own, -most if is_signed else 0)
-            )
-            table.loc[rows, "high"] = np.minimum(table.loc[rows, "high"], np.where(own > most, np.inf, most))
+            low[rows] = np.maximum(low[rows], np.minimum(own[rows], -most if is_signed else 0))
+            high[rows] = np.minimum(high[rows], np.where(own[rows] > most, np.inf, most))
+    table["low"], table["high"] = low, high

@@ -56,11 +56,17 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
+def _has_formula(column: pd.Series) -> bool:
+    return any(isinstance(value, str) and _FORMULA.match(value) for value in column.tolist())
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """Every digit, with shares as fractions."""
     table = _flat(table)
-    cells = table.apply(lambda column: column if is_numeric_dtype(column) else column.map(_inert))
-    return cells.to_csv(index=False, header=list(map(_inert, table.columns)), lineterminator="\r\n")
+    for at, kind in enumerate(table.dtypes):
+        if not is_numeric_dtype(kind) and _has_formula(column := table.iloc[:, at]):
+            table.isetitem(at, column.map(_inert))
+    return table.to_csv(index=False, header=list(map(_inert, table.columns)), lineterminator="\r\n")
 
 
 def _latex_words(text: str) -> str:

@@ -4,7 +4,8 @@ import os
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
+from copy import copy
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,9 @@ from abm.models.posterior import DRAW
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.text import count_option, suggest
+
+# A life-course model's policy table takes about 100 MB.
+_SOLUTIONS_KEPT = 2
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -167,6 +171,12 @@ class Run:
         row = draws.rows[count_option("draw", plain_value(draw), least=0, most=len(draws.values) - 1)]
         drawn = at_draw(stored.scenario(str(self.path)), draws.fit, row)
         return solve_quietly(drawn, branch=self.manifest.branch)
+
+    def remembering(self) -> "Run":
+        """A copy for one piece of work, such as a report, that reads a policy table once for many uses."""
+        twin = copy(self)
+        twin.solution = lru_cache(_SOLUTIONS_KEPT)(self.solution)  # type: ignore[method-assign]
+        return twin
 
     def drawn_values(self, scenario: str, key: str) -> dict[int, float]:
         """A key's value in each of a scenario's solved draws; empty unless the draws vary it."""

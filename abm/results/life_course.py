@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.models.life_course.moments import SHARES
 from abm.models.search.names import SEXES
 from abm.results.folder import Run, load
 from abm.results.periods import BIRTH_YEAR, Years, has_calendar, periods_of
@@ -43,11 +42,8 @@ AGE_WEIGHTS = {
     "single": "person_quarters",
     "mean_partners": "symptom_free_quarters",
 }
-# Only men's rows have a share circumcised, so it is missing for women and for both.
-_CALENDAR_WEIGHTS = {name: "people" if whole == "men" else whole for name, (_, whole) in SHARES.items()}
-_CALENDAR_WEIGHTS |= dict.fromkeys(("mean_partners", "mean_partners_12m"), "symptom_free_quarters")
 # A year's events over a count at mid-year. The rate is missing where that count is 0, but the events count.
-_CALENDAR_EVENTS = {name: SHARES[name][0] for name in ("incidence", "casual_partner_rate", "prep_share")}
+_CALENDAR_RATES = ("incidence", "casual_partner_rate", "prep_share")
 _TABLES = {"sex": "ages", "circumcised": "circumcision"}
 _MARRIED_BEFORE = 50
 # Tables hold whole years of age. Weddings open a quarter and deaths close one: these are their mean places.
@@ -111,8 +107,18 @@ def _first_age(run: Run, groups: Groups, group: object) -> int:
     return min(max(min(groups[part]) for part in (SEXES if group == BOTH else [group])), YOUNGEST)
 
 
+def _calendar_shares() -> dict[str, tuple[str, str]]:
+    from abm.models.life_course.moments import SHARES  # which imports numba
+
+    return SHARES
+
+
 def _age_weights(run: Run) -> dict[str, str]:
-    return _CALENDAR_WEIGHTS if has_calendar(run) else AGE_WEIGHTS
+    if not has_calendar(run):
+        return AGE_WEIGHTS
+    # Only men's rows have a share circumcised, so it is missing for women and for both.
+    weights = {name: "people" if whole == "men" else whole for name, (_, whole) in _calendar_shares().items()}
+    return weights | dict.fromkeys(("mean_partners", "mean_partners_12m"), "symptom_free_quarters")
 
 
 def age_moments(run: Run, table: str = "ages") -> list[str]:
@@ -144,7 +150,7 @@ def age_statistics(
     """
     stored, chosen = load(run), _bands(bands)
     periods, weight_of = periods_of(stored, year, birth_year, scenarios), _age_weights(stored)
-    events = _CALENDAR_EVENTS if periods.key else {}
+    events = {name: _calendar_shares()[name][0] for name in _CALENDAR_RATES} if periods.key else {}
     if chosen and periods.key:
         chosen = list(dict.fromkeys((first, OLDEST - 1 if last is None else last) for first, last in chosen))
     if by not in _TABLES:

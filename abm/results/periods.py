@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from abm.containers import as_list
 from abm.errors import InputError
-from abm.models.life_course.states import OLDEST, YOUNGEST
 from abm.registry import MODELS
 from abm.results.folder import Run
 from abm.results.seed_totals import Cell, Names, Pooled, Statistic, Tally, Totals, choose, estimates, require
@@ -54,8 +54,11 @@ class Periods(NamedTuple):
         """Of these periods' rows only, with the year as its first key."""
         if self.key is None:
             return tally
-        period = pc.field(YEAR) if self.key == YEAR else pc.field(YEAR) - pc.field("age")
-        return tally._replace(keys=(YEAR, *tally.keys), where=period.isin(self.values))
+        return tally._replace(keys=(YEAR, *tally.keys), where=self._has)
+
+    def _has(self, rows: pa.Table) -> np.ndarray:
+        years = rows[YEAR].to_numpy()
+        return np.isin(years if self.key == YEAR else years - rows["age"].to_numpy(), self.values)
 
     def split(self, totals: Totals, keys: Sequence[str]) -> Iterator[tuple[Cell, Totals]]:
         """Each period, with totals whose cells are `keys` alone."""
@@ -123,6 +126,8 @@ def periods_of(run: Run, year: Years, birth_year: Years = None, scenarios: Names
     if given is None:
         return Periods(YEAR, list(range(first, last + 1)))
     if key == BIRTH_YEAR:
+        from abm.models.life_course.states import OLDEST, YOUNGEST  # which imports numba
+
         first, last = first - OLDEST, last - YOUNGEST
     if not (values := {_whole_year(key, value, first, last) for value in as_list(given)}):
         raise InputError(f"The list for {key} is empty. Name at least one, or leave the option out.")

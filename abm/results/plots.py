@@ -2,7 +2,7 @@
 
 A scenario has one colour throughout; bands and whiskers are 95% intervals across seeds, or across any
 posterior draws. A picture of a life-course run names its calendar `year`: by default a lone scenario's last
-survey year, or else the last.
+survey year, or else the last. That model's modules import numba, so they are imported only for its runs.
 """
 
 import pandas as pd
@@ -12,27 +12,27 @@ from matplotlib.ticker import MaxNLocator
 from abm.errors import InputError
 from abm.models.search.names import MARKETS, SEXES, STAGES
 from abm.registry import MODELS
-from abm.results import calendar_plots
-from abm.results.calendar_plots import MOST_PERIODS, in_words, periods_to_draw
 from abm.results.drawing import (
+    MOST_PERIODS,
     by_scenario,
     draw_band,
     from_zero,
+    in_words,
     legend_key,
     new_panels,
     not_empty,
+    periods_to_draw,
     scenario_colours,
     whiskers,
     with_legend,
     wrapped,
 )
 from abm.results.folder import Run, load
-from abm.results.histories import Histories
 from abm.results.knowledge import belief_accuracy
 from abm.results.life_course import age_statistics, malawi_survey
 from abm.results.partner_counts import partner_distribution
 from abm.results.paths import time_paths, year_moments
-from abm.results.periods import Years, has_calendar
+from abm.results.periods import Periods, Years, has_calendar
 from abm.results.seed_totals import Names, RunLike, choose, require
 from abm.results.style import COLOURS
 from abm.results.titles import title_of
@@ -74,8 +74,17 @@ def plot_ages(
     periods = periods_to_draw(stored, list(colours), year, birth_year, most=MOST_PERIODS, moment=moment)
     rows = age_statistics(stored, moments=[moment], scenarios=list(colours), **periods.options)
     if periods.key:
-        histories = Histories(stored, list(colours))
-        return calendar_plots.draw_by_age(histories, rows, moment, colours, last_age, survey)
+        from abm.results.calendar_plots import draw_by_age
+        from abm.results.histories import Histories
+
+        return draw_by_age(Histories(stored, list(colours)), rows, moment, colours, last_age, survey)
+    return draw_ages(stored, rows, moment, colours, last_age, survey)
+
+
+def draw_ages(
+    stored: Run, rows: pd.DataFrame, moment: str, colours: dict[str, str], last_age: int, survey: bool
+) -> Figure:
+    """`rows` are `age_statistics` of one moment, by single age, of a run with no calendar."""
     rows = not_empty(stored, rows[(rows["age_to"] <= last_age).fillna(False)], f"{moment} by age")
     surveyed = survey and moment == "hiv" and any(searches(stored, name) for name in set(rows["scenario"]))
     figure, panels = new_panels(2, sharex=True, sharey=True)
@@ -83,7 +92,8 @@ def plot_ages(
         for own, colour in by_scenario(rows[rows["sex"] == sex], colours):
             draw_band(panel, own["age_from"] + 0.5, own, moment, colour)
         if surveyed:
-            bands = malawi_survey().query("sex == @sex")
+            figures = malawi_survey()
+            bands = figures[figures["sex"] == sex]
             half = (bands["age_to"] + 1 - bands["age_from"]) / 2
             panel.hlines(100 * bands["survey"], bands["age_from"], bands["age_to"] + 1, "black", linewidth=1)
             panel.plot(bands["age_from"] + half, 100 * bands["survey"], "o", color="black", markersize=4)
@@ -143,6 +153,11 @@ def plot_beliefs(run: RunLike, *, year: Years = None, scenarios: Names = None) -
     colours = scenario_colours(stored, scenarios)
     periods = periods_to_draw(stored, list(colours), year)
     rows = not_empty(stored, belief_accuracy(stored, scenarios=list(colours), **periods.options), "beliefs")
+    return draw_beliefs(rows, colours, periods)
+
+
+def draw_beliefs(rows: pd.DataFrame, colours: dict[str, str], periods: Periods) -> Figure:
+    """`rows` are `belief_accuracy`, of one year if the run has a calendar."""
     figure, panels = new_panels(4)
     for above, below, sex in zip(panels[:2], panels[2:], SEXES, strict=True):
         above.plot([0, 100], [0, 100], color=_GREY, linestyle="--", linewidth=1)
@@ -197,7 +212,9 @@ def plot_decision_rules(
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
     if years := periods_to_draw(stored, list(colours), year).values:
-        return calendar_plots.draw_rules(stored, colours, group, years[0], LAST_AGE)
+        from abm.results.calendar_plots import draw_rules
+
+        return draw_rules(stored, colours, group, years[0], LAST_AGE)
     groups = {name: rule_groups(stored, name) for name in colours if stored.seeds_stored[name]}
     known = list(dict.fromkeys(name for names in groups.values() for name in names))
     if not known:
@@ -256,7 +273,10 @@ def plot_time_paths(
             draw_band(panel, own["year"], own, moment, colour)
     keys = [legend_key("Solver's path", "black", linestyle="--", linewidth=1)] if solver else []
     if has_calendar(stored):
-        keys += calendar_plots.add_history(Histories(stored, list(colours)), panels, names, colours)
+        from abm.results.calendar_plots import add_history
+        from abm.results.histories import Histories
+
+        keys += add_history(Histories(stored, list(colours)), panels, names, colours)
     for panel, moment in zip(panels, names, strict=True):
         for own, colour in by_scenario(rows[(rows["moment"] == _SOLVER) & (moment == "hiv")], colours):
             panel.plot(own["year"], 100 * own["mean"], color=colour, linestyle="--", linewidth=1)

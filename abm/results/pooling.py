@@ -5,6 +5,7 @@ ratios weighted by their denominators; a plain mean would be biased when seeds a
 error comes from each seed's *influence* on that mean (the delta method), with Student's t.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,22 +24,32 @@ class Estimate(NamedTuple):
     seeds: int
 
 
+def _finite(values: np.ndarray) -> np.ndarray:
+    """`np.nan_to_num`, which is slow to find that it has nothing to do."""
+    return np.ascontiguousarray(values) if np.isfinite(values).all() else np.nan_to_num(values)
+
+
+@lru_cache(maxsize=256)
+def _students_t(seeds: int, level: float) -> float:
+    return float(stdtrit(max(seeds - 1, 1), (1 + level) / 2))
+
+
 def pool(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[float, np.ndarray]:
     """The pooled value and each seed's influence. A seed with a missing value has no weight."""
-    weights = np.where(np.isnan(values), 0.0, 1.0 if weights is None else np.nan_to_num(weights))
-    if not weights.sum() > 0:
+    weights = np.where(np.isnan(values), 0.0, 1.0 if weights is None else _finite(weights))
+    if not (total := weights.sum()) > 0:
         return np.nan, np.full(values.size, np.nan)
-    values = np.nan_to_num(values)
-    mean = float(weights @ values / weights.sum())
+    values = _finite(values)
+    mean = float(weights @ values / total)
     if np.count_nonzero(weights) < 2:
         return mean, np.full(values.size, np.nan)
-    return mean, weights * (values - mean) / weights.mean()
+    return mean, weights * (values - mean) / (total / weights.size)
 
 
 def estimate(mean: float, influence: np.ndarray, level: float = LEVEL) -> Estimate:
     seeds = influence.size
     error = float(np.sqrt(influence @ influence / (seeds * (seeds - 1)))) if seeds > 1 else np.nan
-    margin = error * float(stdtrit(max(seeds - 1, 1), (1 + level) / 2))
+    margin = error * _students_t(seeds, level)
     return Estimate(mean, mean - margin, mean + margin, error, seeds)
 
 

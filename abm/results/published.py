@@ -23,7 +23,7 @@ def read_published(name: str) -> pd.DataFrame:
 @functools.cache
 def _by_scenario() -> dict[str, dict[str, float]]:
     figures: dict[str, dict[str, float]] = {}
-    for row in pd.concat(map(read_published, _BENCHMARKS)).query("scenario != ''").itertuples():
+    for row in (row for name in _BENCHMARKS for row in read_published(name).itertuples() if row.scenario):
         # The first printing of a figure stands, and the most precise come first.
         figures.setdefault(row.scenario, {}).setdefault(
             row.moment, row.value / (100 if is_share(row.moment) else 1)

@@ -1,37 +1,36 @@
 """`abm.report`: a run as one HTML page that needs no other file, no script and no network."""
 
 import base64
-import io
 import os
 import shlex
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache, partial
 from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib
-from matplotlib.figure import Figure
 
 from abm import __version__
 from abm.ensemble.faults import faults
 from abm.errors import InputError
 from abm.files import writing
+from abm.garbage import uncollected
 from abm.registry import MODELS
 from abm.results.bands import in_words
-from abm.results.calendar_report import CalendarContents
 from abm.results.drawing import stack_panels
 from abm.results.export import csv_text, export_table
 from abm.results.folder import Run, load
+from abm.results.forking import share_out, spare_cores
 from abm.results.outbreaks import outbreak_notes
 from abm.results.periods import has_calendar
 from abm.results.report_contents import Contents, Picture
 from abm.results.report_tables import Table
 from abm.results.seed_totals import Names, RunLike
 from abm.results.style import save_figure
+from abm.results.svg import SvgWriter
 from abm.results.uncertainty import draw_notes
 from abm.scenario.values import brief
 
@@ -40,8 +39,6 @@ DISCLAIMER = (
     "This is a research model, not a forecast. Its intervals measure simulation noise only, not uncertainty "
     "about the parameters or the model."
 )
-# Text stays text, so that the browser's fonts draw any script; the salt makes the page reproducible.
-_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "hiv-abm"}
 _MOST_NAMED = 6
 
 
@@ -107,38 +104,47 @@ def _data_address(kind: str, data: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def _svg(figure: Figure) -> dict[str, Any]:
-    buffer, layout = io.BytesIO(), figure.get_layout_engine()
-    assert layout is not None
-    with matplotlib.rc_context(_SVG), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        # Laid out here, since savefig would draw the whole figure a second time to do it.
-        layout.execute(figure)
-        figure.set_layout_engine(None)
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
-    figure.set_layout_engine(layout)
-    width, height = (round(100 * inches) for inches in figure.get_size_inches())
-    return {"source": _data_address("image/svg+xml", buffer.getvalue()), "width": width, "height": height}
+def _wide_and_narrow(picture: Picture, writer: SvgWriter) -> list[dict[str, Any]]:
+    def image() -> dict[str, Any]:
+        source = _data_address("image/svg+xml", writer.write(figure))
+        width, height = (round(100 * inches) for inches in figure.get_size_inches())
+        return {"source": source, "width": width, "height": height}
 
-
-def _wide_and_narrow(picture: Picture) -> tuple[dict[str, Any], dict[str, Any]]:
-    wide = _svg(figure := picture.draw())
+    figure = picture.draw()
+    wide = image()
     stack_panels(figure)
-    return wide, _svg(figure)
+    return [wide, image()]
 
 
-def _render(**values: Any) -> str:
+def _images(items: Iterable[Table | Picture]) -> dict[str, list[dict[str, Any]]]:
+    """Of each picture, by its name."""
+    # The last have most panels, and cores finish together if those are begun first.
+    pictures, writer = [item for item in items if isinstance(item, Picture)][::-1], SvgWriter()
+    with uncollected():
+        drawn = share_out([partial(_wide_and_narrow, picture, writer) for picture in pictures], spare_cores())
+    return {picture.name: images for picture, images in zip(pictures, drawn, strict=True)}
+
+
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.tests["picture"] = lambda item: isinstance(item, Picture)
     environment.filters |= {
-        "drawn": _wide_and_narrow,
         "csv": lambda table: _data_address("text/csv", csv_text(table).encode("utf-8-sig")),
         "count": lambda number, noun: f"{number:,} {noun}{'s' * (number != 1)}",
     }
     template = (files("abm.results") / "report.html.jinja").read_text(encoding="utf-8")
-    return environment.from_string(template).render(values)
+    return environment.from_string(template)
+
+
+def _contents(run: Run, scenarios: Names, baseline: str | None) -> Contents:
+    if not has_calendar(run):
+        return Contents(run, scenarios, baseline)
+    from abm.results.calendar_report import CalendarContents
+
+    return CalendarContents(run, scenarios, baseline)
 
 
 def _check_targets(run: Run, page: Path, export: Path | None) -> None:
@@ -191,11 +197,11 @@ def report(
     larger run, the default is the two with the lowest and highest prevalence, and a baseline. The folder
     `export` gets each picture as PDF and PNG, and each table as CSV and LaTeX. `draws` is as in `load`.
     """
-    stored = load(run, draws=draws)
+    stored = load(run, draws=draws).remembering()
     page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()
     folder = None if export is None else Path(export).expanduser()
     _check_targets(stored, page, folder)
-    contents = (CalendarContents if has_calendar(stored) else Contents)(stored, scenarios, baseline)
+    contents = _contents(stored, scenarios, baseline)
     manifest = stored.manifest
 
     # Only what is said of each solution is kept: hundreds of policy tables would fill memory.
@@ -211,8 +217,9 @@ def report(
     remarks = _warnings(stored) + [Remark("", note) for note in general] + notes_on(contents.shown)
     other_notes = notes_on([name for name in contents.stored if name not in contents.shown])
     sections, parameters = contents.sections(), contents.parameters()
+    items = [*(item for items in sections.values() for item in items), *parameters]
     by_name = {scenario.name: scenario for scenario in manifest.scenarios}
-    text = _render(
+    text = _template().render(
         name=stored.path.resolve().name,
         run=stored,
         manifest=manifest,
@@ -224,11 +231,11 @@ def report(
         contents=contents,
         shown=[(by_name[name], *facts[name][1:]) for name in contents.shown],
         sections=sections,
+        images=_images(items),
         parameters=parameters,
     )
     with writing(page) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
     if folder is not None:
-        items = [*(item for items in sections.values() for item in items), *parameters]
         _export(items, remarks + other_notes, stored, folder)
     return page

@@ -24,6 +24,7 @@ from abm.results.life_course import (
 from abm.results.pairing import baselines_in
 from abm.results.partner_counts import partner_distribution, partner_quantiles, partner_statistics
 from abm.results.paths import time_paths, year_moments
+from abm.results.periods import Periods
 from abm.results.precision import seeds_needed
 from abm.results.report_tables import (
     Table,
@@ -106,6 +107,10 @@ class Contents:
     @cached_property
     def gaps(self) -> pd.DataFrame:
         return paired_moments(self.run, self.pairs)
+
+    @property
+    def colours(self) -> dict[str, str]:
+        return scenario_colours(self.run, self.shown)
 
     @property
     def against(self) -> str:
@@ -195,7 +200,7 @@ class Contents:
         if self.run.draws:
             caption = "Paired by draw and seed: the mean over the draws, and the band that holds 95% of them."
             yield backfire_table(backfires(self._of_shown(self.gaps)))
-        draw = partial(draw_differences, self.run, self.gaps, None, scenario_colours(self.run, self.shown))
+        draw = partial(draw_differences, self.run, self.gaps, None, self.colours)
         yield Picture("differences", title, caption, draw)
         yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.gaps)
 
@@ -218,10 +223,8 @@ class Contents:
                     " The survey is Malawi's 2004 Demographic and Health Survey, as recomputed in the R "
                     "package naomi; its own sampling error is not shown."
                 )
-            title, draw = (
-                title_of(moment).removesuffix(" (%)"),
-                self._bind(plots.plot_ages, moment=moment),
-            )
+            title = title_of(moment).removesuffix(" (%)")
+            draw = partial(plots.draw_ages, self.run, rows, moment, self.colours, plots.LAST_AGE, True)
             yield Picture(f"{moment}_by_age", f"{title}, by age", caption, draw, rows.copy)
             if moment == "hiv":
                 yield self._survey_bands()
@@ -282,9 +285,8 @@ class Contents:
             caption = (
                 "Each symptom-free person is asked once a year. Dots on the diagonal are accurate beliefs."
             )
-            yield Picture(
-                "beliefs", "Beliefs against the truth", caption, self._bind(plots.plot_beliefs), beliefs.copy
-            )
+            draw = partial(plots.draw_beliefs, beliefs, self.colours, Periods(None, []))
+            yield Picture("beliefs", "Beliefs against the truth", caption, draw, beliefs.copy)
         if "treatment" in self.run.tables:
             conduct, keys = self._bind(behaviour_by_status)(), ["moment", "sex", "status"]
             ordered = conduct.sort_values(keys, kind="stable")
@@ -322,7 +324,7 @@ class Contents:
         if self.run.draws:
             yield noise_table(self._of_shown(self.moments), backfires(self._of_shown(self.gaps)))
             return
-        hiv = [self._of_shown(rows).query("moment == 'hiv'") for rows in (self.moments, self.gaps)]
+        hiv = [self._of_shown(rows[rows["moment"] == "hiv"]) for rows in (self.moments, self.gaps)]
         kinds = zip(("prevalence", f"its difference from {self.against}"), hiv, strict=True)
         needed = [
             seeds_needed(rows, margin=_MARGIN).assign(estimate=kind) for kind, rows in kinds if len(rows)

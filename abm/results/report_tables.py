@@ -1,8 +1,10 @@
 """Tidy tables laid out for reading: scenarios side by side, each figure above its interval."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from abm.results.bands import chance_in_words
@@ -30,7 +32,7 @@ class Table(NamedTuple):
     """The tidy table behind it, which may have more rows."""
 
 
-def entry_of(row: pd.Series) -> Entry:
+def entry_of(row: pd.Series | Mapping[str, Any]) -> Entry:
     moment, signed = row["moment"], "difference" in row
     low, high = (on_screen(moment, row[end], signed=signed) for end in ("low", "high"))
     solver, paper = row.get("equilibrium", float("nan")), row.get("published")
@@ -66,11 +68,14 @@ def side_by_side(
             return Entry(words, [value] if keys == ["moment"] and not words.startswith(value) else [])
         return Entry(str(value))
 
-    for values, group in rows.groupby(keys, sort=False):
-        found = {row["scenario"]: entry_of(row) for _, row in group.iterrows()}
+    groups = defaultdict(list)
+    for row in rows.to_dict("records"):
+        groups[tuple(row[key] for key in keys)].append(row)
+    for values, group in groups.items():
+        found = {row["scenario"]: entry_of(row) for row in group}
         line = [*map(label, keys, values), *(found.get(scenario, Entry("")) for scenario in scenarios)]
         if has_survey:
-            line.append(Entry(on_screen("hiv", group["survey"].max(), digits=1)))
+            line.append(Entry(on_screen("hiv", np.fmax.reduce([row["survey"] for row in group]), digits=1)))
         lines.append(line)
     if signed and rows["baseline"].nunique() > 1:
         pairs = dict(zip(rows["scenario"], rows["baseline"], strict=True))

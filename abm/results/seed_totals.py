@@ -61,8 +61,8 @@ class Tally(NamedTuple):
     columns: Sequence[str]
     measures: Callable[[pd.DataFrame], Sequence[Any]] | None = None
     """From rows to columns that may be summed; by default `columns` as they are."""
-    where: pc.Expression | None = None
-    """Which rows count, in terms of `keys`; by default all."""
+    where: Callable[[pa.Table], Any] | None = None
+    """From rows, which have `keys`, to whether each counts; by default all do."""
 
 
 Statistic = Callable[[Totals], Iterable[tuple[Cell, Pooled]]]
@@ -125,6 +125,15 @@ def require(run: Run, table: str, columns: Iterable[str] = ()) -> None:
             raise InputError(f"{run.path}: table {table} has no column {column}, which this needs.")
 
 
+def _groups(rows: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's group, numbered in order of appearance, and each group's first row."""
+    codes = np.zeros(len(rows), np.int64)
+    for key in keys:
+        own, values = pd.factorize(rows[key].array, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(values) + own)[0]
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
 class _Reader:
     def __init__(self, run: Run, tally: Tally) -> None:
         self._tally, self._columns = tally, list(dict.fromkeys(["seed", *tally.keys, *tally.columns]))
@@ -145,11 +154,13 @@ class _Reader:
             with _opened(path) as part:
                 for group in groups:
                     rows = part.read_row_group(group, ["scenario", *self._columns], use_threads=False)
-                    rows = rows.filter(pc.equal(rows["scenario"], scenario))
+                    if len(rows["scenario"].unique()) > 1:
+                        rows = rows.filter(pc.equal(rows["scenario"], scenario))
+                    rows = rows.select(self._columns)
                     if self._first_seed is not None:  # later draws may have been left out
                         rows = rows.filter(pc.less_equal(rows["seed"], self._seeds.get(scenario, [-1])[-1]))
                     if self._tally.where is not None:
-                        rows = rows.filter(self._tally.where)
+                        rows = rows.filter(self._tally.where(rows))
                     if rows.num_rows:
                         yield rows.to_pandas(use_threads=False)
 
@@ -157,16 +168,16 @@ class _Reader:
         tally, seeds = self._tally, self._seeds.get(scenario, np.zeros(0, np.int64))
         keys, places, sums = list(tally.keys), dict[Cell, int](), np.zeros(0)
         for rows in self._batches(scenario):
-            codes = rows.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
-            firsts = rows[keys].iloc[np.unique(codes, return_index=True)[1]]
-            cells = zip(*(firsts[key].tolist() for key in keys), strict=True)
+            codes, firsts = _groups(rows, keys)
+            cells = zip(*(rows[key].array[firsts].tolist() for key in keys), strict=True)
             place = np.array([places.setdefault(cell, len(places)) for cell in cells])[codes]
             seed = np.searchsorted(seeds, rows["seed"].to_numpy())
             measures = tally.measures(rows) if tally.measures else [rows[name] for name in tally.columns]
             # In place, as a copy would double the peak.
             sums.resize((len(places), len(measures), seeds.size), refcheck=False)
+            first = place * sums[0].size + seed  # np.add.at is many times quicker with one index than three
             for index, values in enumerate(measures):
-                np.add.at(sums, (place, index, seed), np.asarray(values, float))
+                np.add.at(sums.reshape(-1), first + index * seeds.size, np.asarray(values, float))
         draws = None if self._first_seed is None else draws_of_seeds(seeds, self._first_seed)
         return Totals(scenario, seeds, {cell: sums[places[cell]] for cell in sorted(places)}, draws)
 

@@ -16,7 +16,8 @@ from abm.results.published import published_moments
 
 def _moment_names(run: Run, rows: pd.DataFrame) -> list[str]:
     others = {"scenario", DRAW, "seed", *run.manifest.weights.values(), *run.manifest.scenarios[0].point}
-    return [name for name in rows.select_dtypes("number") if name not in others and rows[name].notna().any()]
+    has_values = rows.select_dtypes("number").notna().any()
+    return [name for name, has in has_values.items() if has and name not in others]
 
 
 def _pool(rows: pd.DataFrame, moment: str, weights: Mapping[str, str], over: OverSeeds) -> Pooled:

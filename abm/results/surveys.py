@@ -78,20 +78,20 @@ def beside_model(figures: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
     return figures.assign(model=values)
 
 
-def _tiling(figures: pd.DataFrame, first: int, last: int) -> list[Any] | None:
+def _tiling(figures: Iterable[Any], first: int, last: int) -> list[Any] | None:
     """The labels of the fewest figures that cover those ages exactly once."""
     best: dict[int, list[Any]] = {first: []}
-    for start, end, label in sorted((*ages_of(row), row.Index) for row in figures.itertuples()):
+    for start, end, label in sorted((*ages_of(row), row.Index) for row in figures):
         if start in best and (end + 1 not in best or len(best[start]) + 1 < len(best[end + 1])):
             best[end + 1] = [*best[start], label]
     return best.get(last + 1)
 
 
-def _parts_of(figures: pd.DataFrame, sex: str, first: int, last: int) -> list[Any]:
+def _parts_of(figures: list[Any], sex: str, first: int, last: int) -> list[Any]:
     """The same for a sex, or for both together or apart; empty if the figures leave a gap."""
     ways = []
     for sexes in ([sex], SEXES) if sex == BOTH else ([sex],):
-        tilings = [_tiling(figures[figures["sex"] == each], first, last) for each in sexes]
+        tilings = [_tiling((row for row in figures if row.sex == each), first, last) for each in sexes]
         if all(tilings):
             ways.append([label for tiling in tilings for label in tiling or ()])
     return min(ways, key=len, default=[])
@@ -112,8 +112,11 @@ def figures_for(
     """
     rows = []
     own = figures[(figures["moment"] == moment) & (moment in SHARES)].reset_index(drop=True)
-    for (year, source), group in own.groupby(["year", "source"]):
-        parts = own.loc[_parts_of(group, sex, *ages)]
+    listed = list(own.itertuples())
+    for (year, source), places in sorted(own.groupby(["year", "source"]).indices.items()):
+        if not (labels := _parts_of([listed[at] for at in places], sex, *ages)):
+            continue
+        parts = own.loc[labels]
         wholes = denominator(history, moment).to_numpy(float)
         weights = np.array([wholes[people].sum() for people in _people_of(history, parts)])
         if weights.sum() > 0:
