@@ -7,7 +7,6 @@ import typer
 
 from abm.cli.arguments import FolderArgument, StoredDraws
 from abm.cli.printing import note
-from abm.garbage import uncollected
 
 
 def report(
@@ -35,12 +34,12 @@ def report(
     draws: StoredDraws = None,
 ) -> None:
     """Write a run's tables and pictures as one self-contained web page, and print its path."""
-    with uncollected(for_good=True):
-        from abm.results.report import report as write_report
+    from abm.results.report import report as write_report
 
-    page = write_report(
-        folder, out=out, scenarios=scenarios or None, baseline=baseline, export=export, draws=draws
+    print(
+        write_report(
+            folder, out=out, scenarios=scenarios or None, baseline=baseline, export=export, draws=draws
+        )
     )
-    print(page)
     if export is not None:
         note(f"Pictures and tables are in {export}.")

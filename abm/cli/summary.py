@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from abm.cli.arguments import FolderArgument, StoredDraws, option
 from abm.cli.printing import notes, print_table
-from abm.garbage import uncollected
 from abm.results.units import as_printed, ends_on_screen, label_of, on_screen
 
 if TYPE_CHECKING:
@@ -25,9 +24,8 @@ def summary(
     draws: StoredDraws = None,
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""
-    with uncollected(for_good=True):
-        from abm.results.folder import load
-        from abm.results.outbreaks import outbreak_notes
+    from abm.results.folder import load
+    from abm.results.outbreaks import outbreak_notes
 
     stored = load(folder, draws=draws)
     print_summary(stored, baseline)

@@ -75,13 +75,13 @@ class SvgWriter:
     def _remember_text(self, text: Text, figure: Figure) -> None:
         if "_get_layout" in vars(text):
             return
-        look: Any = (
+        look = (
             *(hash(text.get_fontproperties()), text.get_rotation(), text.get_rotation_mode()),
             *(text.get_horizontalalignment(), text.get_verticalalignment()),
         )
 
-        def key(renderer: object, *_: Any, **__: Any) -> Hashable:
-            # To draw SVG, matplotlib passes now its renderer and now a wrapper, and sets 72 dots an inch.
+        def key(renderer: Any, *_: Any, **__: Any) -> tuple[Any, ...]:
+            # The layout and the drawing measure with different renderers, at different dots an inch.
             return text.get_text(), look, type(renderer), figure.dpi
 
         self._remember(text, "_get_layout", key, self._text_layouts)
