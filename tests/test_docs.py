@@ -5,11 +5,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.image import imread
 from support import ROOT, simulate, solved
 
 import abm
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
@@ -36,7 +38,7 @@ def test_a_tutorials_commands_run_in_order(page, tmp_path):
     for language, file_name, code in BLOCK.findall(page.read_text("utf-8")):
         if file_name:
             (tmp_path / file_name).write_text(code, "utf-8")
-        else:
+        elif language != "math":
             printed += run_block(language, code, tmp_path)
     assert "hiv" in printed
 
@@ -50,10 +52,22 @@ def test_the_readmes_pandas_reads_the_main_run(in_tmp):
     assert drawn == "2\n"
 
 
+@pytest.mark.parametrize("contents", ["README.md", "docs/index.md"])
+def test_the_contents_reach_every_page(contents):
+    listing = ROOT / contents
+    reached = {listing.parent / target for target, _ in LINK.findall(listing.read_text("utf-8"))}
+    assert set(PAGES[1:]) - reached - {listing} == set()
+
+
+def test_the_readmes_picture_can_be_drawn_again(tmp_path):
+    picture = tmp_path / "overview.png"
+    subprocess.run([sys.executable, ROOT / "docs/images/overview.py", picture], cwd=tmp_path, check=True)
+    assert imread(picture).shape == imread(ROOT / "docs/images/overview.png").shape
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_somewhere_and_the_readme_reaches_every_page(page):
-    assert page == PAGES[0] or page.name in PAGES[0].read_text("utf-8")
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+def test_links_lead_somewhere(page):
+    for target, anchor in LINK.findall(page.read_text("utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
