@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
 
-.PHONY: run test test-lowest lint benchmarks
+.PHONY: run test test-lowest lint docs benchmarks
 
 run: $(VENV)/installed
 	$(BIN)/abm run malawi-2010 --seeds 200 --agents 100000
@@ -22,6 +22,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual, at site/index.html. Any warning, such as a broken link, fails the build.
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 benchmarks: $(VENV)/installed-benchmark
 	for name in cohort scaling population solver paths following life_course report; do $(BIN)/python benchmarks/$$name.py || exit; done
