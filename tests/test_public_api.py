@@ -189,6 +189,15 @@ def contents(result):
     return [contents(each) for each in result] if isinstance(result, list | tuple) else repr(result)
 
 
+def assert_shows_briefly(result):
+    """Any class of ours that a function returns has one line of text, and a card of a modest size."""
+    for each in result if isinstance(result, list) else [result]:
+        if type(each).__module__.startswith("abm.") and not isinstance(each, Figure):
+            assert type(each).__name__ in abm.__all__
+            assert re.fullmatch(rf"{type(each).__name__}\(.+: .+\)", repr(each)) and len(repr(each)) < 220
+            assert 200 < len(each._repr_html_()) < 150_000
+
+
 def test_every_public_function_and_each_of_its_lists_and_mappings_is_here():
     assert [
         name for name in abm.__all__ if inspect.isfunction(getattr(abm, name)) and name not in CALLS
@@ -226,6 +235,7 @@ def stand_ins(value):
 def test_arrays_give_the_same_result_which_pickles_and_no_console_is_needed(name, call, monkeypatch):
     expected = contents(result := call(name))
     assert contents(pickle.loads(pickle.dumps(result))) == expected
+    assert_shows_briefly(result)
     monkeypatch.setattr(sys, "stderr", None)
     monkeypatch.setattr(sys, "stdout", None)
     start = tqdm.__init__  # a bar that waits a second before it draws would go unnoticed here
@@ -266,6 +276,7 @@ def test_results_with_draws_pickle_and_take_numpys_types(in_tmp):
         priced,
     ):
         assert contents(pickle.loads(pickle.dumps(result))) == contents(result)
+        assert_shows_briefly(result)
     arrays = {name: stand_ins(value)[0] for name, value in terms.items()}
     assert contents(abm.cost_effectiveness(run, **arrays)) == contents(priced)
 
@@ -314,3 +325,4 @@ def test_every_error_and_warning_pickles(made):
 def test_every_models_solution_pickles_before_its_table_is_built(name):
     solution = abm.solve(name)
     assert contents(pickle.loads(pickle.dumps(solution))) == contents(solution)
+    assert_shows_briefly([solution, solution.scenario])

@@ -22,16 +22,22 @@ Death = float | tuple[tuple[int, float], ...] | None
 
 
 class DisabilityWeights(NamedTuple):
-    """The share of a year lost to ill health, for horizon accounting.
+    """The share of a year that is lost to ill health in each state, for `abm.cost_effectiveness`.
 
     The defaults are the Global Burden of Disease 2021 weights without anaemia, as quoted in the MIGHTI
-    package: early HIV, AIDS without treatment, and HIV on treatment.
+    package: early HIV, AIDS without treatment, and HIV on treatment. Only horizon accounting uses them.
+
+    Example:
+        >>> abm.DisabilityWeights(treated=0.05)
+        DisabilityWeights(infected=0.012, symptomatic=0.582, treated=0.05)
     """
 
     infected: float = 0.012
     """Untreated and free of symptoms."""
     symptomatic: float = 0.582
+    """Untreated, with AIDS."""
     treated: float = 0.078
+    """On treatment."""
 
 
 def choose_accounting(chosen: str | None, rows: pd.DataFrame) -> str:

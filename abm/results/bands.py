@@ -29,7 +29,10 @@ class Band(NamedTuple):
 
 
 def _quantile(ordered: np.ndarray, share: float) -> float:
-    """At rank share × (n + 1), below which that share of the posterior lies on average, whatever n is."""
+    """A quantile of the draws.
+
+    At rank share × (n + 1), below which that share of the posterior lies on average, whatever n is.
+    """
     place = min(max(share * (ordered.size + 1) - 1, 0), ordered.size - 1)
     below, above = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
     if math.isinf(below) or math.isinf(above):

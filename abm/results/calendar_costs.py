@@ -101,7 +101,7 @@ def is_of_a_nation(years: pd.DataFrame) -> bool:
 
 
 def check_same_nation(run: Run, pairs: dict[str, str]) -> None:
-    """Otherwise extra person-years would not be lives saved."""
+    """Refuse scenarios of different nations, whose extra person-years would not be lives saved."""
     inputs = {
         s.name: {key: value for key, value in flatten(s.parameters).items() if key.endswith(_DEMOGRAPHY)}
         for s in run.manifest.scenarios
@@ -116,15 +116,16 @@ def check_same_nation(run: Run, pairs: dict[str, str]) -> None:
 
 
 def ask_for_start(parting: float) -> NoReturn:
-    """A policy can be paid for before the year in which it changes anyone's luck, which is `parting`."""
+    """Ask for the year from which a policy is paid for.
+
+    A policy can be paid for before the year in which it changes anyone's luck, which is `parting`.
+    """
     hint = "" if pd.isna(parting) else f" The scenarios first differ in {parting:.0f}."
-    raise InputError(
-        f"Give the year from which the policy is paid for, with --first-year or first_year.{hint}"
-    )
+    raise InputError(f"Give the year from which the policy is paid for, with --first-year.{hint}")
 
 
 def check_start(first: int, parting: float) -> None:
-    """`parting` is the first year in which the scenarios differ."""
+    """Refuse to start counting after `parting`, the first year in which the scenarios differ."""
     if parting < first:
         raise InputError(
             f"The scenarios already differ in {parting:.0f}, so the years from {first} would count "

@@ -58,7 +58,10 @@ def draw_by_age(
     last_age: int,
     survey: bool,
 ) -> Figure:
-    """`rows` are `age_statistics` by single age. Each year or birth cohort gets a row of panels."""
+    """Draw a life-course run's figures by age.
+
+    `rows` are `age_statistics` by single age. Each year or birth cohort gets a row of panels.
+    """
     key = YEAR if YEAR in rows else BIRTH_YEAR
     rows = rows[(rows["moment"] == moment) & (rows["age_to"] <= last_age)]
     rows = not_empty(histories.run, rows, f"{moment} by age")
@@ -102,7 +105,7 @@ def add_history(
 
 
 def type_names(run: Run, scenarios: Sequence[str]) -> list[str]:
-    """The commonest first."""
+    """The names of the types, the commonest first."""
     kinds = [s.parameters["types"] for s in run.manifest.scenarios if s.name in scenarios]
     return list(dict.fromkeys(name for own in kinds for name in sorted(own, key=lambda n: -own[n]["weight"])))
 

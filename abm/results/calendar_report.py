@@ -41,7 +41,7 @@ class CalendarContents(Contents):
 
     @cached_property
     def year(self) -> int:
-        """Of every section that describes one year."""
+        """The year of every section that describes one year."""
         return self.histories.usual_year()
 
     @property

@@ -35,8 +35,22 @@ _MARKERS = "os^Dv<"
 def plot_differences(
     run: RunLike, *, moments: Names = None, scenarios: Names = None, baseline: str | None = None
 ) -> Figure:
-    """Each scenario less its baseline, as in `differences`. By default it draws the headline shares; a
-    moment that is not a share gets a panel of its own."""
+    """Draw what each policy changes: its figures less its baseline's.
+
+    Args:
+        run: A run, or its folder.
+        moments: Those to draw. By default, the headline shares. One that is not a share gets a panel of its
+            own.
+        scenarios: The name of a scenario to draw, or a list of up to six.
+        baseline: The scenario to compare with, as in `abm.differences`.
+
+    Returns:
+        A matplotlib figure. Bands and whiskers are 95% intervals.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> figure = abm.plot_differences(run, moments=["hiv", "single"])
+    """
     stored = load(run)
     gaps = differences(stored, baseline=baseline)
     if scenarios is None and len(stored.scenarios) > MOST_SCENARIOS and not gaps.empty:
@@ -75,8 +89,23 @@ def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict
 
 
 def plot_grid(run: RunLike, *, moment: str = "hiv", keys: Names = None) -> Figure:
-    """A moment at every point of a run file's grid or sample, against each varied key (the first eight,
-    unless `keys` names them). A cross on the axis is a point that could not be solved."""
+    """Draw a moment at every point of a run file's grid or sample, against each key that it varies.
+
+    Args:
+        run: A run, or its folder.
+        moment: One of those of `abm.summary`.
+        keys: The varied keys, each of which gets a panel. By default, the first eight.
+
+    Returns:
+        A matplotlib figure. Whiskers are 95% intervals, and a cross on the axis is a point that could not be
+            solved.
+
+    Example:
+        >>> from pathlib import Path
+        >>> plan = 'scenarios = ["kremer-one-group"]\\ngrid.transmission = [0.08, 0.1, 0.12]'
+        >>> _ = Path("grid.toml").write_text(plan)
+        >>> figure = abm.plot_grid(abm.run("grid.toml", seeds=2, agents=500))
+    """
     stored = load(run)
     return draw_grid(stored, summary(stored), moment, keys)
 

@@ -92,30 +92,48 @@ def cost_effectiveness(
     thresholds: float | str | Sequence[float | str] | None = None,
     draws: int | float | str | None = None,
 ) -> CostEffectiveness:
-    """Every scenario against `baseline`, seed by seed.
+    """Price each policy against the baseline, seed by seed: what it costs, what it averts, and their ratio.
 
-    `years` is a years table, or a run or its folder. A run also supplies `baseline` (its first scenario),
-    `first_year` (when its policy is announced or starts) and `losses`. In a grid or sample, each point is
-    priced against the baseline at that point, unless `baseline` names one point.
+    In a grid or sample, each point is priced against the baseline at that point. A life-course run is counted
+    from its earliest policy's first year, and each policy is paid for from its own. Money is in whatever unit
+    the prices are.
 
-    `cost_per_person_year` prices scenarios by name, in place of their `cost` column if there is one; a name
-    without its point prices every point.
-    `cost_per_treated_year` is added in all of them, the baseline too. The years counted run from
-    `first_year` (by default the first with a cost in the table) to `last_year`, and costs and effects alike
-    are discounted to the first at the yearly rate `discount`. `population` scales totals to that many people
-    in the baseline's first year; a life-course run's are the nation's without it.
-    `per` is the frontier's unit, by default "daly". `losses` says when each year's lifetime losses fall, and
-    is needed to discount them.
+    Args:
+        years: A run or its folder, or a years table. It may also be the years table of a life-course
+            `abm.path`, or its file: that has no simulation noise, and each scenario's first path is priced.
+        baseline: The scenario to compare with. By default, a run's first. Naming one point of a grid compares
+            everything with that point.
+        cost_per_person_year: Each policy's price, by name, in place of its `cost` column if it has one. A
+            name without its point prices every point.
+        cost_per_treated_year: The price of a year on treatment, in every scenario, the baseline too.
+        cost_per_unit: In a life-course run, prices of `"tests"`, `"prep_years"`, `"circumcisions"` and
+            `"protected_matches"` (a couple's quarter with condoms), in every scenario. A policy then needs no
+            cost per person-year.
+        first_year: The first year counted. By default it is when a run's policy is announced or starts, or
+            else the first year with a cost.
+        last_year: The last year counted. By default, the last that there is.
+        discount: The yearly rate at which costs and effects alike are discounted to the first year.
+        population: Scale the totals to this many people in the baseline's first year. Without it, a
+            life-course run's are the nation's.
+        accounting: `"horizon"` counts the life years lived within the years counted. `"lifetime"` counts all
+            that each infection loses; only Oster's cohort model records that, and there it is the default.
+        disability: The weights of ill health in horizon accounting.
+        per: The frontier's unit of effect: `"infection"`, `"life_year"` or, by default, `"daly"`.
+        confidence: The intervals' level.
+        losses: With a years table, the losses table, which says when each year's lifetime losses fall.
+            Discounting them needs it, and a run supplies its own.
+        thresholds: With posterior draws, prices of one unit of `per` at which to give the chance of being
+            cost-effective.
+        draws: Use only the first so many of the posterior draws.
 
-    A life-course run is counted from its earliest policy's first year, and each policy is paid for from its
-    own. `cost_per_unit` prices its "tests", "prep_years", "circumcisions" and "protected_matches" (a couple's
-    quarter with condoms) in every scenario; a policy then needs no cost per person-year.
+    Returns:
+        The prices. `table` has each policy's cost, effects and cost per effect with intervals, `frontier`
+            says which policies are worth buying at some price, and `plot()` draws them.
 
-    With posterior draws, the result has the chance of being cost-effective at each of `thresholds`, which are
-    prices of one unit of `per`. `draws` is as in `load`.
-
-    `years` may also be the years table of a life-course `abm.path`, or its file. That has no simulation
-    noise, and each scenario's first path is priced.
+    Example:
+        >>> years = abm.oster_years("oster", "oster-bacterial")
+        >>> abm.cost_effectiveness(years, baseline="oster", per="infection").frontier["scenario"].tolist()
+        ['oster', 'oster-bacterial']
     """
     rate = _discount_rate(discount)
     treatment = _amount("cost_per_treated_year", cost_per_treated_year)
@@ -193,7 +211,10 @@ def _deaths(run: Run) -> dict[str, Death]:
 
 
 def _policies(source_of: Mapping[str, str]) -> list[str]:
-    """Those that are not the first scenario at some point; of a lone one, all points but the first."""
+    """The scenarios that count as policies.
+
+    They are those that are not the first scenario at some point; of a lone one, all points but the first.
+    """
     first = next(iter(source_of.values()))
     return [name for name, source in source_of.items() if source != first] or list(source_of)[1:]
 
@@ -245,8 +266,7 @@ def _gains(
     if unpriced := list(rows["scenario"][cost.isna() & (rows["scenario"] != baseline)].unique()):
         name = _name_to_price(unpriced[0], terms.source_of)
         raise InputError(
-            f"{name} has no cost. Give its cost per person-year, even if that is 0, as in "
-            f"--cost {name}=1.5 or cost_per_person_year={{{name!r}: 1.5}}."
+            f"{name} has no cost. Give its cost per person-year, even if that is 0, as in --cost {name}=1.5."
         )
     if baseline in terms.policies and cost[rows["scenario"] == baseline].isna().any():
         source = _name_to_price(baseline, terms.source_of)
@@ -304,7 +324,10 @@ def _gains(
 
 
 def _name_to_price(name: str, source_of: Mapping[str, str]) -> str:
-    """A lone scenario's points are its policies, so each has a price of its own."""
+    """The name under which a scenario's price is asked for.
+
+    A lone scenario's points are its policies, so each has a price of its own.
+    """
     return name if len(set(source_of.values())) == 1 else source_of[name]
 
 
@@ -348,7 +371,7 @@ def _discount_rate(value: object) -> float:
 
 
 def _prices(given: Mapping[str, float | str], source_of: Mapping[str, str]) -> dict[str, float]:
-    """By scenario. A point's own price comes before that of its source."""
+    """Each scenario's price. A point's own price comes before that of its source."""
     names = list(dict.fromkeys([*source_of.values(), *source_of]))
     prices = {name: _amount(f"the cost of {name}", price) for name, price in given.items()}
     for name in prices:

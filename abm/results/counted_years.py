@@ -51,7 +51,7 @@ def years_counted(rows: pd.DataFrame, first: int | str | None, last: int | str |
         # A policy can be paid for before it changes anyone's luck, so the table cannot tell.
         raise InputError(
             f"The scenarios are the same until year {parting:.0f}. Give the year from which the policy is "
-            "paid for, with --first-year or first_year."
+            "paid for, with --first-year."
         )
     first = count_option("first_year", start if first is None else first, least=start, most=end)
     return first, count_option("last_year", end if last is None else last, least=first, most=end)
@@ -69,7 +69,10 @@ def notes_on_history(rows: pd.DataFrame, first: int) -> list[str]:
 
 
 def paid_early_notes(rows: pd.DataFrame, prices: Mapping[str, float], baseline: str) -> list[str]:
-    """A first year that is given holds for every policy's cost, also for one that starts later."""
+    """A note for each policy that is paid for before it starts.
+
+    A first year that is given holds for every policy's cost, also for one that starts later.
+    """
     first = rows["year"].min()
     partings = {
         name: first_difference(rows[rows["scenario"].isin([name, baseline])])

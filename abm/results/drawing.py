@@ -48,7 +48,7 @@ def periods_to_draw(
     most: int = 1,
     moment: str = "hiv",
 ) -> Periods:
-    """Those asked for; or else the usual year."""
+    """The years or cohorts to draw: those asked for, or else the usual year."""
     periods = periods_of(run, year, birth_year, scenarios)
     if periods.key and year is None and birth_year is None:
         from abm.results.histories import Histories
@@ -83,7 +83,10 @@ def draw_band(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: str, 
 
 
 def whiskers(rows: pd.DataFrame, value: str, scale: Any) -> np.ndarray:
-    """A few extreme draws can put their mean outside their band; its whisker then starts at the mean."""
+    """The lengths of the error bars below and above each estimate.
+
+    A few extreme draws can put their mean outside their band; its whisker then starts at the mean.
+    """
     lengths = [scale * (rows[value] - rows["low"]), scale * (rows["high"] - rows[value])]
     return np.maximum(np.nan_to_num(lengths), 0)
 

@@ -65,7 +65,10 @@ class OverDraws(OverSeeds):
         return values, (parts - values[self._place] * wholes) * (self._sizes / totals)[self._place]
 
     def level(self, pooled: Pooled) -> tuple[Any, ...]:
-        """`noise_share` is the part of the variance between draws that their seeds' noise accounts for."""
+        """The mean and band of the draws' values.
+
+        `noise_share` is the part of the variance between draws that their seeds' noise accounts for.
+        """
         values, influence = pooled
         found, squares = band(values), self._sums(influence**2)
         is_measured = (self._sizes > 1) & ~np.isnan(squares)
@@ -92,7 +95,10 @@ def estimator_for(draws: np.ndarray | None) -> OverSeeds:
 def estimate_table(
     rows: list[Any], keys: list[str], draws: int | None, *, differences: bool = False
 ) -> pd.DataFrame:
-    """From rows of `keys` and then an estimator's figures. `attrs["intervals"]` says what they hold."""
+    """Make a table from rows of `keys` and then an estimator's figures.
+
+    Its `attrs["intervals"]` says what the intervals hold.
+    """
     kind = OverDraws if draws else OverSeeds
     table = pd.DataFrame(rows, columns=[*keys, *(kind.difference_columns if differences else kind.columns)])
     if len(table):
@@ -102,7 +108,10 @@ def estimate_table(
 
 
 def _keep_shares_possible(table: pd.DataFrame, value: str) -> None:
-    """The true share is from 0 to 1, so cutting an interval there costs it no coverage."""
+    """Cut the intervals of shares at 0 and 1.
+
+    The true share is within those, so this costs no coverage.
+    """
     own, low, high = (table[name].to_numpy(float, copy=True) for name in (value, "low", "high"))
     for moment, rows in table.groupby("moment").indices.items():
         if is_share(name := str(moment)):

@@ -44,7 +44,7 @@ _LATEX = str.maketrans(
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """An index that says something, as after a pivot, becomes columns."""
+    """The table with plain columns. An index that says something, as after a pivot, becomes columns."""
     if any(table.index.names) or not is_integer_dtype(table.index):
         table = table.reset_index()
     names = [" ".join(filter(None, map(str, n))) if isinstance(n, tuple) else str(n) for n in table.columns]
@@ -52,7 +52,10 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet takes a cell that starts with an apostrophe for text."""
+    """Keep a text from being run as a formula.
+
+    A spreadsheet takes a cell that starts with an apostrophe for text.
+    """
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
@@ -61,7 +64,7 @@ def _has_formula(column: pd.Series) -> bool:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Every digit, with shares as fractions."""
+    """The table as CSV, with every digit and with shares as fractions."""
     table = _flat(table)
     for at, kind in enumerate(table.dtypes):
         if not is_numeric_dtype(kind) and _has_formula(column := table.iloc[:, at]):
@@ -114,7 +117,22 @@ def latex_text(table: pd.DataFrame, *, digits: int = 2) -> str:
 
 
 def export_table(table: pd.DataFrame, path: str | os.PathLike[str], *, digits: int = 2) -> Path:
-    """Write a table as .csv (every digit, shares as fractions) or .tex (`digits` decimals, in percent)."""
+    """Write a table for a spreadsheet or for a paper.
+
+    Args:
+        table: Any DataFrame, such as `abm.summary(run)`.
+        path: The file to write. A .csv file has every digit, with shares as fractions. A .tex file is
+            rounded, with shares in percent.
+        digits: The decimals in a .tex file.
+
+    Returns:
+        That path.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", seeds=2, agents=500, out="runs/kremer")
+        >>> abm.export_table(abm.summary(run), "summary.tex", digits=1).name
+        'summary.tex'
+    """
     target = Path(path).expanduser()
     if not isinstance(table, pd.DataFrame):
         raise InputError("export_table takes a table first, such as abm.summary(run), and then the path.")

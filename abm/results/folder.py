@@ -1,7 +1,6 @@
 """A stored run, opened for reading."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from copy import copy
@@ -14,16 +13,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.containers import as_list, plain_value
+from abm.display import Card, Displayed, counted, listing
 from abm.ensemble.faults import faults
 from abm.ensemble.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
 from abm.ensemble.manifest import FILE_NAME, Manifest, StoredScenario, read_manifest
 from abm.ensemble.seeds import first_seed_of
-from abm.errors import AbmWarning, InputError
+from abm.errors import InputError, keep_as_typed, warn
 from abm.models.drawn import at_draw, count_draws, values_at
 from abm.models.posterior import DRAW
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.text import count_option, suggest
+from abm.wording import PythonCall, for_python
 
 # A life-course model's policy table takes about 100 MB.
 _SOLUTIONS_KEPT = 2
@@ -43,13 +44,25 @@ def _identity(manifest: Manifest) -> list[object]:
     return [settings, *((each.name, each.model, each.parameters) for each in manifest.scenarios)]
 
 
-class Run:
-    """A run's folder as it was when opened. Each table is also an attribute: `run.summary`, `run.ages`.
+class Run(Displayed):
+    """A stored run, opened for reading. Each table is an attribute, as in `run.summary` or `run.ages`.
 
-    It keeps to that folder wherever the program moves, and raises `InputError` if the folder is replaced.
-    With `draws`, it has only the first so many of the run's posterior draws.
+    `abm.run` and `abm.load` return one. It shows the folder as it was when opened, keeps to that folder
+    wherever the program moves, and raises `InputError` if the folder is replaced.
+
+    Args:
+        path: The run's folder.
+        draws: Keep only the first so many of its posterior draws.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> run.scenarios
+        ['malawi-2010', 'circumcision']
+        >>> len(run.summary)
+        4
     """
 
+    @for_python
     def __init__(self, path: str | os.PathLike[str], *, draws: int | float | str | None = None) -> None:
         self._given = Path(path).expanduser()
         self._home = Path(os.path.realpath(self._given))
@@ -59,11 +72,13 @@ class Run:
         self._whole = read_manifest(self._given)
         self.manifest: Manifest = self._whole if draws is None else self._first_draws(draws)
         self._identity = _identity(self.manifest)
+        for stored in self.manifest.scenarios:
+            keep_as_typed(stored.name)
         # A policy table is written once, so it tells this run from a repeat begun within the same second.
         policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
         self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
         for fault in faults(self.manifest):
-            warnings.warn(f"{self._given}: {fault}", AbmWarning, stacklevel=3)
+            warn(f"{self._given}: {fault}")
 
     def _first_draws(self, draws: object) -> Manifest:
         count, whole = count_draws("--draws", plain_value(draws)), self._whole
@@ -102,8 +117,27 @@ class Run:
                 "To read what is there now, open it again with abm.load."
             )
 
-    def __repr__(self) -> str:
-        return f"Run({str(self.path)!r}: {len(self.scenarios)} scenarios, tables {', '.join(self.tables)})"
+    def _headline(self) -> tuple[str, str]:
+        return str(self.path), f"{counted(len(self.scenarios), 'scenario')}, tables {', '.join(self.tables)}"
+
+    def _card(self) -> Card:
+        """Describe the run from its manifest alone, whose count of seeds is that of its last writing."""
+        manifest, seeds = self.manifest, f"{sum(self.seeds_planned.values()):,} planned"
+        if manifest is self._whole and "stored" in manifest.progress:
+            seeds += f", {manifest.progress['stored']:,} stored"
+        agents = f"{manifest.options['agents']:,} a seed, in the {manifest.engine} engine"
+        rows = [(each.name, each.model, each.description) for each in manifest.scenarios]
+        notes = [*faults(manifest), *self.failures.values(), *manifest.notes]
+        return Card(
+            {"Agents": agents, "Seeds": seeds, "Posterior draws": self.draws},
+            [listing("Scenarios", ("scenario", "model", "description"), rows)],
+            [*(each.caution for each in manifest.scenarios), *map(PythonCall().reword, notes)],
+            [*self.tables, "solution()"],
+            has_fractions=False,
+        )
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -115,15 +149,17 @@ class Run:
 
     @property
     def tables(self) -> list[str]:
+        """The names of the tables that it holds."""
         return list(self.manifest.tables)
 
     @property
     def scenarios(self) -> list[str]:
-        """The names of those that were solved, in the order given; the first is the baseline."""
+        """The names of the scenarios that were solved, in the order given; the first is the baseline."""
         return [scenario.name for scenario in self.manifest.scenarios if not scenario.failure]
 
     @property
     def failures(self) -> dict[str, str]:
+        """Why each scenario that is left out could not be solved."""
         return {scenario.name: scenario.failure for scenario in self.manifest.scenarios if scenario.failure}
 
     @property
@@ -133,17 +169,18 @@ class Run:
 
     @property
     def unsolved_draws(self) -> dict[str, dict[int, str]]:
-        """For each scenario that lacks some, why each could not be solved."""
+        """For each scenario that lacks some posterior draws, why each could not be solved."""
         return self.manifest.draws.unsolved if self.manifest.draws else {}
 
     @property
     def seeds_planned(self) -> dict[str, int]:
-        """Of each solved scenario, in all its solved draws."""
+        """How many seeds each solved scenario is to have, in all its solved draws."""
         seeds, draws = self.manifest.seeds, self.manifest.draw_count
         return {name: seeds * (draws - len(self.unsolved_draws.get(name, ()))) for name in self.scenarios}
 
     @cached_property
     def seeds_stored(self) -> dict[str, int]:
+        """How many seeds of each solved scenario are stored."""
         done = stored_seeds(self.path, self._whole, self.parts)
         counts = done[:, : self.manifest.draw_count * self.manifest.seeds].sum(axis=1)
         return {
@@ -157,10 +194,17 @@ class Run:
         """Whether every seed of every solved scenario is stored."""
         return all(self.seeds_stored[name] >= count for name, count in self.seeds_planned.items())
 
+    @for_python
     def solution(self, scenario: str, *, draw: int | None = None) -> Solution:
-        """The equilibrium and policy table that a scenario's agents followed.
+        """Give the equilibrium and policy table that a scenario's agents followed.
 
-        In a run with posterior draws it is that of the fit, unless a `draw` is named, which is solved again.
+        Args:
+            scenario: The scenario's name.
+            draw: In a run with posterior draws, the number of a draw, which is then solved again. By default
+                it is the fit.
+
+        Returns:
+            The solution.
         """
         stored = self._stored(scenario)
         if draw is None:
@@ -179,7 +223,15 @@ class Run:
         return twin
 
     def drawn_values(self, scenario: str, key: str) -> dict[int, float]:
-        """A key's value in each of a scenario's solved draws; empty unless the draws vary it."""
+        """Give a key's value in each of a scenario's solved posterior draws.
+
+        Args:
+            scenario: The scenario's name.
+            key: A dotted key.
+
+        Returns:
+            The values by draw. It is empty unless the draws vary that key.
+        """
         if (draws := self.manifest.draws) is None or key not in draws.fit:
             return {}
         stored, unsolved = (
@@ -201,7 +253,21 @@ class Run:
     def table(
         self, name: str, *, columns: str | Iterable[str] | None = None, scenario: str | None = None
     ) -> pd.DataFrame:
-        """A table's rows, by scenario and seed. Unlike a plain read, it skips a part cut short."""
+        """Read one of the run's tables. Unlike a plain read, this skips a part that was cut short.
+
+        Args:
+            name: One of `tables`.
+            columns: The columns to read, besides `scenario`, `seed` and any `draw`. By default, all.
+            scenario: The one scenario whose rows to read. By default, all.
+
+        Returns:
+            The rows, in order of scenario and seed.
+
+        Example:
+            >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+            >>> list(run.table("summary", columns="hiv"))
+            ['scenario', 'seed', 'hiv']
+        """
         if name not in self.manifest.tables:
             raise InputError(
                 f"{self.path} has no table {name}. It has: {', '.join(self.tables) or 'none yet'}."
@@ -229,5 +295,18 @@ class Run:
 
 
 def load(path: str | os.PathLike[str], *, draws: int | float | str | None = None) -> Run:
-    """Open a run folder, finished or not; with `draws`, only the first so many of its posterior draws."""
+    """Open a stored run, finished or not.
+
+    Args:
+        path: The run's folder.
+        draws: Keep only the first so many of its posterior draws.
+
+    Returns:
+        The run. `tables` names its tables, and each is an attribute that gives a DataFrame.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> abm.load("runs/example").complete
+        True
+    """
     return path if isinstance(path, Run) and draws is None else Run(path, draws=draws)

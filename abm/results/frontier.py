@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from abm.display import Card, Displayed, counted, excerpt
 from abm.errors import InputError
 from abm.models.posterior import DRAW
 from abm.results.acceptability import (
@@ -42,13 +43,19 @@ _TABLES = ("table", "frontier", "by_seed", "acceptability")
 Interval = tuple[float, float, float]
 
 
-@dataclass(frozen=True)
-class CostEffectiveness:
-    """Intervals show the noise of the simulation alone, and are NaN with one seed. With posterior draws they
-    are bands across the draws, which also hold uncertainty about the parameters.
+@dataclass(frozen=True, repr=False)
+class CostEffectiveness(Displayed):
+    """What each policy costs and what it buys, as `abm.cost_effectiveness` returns it.
 
-    Where each point of a grid has its own baseline, each has its own frontier too, and the tables end
-    with a `baseline` column.
+    Intervals show the noise of the simulation alone, and are NaN with one seed. With posterior draws they are
+    bands across the draws, which also hold uncertainty about the parameters. Where each point of a grid has
+    its own baseline, each has its own frontier too, and the tables end with a `baseline` column.
+
+    Example:
+        >>> priced = abm.oster_costs("oster", ["oster-bacterial", "oster-gradual"])
+        >>> priced.frontier["status"].tolist()
+        ['frontier', 'frontier', 'dominated']
+        >>> figure = priced.plot()
     """
 
     table: pd.DataFrame
@@ -59,10 +66,13 @@ class CostEffectiveness:
     by_seed: pd.DataFrame
     """scenario, any draw, seed, cost and the effects, each against the baseline's same seed."""
     baseline: str
+    """The name of the scenario that the policies are compared with."""
     per: str
     """The frontier's unit of effect."""
     confidence: float
+    """The intervals' level."""
     notes: tuple[str, ...] = ()
+    """What a reader of the figures should know."""
     acceptability: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """With draws: threshold, scenario, net_benefit, chance_cost_effective (against the baseline), and
     chance_best (among all the scenarios)."""
@@ -76,7 +86,7 @@ class CostEffectiveness:
 
     @property
     def intervals(self) -> str:
-        """What they hold, in words."""
+        """What the intervals hold, in words."""
         return in_words(self.draws, with_noise=self.has_noise) if self.draws or self.has_noise else ""
 
     def values(self) -> pd.DataFrame:
@@ -99,6 +109,14 @@ class CostEffectiveness:
         ]
 
     def with_notes(self, *notes: str) -> "CostEffectiveness":
+        """Make a copy with further notes.
+
+        Args:
+            *notes: They follow the present ones. Repeated and empty ones are dropped.
+
+        Returns:
+            The copy.
+        """
         return replace(self, notes=tuple(dict.fromkeys(filter(None, (*self.notes, *notes)))))
 
     def plot(self) -> "Figure":
@@ -133,8 +151,23 @@ class CostEffectiveness:
             figure.legend(loc="outside right upper", frameon=False, fontsize="small")
         return figure
 
+    def _headline(self) -> tuple[str, str]:
+        names, efficient = self.table["scenario"].unique(), self.frontier["status"] == ON_FRONTIER
+        bought = self.frontier["scenario"][efficient].isin(names).sum()
+        policies = counted(len(names), "policy", "policies")
+        return self.baseline, f"{policies} against it, {bought:,} on the frontier per {self.per}"
+
+    def _card(self) -> Card:
+        tables = [
+            excerpt("Frontier", self.frontier),
+            excerpt("Each policy against the baseline", self.table, most=50),
+            excerpt("Chances of being cost-effective", self.acceptability),
+        ]
+        more = ["table", "frontier", "by_seed", "values()", "plot()"]
+        return Card({"Level of the intervals": self.confidence}, tables, [self.intervals, *self.notes], more)
+
     def _draw(self, axes: Any) -> dict[str, str]:
-        """Returns each scenario's colour."""
+        """Draw the cost-effectiveness plane, and return each scenario's colour."""
         from abm.results.style import COLOURS, plain
 
         colours, dots = {}, _replicates(self.by_seed)
@@ -201,11 +234,28 @@ def price_totals(
     confidence: float = 0.95,
     thresholds: float | str | Sequence[float | str] | None = None,
 ) -> CostEffectiveness:
-    """Ratios and the frontier from totals that are already differences from the baseline.
+    """Give ratios and the frontier from your own totals, which are already differences from the baseline.
 
-    `totals` has scenario, cost, any of the columns in `EFFECTS`, and optionally seed and draw. A policy that
-    does no good has no ratio (NaN); one that does good and saves money has a negative one. With draws,
-    `thresholds` are the prices of a unit at which to give the chances; by default, round ones that span them.
+    A policy that does no good has no ratio (NaN). One that does good and saves money has a negative one.
+
+    Args:
+        totals: A row for each policy, with `scenario`, `cost` and any of `infections_averted`,
+            `life_years_gained` and `dalys_averted`. With `seed` or `draw` columns, there is a row for each of
+            those too.
+        baseline: What to call the baseline, which has no row.
+        per: The frontier's unit of effect: `"infection"`, `"life_year"` or `"daly"`.
+        confidence: The intervals' level.
+        thresholds: With draws, the prices of a unit at which to give the chance of being cost-effective. By
+            default, round ones that span the draws.
+
+    Returns:
+        The prices, as from `abm.cost_effectiveness`.
+
+    Example:
+        >>> import pandas as pd
+        >>> totals = pd.DataFrame({"scenario": ["a", "b"], "cost": [100, 400], "dalys_averted": [10, 20]})
+        >>> abm.price_totals(totals).frontier["incremental_ratio"].tolist()
+        [nan, 10.0, 30.0]
     """
     per = check_unit(per)
     if not 0.5 <= confidence < 1:
@@ -295,7 +345,7 @@ def ratio_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) ->
 
 
 def _frontier(points: Points, confidence: float, of_ratio: Callable[..., Interval]) -> pd.DataFrame:
-    """Status goes by the means."""
+    """The scenarios in order of cost, with their incremental ratios. Status goes by the means."""
     cost, effect = ({name: float(point[i].mean()) for name, point in points.items()} for i in (0, 1))
 
     def step(cheaper: str, dearer: str) -> float:

@@ -22,7 +22,7 @@ _DENOMINATORS = sorted({whole for _, whole in SHARES.values()} - {"men"})
 
 
 def age_table(solved: "Solved") -> pd.DataFrame:
-    """The solver's, in the nation's numbers."""
+    """The solver's table by age, in the nation's numbers."""
     columns = age_columns(solved.history.counts)
     year, sex, age = np.indices(columns["people"].shape).reshape(3, -1)
     year, age = year + solved.setting.years[0], age + YOUNGEST
@@ -69,7 +69,7 @@ class Histories:
 
     @cached_property
     def solver_years(self) -> dict[str, pd.DataFrame]:
-        """As stored with the run, in the nation's numbers."""
+        """The solver's table by year, as stored with the run, in the nation's numbers."""
         return {
             name: pd.DataFrame(self.run.solution(name).state["years"], dtype=float)
             for name in self.surveys
@@ -78,7 +78,10 @@ class Histories:
 
     @cached_property
     def solver_ages(self) -> dict[str, pd.DataFrame]:
-        """A run does not store these, so they are solved again; one that comes out otherwise is left out."""
+        """The solver's tables by age.
+
+        A run does not store these, so they are solved again; one that comes out otherwise is left out.
+        """
         from abm.models.life_course.solver import solve_history
 
         tables = {}

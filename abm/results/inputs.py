@@ -22,13 +22,20 @@ from abm.scenario.values import is_table
 
 
 def inputs(source: ScenarioLike | Run, *, scenario: str | None = None) -> dict[str, pd.DataFrame]:
-    """The input tables of a life-course scenario, saved policy table or run, by name.
+    """Give the tables that a life-course scenario takes as given, such as mortality and treatment by year.
 
-    Each has the columns of its CSV file, with a row for each year, sex and single age. An input that is
-    "none" is left out, and one that takes over later is named as in "starting.2025.treatment". Of a run, it
-    gives those of `scenario`: by default the first.
+    Args:
+        source: A life-course scenario, a saved policy table, or a run or its folder.
+        scenario: Of a run, the name of the scenario whose inputs to give. By default, the first.
 
-        abm.inputs("runs/malawi-history")["treatment"].to_csv("treatment.csv", index=False)
+    Returns:
+        The tables by name. Each has the columns of its CSV file, with a row for each year, sex and single
+            age. An input that is "none" is left out, and one that takes over later is named as in
+            "starting.2025.treatment".
+
+    Example:
+        >>> treatment = abm.inputs("malawi-history")["treatment"]
+        >>> treatment.to_csv("treatment.csv", index=False)
     """
     found = _scenario_in(source, scenario)
     if not MODELS[found.model].has_calendar:

@@ -10,10 +10,25 @@ from abm.results.seed_totals import Cell, Names, Pooled, RunLike, Tally, Totals,
 
 
 def belief_accuracy(run: RunLike, *, year: Years = None, scenarios: Names = None) -> pd.DataFrame:
-    """Beliefs against the truth among the symptom-free, by sex and bin of the believed chance of infection.
+    """Set people's belief that they are infected beside the truth.
 
-    `population_share` is the bin's share of that sex, `hiv_believed` its mean belief, `hiv` its share truly
-    infected, and `hiv_gap` the truth less the belief. A life-course run has rows for each `year`.
+    Those without symptoms are put in bins by the chance of infection that they believe. `population_share` is
+    the bin's share of their sex, `hiv_believed` its mean belief, `hiv` its share truly infected, and
+    `hiv_gap` the truth less the belief.
+
+    Args:
+        run: A run, or its folder.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        scenarios: A scenario's name, or a list of them. By default, all.
+
+    Returns:
+        A row for each `scenario`, `sex`, bin (`belief_from`, `belief_to`) and `moment`. Its estimate is
+            `mean`, with a 95% interval from `low` to `high`.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> abm.belief_accuracy(run)["moment"].head(4).tolist()
+        ['population_share', 'hiv_believed', 'hiv', 'hiv_gap']
     """
     stored = load(run)
 
@@ -40,8 +55,26 @@ def belief_accuracy(run: RunLike, *, year: Years = None, scenarios: Names = None
 def behaviour_by_status(
     run: RunLike, *, scenarios: Names = None, baseline: str | None = None
 ) -> pd.DataFrame:
-    """`single`, `singles_having_sex` and `condom_share` among the symptom-free of a known-status run, by sex
-    and status: healthy, infected (and untreated) or treated."""
+    """Give how the healthy, the infected and the treated behave, in a run of the known-status model.
+
+    The moments are the shares `single`, `singles_having_sex` and `condom_share`, among people without
+    symptoms.
+
+    Args:
+        run: A run, or its folder.
+        scenarios: A scenario's name, or a list of them. By default, all.
+        baseline: A scenario's name. Each other scenario is then compared with it seed by seed, and `mean`
+            becomes `difference`.
+
+    Returns:
+        A row for each `scenario`, `sex`, `status` and `moment`. Its estimate is `mean`, with a 95% interval
+            from `low` to `high`. The status "infected" is of those who are not treated.
+
+    Example:
+        >>> run = abm.run("malawi-2017-art-50", seeds=2, agents=1_000, out="runs/treatment")
+        >>> sorted(set(abm.behaviour_by_status(run)["status"]))
+        ['healthy', 'infected', 'treated']
+    """
 
     def measures(rows: pd.DataFrame) -> list[pd.Series]:
         people, protected = rows["person_quarters"], rows["protected_matches"]

@@ -51,7 +51,7 @@ _WEDDING_IN_YEAR, _DEATH_IN_YEAR = 3 / 8, 5 / 8
 
 
 def _bands(given: str | Sequence[Band]) -> list[Band] | None:
-    """None for single years."""
+    """Check the bands of ages that were asked for. None stands for single years."""
     remedy = 'Give "single", "survey" or pairs such as [(15, 24), (25, None)].'
     if isinstance(given, str):
         if given not in ("single", "survey"):
@@ -122,7 +122,7 @@ def _age_weights(run: Run) -> dict[str, str]:
 
 
 def age_moments(run: Run, table: str = "ages") -> list[str]:
-    """Those that `age_statistics` can give for this run."""
+    """The moments that `age_statistics` can give for this run."""
     present = columns_of(run, table)
     return [moment for moment, weight in _age_weights(run).items() if moment in present and weight in present]
 
@@ -138,15 +138,34 @@ def age_statistics(
     scenarios: Names = None,
     baseline: str | None = None,
 ) -> pd.DataFrame:
-    """`hiv`, `incidence`, `ever_married`, `single` and `mean_partners` by age, for each sex and for both.
+    """Give prevalence, incidence, marriage and partners by age, for each sex and for both.
 
-    `bands` is "single" for single years, "survey" for five-year bands and 15 to 49, or pairs of first and
-    last age. `by="circumcised"` splits the men of a known-status run instead. `age_to` is included in its
-    band, and missing if the band is open. A band that cut lives do not fill is left out.
+    A band of ages that the run's lives do not fill is left out. A life-course run's open bands end at 79, and
+    a birth cohort has only the bands that it lived through within the run.
 
-    A life-course run has further shares, and rows for each calendar `year`: by default all of them. With
-    `birth_year` it has rows for those cohorts instead, in the bands that they lived through within the run.
-    Its open bands end at 79.
+    Args:
+        run: A run, or its folder.
+        moments: Any of `hiv`, `incidence`, `ever_married`, `single` and `mean_partners`; a life-course run
+            has further shares. By default, all.
+        bands: `"single"` for single years, `"survey"` for five-year bands and 15 to 49, or pairs of first and
+            last age, such as `[(15, 24), (25, None)]`.
+        by: `"sex"`, or `"circumcised"` to split the men of a known-status run instead.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        birth_year: In a life-course run, a birth cohort or a list of them, in place of `year`.
+        scenarios: A scenario's name, or a list of them. By default, all.
+        baseline: A scenario's name. Each other scenario is then compared with it seed by seed, and `mean`
+            becomes `difference`.
+
+    Returns:
+        A row for each `scenario`, `sex`, band (`age_from`, `age_to`) and `moment`. Its estimate is `mean`,
+            with a 95% interval from `low` to `high`. `age_to` is included in its band, and missing if the
+            band is open.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> adults = abm.age_statistics(run, moments="hiv", bands=[(15, 49)], scenarios="malawi-2010")
+        >>> adults["sex"].tolist()
+        ['men', 'women', 'both']
     """
     stored, chosen = load(run), _bands(bands)
     periods, weight_of = periods_of(stored, year, birth_year, scenarios), _age_weights(stored)
@@ -209,7 +228,10 @@ def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
 
 
 def _ever_married(groups: Groups, sex: object, start: int) -> dict[int, Pooled]:
-    """By age. A sex that is not yet counted has not married, and is as numerous as when it first is."""
+    """The share ever married, by age.
+
+    A sex that is not yet counted has not married, and is as numerous as when it first is.
+    """
     shares: dict[int, Pooled] = {}
     for age, (_, married, people) in groups[sex].items():
         uncounted = [groups[part] for part in SEXES if age < start and age not in groups[part]]
@@ -226,12 +248,27 @@ def first_marriage(
     scenarios: Names = None,
     baseline: str | None = None,
 ) -> pd.DataFrame:
-    """Age at first marriage, by sex.
+    """Give the age at first marriage, by sex.
 
     `median_age` is a survey's: the age by which half of those alive have married. `mean_age` is over the
     first weddings that take place before 50.
 
-    A life-course run has rows for each calendar `year`, or for each `birth_year` that it follows from 15.
+    Args:
+        run: A run, or its folder.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        birth_year: In a life-course run, cohorts that it follows from 15, in place of `year`.
+        scenarios: A scenario's name, or a list of them. By default, all.
+        baseline: A scenario's name. Each other scenario is then compared with it seed by seed, and `mean`
+            becomes `difference`.
+
+    Returns:
+        A row for each `scenario`, `sex` and `moment`. Its estimate is `mean`, with a 95% interval from `low`
+            to `high`.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> sorted(set(abm.first_marriage(run)["moment"]))
+        ['mean_age', 'median_age']
     """
     stored = load(run)
     periods = periods_of(stored, year, birth_year, scenarios)
@@ -269,17 +306,33 @@ def mortality(
     scenarios: Names = None,
     baseline: str | None = None,
 ) -> pd.DataFrame:
-    """Deaths by sex and cause, and potential years of life lost.
+    """Give deaths by sex and cause, and the potential years of life that they lose.
+
+    `death_share` and `deaths_per_1000` person-years cover all ages, which in a life-course run are 15 to 79.
+    A death before `before_age` loses the years up to it: `years_lost_per_death` is their mean, and
+    `years_lost_per_1000` their total per 1,000 person-years lived before that age.
 
     In the belief model every death with symptoms is "aids". In the known-status model those with symptoms
     also die naturally, as everyone does, and such a death is "other".
 
-    `death_share` and `deaths_per_1000` person-years cover all ages. A death before `before_age` loses the
-    years up to it: `years_lost_per_death` is their mean, and `years_lost_per_1000` their total per 1,000
-    person-years lived before that age.
+    Args:
+        run: A run, or its folder.
+        before_age: The age up to which years are lost, from 16 to 80.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        birth_year: In a life-course run, cohorts that it follows from 15 to `before_age`, in place of `year`.
+            All four moments are then of those ages.
+        scenarios: A scenario's name, or a list of them. By default, all.
+        baseline: A scenario's name. Each other scenario is then compared with it seed by seed, and `mean`
+            becomes `difference`.
 
-    A life-course run has rows for each calendar `year`, of ages 15 to 79. With `birth_year` it has rows for
-    each cohort that it follows from 15 to `before_age`, and all four figures are of those ages.
+    Returns:
+        A row for each `scenario`, `sex`, `cause` and `moment`. Its estimate is `mean`, with a 95% interval
+            from `low` to `high`.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> sorted(set(abm.mortality(run, before_age=65)["cause"]))
+        ['aids', 'other']
     """
     stored, horizon = load(run), count_option("before_age", before_age, least=YOUNGEST + 1, most=OLDEST)
     periods = periods_of(stored, year, birth_year, scenarios)

@@ -15,9 +15,20 @@ _MOST_NAMED = 6
 
 
 def extinct_seeds(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
-    """A row for each `scenario` and `seed` in which HIV died out, with the `year` from which nobody has it.
+    """List the seeds of a population run in which HIV died out.
 
-    It reads the years table. A scenario with no HIV in any seed or year has no rows.
+    Args:
+        run: A run, or its folder.
+        scenarios: A scenario's name, or a list of them. By default, all.
+
+    Returns:
+        A row for each such `scenario` and `seed`, with the `year` from which nobody has HIV. A scenario with
+            no HIV in any seed or year has no rows.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", seeds=2, agents=500, out="runs/kremer")
+        >>> abm.extinct_seeds(run).empty
+        True
     """
     stored, rows = load(run), []
     for totals in each_scenario(stored, Tally("years", ("year",), ("hiv",)), scenarios):

@@ -1,9 +1,7 @@
 """Which scenarios of a stored run are compared with which."""
 
-import warnings
-
 from abm.ensemble.baselines import Baselines, baselines
-from abm.errors import AbmWarning
+from abm.errors import warn
 from abm.results.folder import Run
 
 
@@ -16,5 +14,5 @@ def pairs_in(run: Run, baseline: str | None = None) -> dict[str, str]:
     """As `baselines_in`, for results that have no place for its notes: they are raised as warnings."""
     found = baselines_in(run, baseline)
     for note in found.notes:
-        warnings.warn(note, AbmWarning, stacklevel=3)
+        warn(note)
     return found.of

@@ -17,7 +17,9 @@ _TELLING = (
 def first_year_apart(
     base: Scenario, policy: Scenario, base_years: pd.DataFrame, policy_years: Iterable[pd.DataFrame]
 ) -> int | None:
-    """That of the first `starting` section in which they differ, unless the solver's years part sooner.
+    """The first year in which two scenarios differ.
+
+    It is that of the first `starting` section in which they do, unless the solver's years part sooner.
 
     It is None if they never differ in the years that both live.
     """
@@ -29,7 +31,7 @@ def first_year_apart(
 
 
 def first_year_unlike(years: pd.DataFrame, other_years: pd.DataFrame) -> int | None:
-    """Of two of the solver's tables by year; with draws, in any of them."""
+    """The first year in which two of the solver's tables differ; with draws, in any of them."""
     keys = [DRAW, "year"] if DRAW in years else ["year"]
     one, other = (rows.set_index(keys)[list(_TELLING)] for rows in (years, other_years))
     one, other = one.align(other, "inner")

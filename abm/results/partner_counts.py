@@ -81,8 +81,30 @@ def partner_statistics(
     scenarios: Names = None,
     baseline: str | None = None,
 ) -> pd.DataFrame:
-    """By sex and age: `mean_partners`, `share_none`, `share_two_or_more`, and `top_tenth_share`, the share
-    of all partners that the most active tenth have. `recent` counts the last twelve months only."""
+    """Give how many partners people have had, by sex and age.
+
+    Partners are counted among people without symptoms, at the ages that the run was given as `partner_ages`.
+    The moments are `mean_partners`, `share_none`, `share_two_or_more`, and `top_tenth_share`: the share of
+    all partners that the most active tenth have.
+
+    Args:
+        run: A run, or its folder.
+        recent: Whether to count only the last twelve months' partners, and not all so far.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        birth_year: In a life-course run, a birth cohort or a list of them, in place of `year`.
+        scenarios: A scenario's name, or a list of them. By default, all.
+        baseline: A scenario's name. Each other scenario is then compared with it seed by seed, and `mean`
+            becomes `difference`.
+
+    Returns:
+        A row for each `scenario`, `sex`, `age` and `moment`. Its estimate is `mean`, with a 95% interval from
+            `low` to `high`.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> abm.partner_statistics(run, recent=True)["moment"].head(4).tolist()
+        ['mean_partners', 'share_none', 'share_two_or_more', 'top_tenth_share']
+    """
     stored = load(run)
     periods = periods_of(stored, year, birth_year, scenarios)
     return periods.estimates(
@@ -98,7 +120,28 @@ def partner_distribution(
     birth_year: Years = None,
     scenarios: Names = None,
 ) -> pd.DataFrame:
-    """For each number of `partners`, by sex and age: `share_exactly` and `share_at_least` that many."""
+    """Give the share of people with each number of partners, by sex and age.
+
+    Partners are counted among people without symptoms, at the ages that the run was given as `partner_ages`.
+
+    Args:
+        run: A run, or its folder.
+        recent: Whether to count only the last twelve months' partners, and not all so far.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        birth_year: In a life-course run, a birth cohort or a list of them, in place of `year`.
+        scenarios: A scenario's name, or a list of them. By default, all.
+
+    Returns:
+        A row for each `scenario`, `sex`, `age`, number of `partners` and `moment`, which is `share_exactly`
+            or `share_at_least` that many. Its estimate is `mean`, with a 95% interval from `low` to `high`.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> shares = abm.partner_distribution(run, scenarios="malawi-2010")
+        >>> women = shares.query("sex == 'women' and age == 30 and moment == 'share_exactly'")
+        >>> print(women["mean"].sum().round(6))
+        1.0
+    """
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         for group, people in _histograms(totals):
@@ -123,9 +166,27 @@ def partner_quantiles(
     birth_year: Years = None,
     scenarios: Names = None,
 ) -> pd.DataFrame:
-    """By sex and age, the fewest `partners` that a share `quantile` of people do not exceed.
+    """Give the median and other quantiles of the number of partners, by sex and age.
 
-    `low` and `high` are where the 95% band of the cumulative distribution reaches that share.
+    Partners are counted among people without symptoms, at the ages that the run was given as `partner_ages`.
+
+    Args:
+        run: A run, or its folder.
+        quantiles: Shares of people, each between 0 and 1.
+        recent: Whether to count only the last twelve months' partners, and not all so far.
+        year: In a life-course run, a calendar year or a list of them. By default, every year.
+        birth_year: In a life-course run, a birth cohort or a list of them, in place of `year`.
+        scenarios: A scenario's name, or a list of them. By default, all.
+
+    Returns:
+        A row for each `scenario`, `sex`, `age` and `quantile`, with the fewest `partners` that this share of
+            people do not exceed. `low` and `high` are where the 95% band of the cumulative distribution
+            reaches that share.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> list(abm.partner_quantiles(run, quantiles=[0.5, 0.9]))
+        ['scenario', 'sex', 'age', 'quantile', 'partners', 'low', 'high', 'seeds']
     """
     wanted = list(quantiles) if np.iterable(quantiles) else [quantiles]
     shares = [float(share) for share in wanted if isinstance(share, Real) and 0 < float(share) < 1]

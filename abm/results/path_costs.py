@@ -29,7 +29,9 @@ def is_of_paths(years: object) -> bool:
 def read_path_years(
     source: pd.DataFrame | str | os.PathLike[str], draws: object = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """As a run's years table, with a seed for each draw and one path of each scenario; and notes.
+    """Read a path's years table for pricing, with notes.
+
+    It is laid out as a run's, with a seed for each draw and one path of each scenario.
 
     With `draws`, it has only the first so many.
     """

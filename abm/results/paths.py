@@ -25,7 +25,7 @@ from abm.results.seed_totals import (
 
 
 def year_moments(run: Run) -> list[str]:
-    """Those that `time_paths` can give for this run."""
+    """The moments that `time_paths` can give for this run."""
     others = {"scenario", DRAW, "seed", "year", *run.manifest.scenarios[0].point}
     return [name for name in columns_of(run, "years") if name not in others]
 
@@ -47,7 +47,7 @@ def _denominator(moment: str, known: list[str]) -> tuple[str, ...]:
 
 
 def _weights(rows: pd.DataFrame, denominator: tuple[str, ...]) -> pd.Series:
-    """Ones where there is no denominator, which gives a plain mean."""
+    """Each row's denominator; ones where there is none, which gives a plain mean."""
     if not denominator:
         return pd.Series(1.0, rows.index)
     kind, (weights, *others) = denominator[0], (rows[name] for name in denominator[1:])
@@ -63,7 +63,24 @@ def _weights(rows: pd.DataFrame, denominator: tuple[str, ...]) -> pd.Series:
 def time_paths(
     run: RunLike, *, moments: Names = None, scenarios: Names = None, baseline: str | None = None
 ) -> pd.DataFrame:
-    """Each column of the years table, year by year. Counts are means per seed."""
+    """Give a population run's figures year by year, pooled over its seeds.
+
+    Args:
+        run: A run, or its folder.
+        moments: Columns of the run's years table. By default, all.
+        scenarios: A scenario's name, or a list of them. By default, all.
+        baseline: A scenario's name. Each other scenario is then compared with it seed by seed, and `mean`
+            becomes `difference`.
+
+    Returns:
+        A row for each `scenario`, `year` and `moment`. Its estimate is `mean`, with a 95% interval from `low`
+            to `high`. Counts are means per seed.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", seeds=2, agents=500, out="runs/kremer")
+        >>> abm.time_paths(run, moments="hiv")["year"].head(3).tolist()
+        [0, 1, 2]
+    """
     stored = load(run)
     require(stored, "years")
     known = year_moments(stored)

@@ -51,7 +51,7 @@ class Periods(NamedTuple):
         return dict.fromkeys(self.keys, self.values)
 
     def tally(self, tally: Tally) -> Tally:
-        """Of these periods' rows only, with the year as its first key."""
+        """Narrow a tally to these periods' rows, with the year as its first key."""
         if self.key is None:
             return tally
         return tally._replace(keys=(YEAR, *tally.keys), where=self._has)
@@ -109,7 +109,7 @@ class Periods(NamedTuple):
 
 
 def periods_of(run: Run, year: Years, birth_year: Years = None, scenarios: Names = None) -> Periods:
-    """Those asked for; by default every year, if the run has a calendar."""
+    """The years or birth cohorts asked for; by default every year, if the run has a calendar."""
     key, given = (YEAR, year) if birth_year is None else (BIRTH_YEAR, birth_year)
     if not has_calendar(run):
         if given is not None:

@@ -63,11 +63,27 @@ def plot_ages(
     year: Years = None,
     birth_year: Years = None,
 ) -> Figure:
-    """One of `age_statistics`'s moments by single year of age, a panel a sex. A search model's prevalence
-    comes with Malawi's 2004 survey, unless `survey` is false.
+    """Draw prevalence, or another moment, by single year of age, with a panel for each sex.
 
-    A life-course run comes with the solver's path and its own surveys, and has a row of panels for each of
-    up to six years or birth cohorts.
+    A life-course run comes with the solver's path, and has a row of panels for each year or birth cohort.
+
+    Args:
+        run: A run, or its folder.
+        moment: One of those of `abm.age_statistics`.
+        scenarios: The name of a scenario to draw, or a list of up to six.
+        last_age: The oldest age to draw.
+        survey: Whether to add survey figures: Malawi's of 2004 to a search model's prevalence, and its own to
+            a life-course run.
+        year: In a life-course run, up to six calendar years. By default, a lone scenario's last survey year,
+            or else the last year.
+        birth_year: In a life-course run, up to six birth cohorts, in place of `year`.
+
+    Returns:
+        A matplotlib figure. Bands and whiskers are 95% intervals.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> figure = abm.plot_ages(run, moment="ever_married", last_age=49)
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
@@ -84,7 +100,10 @@ def plot_ages(
 def draw_ages(
     stored: Run, rows: pd.DataFrame, moment: str, colours: dict[str, str], last_age: int, survey: bool
 ) -> Figure:
-    """`rows` are `age_statistics` of one moment, by single age, of a run with no calendar."""
+    """Draw a moment by age, with a panel for each sex.
+
+    `rows` are `age_statistics` of one moment, by single age, of a run with no calendar.
+    """
     rows = not_empty(stored, rows[(rows["age_to"] <= last_age).fillna(False)], f"{moment} by age")
     surveyed = survey and moment == "hiv" and any(searches(stored, name) for name in set(rows["scenario"]))
     figure, panels = new_panels(2, sharex=True, sharey=True)
@@ -116,8 +135,24 @@ def plot_partners(
     birth_year: Years = None,
     scenarios: Names = None,
 ) -> Figure:
-    """The distribution of partners so far, or in the last twelve months, on one of the run's chosen
-    birthdays: by default the nearest to 30."""
+    """Draw how many partners people of one age have had, with a panel for each sex.
+
+    Args:
+        run: A run, or its folder.
+        age: One of the run's `partner_ages`. By default, the nearest to 30.
+        recent: Whether to count only the last twelve months' partners, and not all so far.
+        year: In a life-course run, the calendar year. By default, a lone scenario's last survey year, or else
+            the last year.
+        birth_year: In a life-course run, a birth cohort, in place of `year`.
+        scenarios: The name of a scenario to draw, or a list of up to six.
+
+    Returns:
+        A matplotlib figure. Bands and whiskers are 95% intervals.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> figure = abm.plot_partners(run, age=30, recent=True)
+    """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
     periods = periods_to_draw(stored, list(colours), year, birth_year)
@@ -148,7 +183,21 @@ def plot_partners(
 
 
 def plot_beliefs(run: RunLike, *, year: Years = None, scenarios: Names = None) -> Figure:
-    """Above, the share truly infected against the belief; below, how many hold each belief."""
+    """Draw the share truly infected against people's belief and, below it, how many hold each belief.
+
+    Args:
+        run: A run, or its folder.
+        year: In a life-course run, the calendar year. By default, a lone scenario's last survey year, or else
+            the last year.
+        scenarios: The name of a scenario to draw, or a list of up to six.
+
+    Returns:
+        A matplotlib figure. Bands and whiskers are 95% intervals.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> figure = abm.plot_beliefs(run)
+    """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
     periods = periods_to_draw(stored, list(colours), year)
@@ -157,7 +206,7 @@ def plot_beliefs(run: RunLike, *, year: Years = None, scenarios: Names = None) -
 
 
 def draw_beliefs(rows: pd.DataFrame, colours: dict[str, str], periods: Periods) -> Figure:
-    """`rows` are `belief_accuracy`, of one year if the run has a calendar."""
+    """Draw beliefs against the truth. `rows` are `belief_accuracy`, of one year if the run has a calendar."""
     figure, panels = new_panels(4)
     for above, below, sex in zip(panels[:2], panels[2:], SEXES, strict=True):
         above.plot([0, 100], [0, 100], color=_GREY, linestyle="--", linewidth=1)
@@ -203,11 +252,25 @@ def rule_groups(run: Run, scenario: str) -> list[str]:
 def plot_decision_rules(
     run: RunLike, *, group: str | None = None, year: Years = None, scenarios: Names = None
 ) -> Figure:
-    """A single's chances in a quarter, in each scenario's equilibrium.
+    """Draw a single person's chances of casual sex and of marrying in a quarter, in each scenario's solution.
 
-    In the belief model they are by belief, for the type named in `group` (by default the commonest). With
-    known status they are by patience, for the status in `group` (by default healthy); men are uncircumcised.
-    In the life-course model they are by age, in one `year`, for the single and the married of a type.
+    In the belief model they are by belief. With known status they are by patience, and men are uncircumcised.
+    In the life-course model they are by age, for the single and the married.
+
+    Args:
+        run: A run, or its folder.
+        group: Whose rules to draw: a type (in the belief model, by default the commonest) or, with known
+            status, a status (by default healthy).
+        year: In a life-course run, the calendar year. By default, a lone scenario's last survey year, or else
+            the last year.
+        scenarios: The name of a scenario to draw, or a list of up to six.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> figure = abm.plot_decision_rules(run, scenarios="malawi-2010")
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
@@ -254,9 +317,21 @@ def plot_decision_rules(
 def plot_time_paths(
     run: RunLike, *, moments: Names = ("hiv", "incidence"), scenarios: Names = None
 ) -> Figure:
-    """Columns of the years table over time, a panel each, with the solver's prevalence if the run has it.
+    """Draw a population run over time, with the solver's prevalence if the run has it.
 
     A life-course run has the solver's path in every panel that it can, and its own surveys.
+
+    Args:
+        run: A run, or its folder.
+        moments: Columns of the run's years table. Each gets a panel.
+        scenarios: The name of a scenario to draw, or a list of up to six.
+
+    Returns:
+        A matplotlib figure. Bands and whiskers are 95% intervals.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", seeds=2, agents=500, out="runs/kremer")
+        >>> figure = abm.plot_time_paths(run, moments="hiv")
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)

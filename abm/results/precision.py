@@ -22,11 +22,22 @@ def _fewest(spread: np.ndarray) -> pd.Series:
 
 
 def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = False) -> pd.DataFrame:
-    """`estimates`, from `abm.summary`, `abm.differences` or any statistic, with the number of seeds at which
-    each 95% interval is expected to be ± `margin`: in the table's units, or as a share of the estimate.
+    """Estimate how many seeds would narrow each 95% interval of a table to a given margin.
 
-    The spread between seeds is itself estimated, so `seeds_needed` comes with a 95% interval of its own,
-    `seeds_needed_low` to `seeds_needed_high`. All three are missing where the seeds show no spread.
+    Args:
+        estimates: A table from `abm.summary`, `abm.differences` or any other statistic.
+        margin: Half the width wanted, in the table's units: 0.001 is a tenth of a percentage point.
+        relative: Whether `margin` is a share of each estimate instead.
+
+    Returns:
+        The table with `seeds_needed`. The spread between seeds is itself estimated, so that has a 95%
+            interval of its own, `seeds_needed_low` to `seeds_needed_high`. All three are missing where the
+            seeds show no spread.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> list(abm.seeds_needed(abm.differences(run), margin=0.001))[-3:]
+        ['seeds_needed', 'seeds_needed_low', 'seeds_needed_high']
     """
     columns = set(estimates.columns) if isinstance(estimates, pd.DataFrame) else set()
     if "noise_share" in columns:

@@ -117,7 +117,7 @@ def _wide_and_narrow(picture: Picture, writer: SvgWriter) -> list[dict[str, Any]
 
 
 def _images(items: Iterable[Table | Picture]) -> dict[str, list[dict[str, Any]]]:
-    """Of each picture, by its name."""
+    """Draw each picture, and give its images by its name."""
     # The last have most panels, and cores finish together if those are begun first.
     pictures, writer = [item for item in items if isinstance(item, Picture)][::-1], SvgWriter()
     with uncollected():
@@ -191,11 +191,24 @@ def report(
     export: str | os.PathLike[str] | None = None,
     draws: int | float | str | None = None,
 ) -> Path:
-    """Write a run's report to `out`, by default report.html in its folder, and return that path.
+    """Write a run as one HTML page, with its tables, pictures and cautions. The page needs no other file.
 
-    `baseline` is as in `differences`. Up to six `scenarios` are shown in detail, a baseline among them. Of a
-    larger run, the default is the two with the lowest and highest prevalence, and a baseline. The folder
-    `export` gets each picture as PDF and PNG, and each table as CSV and LaTeX. `draws` is as in `load`.
+    Args:
+        run: A run, or its folder.
+        out: The file to write. By default, report.html in the run's folder.
+        scenarios: Up to six to show in detail, a baseline among them. Of a larger run, the default is the two
+            with the lowest and highest prevalence, and a baseline.
+        baseline: The scenario to compare with, as in `abm.differences`.
+        export: A folder that gets each picture as PDF and PNG, and each table as CSV and LaTeX.
+        draws: Use only the first so many of the run's posterior draws.
+
+    Returns:
+        The page's path.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", seeds=2, agents=500, out="runs/kremer")
+        >>> abm.report(run).name
+        'report.html'
     """
     stored = load(run, draws=draws).remembering()
     page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()

@@ -107,7 +107,7 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
 
 
 def columns_of(run: Run, table: str) -> list[str]:
-    """Empty if the run lacks the table, or has stored no seed yet."""
+    """A table's columns; none if the run lacks the table, or has stored no seed yet."""
     if table not in run.tables or not run.parts:
         return []
     with _opened(run.path / table / run.parts[0]) as part:
@@ -183,7 +183,7 @@ class _Reader:
 
 
 def each_scenario(run: Run, tally: Tally, scenarios: Names) -> Iterator[Totals]:
-    """Those with no rows in the table are left out."""
+    """Yield each scenario's totals. Those with no rows in the table are left out."""
     names, reader = choose("scenario", scenarios, run.scenarios, run.path), _Reader(run, tally)
     return filter(lambda totals: totals.cells, map(reader.totals, names))
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from abm.errors import InputError
 from abm.files import writing
+from abm.results.figure import NotebookFigure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's colours, which stay distinct under colour blindness, with grey for their yellow."""
@@ -17,7 +18,7 @@ FORMATS = (".png", ".pdf", ".svg")
 
 def new_figure(rows: int = 1, columns: int = 1, **shared: Any) -> tuple[Figure, list[Any]]:
     """A figure and its axes, row by row."""
-    figure = Figure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.2 * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.2 * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for panel in axes:
         panel.set_prop_cycle(color=COLOURS)
@@ -33,6 +34,20 @@ def plain(text: str) -> str:
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
+    """Save a figure, whole or not at all.
+
+    Args:
+        figure: Any matplotlib figure.
+        path: The file to write. Its ending, .png, .pdf or .svg, gives the format.
+
+    Returns:
+        That path.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", seeds=2, agents=500, out="runs/kremer")
+        >>> abm.save_figure(abm.plot_time_paths(run, moments="hiv"), "prevalence.pdf").name
+        'prevalence.pdf'
+    """
     target = Path(path).expanduser()
     if target.suffix.lower() not in FORMATS:
         raise InputError(f"{target}: a picture's name must end in one of {', '.join(FORMATS)}.")

@@ -37,11 +37,22 @@ def _by_scenario(run: Run) -> dict[str, pd.DataFrame]:
 
 
 def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
-    """A row for each scenario and moment: the pooled `mean`, its 95% interval (`low`, `high`) across seeds,
-    the solver's value (`equilibrium`) and the source's (`published`), where there is one.
+    """Give a run's main figures, with intervals, beside the solver's and the paper's.
 
-    With posterior draws, `mean` is over the draws and `low` to `high` holds 95% of them; `noise_share` is the
-    part of their variance that is simulation noise, and `equilibrium` is the solver's value at the fit.
+    Args:
+        run: A run, or its folder.
+
+    Returns:
+        A row for each `scenario` and `moment`: the pooled `mean`, its 95% interval across seeds (`low`,
+            `high`), the solver's value (`equilibrium`) and the source's (`published`), where there is one.
+            With posterior draws, `mean` is over the draws and `low` to `high` holds 95% of them;
+            `noise_share` is the part of their variance that is simulation noise, and `equilibrium` is the
+            solver's value at the fit.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> abm.summary(run).query("moment == 'hiv'")["scenario"].tolist()
+        ['malawi-2010', 'circumcision']
     """
     run, rows, beside = load(run), [], []
     for name, seeds in _by_scenario(run).items():
@@ -56,12 +67,24 @@ def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = None) -> pd.DataFrame:
-    """Each scenario less its `baseline`, over the seeds that both have.
+    """Give what each policy changes: its main figures less its baseline's, over the seeds that both have.
 
-    By default that is the first scenario, at the same point of any grid or sample. `baseline` names another
-    to use in that way, or one point to compare everything with. `variance_removed` is the share of the
-    difference's variance that sharing random numbers removes. With posterior draws, each draw has its own
-    difference, and `chance_of_rise` is the share of them in which it is above zero.
+    Args:
+        run: A run, or its folder.
+        baseline: By default it is the first scenario, at the same point of any grid or sample. Name another
+            to use in that way, or one point to compare everything with.
+
+    Returns:
+        A row for each `scenario` and `moment`: its `baseline`, the `difference` and its 95% interval (`low`,
+            `high`). `variance_removed` is the share of the difference's variance that sharing random numbers
+            removes. With posterior draws, each draw has its own difference, and `chance_of_rise` is the share
+            of them in which it is above zero.
+
+    Example:
+        >>> run = abm.run("malawi-2010", "circumcision", seeds=2, agents=1_000, out="runs/example")
+        >>> abm.differences(run).query("moment == 'hiv'")[["scenario", "baseline"]]
+               scenario     baseline
+        0  circumcision  malawi-2010
     """
     stored = load(run)
     return paired_moments(stored, pairs_in(stored, baseline))

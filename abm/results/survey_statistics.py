@@ -18,8 +18,23 @@ _GIVEN = {"value": "survey", "standard_error": "survey_error"}
 
 
 def survey_statistics(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
-    """Each figure of `inputs.surveys`, as `survey` and `survey_error`, beside the agents' estimate for the
-    same moment, year, sex and ages. A figure of a year or of people that the run lacks is left out."""
+    """Set a life-course run's agents beside the survey figures that its scenarios hold.
+
+    Args:
+        run: A run, or its folder.
+        scenarios: A scenario's name, or a list of them. By default, all.
+
+    Returns:
+        A row for each figure of `inputs.surveys`, with its `moment`, `year`, `sex`, `age_from` and `age_to`.
+            The figure is `survey`, with its `survey_error`, and the agents' estimate is `mean`, from `low` to
+            `high`. A figure of a year or of people that the run lacks is left out.
+
+    Example:
+        >>> small = {"seeds": 2, "agents": 1_000, "overrides": {"last_year": 2004}}
+        >>> run = abm.run("malawi-history", out="runs/history", **small)
+        >>> beside = abm.survey_statistics(run).query("moment == 'hiv' and year == 2004")
+        >>> gaps = beside["mean"] - beside["survey"]
+    """
     stored = load(run)
     if not has_calendar(stored):
         raise InputError(f"{stored.path} is not a run of the life-course model, so it holds no surveys.")

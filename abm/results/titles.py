@@ -77,7 +77,10 @@ def parts_of(column: str) -> tuple[str, str | None, bool]:
 
 
 def title_of(moment: str, *, difference: bool = False) -> str:
-    """With its unit on screen: a share is in percent, and a difference of shares in points."""
+    """A moment's title, with its unit on screen.
+
+    A share is in percent, and a difference of shares in points.
+    """
     title = moment
     if pool := _POOL.fullmatch(moment):
         title = f"Prevalence among {pool[1]} in the {pool[2]} market"

@@ -28,7 +28,7 @@ def size_in_words(run: Run) -> str:
 
 
 def unsolved_draw_notes(run: Run) -> list[str]:
-    """One for each set of draws that some scenarios lack."""
+    """A note for each set of draws that some scenarios lack."""
     lacking = defaultdict(list)
     for name, reasons in run.unsolved_draws.items():
         lacking[tuple(sorted(reasons))].append(name)
@@ -45,7 +45,7 @@ def backfires(gaps: pd.DataFrame) -> pd.DataFrame:
 
 
 def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
-    """`noise_shares` are by scenario, of `what`."""
+    """Notes on bands that simulation noise has widened. `noise_shares` are by scenario, of `what`."""
     remedy = "Noise widens a band and pulls a chance towards a half; more --seeds or --agents reduce it."
     if not len(noisy := noise_shares[noise_shares > _MUCH_NOISE]):
         return []
@@ -56,7 +56,10 @@ def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
 
 
 def effect_noise_notes(gains: pd.DataFrame, effect: str) -> list[str]:
-    """`gains` has a row for each scenario and seed, with any draw."""
+    """Notes on the simulation noise in the policies' effects.
+
+    `gains` has a row for each scenario and seed, with any draw.
+    """
     if DRAW not in gains:
         return []
     if not gains.duplicated(["scenario", DRAW]).any():
@@ -69,7 +72,7 @@ def effect_noise_notes(gains: pd.DataFrame, effect: str) -> list[str]:
 
 
 def draw_notes(run: Run, moments: pd.DataFrame, gaps: pd.DataFrame) -> list[str]:
-    """On the draws that are missing, and on noise in `summary` and `differences`."""
+    """Notes on the draws that are missing, and on noise in `summary` and `differences`."""
     if not run.draws:
         return []
     notes = unsolved_draw_notes(run)

@@ -28,7 +28,10 @@ def label_of(moment: str) -> str:
 
 
 def on_screen(moment: str, value: float, *, signed: bool = False, digits: int = 2) -> str:
-    """Blank if missing. A nation's people are whole; a mean count per seed keeps its `digits`."""
+    """A figure as it is printed, with a share in percent.
+
+    Blank if missing. A nation's people are whole; a mean count per seed keeps its `digits`.
+    """
     if math.isnan(value):
         return ""
     if is_count(moment) and (digits == 0 or moment.startswith(("total_", "national_"))):
