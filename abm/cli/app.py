@@ -46,3 +46,7 @@ app.command()(country.country)
 app.command()(calibrate.calibrate)
 app.command()(sensitivity.sensitivity)
 app.command()(costs.costs)
+
+for _command in app.registered_commands:
+    # Given a summary, the list of commands wraps it; left to make one, it cuts it short to fit a line.
+    _command.short_help = " ".join((_command.callback.__doc__ or "").partition("\n\n")[0].split())

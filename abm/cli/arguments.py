@@ -1,11 +1,16 @@
 """Arguments that several commands take. Counts arrive as text, so that 1e6 and 1,000,000 work."""
 
+from collections.abc import Callable, Mapping
+from inspect import Parameter
+from itertools import starmap
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from abm.run_options import OPTIONS, flag_of
 from abm.scenario.toml import parse_assignments
+from abm.signatures import Function, spell_out
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped name, a TOML file or a saved policy table.")
@@ -27,17 +32,22 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON, with shares as f
 
 
 def option(metavar: str, help: str) -> Any:
-    """One whose help states its own default."""
+    """An option whose help states its own default."""
     return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
-AnnounceYear = Annotated[
-    str | None, option("N", "When people with foresight hear of it. Default: as it starts.")
-]
-RampYears = Annotated[
-    str | None, option("N", "Years over which the policy grows to its full size. Default: 0.")
-]
-EndYear = Annotated[str | None, option("N", "The first year without the policy. Default: it lasts.")]
+def with_flags(helps: Mapping[str, str | None], *, after: str) -> Callable[[Function], Function]:
+    """Give a command's `**options` a flag for each run option named, with this help or else its own."""
+
+    def flag(name: str, help: str | None) -> Parameter:
+        metavar, text = OPTIONS[name].metavar, help or OPTIONS[name].explanation
+        if metavar is None:
+            kind: Any = Annotated[bool, typer.Option(flag_of(name), help=text)]
+            return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=kind)
+        kind = Annotated[str | None, option(metavar, text)]
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+    return lambda command: spell_out(command, starmap(flag, helps.items()), after=after)
 
 
 def overrides_of(assignments: list[str] | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import AnnounceYear, Draws, EndYear, Jobs, Json, RampYears, Set, option, overrides_of
+from abm.cli.arguments import Jobs, Json, Set, option, overrides_of, with_flags
 from abm.cli.path_effects import print_bands, print_effects
 from abm.cli.path_outcomes import print_outcomes
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
@@ -17,8 +17,19 @@ if TYPE_CHECKING:
 _YEARS_BETWEEN_LINES = 5
 _FAR_YEAR = 25
 """After it, a path that counts its years from 0 has only a line for each multiple of it."""
+_FLAGS = {
+    "years": "Search models: years to follow. Default: 100.",
+    "policy_year": "Search models: when each policy starts. Default: 0.",
+    **dict.fromkeys(("announce_year", "ramp_years", "end_year")),
+    "start": "Search models: the state in year 0. Default: stationary.",
+    "initial_prevalence": None,
+    "branch": "Which stable equilibrium to start from. Default: low.",
+    "draws": None,
+}
+"""The run options that a path takes, with their help where it is not a run's."""
 
 
+@with_flags(_FLAGS, after="expectations")
 def path(
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="The first is the baseline.")],
     assignments: Set = None,
@@ -26,40 +37,24 @@ def path(
         list[str] | None,
         option("NAME,...", "Any of foresight, adaptive and frozen. Default: those of the model."),
     ] = None,
-    years: Annotated[str | None, option("N", "Search models: years to follow. Default: 100.")] = None,
-    policy_year: Annotated[
-        str | None, option("N", "Search models: when each policy starts. Default: 0.")
-    ] = None,
-    announce_year: AnnounceYear = None,
-    ramp_years: RampYears = None,
-    end_year: EndYear = None,
-    start: Annotated[str | None, option("stationary|outbreak", "Search models: the state in year 0.")] = None,
-    initial_prevalence: Annotated[
-        str | None, option("SHARE", "Infected at an outbreak's start (1%).")
-    ] = None,
-    branch: Annotated[str | None, option("low|high", "Which stable equilibrium to start from.")] = None,
-    draws: Draws = None,
+    *,
     jobs: Jobs = None,
     out: Annotated[Path | None, option("DIR", "For the tables and picture. Default: runs/paths.")] = None,
     as_json: Json = False,
+    **flags: Any,
 ) -> None:
     """Follow a policy, an outbreak or a country's history through time without agents, and draw it."""
+    from abm.models.search.timeline import EXPECTATIONS
     from abm.results.drawing import MOST_SCENARIOS
     from abm.studies import paths
     from abm.studies.paths.saving import save_paths
 
-    options: dict[str, Any] = {
-        "expectations": ",".join(expectations) if expectations else None,
-        "years": years,
-        "policy_year": policy_year,
-        "announce_year": announce_year,
-        "ramp_years": ramp_years,
-        "end_year": end_year,
-        "start": start,
-        "initial_prevalence": initial_prevalence,
-        "branch": branch,
-        "draws": draws,
-    }
+    if expectations:
+        # `--expectations a b` leaves b among the scenarios.
+        loose = [word for word in scenarios if word.lower() in EXPECTATIONS and not _is_a_file(word)]
+        scenarios, expectations = [word for word in scenarios if word not in loose], [*expectations, *loose]
+    options: dict[str, Any] = {"expectations": ",".join(expectations) if expectations else None}
+    options |= {name: flags.get(name) for name in _FLAGS}
     with without_warnings_of_draws():
         result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
     if as_json and result.fit:
@@ -75,6 +70,10 @@ def path(
     given = [f"{name}={value}" for name, value in options.items() if value is not None]
     files = save_paths(result, out or Path("runs", "paths"), [*(assignments or ()), *given])
     note(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
+
+
+def _is_a_file(word: str) -> bool:
+    return any(Path(name).is_file() for name in (word, f"{word}.toml", f"policies/{word}.toml"))
 
 
 def _print_years(result: "Paths") -> None:

@@ -1,4 +1,4 @@
-"""abm list, show and solve."""
+"""abm show and solve."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,25 +6,35 @@ from typing import Annotated
 import typer
 
 from abm.cli.arguments import Branch, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.listing import list_scenarios
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
 from abm.registry import MODELS
+from abm.scenario.text import read_text
+from abm.scenario.toml import read_toml
 from abm.scenario.values import brief
 
-
-def list_scenarios() -> None:
-    """List the shipped scenarios."""
-    from abm.scenario.files import shipped_scenarios
-    from abm.scenario.toml import read_toml
-
-    rows = [(name, read_toml(path).get("description", "")) for name, path in shipped_scenarios().items()]
-    print_table(("scenario", "description"), rows, text_columns=2)
+__all__ = ["list_scenarios", "show", "solve"]
 
 
-def show(scenario: ScenarioArgument, assignments: Set = None) -> None:
-    """Show every key of a scenario: value, unit, meaning and source."""
+def show(
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="SCENARIO", help="A shipped name, a TOML file, a policy table or a run file."),
+    ],
+    assignments: Set = None,
+) -> None:
+    """Show every key of a scenario: value, unit, meaning and source.
+
+    A run file is printed as it is, so this copies an example: abm show paper-experiments > mine.toml
+    """
     from abm.models.solving import load_scenario
 
+    if (text := _run_file_text(scenario)) is not None:
+        if assignments:
+            raise InputError(f"--set: {scenario} is a run file, which is shown as it is. Leave --set out.")
+        print(text, end="")
+        return
     loaded = load_scenario(scenario, overrides=overrides_of(assignments))
     keys = loaded.describe()
     sources = list(dict.fromkeys(key.source for key in keys))
@@ -41,6 +51,19 @@ def show(scenario: ScenarioArgument, assignments: Set = None) -> None:
     print_table(("key", "value", "unit", "source", "meaning"), rows, text_columns=5)
     print("", *(f"[{number}] {source}" for number, source in enumerate(sources, 1)), sep="\n")
     notes([loaded.caution, *loaded.notes])
+
+
+def _run_file_text(reference: str) -> str | None:
+    """The text of the run file that `reference` names, or None if it names a scenario."""
+    from abm.ensemble.examples import shipped_run_files
+    from abm.ensemble.runfile import is_run_file, toml_file_of
+
+    if (path := toml_file_of(reference)) is None:
+        return None
+    # In `abm show NAME > NAME.toml`, the shell has made an empty file of that name before we look.
+    if not path.stat().st_size and reference in shipped_run_files():
+        path = shipped_run_files()[reference]
+    return read_text(path) if is_run_file(read_toml(path)) else None
 
 
 def _brief(value: object) -> str:

@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from abm.models.solution import Solution
+from abm.registry import load_part
 from abm.scenario.scenario import Scenario
 
 
@@ -27,23 +28,16 @@ FEW_CASES = 30
 """An epidemic that starts with fewer is at the mercy of chance."""
 
 
+# Loaded by name: kernels import this file, and an edit to the options or their help must not recompile them.
+_Declared: Any = load_part("abm.run_options:EngineFields")
+
+
 @dataclass(frozen=True)
-class EngineOptions:
-    agents: int
-    years: int | None = None
-    lives: bool = False
-    partner_ages: tuple[int, ...] = (20, 25, 30, 35, 40, 45, 50)
-    start: str = "stationary"
-    initial_prevalence: float = 0.01
-    policy_year: int | None = None
-    response: str = "adopt"
-    transmissions: bool = False
-    partnerships: bool = False
-    burn_in: int = 0
-    """Years lived before year 0, of which nothing is recorded."""
-    announce_year: int | None = None
-    ramp_years: int = 0
-    end_year: int | None = None
+class EngineOptions(_Declared):
+    """The options of a run that its engine sees, parsed. `abm.run_options` declares each and its default."""
+
+    if TYPE_CHECKING:  # to which the fields are Any; this one's default is read from the class
+        initial_prevalence: ClassVar[float]
 
 
 def first_cases(initial_prevalence: float, people: int) -> int:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -13,23 +12,17 @@ from typing import Any, NamedTuple
 
 from abm import limits
 from abm.engines.base import EngineOptions, Simulator
-from abm.ensemble.options import (
-    DEFAULT_SEEDS,
-    DEFAULT_SEEDS_A_DRAW,
-    EVERYONE,
-    changed_options,
-    flag_of,
-    parse_options,
-)
-from abm.ensemble.runfile import RunFile, read_run_file
+from abm.ensemble.options import changed_options, parse_options
+from abm.ensemble.runfile import RunFile, read_run_file, toml_file_of
 from abm.ensemble.seeds import first_seed_of
-from abm.errors import AbmWarning, InputError
+from abm.errors import InputError, warn
 from abm.models.drawn import SharedDraws, share_draws, solved_again_notes
 from abm.models.solution import Solution
-from abm.models.solving import Overrides, ScenarioLike, is_combination, resolve, scenario_of
+from abm.models.solving import Overrides, ScenarioLike, resolve, scenario_of
+from abm.option_kinds import EVERYONE
 from abm.registry import MODELS, load_part
+from abm.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS, flag_of
 from abm.scenario.changes import mismatch_notes, overridden_notes
-from abm.scenario.files import find_scenario
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, file_stem
 from abm.scenario.values import brief, is_table
@@ -80,6 +73,7 @@ class Plan:
 
 
 def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapping[str, Any]) -> Plan:
+    """Check scenarios, or one run file, and the `given` options, and say what is to be simulated."""
     options = parse_options(given)
     if not sources:
         raise InputError("Name at least one scenario, or a run file. See abm list.")
@@ -113,7 +107,7 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
         )
     engine, branch = (
         options.pop("engine", next(iter(MODELS[models[0]].engines))),
-        options.pop("branch", "low"),
+        options.pop("branch", OPTIONS["branch"].default),
     )
     for model in models:
         if engine not in MODELS[model].engines:
@@ -137,7 +131,7 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
     scenarios, keys, shared = list(map(scenario_of, named)), [*shared_keys, *(overrides or ())], None
     notes = _notes(scenarios, entries, keys)
     if engine_options.policy_year is not None and len(named) == 1 < len(entries):
-        warnings.warn(_NO_POLICY, AbmWarning, stacklevel=3)  # before the work, as well as with its results
+        warn(_NO_POLICY)  # before the work, as well as with its results
         notes += (_NO_POLICY,)
     if draws:
         shared = share_draws(_at_first_point(scenarios, entries), draws, keys)
@@ -147,8 +141,8 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
 
 
 def _seeds(options: dict[str, Any], scenarios: int, draws: int | None) -> range:
-    """They are taken out of `options`."""
-    first = options.pop("first_seed", 0)
+    """The seeds to simulate. Their two options are taken out of `options`."""
+    first = options.pop("first_seed", OPTIONS["first_seed"].default)
     count = options.pop("seeds", DEFAULT_SEEDS_A_DRAW if draws else DEFAULT_SEEDS)
     if count * scenarios * (draws or 1) > limits.SEED_RUNS:
         what = "Seeds times scenarios" + " times draws" * bool(draws)
@@ -159,7 +153,7 @@ def _seeds(options: dict[str, Any], scenarios: int, draws: int | None) -> range:
 
 
 def _at_first_point(named: list[Scenario], entries: list[Entry]) -> list[Scenario]:
-    """Under the names that they were given."""
+    """Each scenario at the first point of any grid or sample, under the name that it was given."""
     firsts = entries[:: len(entries) // len(named)]
     return [entry.scenario.renamed(scenario.name) for entry, scenario in zip(firsts, named, strict=True)]
 
@@ -181,7 +175,7 @@ def _everyone(entries: list[Entry], simulators: Mapping[str, type[Simulator]]) -
 
 
 def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[str]) -> tuple[str, ...]:
-    """`named` are the scenarios before `shared_keys` were set in them all."""
+    """The notes to store with the run. `named` are the scenarios before `shared_keys` were set in all."""
     base, *policies = _at_first_point(named, entries)
     notes = [note for scenario in named for note in scenario.notes]
     for original, policy in zip(named[1:], policies, strict=True):
@@ -190,10 +184,7 @@ def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[st
 
 
 def _as_run_file(source: ScenarioLike) -> RunFile | None:
-    if not isinstance(source, str | os.PathLike) or is_combination(source):
-        return None
-    path = find_scenario(source)
-    return None if path.suffix.lower() == ".parquet" else read_run_file(Path(path))
+    return read_run_file(path) if (path := toml_file_of(source)) else None
 
 
 def _expand(run_file: RunFile, named: list[Scenario | Solution], overrides: Overrides) -> list[Entry]:
@@ -221,7 +212,7 @@ def _expand(run_file: RunFile, named: list[Scenario | Solution], overrides: Over
 
 
 def _with_values(scenario: Scenario, values: Mapping[str, Any], run_file: Path) -> Scenario:
-    """The files that a run file names are beside it; failing that, they are in the working directory."""
+    """Apply a run file's values. A file among them is beside it, or else in the working directory."""
     if not values:
         return scenario
     try:
@@ -254,7 +245,7 @@ def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str
 
 
 def _fingerprint(overrides: Overrides) -> str:
-    """Keeps a run with overrides out of the plain scenario's default folder."""
+    """A suffix that keeps a run with overrides out of the plain scenario's default folder."""
     if not overrides:
         return ""
     text = json.dumps({key: str(value) for key, value in overrides.items()}, sort_keys=True)

@@ -2,17 +2,22 @@
 
 import itertools
 import math
+import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from abm import limits
+from abm.ensemble.examples import find_scenario_or_run_file
 from abm.ensemble.options import parse_options
 from abm.errors import InputError
+from abm.models.solving import ScenarioLike, is_combination
 from abm.scenario.ranges import parse_bounds, parse_range
 from abm.scenario.text import count_option
 from abm.scenario.toml import Tree, flatten, read_toml
+
+_OWN_KEYS = ("scenarios", "scenario", "seeds", "agents", "grid", "sample")
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,22 @@ class RunFile:
     is_sampled: bool
 
 
+def toml_file_of(source: ScenarioLike) -> Path | None:
+    """The TOML file that `source` names, which may be a run file; None if it is anything else."""
+    if not isinstance(source, str | os.PathLike) or is_combination(source):
+        return None
+    path = find_scenario_or_run_file(source)
+    return None if path.suffix.lower() == ".parquet" else path
+
+
+def is_run_file(tree: Tree) -> bool:
+    """Whether a TOML file's keys are a run file's, and not a scenario's."""
+    return "extends" not in tree and any(key in tree for key in _OWN_KEYS)
+
+
 def read_run_file(path: Path) -> RunFile | None:
-    """None if the file is a scenario instead."""
-    tree = read_toml(path)
-    if not tree.keys() & {"scenarios", "scenario", "seeds", "agents", "grid", "sample"} or "extends" in tree:
+    """Read and check a run file; None if the file is a scenario instead."""
+    if not is_run_file(tree := read_toml(path)):
         return None
     scenarios = tree.pop("scenarios", None) or tree.pop("scenario", None)
     scenarios = [scenarios] if isinstance(scenarios, str) else scenarios

@@ -1,10 +1,10 @@
 """`abm.run` and `abm.histories`: from scenarios to stored or returned results."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Unpack
 
 import joblib
 import pandas as pd
@@ -16,15 +16,16 @@ from abm.ensemble.backends import Backend, Cluster, Threads
 from abm.ensemble.execute import Execution
 from abm.ensemble.plan import make_plan
 from abm.ensemble.tasks import to_arrow
-from abm.errors import AbmWarning, InputError, RunError
+from abm.errors import InputError, RunError, warn
 from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario, solve
 from abm.registry import MODELS, load_part
 from abm.results.folder import Run
 from abm.results.outbreaks import outbreak_notes
 from abm.results.uncertainty import unsolved_draw_notes
+from abm.run_options import Count, RunOptions
 from abm.scenario.text import count_option
+from abm.signatures import check_keywords, with_run_options
 
-Count = int | float | str
 _MOST_HISTORIES = 10_000
 
 
@@ -43,7 +44,7 @@ class UnsolvedScenarios(RunError):
 
 
 def count_jobs(jobs: Count | None) -> int:
-    """None and −1 mean every core."""
+    """The number of cores to use. None and −1 mean every core."""
     return (
         joblib.cpu_count()
         if plain_value(jobs) in (None, -1, "-1")
@@ -51,63 +52,56 @@ def count_jobs(jobs: Count | None) -> int:
     )
 
 
+@with_run_options(after="overrides")
 def run(
     *scenarios: ScenarioLike | Sequence[ScenarioLike],
     overrides: Overrides = None,
-    seeds: Count | None = None,
-    first_seed: Count | None = None,
-    draws: Count | None = None,
-    agents: Count | None = None,
-    years: Count | None = None,
-    engine: str | None = None,
-    branch: str | None = None,
-    lives: bool | None = None,
-    partner_ages: Sequence[int] | str | None = None,
-    start: str | None = None,
-    burn_in: Count | None = None,
-    initial_prevalence: float | str | None = None,
-    policy_year: Count | None = None,
-    announce_year: Count | None = None,
-    ramp_years: Count | None = None,
-    end_year: Count | None = None,
-    response: str | None = None,
-    transmissions: bool | None = None,
-    partnerships: bool | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: Count | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    **options: Unpack[RunOptions],
 ) -> Run:
-    """Solve each scenario (or those of one run file), simulate its seeds, and store the rows in `out`.
+    """Simulate people's lives under one or more scenarios, and store the results in a folder.
 
-    Options are those of `abm run`; None leaves one to the run file or its default. Seeds that the folder
-    already holds are kept, so the same call resumes a run, and a larger `seeds` extends it. An array,
-    Series or Index may stand for any list, and a Series for `overrides`.
+    Each scenario is solved for people's choices, and is then simulated once for each seed of the random
+    numbers. The spread between seeds gives the intervals. Scenarios share their seeds, which makes the
+    differences between them more precise.
 
-    With `draws`, each scenario is solved at that many of the baseline's posterior draws, and `seeds` (by
-    default 2) are simulated in each. A larger `draws` extends the run too.
+    Seeds that the folder already holds are kept. The same call therefore resumes a run, and a larger `seeds`
+    or `draws` extends it. An option that is None is left to the run file, if there is one, or to its default.
+    A count may be written as `1e6`, and an array or Series may stand for a list or a dictionary.
+
+    Args:
+        *scenarios: The baseline and then any policies, one by one or in a list. Each is a shipped name, a
+            TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario` or `Solution`. Or else one run
+            file, which lists scenarios and options: its path, or the name of a shipped example.
+        overrides: Values to change in every scenario, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+        **options: What to simulate, such as `seeds`, `agents` and `engine`. `help(abm.run)` explains each,
+            and so does `abm.run_options.RunOptions`, where they are declared.
+        out: The folder for the results. Default: one under `runs/`, named after the scenarios.
+        jobs: How many cores to use. The results do not depend on it. Default: all.
+        scheduler: The address of a Dask scheduler, to simulate on its cluster and not on this machine.
+        progress: Whether to show progress bars.
+
+    Returns:
+        The finished run. Its tables are attributes, such as `summary` and `ages`, and `abm.summary`,
+            `abm.report` and the other statistics take it as it is.
+
+    Raises:
+        InputError: If a scenario or an option cannot be used, or the folder holds a different run.
+        RunError: If some scenarios could not be solved. The others are finished and stored.
+
+    Example:
+        >>> run = abm.run("kremer-one-group", "kremer-vaccine", seeds=2, agents=500, out="runs/vaccine")
+        >>> run.summary[["scenario", "seed"]]
+                   scenario  seed
+        0  kremer-one-group     0
+        1  kremer-one-group     1
+        2    kremer-vaccine     0
+        3    kremer-vaccine     1
     """
-    options = {
-        "seeds": seeds,
-        "first_seed": first_seed,
-        "draws": draws,
-        "agents": agents,
-        "years": years,
-        "engine": engine,
-        "branch": branch,
-        "lives": lives,
-        "partner_ages": partner_ages,
-        "start": start,
-        "burn_in": burn_in,
-        "initial_prevalence": initial_prevalence,
-        "policy_year": policy_year,
-        "announce_year": announce_year,
-        "ramp_years": ramp_years,
-        "end_year": end_year,
-        "response": response,
-        "transmissions": transmissions,
-        "partnerships": partnerships,
-    }
+    check_keywords(run, options)
     workers = count_jobs(jobs)
     plan = make_plan(listed(plain_value(scenarios)), as_dict("overrides", overrides), plain_value(options))
     folder = Path("runs", plan.default_name) if out is None else Path(out).expanduser()
@@ -116,7 +110,7 @@ def run(
         Execution(plan, folder, backend, jobs=workers, progress=progress).carry_out()
     finished = Run(folder)
     for note in outbreak_notes(finished):
-        warnings.warn(note, AbmWarning, stacklevel=2)
+        warn(note)
     if finished.failures or finished.unsolved_draws:
         raise UnsolvedScenarios(finished)
     return finished
@@ -131,7 +125,34 @@ def histories(
     overrides: Overrides = None,
     branch: str = "low",
 ) -> pd.DataFrame:
-    """A row for each quarter of the chosen people's lives, exactly as in that seed of a cohort run."""
+    """Follow a few people through their lives, quarter by quarter.
+
+    They are the very people who have those numbers in that seed of a cohort run, so this shows what lies
+    behind a row of its `lives` table. Nothing is stored. Only the two search models have a cohort engine.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a `Scenario`
+            or `Solution`.
+        people: The numbers of those to follow, counted from 0. There may be up to 10,000.
+        seed: The seed of the random numbers.
+        years: How many years to follow each life. Default: until it ends.
+        overrides: Values to change first, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
+        branch: Which stable equilibrium they live in if there are several: that of `"low"` or `"high"`
+            prevalence.
+
+    Returns:
+        A row for each `person` and `quarter`. It has their state as the quarter starts, such as `age`,
+            `infected` and `partners` so far, and then what happened in it, such as the `market` in which they
+            found a partner and whether they were `newly_infected`.
+
+    Raises:
+        InputError: If the scenario cannot be used, or its model has no cohort engine.
+
+    Example:
+        >>> lives = abm.histories("malawi-2010", people=[0, 1], years=1)
+        >>> lives.query("person == 0")["quarter"].tolist()
+        [0, 1, 2, 3]
+    """
     people, overrides = plain_value(people), as_dict("overrides", overrides)
     model = load_scenario(scenario, overrides=overrides).model
     if "cohort" not in MODELS[model].engines:

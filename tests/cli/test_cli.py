@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,20 +13,6 @@ pytestmark = pytest.mark.usefixtures("in_tmp")
 QUICK = ("--set", "solver.grid_points=31")
 
 
-@pytest.fixture
-def abm_says(capsys, monkeypatch):
-    """The command in this process: exit code, standard output, standard error."""
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["abm", *arguments])
-        monkeypatch.setattr("warnings.showwarning", lambda *_: None)
-        with pytest.raises(SystemExit) as ended:
-            abm.cli.main()
-        return (ended.value.code, *capsys.readouterr())
-
-    return call
-
-
 def test_help_imports_nothing_heavy():
     result = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "abm", "--help"],
@@ -34,7 +21,7 @@ def test_help_imports_nothing_heavy():
         check=True,
     )
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "typer" in imported and not imported & {"numba", "pandas", "scipy", "matplotlib"}
+    assert "typer" in imported and not imported & {"numba", "numpy", "pandas", "scipy", "matplotlib"}
 
 
 def test_every_public_name_resolves():
@@ -126,3 +113,15 @@ def test_the_analysis_scripts_draw_from_a_run_with_none_of_our_code(in_tmp):
         subprocess.run([sys.executable, script, "run"], check=True, capture_output=True)
     assert sorted(path.stem for path in in_tmp.glob("run/*.png")) == [script.stem for script in scripts]
     assert abm.load("run").complete
+
+
+def test_path_takes_expectations_with_spaces_as_with_commas(abm_says, monkeypatch):
+    def record(scenarios, expectations, years, **_):
+        raise abm.InputError(f"{scenarios} {expectations} {years}")
+
+    monkeypatch.setattr("abm.studies.paths.path", record)
+    for given in (["adaptive,frozen"], ["adaptive", "frozen"]):
+        message = abm_says("path", "malawi-2010", "--expectations", *given, "--years", "9")[2]
+        assert "['malawi-2010'] adaptive,frozen 9" in message
+    Path("frozen.toml").touch()
+    assert "['frozen'] adaptive None" in abm_says("path", "--expectations", "adaptive", "frozen")[2]
