@@ -153,7 +153,7 @@ def calibrate(
 
 
 def _default_out(scenario: str, files: list[Path], until: str | None) -> str:
-    """A country's fit is named after it, and any other after its targets."""
+    """The file for a fit: a country's is named after it, and any other after its targets."""
     from abm.models.solving import load_scenario
 
     loaded = load_scenario(scenario)

@@ -121,7 +121,7 @@ def _weights(given: list[str]) -> "DisabilityWeights":
 
 
 def _amount(value: float) -> str:
-    """At least three significant digits; blank if missing."""
+    """Write an amount with at least three significant digits; blank if missing."""
     if math.isnan(value):
         return ""
     if math.isinf(value):

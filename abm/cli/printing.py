@@ -21,7 +21,7 @@ def notes(texts: Iterable[str]) -> None:
 
 @contextmanager
 def without_warnings_of_draws() -> Iterator[None]:
-    """For a result whose notes repeat the warning that some draws were not solved."""
+    """Silence the warning that some draws were not solved, for a result whose notes repeat it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"[\d,]+ of [\d,]+ draws")
         yield
@@ -30,7 +30,7 @@ def without_warnings_of_draws() -> Iterator[None]:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1, last_is_text: bool = False
 ) -> None:
-    """Text is set to the left, numbers to the right. Empty columns are left out."""
+    """Print rows in columns, with text set to the left and numbers to the right. Empty ones are left out."""
     columns = []
     for at, cells in enumerate(zip(header, *rows, strict=True)):
         is_text = at < text_columns or (last_is_text and at == len(header) - 1)

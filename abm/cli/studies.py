@@ -205,6 +205,6 @@ def replicate(
 
 
 def _figure(value: float, like: float, sign: str = "") -> str:
-    """With as many decimals as a figure of the size of `like` needs."""
+    """Write a value with as many decimals as a figure of the size of `like` needs."""
     decimals = 0 if abs(like) >= 1e4 else 4 if 0 < abs(like) < 1 else 2
     return "" if math.isnan(value) else f"{value:{sign}z,.{decimals}f}"

@@ -101,7 +101,7 @@ def _paired(row: Any) -> tuple[str, ...]:
 
 
 def _titles(moments: "pd.DataFrame") -> tuple[tuple[str, ...], tuple[str, ...], str]:
-    """Of the columns of `_simulated` and of `_paired`, and what scenarios are paired by."""
+    """The titles of the columns of `_simulated` and of `_paired`, and what scenarios are paired by."""
     if "draws" in moments:
         return ("mean", "95% band"), ("difference", "95% band", "variance that is noise"), "draw and seed"
     return (

@@ -39,7 +39,7 @@ Year = Annotated[
 
 
 def files_and_rest(files: list[Path], words: list[str]) -> tuple[list[Path], list[str]]:
-    """`--targets a.csv b.csv` leaves b.csv among the command's loose words, beside further keys."""
+    """Sort loose words into files of targets and the rest: `--targets a.csv b.csv` leaves b.csv loose."""
     more = [word for word in words if word.lower().endswith(_TABLE_SUFFIXES)]
     return [*files, *map(Path, more)], [word for word in words if word not in more]
 

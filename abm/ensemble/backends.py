@@ -52,7 +52,7 @@ def _refuse_if_larger(needed: int, available: int, where: str) -> None:
 
 
 def _threads_allowed(wanted: int) -> int:
-    """Found by starting them, since several limits apply and other processes count against some."""
+    """Count the threads allowed by starting them: several limits apply, some shared with others."""
     counted, started = threading.Event(), []
     try:
         with suppress(RuntimeError, MemoryError):

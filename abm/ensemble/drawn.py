@@ -77,9 +77,10 @@ def _on_its_path(family: Family, own: Solution, baseline: Solution | None) -> Si
 def simulators_in_turns(
     plan: Plan, history: Sequence[int], wanted: np.ndarray, *, jobs: int, workers: int
 ) -> Iterator[list[Made]]:
-    """For each (entry, draw) that is `wanted`, draw by draw, so that an unfinished run is already paired.
+    """Make a simulator for each (entry, draw) that is `wanted`, and yield them a turn at a time.
 
-    `jobs` cores solve them, and a turn has enough to keep `workers` busy simulating.
+    They come draw by draw, so that an unfinished run is already paired. `jobs` cores solve them, and a turn
+    has enough to keep `workers` busy simulating.
     """
     assert plan.draws is not None
     shares_history = plan.options.policy_year is not None

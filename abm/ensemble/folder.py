@@ -41,7 +41,10 @@ def parts_in(table_folder: Path) -> list[str]:
 def read_part(
     path: Path, columns: list[str] | None = None, *, as_codes: bool = False, rows: bool = True
 ) -> pa.Table:
-    """With `as_codes`, `scenario` comes back dictionary-encoded. Without `rows`, the table is empty."""
+    """Read one file of a table, or raise InputError with the remedy if it is damaged.
+
+    With `as_codes`, `scenario` comes back dictionary-encoded. Without `rows`, the table is empty.
+    """
     try:
         with opened_parquet(path, as_codes=["scenario"] if as_codes else None) as part:
             return part.read(columns, use_threads=False) if rows else part.schema_arrow.empty_table()

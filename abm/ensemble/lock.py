@@ -54,7 +54,7 @@ class WriterLock:
             )
 
     def _lock(self, undo: ExitStack) -> bool:
-        """False if the file system has no locks."""
+        """Take the lock, and leave its release to `undo`. False if the file system has no locks."""
         # filelock's fallback is a marker file, which a killed job would leave in its successor's way.
         lock = filelock.FileLock(self._folder / LOCK, fallback_to_soft=False)
         try:
@@ -113,6 +113,6 @@ class WriterLock:
 
 
 def _is_running(pid: int, started: float) -> bool:
-    """The start time tells a process from a later one with the same number."""
+    """Whether that process lives. Its start time tells it from a later one with the same number."""
     process = psutil.Process(pid)
     return abs(process.create_time() - started) < 2 and process.status() != psutil.STATUS_ZOMBIE

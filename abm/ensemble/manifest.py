@@ -75,7 +75,7 @@ class Manifest(BaseModel):
 
     @property
     def draw_count(self) -> int:
-        """A run without draws counts as having one."""
+        """The number of posterior draws; a run without any counts as having one."""
         return len(self.draws.values) if self.draws else 1
 
     def restate_size(self) -> None:
@@ -91,7 +91,7 @@ class Manifest(BaseModel):
         return {scenario.name: scenario.point for scenario in self.scenarios}
 
     def write(self, folder: Path) -> None:
-        """Each input table is written once, under `texts`, and scenarios give its key there."""
+        """Save it in the folder. Each input table stands once, under `texts`, and scenarios give its key."""
         keys: dict[str, str] = {}
 
         def key_of(value: Any) -> Any:

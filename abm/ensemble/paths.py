@@ -48,7 +48,7 @@ class StoredPaths:
     def solve_missing(
         self, solution: Callable[[int], Solution], done: np.ndarray, *, jobs: int, shown: bool
     ) -> None:
-        """A path that does not converge is recorded as its scenario's failure."""
+        """Solve and store the paths that the folder lacks. One that fails is its scenario's failure."""
         missing = [
             index
             for index, scenario in enumerate(self.scenarios)

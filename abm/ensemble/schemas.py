@@ -13,7 +13,7 @@ from abm.errors import AbmWarning
 def schemas_to_write(
     folder: Path, stored_tables: list[str], wanted: Mapping[str, pa.Schema]
 ) -> dict[str, pa.Schema]:
-    """`wanted` for a folder with no rows, and otherwise the tables and columns that it already has.
+    """The tables and columns to write: `wanted` in a folder with no rows, and otherwise those it has.
 
     With mixed files, pandas would drop a column and polars would refuse the table. Filling the earlier seeds
     with blanks would leave statistics that rest on fewer seeds than they claim.
@@ -40,6 +40,6 @@ def schemas_to_write(
 
 
 def _as_written(field: pa.Field) -> pa.Field:
-    """Text is written from codes, and reads back as plain strings."""
+    """A stored column's type for writing: text is written from codes, and reads back as plain strings."""
     is_text = pa.types.is_string(field.type) or pa.types.is_large_string(field.type)
     return pa.field(field.name, pa.dictionary(pa.int32(), pa.string()) if is_text else field.type)

@@ -76,7 +76,7 @@ class _Draft:
 
 
 class PartWriter:
-    """Use as a context manager: whatever ends the run, the whole seeds added so far are committed."""
+    """Writes a run's rows in parts. As a context manager, it commits whole seeds whatever ends the run."""
 
     def __init__(
         self,
@@ -107,7 +107,7 @@ class PartWriter:
                     draft.discard()
 
     def add(self, tables: Mapping[str, pa.Table], *, finished_seeds: int) -> None:
-        """With no `finished_seeds`, these are the first rows of a seed whose others will follow."""
+        """Add rows to the open part. With no `finished_seeds`, they begin a seed whose rest will follow."""
         with uninterrupted():
             if not finished_seeds:
                 self._commit()  # so that giving up on this seed costs no other
