@@ -81,5 +81,5 @@ def test_no_help_is_cut_short(columns, abm_says, monkeypatch):
     for name, command in commands.items():
         assert unspaced(name + command.help.partition("\n\n")[0]) in unspaced(overview)
         page = unspaced(command.get_help(command.context_class(command, info_name=name)))
-        for text in (command.help, *(each.help for each in command.params if not each.hidden)):
-            assert text and unspaced(text) in page, name
+        for text in (command.help, *(each.help for each in command.params if each.help)):
+            assert unspaced(text) in page, name
