@@ -2,9 +2,20 @@
 
 import numpy as np
 
-from abm.compiling import kernel
+from abm.compiling import bare_helper, kernel
 from abm.models.beliefs.grid import locate
 from abm.models.search.names import ABSTINENT, CASUAL_OUTCOMES, MARRIAGE, PROTECTED, UNPROTECTED
+
+
+@bare_helper
+def _after_sex(
+    activity: int, belief: float, risks: np.ndarray, symptoms: float, grid: np.ndarray
+) -> tuple[float, int, float]:
+    """The chance of no symptoms after that activity, and where on the grid that leaves the belief."""
+    infected = belief + (1.0 - belief) * (0.0 if activity == ABSTINENT else risks[activity])
+    well = 1.0 - symptoms * infected
+    below, upper = locate(infected * (1.0 - symptoms), well, grid)
+    return well, below, upper
 
 
 @kernel
@@ -18,11 +29,8 @@ def casual_futures(
     """
     worth, slope = np.zeros((4, *ahead.shape)), np.zeros((4, *ahead.shape))
     for activity in CASUAL_OUTCOMES:
-        risk = 0.0 if activity == ABSTINENT else risks[activity]
         for point, belief in enumerate(grid):
-            infected = belief + (1.0 - belief) * risk
-            well = 1.0 - symptoms * infected
-            below, upper = locate(infected * (1.0 - symptoms), well, grid)
+            well, below, upper = _after_sex(activity, belief, risks, symptoms, grid)
             doubt = (1.0 - symptoms) / (max(well, 1e-12) * (grid[below + 1] - grid[below]))
             for row in range(ahead.shape[0]):
                 rise = ahead[row, below + 1] - ahead[row, below]
@@ -36,14 +44,11 @@ def casual_futures(
 def live_single(
     singles: np.ndarray, rules: np.ndarray, risks: np.ndarray, symptoms: float, grid: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Of `singles` (row, belief) who do not marry: the symptom-free by new belief, and how many sicken."""
+    """Move on the `singles` (row, belief) who do not marry. Gives the well by belief, and how many sicken."""
     after, sickening = np.zeros(singles.shape), 0.0
     for activity in CASUAL_OUTCOMES:
-        risk = 0.0 if activity == ABSTINENT else risks[activity]
         for point, belief in enumerate(grid):
-            infected = belief + (1.0 - belief) * risk
-            well = 1.0 - symptoms * infected
-            below, upper = locate(infected * (1.0 - symptoms), well, grid)
+            well, below, upper = _after_sex(activity, belief, risks, symptoms, grid)
             for row in range(singles.shape[0]):
                 abstains = 1.0 - rules[row, point, PROTECTED] - rules[row, point, UNPROTECTED]
                 chance = abstains if activity == ABSTINENT else rules[row, point, activity]

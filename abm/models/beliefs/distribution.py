@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import kernel
+from abm.compiling import bare_helper, kernel
 from abm.models.beliefs import linear
 from abm.models.beliefs import marriage as m
 from abm.models.beliefs.grid import locate
@@ -19,6 +19,19 @@ class LifeCourse(NamedTuple):
     born_mature: float
 
 
+@bare_helper
+def _fill_singles(singles: np.ndarray, matrix: np.ndarray, prospects: Prospects, rules: np.ndarray) -> None:
+    """Overwrite births (stage, belief) with the singles that solve S = births + S·T, the young first."""
+    for passage in range(3):
+        stage = n.MATURE if passage == m.STAYS_MATURE else n.YOUNG
+        fill_transitions(matrix, prospects, passage, rules[stage])
+        if passage == m.MATURES:
+            linear.add_transposed_product(singles[n.MATURE], singles[n.YOUNG], matrix)
+        else:
+            linear.factorise(matrix)
+            linear.solve_transposed(matrix, singles[stage])
+
+
 @kernel
 def add_stationary_totals(
     totals: np.ndarray,
@@ -28,27 +41,20 @@ def add_stationary_totals(
     life: LifeCourse,
     grid: np.ndarray,
 ) -> None:
-    """Add one type's totals. Singles solve S = births + S·T, the young first."""
-    singles = np.zeros((2, grid.size))
+    """Add the totals of one type, who follow `rules` (stage, belief, market)."""
+    singles = np.empty((2, grid.size))
+    for point in range(grid.size):
+        singles[n.YOUNG, point] = singles[n.MATURE, point] = 0.0
     singles[n.YOUNG, 0], singles[n.MATURE, 0] = births * (1.0 - life.born_mature), births * life.born_mature
-    matrix = np.empty((grid.size, grid.size))
-    for stage, passage in ((n.YOUNG, m.STAYS_YOUNG), (n.MATURE, m.STAYS_MATURE)):
-        if stage == n.MATURE:
-            fill_transitions(matrix, prospects, m.MATURES, rules[n.YOUNG])
-            for point in range(grid.size):
-                young = singles[n.YOUNG, point]
-                for after in range(grid.size):
-                    singles[n.MATURE, after] += young * matrix[point, after]
-        fill_transitions(matrix, prospects, passage, rules[stage])
-        linear.factorise(matrix)
-        linear.solve_transposed(matrix, singles[stage])
+    _fill_singles(singles, np.empty((grid.size, grid.size)), prospects, rules)
 
     casual, marriage = prospects.casual, prospects.marriage
     sickening = symptom_free = 0.0
-    for stage in (n.YOUNG, n.MATURE):
+    for stage in range(rules.shape[0]):
         rule = rules[stage]
-        for point, belief in enumerate(grid):
-            for market in (n.PROTECTED, n.UNPROTECTED, n.MARRIAGE):
+        for point in range(grid.size):
+            belief = grid[point]
+            for market in range(n.MARRIAGE + 1):
                 matches = singles[stage, point] * chance_of(market, rule, point)
                 totals[market] += matches
                 totals[n.INFECTED_MATCHES + market] += matches * belief

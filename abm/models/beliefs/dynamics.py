@@ -14,7 +14,7 @@ import numpy as np
 from abm.errors import InputError
 from abm.models.beliefs import weddings as w
 from abm.models.beliefs.casual import casual_futures, live_single
-from abm.models.beliefs.economy import BeliefEconomy, _prospects, assumed_spouse_risks
+from abm.models.beliefs.economy import BeliefEconomy, assumed_spouse_risks
 from abm.models.beliefs.grid import belief_grid
 from abm.models.beliefs.household import Prospects as StationaryProspects
 from abm.models.beliefs.household import fill_transitions
@@ -59,7 +59,7 @@ class _Economy(BeliefEconomy):
 
     def prospects(self, sex: int, prices: np.ndarray, shares: np.ndarray) -> StationaryProspects:
         flow, grid = self.flow_utility(prices), self._setting.grid
-        return _prospects(self._setting, sex, flow, shares, self._spouse_risks, grid)
+        return self._prospects(sex, flow, shares, self, grid)
 
 
 def _outcomes(parameters: Any) -> list[np.ndarray]:

@@ -10,12 +10,22 @@ from abm.errors import InputError
 from abm.models.beliefs.distribution import LifeCourse, add_stationary_totals, follow_cohort
 from abm.models.beliefs.grid import TABLE_POINTS, belief_grid
 from abm.models.beliefs.household import Prospects, casual_terms, rules_between, solve_household
-from abm.models.beliefs.marriage import chain_weights, couple_paths, duration_bins, marriage_terms
+from abm.models.beliefs.marriage import (
+    MarriageTerms,
+    binned_sums,
+    chain_weights,
+    couple_paths,
+    duration_bins,
+    marriage_terms,
+    terms_of_sums,
+)
 from abm.models.beliefs.parameters import BeliefParameters
 from abm.models.search import names as n
-from abm.models.search.economy import Economy, Outcome
+from abm.models.search.economy import TREMBLE, Outcome
 from abm.models.search.moments import society_moments
 from abm.models.search.odds import SearchCost
+from abm.models.search.odds_table import limit_table, odds_table
+from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
 
 _COARSE_POINTS = 25
@@ -39,24 +49,30 @@ class _Setting(NamedTuple):
 
 
 def assumed_spouse_risks(parameters: BeliefParameters) -> np.ndarray:
-    """By own sex: the chance of infecting one's spouse in a quarter."""
+    """The chance that people think they have of infecting their spouse in a quarter, by own sex."""
     own = parameters.transmission.risks()[:, n.MARRIAGE]
     return (own if parameters.conventions.couple_transmission == "own" else own[::-1]).copy()
 
 
 def type_shares(parameters: BeliefParameters) -> np.ndarray:
+    """Each type's share of births."""
     births = np.array([kind.births for kind in parameters.types.values()])
     return births / births.sum()
 
 
-class BeliefEconomy(Economy):
+class BeliefEconomy(TwoSidedEconomy):
+    """Rules have shape (sex, type, stage, belief, market); the groups are the sexes."""
+
     share_count = 6
     usual_starts = 5
     coarse_tremble = 0.01
     infected_shares = tuple(range(6))
+    faced_shares = (np.arange(3, 6), np.arange(3))
 
-    def __init__(self, parameters: BeliefParameters, *, coarse: bool = False) -> None:
-        super().__init__(parameters, coarse=coarse)
+    def __init__(
+        self, parameters: BeliefParameters, *, coarse: bool = False, tremble: float = TREMBLE
+    ) -> None:
+        super().__init__(parameters, coarse=coarse, tremble=tremble)
         hazards, types = parameters.per_quarter, parameters.types.values()
         points = _COARSE_POINTS if coarse else parameters.solver.grid_points
         quarters = _longest_marriage(parameters, negligible=1e-6 if coarse else 1e-10)
@@ -77,19 +93,78 @@ class BeliefEconomy(Economy):
         )
         self._spouse_risks = assumed_spouse_risks(parameters)
         self._values = np.zeros((2, len(types), 2, points))
+        self._rules = np.zeros((*self._values.shape, 3))
+        self._sums: dict[int, list[np.ndarray]] = {}
+        self._last_marriage: dict[int, tuple[float, MarriageTerms]] = {}
+
+    def free_memory(self) -> None:
+        self._last_marriage.clear()
 
     def expected_shares(self, casual_pool: float, marriage_pool: float) -> np.ndarray:
         return np.array([casual_pool, casual_pool, marriage_pool] * 2)
 
-    def respond(self, prices: np.ndarray, shares: np.ndarray, *, others: Self | None = None) -> Outcome:
-        """Rules have shape (sex, type, stage, belief, market); the groups are the sexes."""
-        frozen = self._frozen_rules is not None
-        rules = np.empty((*self._values.shape, 3)) if self._frozen_rules is None else self._frozen_rules
-        flow, spouse_risks = self.flow_utility(prices), (others or self)._spouse_risks
-        totals = np.zeros((2, n.TOTALS))
-        if not _fill_totals(totals, self._setting, flow, shares, spouse_risks, frozen, self._values, rules):
-            self._values[:], totals[:] = 0.0, np.nan
-        return Outcome(totals, rules, self._values.copy())
+    def _marriage_on_grid(self, sex: int, pool: float) -> MarriageTerms:
+        """The terms at that pool. Each sum is linear in it, so a healthy and an infected spouse will do."""
+        setting = self._setting
+        if sex not in self._sums:
+            paths = (self._paths(sex, infected, self) for infected in (0, 1))
+            self._sums[sex] = [binned_sums(each, setting.weights, setting.bins) for each in paths]
+        last_pool, terms = self._last_marriage.get(sex, (None, None))
+        if terms is None or pool != last_pool:
+            healthy, infected = self._sums[sex]
+            terms = terms_of_sums((1 - pool) * healthy + pool * infected, setting.grid, setting.grid)
+            self._last_marriage[sex] = pool, terms
+        return terms
+
+    def _paths(self, sex: int, pool: float, others: Self) -> np.ndarray:
+        setting = self._setting
+        risks = setting.risks[sex, n.MARRIAGE], others._spouse_risks[sex]
+        return couple_paths(pool, *risks, setting.symptoms, setting.divorce, setting.bins[-1])
+
+    def _prospects(
+        self, sex: int, flow: np.ndarray, shares: np.ndarray, others: Self, beliefs: np.ndarray
+    ) -> Prospects:
+        setting, pools = self._setting, shares[self.faced_shares[sex]]
+        if others is self and beliefs is setting.grid:
+            marriage = self._marriage_on_grid(sex, pools.item(n.MARRIAGE))
+        else:
+            paths = self._paths(sex, pools[n.MARRIAGE], others)
+            marriage = marriage_terms(paths, setting.weights, setting.bins, beliefs, setting.grid)
+        return Prospects(
+            casual_terms(setting.risks[sex] * pools, setting.symptoms, beliefs, setting.grid),
+            marriage,
+            flow[sex],
+            setting.aids,
+            setting.weights[1],
+            setting.casual_cost,
+            setting.marriage_cost,
+            odds_table(setting.casual_cost.curvature),
+            limit_table(setting.casual_cost.curvature),
+        )
+
+    def _respond_as(self, sex: int, flow: np.ndarray, shares: np.ndarray, others: Self) -> np.ndarray | None:
+        setting, frozen, totals = self._setting, self._frozen_rules is not None, np.zeros((1, n.TOTALS))
+        prospects, values, rules = (
+            self._prospects(sex, flow, shares, others, setting.grid),
+            self._values[sex],
+            self._rules[sex],
+        )
+        is_solved = _add_types(
+            totals[0],
+            prospects,
+            setting.births,
+            setting.life,
+            setting.grid,
+            frozen,
+            setting.tolerance,
+            values,
+            rules,
+        )
+        return totals if is_solved else None
+
+    def _give_up(self) -> np.ndarray:
+        self._values[:] = 0.0
+        return np.full((2, n.TOTALS), np.nan)
 
     def by_sex(self, totals: np.ndarray) -> np.ndarray:
         return totals
@@ -108,7 +183,7 @@ class BeliefEconomy(Economy):
             np.empty((*values.shape[:3], TABLE_POINTS)),
         )
         for sex in (n.MEN, n.WOMEN):
-            prospects = _prospects(self._setting, sex, flow, shares, self._spouse_risks, beliefs)
+            prospects = self._prospects(sex, flow, shares, self, beliefs)
             for kind, stage in np.ndindex(values.shape[1:3]):
                 at = (sex, kind, stage)
                 rules[at], worth[at] = rules_between(prospects, kind + 1, stage, values[sex, kind])
@@ -128,7 +203,7 @@ class BeliefEconomy(Economy):
         for sex in (n.MEN, n.WOMEN):
             pools = shares.reshape(2, 3)[1 - sex]
             casual = casual_terms(setting.risks[sex] * pools, setting.symptoms, setting.grid, setting.grid)
-            paths = _paths(setting, sex, pools[n.MARRIAGE], self._spouse_risks)
+            paths = self._paths(sex, pools[n.MARRIAGE], self)
             for kind, births in enumerate(setting.births):
                 counts[sex] += births * follow_cohort(
                     casual, paths, rules[sex, kind], setting.life, setting.grid, quarters
@@ -141,7 +216,7 @@ class BeliefEconomy(Economy):
             raise InputError(
                 "to freeze behaviour, a policy must keep the baseline's types and solver.grid_points."
             )
-        self._frozen_rules = rules.take([names.index(name) for name in self.parameters.types], axis=1)
+        self._follow(rules.take([names.index(name) for name in self.parameters.types], axis=1))
 
 
 def _longest_marriage(parameters: BeliefParameters, negligible: float) -> int:
@@ -152,55 +227,22 @@ def _longest_marriage(parameters: BeliefParameters, negligible: float) -> int:
 
 
 @kernel
-def _paths(setting: _Setting, sex: int, pool: float, spouse_risks: np.ndarray) -> np.ndarray:
-    own_risk, quarters = setting.risks[sex, n.MARRIAGE], setting.bins[-1]
-    return couple_paths(pool, own_risk, spouse_risks[sex], setting.symptoms, setting.divorce, quarters)
-
-
-@kernel
-def _prospects(
-    setting: _Setting,
-    sex: int,
-    flow: np.ndarray,
-    shares: np.ndarray,
-    spouse_risks: np.ndarray,
-    beliefs: np.ndarray,
-) -> Prospects:
-    risks = np.empty(3)
-    for market in range(3):
-        risks[market] = setting.risks[sex, market] * shares[3 * (1 - sex) + market]
-    paths = _paths(setting, sex, shares[3 * (1 - sex) + n.MARRIAGE], spouse_risks)
-    return Prospects(
-        casual_terms(risks, setting.symptoms, beliefs, setting.grid),
-        marriage_terms(paths, setting.weights, setting.bins, beliefs, setting.grid),
-        flow[sex],
-        setting.aids,
-        setting.weights[1],
-        setting.casual_cost,
-        setting.marriage_cost,
-    )
-
-
-@kernel
-def _fill_totals(
+def _add_types(
     totals: np.ndarray,
-    setting: _Setting,
-    flow: np.ndarray,
-    shares: np.ndarray,
-    spouse_risks: np.ndarray,
+    prospects: Prospects,
+    births: np.ndarray,
+    life: LifeCourse,
+    grid: np.ndarray,
     frozen: bool,
+    tolerance: float,
     values: np.ndarray,
     rules: np.ndarray,
 ) -> bool:
-    for sex in range(2):
-        prospects = _prospects(setting, sex, flow, shares, spouse_risks, setting.grid)
-        for kind, births in enumerate(setting.births):
-            value, rule = values[sex, kind], rules[sex, kind]
-            if not solve_household(prospects, kind + 1, frozen, setting.tolerance, value, rule):
-                return False
-            add_stationary_totals(totals[sex], prospects, rule, births, setting.life, setting.grid)
-            mature = setting.life.born_mature
-            totals[sex, n.NEWBORN_VALUE] += births * (
-                mature * value[n.MATURE, 0] + (1 - mature) * value[n.YOUNG, 0]
-            )
+    """Solve each type of one sex and add its totals. False if one cannot be solved."""
+    for kind in range(births.size):
+        if not solve_household(prospects, kind + 1, frozen, tolerance, values[kind], rules[kind]):
+            return False
+        add_stationary_totals(totals, prospects, rules[kind], births[kind], life, grid)
+        young, mature = values[kind, n.YOUNG, 0], values[kind, n.MATURE, 0]
+        totals[n.NEWBORN_VALUE] += births[kind] * (life.born_mature * mature + (1 - life.born_mature) * young)
     return True

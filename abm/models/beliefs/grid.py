@@ -7,16 +7,17 @@ import math
 
 import numpy as np
 
-from abm.compiling import helper
+from abm.compiling import bare_helper
 
 TABLE_POINTS = 401
 
 
 def belief_grid(points: int) -> np.ndarray:
+    """That many chances of being infected, from 0 to 1."""
     return np.linspace(0.0, 1.0, points) ** 2
 
 
-@helper
+@bare_helper
 def locate(infected: float, total: float, grid: np.ndarray) -> tuple[int, float]:
     """The point below infected/total, and the weight on the next one that keeps the mean."""
     belief = min(infected / total, 1.0) if total > 0 else 0.0

@@ -13,8 +13,9 @@ and W_l sums over a marriage's quarters. The mature are solved first, by policy 
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
-from abm.compiling import helper, kernel
+from abm.compiling import bare_helper, bare_kernel, kernel
 from abm.models.beliefs import linear
 from abm.models.beliefs.grid import locate
 from abm.models.beliefs.marriage import MATURES, STAYS_MATURE, STAYS_YOUNG, MarriageTerms
@@ -27,7 +28,8 @@ from abm.models.search.names import (
     UNPROTECTED,
     YOUNG,
 )
-from abm.models.search.odds import SearchCost, best_casual_chances, best_chance, search_cost
+from abm.models.search.odds import SearchCost, search_cost
+from abm.models.search.odds_table import tabled_casual_chances, tabled_chance
 
 _MOST_ITERATIONS = 100
 
@@ -54,14 +56,24 @@ class Prospects(NamedTuple):
     """Each weight of `MarriageTerms` after a single quarter."""
     casual_cost: SearchCost
     marriage_cost: SearchCost
+    odds_table: np.ndarray
+    limit_table: np.ndarray
 
 
-@kernel
 def casual_terms(risks: np.ndarray, symptoms: float, beliefs: np.ndarray, grid: np.ndarray) -> CasualTerms:
-    """`risks` is a healthy person's chance of infection in each market."""
+    """How a quarter ends from each of `beliefs`, given a healthy person's `risks` in each market."""
     shape = (beliefs.size, 4)
     terms = CasualTerms(np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape))
-    for point, belief in enumerate(beliefs):
+    _fill_casual_terms(terms, risks, float(symptoms), beliefs, grid)
+    return terms
+
+
+@bare_kernel
+def _fill_casual_terms(
+    terms: CasualTerms, risks: np.ndarray, symptoms: float, beliefs: np.ndarray, grid: np.ndarray
+) -> None:
+    for point in range(beliefs.size):
+        belief = beliefs[point]
         for activity in CASUAL_OUTCOMES:
             caught = 0.0 if activity == ABSTINENT else (1.0 - belief) * risks[activity]
             infected = belief + caught
@@ -69,55 +81,54 @@ def casual_terms(risks: np.ndarray, symptoms: float, beliefs: np.ndarray, grid: 
             terms.symptoms[point, activity] = symptoms * infected
             below, upper = locate(infected * (1.0 - symptoms), 1.0 - infected * symptoms, grid)
             terms.below[point, activity], terms.upper[point, activity] = below, upper
-    return terms
 
 
-@helper
+@bare_helper
 def chance_of(activity: int, rules: np.ndarray, point: int) -> float:
-    """For someone who starts the quarter single."""
+    """The chance of that activity, for someone who starts the quarter single."""
     if activity == MARRIAGE:
         return rules[point, MARRIAGE]
     abstains = max(1.0 - rules[point, PROTECTED] - rules[point, UNPROTECTED], 0.0)
     return (1.0 - rules[point, MARRIAGE]) * (abstains if activity == ABSTINENT else rules[point, activity])
 
 
-@kernel
+@bare_kernel
 def fill_transitions(matrix: np.ndarray, prospects: Prospects, weight: int, rules: np.ndarray) -> None:
-    """From single at one belief to single at another, a quarter or a marriage later."""
+    """Fill in the chances from single at one belief to single at another, a quarter or a marriage later."""
     casual, exits = prospects.casual, prospects.marriage.exits[weight]
     for point in range(matrix.shape[0]):
-        marries = rules[point, MARRIAGE]
-        for after in range(matrix.shape[1]):
-            matrix[point, after] = marries * exits[point, after]
+        linear.scale_into(matrix[point], rules[point, MARRIAGE], exits[point])
         for activity in CASUAL_OUTCOMES:
             mass = chance_of(activity, rules, point) * (1.0 - casual.symptoms[point, activity])
             mass *= prospects.one_quarter[weight]
-            below, upper = casual.below[point, activity], casual.upper[point, activity]
+            below, upper = uint64(casual.below[point, activity]), casual.upper[point, activity]
             matrix[point, below] += mass * (1.0 - upper)
-            matrix[point, below + 1] += mass * upper
+            matrix[point, below + uint64(1)] += mass * upper
 
 
-@kernel
+@bare_kernel
 def _add_future(worth: np.ndarray, prospects: Prospects, weight: int, values: np.ndarray) -> None:
     """Add the discounted value of being single again to `worth`, shape (activity, belief)."""
     casual = prospects.casual
     for point in range(worth.shape[1]):
         for activity in CASUAL_OUTCOMES:
-            below, upper = casual.below[point, activity], casual.upper[point, activity]
-            later = (1.0 - upper) * values[below] + upper * values[below + 1]
+            below, upper = uint64(casual.below[point, activity]), casual.upper[point, activity]
+            later = (1.0 - upper) * values[below] + upper * values[below + uint64(1)]
             worth[activity, point] += (
                 prospects.one_quarter[weight] * (1 - casual.symptoms[point, activity]) * later
             )
     linear.add_product(worth[MARRIAGE], prospects.marriage.exits[weight], values)
 
 
-@kernel
-def _known_worth(prospects: Prospects, chain: int, stage: int, mature_values: np.ndarray) -> np.ndarray:
+@bare_kernel
+def _fill_known_worth(
+    worth: np.ndarray, prospects: Prospects, chain: int, stage: int, mature_values: np.ndarray
+) -> None:
     """All of each W but the return to single life in the same stage."""
     casual, marriage = prospects.casual, prospects.marriage
-    worth = np.zeros((4, casual.symptoms.shape[0]))
-    for activity in CASUAL_OUTCOMES:
-        worth[activity] = prospects.flow[stage, activity]
+    for activity in range(worth.shape[0]):
+        for point in range(worth.shape[1]):
+            worth[activity, point] = 0.0 if activity == MARRIAGE else prospects.flow[stage, activity]
     for passage in range(STAYS_MATURE, 3) if stage == MATURE else range(STAYS_YOUNG, MATURES + 1):
         weight = 3 * chain + passage
         married_flow = prospects.flow[YOUNG if passage == STAYS_YOUNG else MATURE, MARRIAGE]
@@ -129,42 +140,38 @@ def _known_worth(prospects: Prospects, chain: int, stage: int, mature_values: np
             worth[MARRIAGE, point] += marriage.own_symptoms[weight, point] * prospects.aids
         if passage == MATURES:
             _add_future(worth, prospects, weight, mature_values)
-    return worth
 
 
-@kernel
-def _choose(worth: np.ndarray, prospects: Prospects, frozen: bool, rules: np.ndarray) -> np.ndarray:
-    """V at each belief. Fills `rules`, shape (belief, market), unless they are `frozen`."""
-    values = np.empty(worth.shape[1])
+@bare_kernel
+def _choose(
+    values: np.ndarray, worth: np.ndarray, prospects: Prospects, frozen: bool, rules: np.ndarray
+) -> None:
+    """Fill `values` with V at each belief, and `rules`, shape (belief, market), unless they are `frozen`."""
+    casual_cost, marriage_cost = prospects.casual_cost, prospects.marriage_cost
+    odds, limits = prospects.odds_table, prospects.limit_table
     for point in range(values.size):
         gain_protected = worth[PROTECTED, point] - worth[ABSTINENT, point]
         gain_unprotected = worth[UNPROTECTED, point] - worth[ABSTINENT, point]
         if frozen:
             protected, unprotected = rules[point, PROTECTED], rules[point, UNPROTECTED]
-            cost = search_cost(protected, prospects.casual_cost) + search_cost(
-                unprotected, prospects.casual_cost
-            )
+            cost = search_cost(protected, casual_cost) + search_cost(unprotected, casual_cost)
         else:
-            protected, unprotected, cost = best_casual_chances(
-                gain_protected, gain_unprotected, prospects.casual_cost
+            protected, unprotected, cost = tabled_casual_chances(
+                gain_protected, gain_unprotected, casual_cost, odds, limits
             )
-        single = worth[ABSTINENT, point] + protected * gain_protected + unprotected * gain_unprotected - cost
-
-        gain = worth[MARRIAGE, point] - single
-        if frozen:
-            marries, cost = (
-                rules[point, MARRIAGE],
-                search_cost(rules[point, MARRIAGE], prospects.marriage_cost),
-            )
-        else:
-            marries, cost = best_chance(gain, prospects.marriage_cost)
-        values[point] = single + marries * gain - cost
-        rules[point, PROTECTED], rules[point, UNPROTECTED], rules[point, MARRIAGE] = (
-            protected,
-            unprotected,
-            marries,
+            rules[point, PROTECTED], rules[point, UNPROTECTED] = protected, unprotected
+        values[point] = (
+            worth[ABSTINENT, point] + protected * gain_protected + unprotected * gain_unprotected - cost
         )
-    return values
+
+    # So far it is S. In a loop of its own, the processor can work on several beliefs at once.
+    for point in range(values.size):
+        gain = worth[MARRIAGE, point] - values[point]
+        if frozen:
+            cost = search_cost(rules[point, MARRIAGE], marriage_cost)
+        else:
+            rules[point, MARRIAGE], cost = tabled_chance(gain, marriage_cost, odds)
+        values[point] = values[point] + rules[point, MARRIAGE] * gain - cost
 
 
 @kernel
@@ -173,15 +180,17 @@ def solve_household(
 ) -> bool:
     """Improve `values` (stage, belief) and fill `rules` (stage, belief, market). True if converged."""
     size = values.shape[1]
-    factors = np.empty((size, size))
+    factors, known, worth = np.empty((size, size)), np.empty((4, size)), np.empty((4, size))
+    step = np.empty((1, size))[0]
     for stage, passage in ((MATURE, STAYS_MATURE), (YOUNG, STAYS_YOUNG)):
         weight, value = 3 * chain + passage, values[stage]
-        known = _known_worth(prospects, chain, stage, values[MATURE])
+        _fill_known_worth(known, prospects, chain, stage, values[MATURE])
         last_step = np.inf
         for iteration in range(_MOST_ITERATIONS + 1):
-            worth = known.copy()
+            for activity in range(worth.shape[0]):
+                linear.scale_into(worth[activity], 1.0, known[activity])
             _add_future(worth, prospects, weight, value)
-            step = _choose(worth, prospects, frozen, rules[stage])
+            _choose(step, worth, prospects, frozen, rules[stage])
             gap = scale = 0.0
             for point in range(size):
                 step[point] -= value[point]
@@ -206,9 +215,24 @@ def rules_between(
     prospects: Prospects, chain: int, stage: int, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rules and values at the beliefs of `prospects`, given the `values` solved on the grid."""
-    worth = _known_worth(prospects, chain, stage, values[MATURE])
+    size = prospects.marriage.infections.size
+    rules, best = np.empty((size, 3)), np.empty(size)
+    _choose_once(best, np.empty((4, size)), prospects, chain, stage, values, rules)
+    return rules, best
+
+
+@bare_kernel
+def _choose_once(
+    best: np.ndarray,
+    worth: np.ndarray,
+    prospects: Prospects,
+    chain: int,
+    stage: int,
+    values: np.ndarray,
+    rules: np.ndarray,
+) -> None:
+    _fill_known_worth(worth, prospects, chain, stage, values[MATURE])
     _add_future(
         worth, prospects, 3 * chain + (STAYS_MATURE if stage == MATURE else STAYS_YOUNG), values[stage]
     )
-    rules = np.empty((worth.shape[1], 3))
-    return rules, _choose(worth, prospects, False, rules)
+    _choose(best, worth, prospects, False, rules)

@@ -8,8 +8,9 @@ closed form.
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
-from abm.compiling import kernel
+from abm.compiling import bare_helper, bare_kernel
 from abm.models.beliefs.grid import locate
 
 # The chances in each quarter of a marriage, natural death aside.
@@ -29,6 +30,7 @@ EXITS = (SPOUSE_SICK, DIVORCED)
 STAYS_YOUNG, MATURES, STAYS_MATURE = range(3)
 SURVIVAL = 0
 """The first chain. Type t discounts by chain t + 1."""
+_SURVIVING = 3 * SURVIVAL + STAYS_MATURE
 
 
 class MarriageTerms(NamedTuple):
@@ -47,36 +49,46 @@ class MarriageTerms(NamedTuple):
 
 
 def chain_weights(young: np.ndarray, mature: np.ndarray, maturing: float, quarters: int) -> np.ndarray:
-    """Shape (quarters + 1, weight), from each chain's quarterly factor when young and when mature."""
-    return _chain_weights(young, mature, maturing, quarters).reshape(quarters + 1, -1)
-
-
-@kernel
-def _chain_weights(young: np.ndarray, mature: np.ndarray, maturing: float, quarters: int) -> np.ndarray:
+    """The weights, shape (quarters + 1, weight), from each chain's quarterly factor when young and mature."""
     weights = np.empty((quarters + 1, young.size, 3))
+    _fill_weights(weights, young, mature, float(maturing))
+    return weights.reshape(quarters + 1, -1)
+
+
+@bare_kernel
+def _fill_weights(weights: np.ndarray, young: np.ndarray, mature: np.ndarray, maturing: float) -> None:
     for chain in range(young.size):
         stays_young, matures, stays_mature = 1.0, 0.0, 1.0
-        for quarter in range(quarters + 1):
+        for quarter in range(weights.shape[0]):
             weights[quarter, chain, STAYS_YOUNG] = stays_young
             weights[quarter, chain, MATURES] = matures
             weights[quarter, chain, STAYS_MATURE] = stays_mature
             matures = matures * mature[chain] + stays_young * young[chain] * maturing + 1e-100
             stays_young = stays_young * young[chain] * (1.0 - maturing) + 1e-100  # never denormal
             stays_mature = stays_mature * mature[chain] + 1e-100
-    return weights
 
 
-@kernel
 def couple_paths(
     pool: float, own_risk: float, spouse_risk: float, symptoms: float, divorce: float, quarters: int
 ) -> np.ndarray:
-    """Shape (quarter, own status at the wedding, chance). `pool` is the infected share of spouses."""
+    """The chances in each quarter, shape (quarter, own status at the wedding, chance).
+
+    `pool` is the infected share of spouses.
+    """
     paths = np.empty((quarters, 2, 8))
+    _fill_paths(paths, float(pool), float(own_risk), float(spouse_risk), float(symptoms), float(divorce))
+    return paths
+
+
+@bare_kernel
+def _fill_paths(
+    paths: np.ndarray, pool: float, own_risk: float, spouse_risk: float, symptoms: float, divorce: float
+) -> None:
     well = 1.0 - symptoms
-    for infected in (0, 1):
+    for infected in range(paths.shape[1]):
         neither, only_spouse = (1 - infected) * (1.0 - pool), (1 - infected) * pool
         only_self, both = infected * (1.0 - pool), infected * pool
-        for quarter in range(quarters):
+        for quarter in range(paths.shape[0]):
             chances = paths[quarter, infected]
             chances[TOGETHER] = neither + only_spouse + only_self + both
             chances[TOGETHER_INFECTED] = only_self + both
@@ -98,7 +110,6 @@ def couple_paths(
             only_self, both = only_self * lasts, both * lasts
             if only_spouse + only_self + both < 1e-60:  # denormals are slow
                 only_spouse = only_self = both = 0.0
-    return paths
 
 
 def duration_bins(quarters: int, resolution: int) -> np.ndarray:
@@ -109,62 +120,86 @@ def duration_bins(quarters: int, resolution: int) -> np.ndarray:
     return np.array(edges)
 
 
-@kernel
 def marriage_terms(
     paths: np.ndarray, weights: np.ndarray, bins: np.ndarray, beliefs: np.ndarray, grid: np.ndarray
 ) -> MarriageTerms:
-    """Every quarter is summed exactly, but those who leave within one bin share their mean belief."""
-    count, survival = weights.shape[1], 3 * SURVIVAL + STAYS_MATURE
-    quarters, own_symptoms = np.zeros((2, count)), np.zeros((2, count))
-    infected_quarters, infections = np.zeros(2), np.zeros(2)
-    leaving = np.zeros((bins.size - 1, len(EXITS), 2, count))
-    leaving_infected = np.zeros((bins.size - 1, len(EXITS), 2))
-    for span in range(bins.size - 1):
-        for quarter in range(bins[span], bins[span + 1]):
-            for status in (0, 1):
-                chances = paths[quarter, status]
-                infected_quarters[status] += chances[TOGETHER_INFECTED] * weights[quarter, survival]
-                infections[status] += chances[NEWLY_INFECTED] * weights[quarter, survival]
-                for way, chance in enumerate(EXITS):
-                    leaving_infected[span, way, status] += (
-                        chances[chance + 1] * weights[quarter + 1, survival]
-                    )
-                for weight in range(count):
-                    later = weights[quarter + 1, weight]
-                    quarters[status, weight] += chances[TOGETHER] * weights[quarter, weight]
-                    own_symptoms[status, weight] += chances[OWN_SYMPTOMS] * later
-                    for way, chance in enumerate(EXITS):
-                        leaving[span, way, status, weight] += chances[chance] * later
+    """What a marriage along `paths` amounts to, for someone who weds with each of `beliefs`."""
+    return terms_of_sums(binned_sums(paths, weights, bins), beliefs, grid)
 
-    terms = MarriageTerms(
-        np.empty((count, beliefs.size)),
-        np.empty((count, beliefs.size)),
-        np.empty((count, beliefs.size, grid.size)),
-        np.empty(beliefs.size),
-        np.empty(beliefs.size),
+
+def binned_sums(paths: np.ndarray, weights: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Each chance, weighted and summed over each bin's quarters: shape (bin, chance, own status, weight)."""
+    sums = np.zeros((bins.size - 1, paths.shape[2], 2, weights.shape[1]))
+    _add_to_bins(sums, paths, weights, bins)
+    return sums
+
+
+@bare_kernel
+def _add_to_bins(sums: np.ndarray, paths: np.ndarray, weights: np.ndarray, bins: np.ndarray) -> None:
+    for span in range(sums.shape[0]):
+        for quarter in range(bins[span], bins[span + 1]):
+            for chance in range(sums.shape[1]):
+                felt = quarter + (chance >= OWN_SYMPTOMS)  # an end is felt in the next quarter
+                for weight in range(sums.shape[3]):
+                    sums[span, chance, 0, weight] += paths[quarter, 0, chance] * weights[felt, weight]
+                    sums[span, chance, 1, weight] += paths[quarter, 1, chance] * weights[felt, weight]
+
+
+def terms_of_sums(sums: np.ndarray, beliefs: np.ndarray, grid: np.ndarray) -> MarriageTerms:
+    """The terms from `binned_sums`. Those who leave within one bin share their mean belief."""
+    by_belief = np.empty((OWN_SYMPTOMS + 1, sums.shape[3], beliefs.size))
+    exits, spans = np.empty((sums.shape[3], beliefs.size, grid.size)), (len(sums), len(EXITS))
+    _fill_terms(by_belief, exits, sums, beliefs, grid, np.empty(spans, uint64), np.empty(spans))
+    return MarriageTerms(
+        by_belief[TOGETHER],
+        by_belief[OWN_SYMPTOMS],
+        exits,
+        by_belief[TOGETHER_INFECTED, _SURVIVING],
+        by_belief[NEWLY_INFECTED, _SURVIVING],
     )
-    exits = np.empty((grid.size, count))
-    for point, belief in enumerate(beliefs):
-        healthy = 1.0 - belief
-        terms.infected_quarters[point] = healthy * infected_quarters[0] + belief * infected_quarters[1]
-        terms.infections[point] = healthy * infections[0] + belief * infections[1]
-        exits[:] = 0.0
-        for span in range(bins.size - 1):
+
+
+@bare_kernel
+def _fill_terms(
+    by_belief: np.ndarray,
+    exits: np.ndarray,
+    sums: np.ndarray,
+    beliefs: np.ndarray,
+    grid: np.ndarray,
+    below: np.ndarray,
+    upper: np.ndarray,
+) -> None:
+    for chance in range(by_belief.shape[0]):
+        for weight in range(by_belief.shape[1]):
+            if_healthy = if_infected = 0.0
+            for span in range(sums.shape[0]):
+                if_healthy += sums[span, chance, 0, weight]
+                if_infected += sums[span, chance, 1, weight]
+            for point in range(beliefs.size):
+                by_belief[chance, weight, point] = (1.0 - beliefs[point]) * if_healthy + beliefs[
+                    point
+                ] * if_infected
+
+    for point in range(beliefs.size):
+        belief = beliefs[point]
+        # Every exit is located before any is added, or each addition would wait for a square root.
+        for span in range(sums.shape[0]):
             for way in range(len(EXITS)):
-                below, upper = locate(
-                    healthy * leaving_infected[span, way, 0] + belief * leaving_infected[span, way, 1],
-                    healthy * leaving[span, way, 0, survival] + belief * leaving[span, way, 1, survival],
-                    grid,
-                )
-                for weight in range(count):
-                    mass = healthy * leaving[span, way, 0, weight] + belief * leaving[span, way, 1, weight]
-                    exits[below, weight] += mass * (1.0 - upper)
-                    exits[below + 1, weight] += mass * upper
-        for weight in range(count):
-            terms.quarters[weight, point] = healthy * quarters[0, weight] + belief * quarters[1, weight]
-            terms.own_symptoms[weight, point] = (
-                healthy * own_symptoms[0, weight] + belief * own_symptoms[1, weight]
-            )
+                leaving = _given(belief, sums[span, EXITS[way]], _SURVIVING)
+                infected = _given(belief, sums[span, EXITS[way] + 1], _SURVIVING)
+                below[span, way], upper[span, way] = locate(infected, leaving, grid)
+        for weight in range(exits.shape[0]):
             for after in range(grid.size):
-                terms.exits[weight, point, after] = exits[after, weight]
-    return terms
+                exits[weight, point, after] = 0.0
+        for span in range(sums.shape[0]):
+            for way in range(len(EXITS)):
+                at, share, leaving = below[span, way], upper[span, way], sums[span, EXITS[way]]
+                for weight in range(exits.shape[0]):
+                    mass = _given(belief, leaving, weight)
+                    exits[weight, point, at] += mass * (1.0 - share)
+                    exits[weight, point, at + uint64(1)] += mass * share
+
+
+@bare_helper
+def _given(belief: float, by_status: np.ndarray, weight: int) -> float:
+    return (1.0 - belief) * by_status[0, weight] + belief * by_status[1, weight]

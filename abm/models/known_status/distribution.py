@@ -1,10 +1,10 @@
 """Where the rules lead: the stationary totals of a group, and a cohort quarter by quarter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.compiling import helper, kernel
+from abm.compiling import bare_helper, bare_kernel
 from abm.models.known_status.household import stage_chance
 from abm.models.known_status.transitions import HEALTHY, KINDS, TREATED, UNTREATED, Transitions
 from abm.models.search import names as n
@@ -16,107 +16,141 @@ class LifeCourse(NamedTuple):
     maturing: float
 
 
-@helper
-def _fill_chances(chances: np.ndarray, rule: np.ndarray) -> None:
-    """Each activity's chance for someone who starts the quarter single."""
-    unmarried = 1.0 - rule[n.MARRIAGE]
-    chances[n.MARRIAGE] = rule[n.MARRIAGE]
-    chances[n.PROTECTED] = unmarried * rule[n.PROTECTED]
-    chances[n.UNPROTECTED] = unmarried * rule[n.UNPROTECTED]
-    chances[n.ABSTINENT] = unmarried * (1.0 - rule[n.PROTECTED] - rule[n.UNPROTECTED])
-
-
-@kernel
 def stationary_totals(moves: Transitions, rules: np.ndarray, life: LifeCourse) -> np.ndarray:
-    """Totals per birth. States are solved first to last; within one, couples are linear in singles."""
-    totals, lives = np.zeros(n.TOTALS), 1.0 - life.death
-    single_inflow, married_inflow = np.empty((2, 3)), np.empty((2, 3, KINDS))
-    chances, married, per_single = np.empty(4), np.empty(KINDS), np.empty(KINDS)
-    sickening = 0.0
+    """A group's totals per birth. `rules` have shape (patience, stage, status, market)."""
+    totals = np.zeros(n.TOTALS)
+    _add_totals(totals, moves, rules, life, np.zeros(1, _WORKING))
+    return totals
+
+
+# The first two axes of each are a state: a stage and a status.
+_WORKING = np.dtype(
+    [
+        ("married", float, (2, 3, 2, 3, KINDS)),  # per wedding: quarters in each state, by kind of spouse
+        ("returns", float, (2, 3, 2, 3)),  # per wedding: the chance of being single again in each state
+        ("inflow", float, (2, 3)),  # of singles of one level of patience, from earlier states
+        ("weddings", float, (2, 3)),
+        ("unwed", float, (2, 3)),
+    ]
+)
+
+
+@bare_kernel
+def _add_totals(
+    totals: np.ndarray, moves: Transitions, rules: np.ndarray, life: LifeCourse, working: np.ndarray
+) -> None:
+    """Patience does not affect a marriage, so each state's weddings are followed once for everyone."""
+    work = working[0]
+    for stage in range(2):
+        for status in range(3):
+            _follow_wedding(
+                work.married[stage, status], work.returns[stage, status], moves, life, stage, status
+            )
     for person in range(rules.shape[0]):
-        single_inflow[:], married_inflow[:] = 0.0, 0.0
-        single_inflow[n.YOUNG, HEALTHY] = 1.0 / rules.shape[0]
-        for stage in (n.YOUNG, n.MATURE):
-            same_stage = lives * stage_chance(stage, stage, life.maturing)
-            for status in range(3):
-                rule = rules[person, stage, status]
-                _fill_chances(chances, rule)
-                inflow, returns = single_inflow[stage, status], 0.0
-                for activity in n.CASUAL_OUTCOMES:
-                    returns += same_stage * chances[activity] * moves.casual[activity, status, status]
-                for kind in range(KINDS):
-                    married[kind] = married_inflow[stage, status, kind]
-                    per_single[kind] = chances[n.MARRIAGE] * moves.spouses[kind]
-                    for earlier in range(kind):
-                        moved = (
-                            same_stage
-                            * moves.married[earlier, status, status]
-                            * moves.lasts[earlier, status, kind]
-                        )
-                        married[kind] += moved * married[earlier]
-                        per_single[kind] += moved * per_single[earlier]
-                    stays = same_stage * moves.married[kind, status, status]
-                    repeats = 1.0 / (1.0 - stays * moves.lasts[kind, status, kind])
-                    married[kind] *= repeats
-                    per_single[kind] *= repeats
-                    inflow += stays * moves.ends[kind, status] * married[kind]
-                    returns += stays * moves.ends[kind, status] * per_single[kind]
-                singles = inflow / (1.0 - returns)
-                for kind in range(KINDS):
-                    married[kind] += per_single[kind] * singles
+        _add_singles(totals, work, moves, rules[person], life, 1.0 / rules.shape[0])
 
-                for later_stage in range(stage, 2):
-                    weight = lives * stage_chance(stage, later_stage, life.maturing)
-                    for later in range(status + (later_stage == stage), 3):
-                        for activity in n.CASUAL_OUTCOMES:
-                            moved = singles * chances[activity] * moves.casual[activity, status, later]
-                            single_inflow[later_stage, later] += weight * moved
-                        for kind in range(KINDS):
-                            moved = weight * married[kind] * moves.married[kind, status, later]
-                            single_inflow[later_stage, later] += moved * moves.ends[kind, status]
-                            for next_kind in range(kind, KINDS):
-                                married_inflow[later_stage, later, next_kind] += (
-                                    moved * moves.lasts[kind, status, next_kind]
-                                )
-
-                everyone = _add_state(totals, moves, status, rule, chances, singles, married)
-                sickening += lives * everyone * moves.symptoms[status]
-
+    sickening = 0.0
+    for stage in range(2):
+        for status in range(3):
+            everyone = _add_state(totals, work, moves, stage, status)
+            sickening += (1.0 - life.death) * everyone * moves.symptoms[status]
     totals[n.SYMPTOMATIC] = sickening / life.symptomatic_death
     totals[n.AIDS_DEATHS] = totals[n.SYMPTOMATIC] * (life.symptomatic_death - life.death)
     totals[n.OTHER_DEATHS] = life.death * (totals[n.SINGLES] + totals[n.MARRIED] + totals[n.SYMPTOMATIC])
     totals[n.BIRTHS] = 1.0
-    return totals
 
 
-@helper
-def _add_state(
-    totals: np.ndarray,
-    moves: Transitions,
-    status: int,
-    rule: np.ndarray,
-    chances: np.ndarray,
-    singles: float,
+@bare_helper
+def _follow_wedding(
     married: np.ndarray,
-) -> float:
-    """Add the people of one state to the totals, and return how many they are."""
-    everyone = unmarried = singles * (1.0 - chances[n.MARRIAGE])
-    totals[n.SINGLES] += unmarried
-    totals[n.SINGLES_ACTIVE_IN_YEAR] += unmarried * (
-        1.0 - (1.0 - rule[n.PROTECTED] - rule[n.UNPROTECTED]) ** 4
-    )
-    for market in (n.PROTECTED, n.UNPROTECTED, n.MARRIAGE):
-        matches = singles * chances[market]
-        totals[market] += matches
-        totals[n.INFECTED_MATCHES + market] += matches * (status != HEALTHY)
-        totals[n.TREATED_MATCHES + market] += matches * (status == TREATED)
-        if status == HEALTHY and market != n.MARRIAGE:
-            totals[n.INFECTIONS] += matches * moves.casual[market, HEALTHY, UNTREATED]
+    returns: np.ndarray,
+    moves: Transitions,
+    life: LifeCourse,
+    wed_stage: int,
+    wed_status: int,
+) -> None:
+    """Add up one marriage's quarters and its end. Stage, status and kind never move back."""
+    lives = 1.0 - life.death
     for kind in range(KINDS):
-        everyone += married[kind]
-        totals[n.MARRIED] += married[kind]
+        married[wed_stage, wed_status, kind] = moves.spouses[kind]
+    for stage in range(wed_stage, 2):
+        for status in range(wed_status, 3):
+            for kind in range(KINDS):
+                stays = (
+                    lives * stage_chance(stage, stage, life.maturing) * moves.married[kind, status, status]
+                )
+                quarters = married[stage, status, kind] / (1.0 - stays * moves.lasts[kind, status, kind])
+                for later_stage in range(stage, 2):
+                    survive = quarters * lives * stage_chance(stage, later_stage, life.maturing)
+                    for later in range(status, min(status + 2, 3)):
+                        moved = survive * moves.married[kind, status, later]
+                        returns[later_stage, later] += moved * moves.ends[kind, status]
+                        for next_kind in range(kind, KINDS):
+                            married[later_stage, later, next_kind] += (
+                                moved * moves.lasts[kind, status, next_kind]
+                            )
+                married[stage, status, kind] = quarters
+
+
+@bare_helper
+def _add_singles(
+    totals: np.ndarray, work: Any, moves: Transitions, rules: np.ndarray, life: LifeCourse, births: float
+) -> None:
+    """Add the singles of one level of patience to the totals and to `work`, first state to last."""
+    inflow, lives = work.inflow, 1.0 - life.death
+    inflow[n.YOUNG, HEALTHY] = births
+    for stage in range(2):
+        for status in range(3):
+            rule, returns = rules[stage, status], work.returns[stage, status]
+            marries, abstains = rule[n.MARRIAGE], 1.0 - rule[n.PROTECTED] - rule[n.UNPROTECTED]
+            unwed = 1.0 - marries
+            chances = (unwed * rule[n.PROTECTED], unwed * rule[n.UNPROTECTED], marries, unwed * abstains)
+            keeps_status = moves_on = 0.0
+            for activity in n.CASUAL_OUTCOMES:
+                keeps_status += lives * chances[activity] * moves.casual[activity, status, status]
+                if status != TREATED:
+                    moves_on += lives * chances[activity] * moves.casual[activity, status, status + 1]
+
+            repeats = (
+                stage_chance(stage, stage, life.maturing) * keeps_status + marries * returns[stage, status]
+            )
+            singles = inflow[stage, status] / (1.0 - repeats)
+            for later_stage in range(stage, 2):
+                ages = stage_chance(stage, later_stage, life.maturing)
+                for later in range(status, 3):
+                    casual = keeps_status if later == status else moves_on if later == status + 1 else 0.0
+                    inflow[later_stage, later] += singles * (
+                        ages * casual + marries * returns[later_stage, later]
+                    )
+            inflow[stage, status] = 0.0
+
+            work.weddings[stage, status] += singles * marries
+            work.unwed[stage, status] += singles * unwed
+            totals[n.SINGLES_ACTIVE_IN_YEAR] += singles * unwed * (1.0 - abstains**4)
+            for market in range(n.MARRIAGE + 1):
+                matches = singles * chances[market]
+                totals[market] += matches
+                totals[n.INFECTED_MATCHES + market] += matches * (status != HEALTHY)
+                totals[n.TREATED_MATCHES + market] += matches * (status == TREATED)
+                if status == HEALTHY and market != n.MARRIAGE:
+                    totals[n.INFECTIONS] += matches * moves.casual[market, HEALTHY, UNTREATED]
+
+
+@bare_helper
+def _add_state(totals: np.ndarray, work: Any, moves: Transitions, stage: int, status: int) -> float:
+    """Add the people of one state to the totals, and return how many they are."""
+    everyone = work.unwed[stage, status]
+    totals[n.SINGLES] += everyone
+    for kind in range(KINDS):
+        married = 0.0
+        for wed_stage in range(stage + 1):
+            for wed_status in range(status + 1):
+                weddings = work.weddings[wed_stage, wed_status]
+                married += weddings * work.married[wed_stage, wed_status, stage, status, kind]
+        everyone += married
+        totals[n.MARRIED] += married
         if status == HEALTHY:
-            totals[n.INFECTIONS] += married[kind] * moves.married[kind, HEALTHY, UNTREATED]
+            totals[n.INFECTIONS] += married * moves.married[kind, HEALTHY, UNTREATED]
     totals[n.INFECTED] += everyone * (status != HEALTHY)
     totals[n.TREATED] += everyone * (status == TREATED)
     return everyone

@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from abm.compiling import bare_kernel
 from abm.errors import InputError
 from abm.models.known_status import transitions as t
 from abm.models.known_status.distribution import LifeCourse, follow_cohort, stationary_totals
@@ -11,22 +12,28 @@ from abm.models.known_status.household import solve_households
 from abm.models.known_status.parameters import KnownStatusParameters
 from abm.models.search import names as n
 from abm.models.search.ages import profile_moments
-from abm.models.search.economy import Economy, Outcome
+from abm.models.search.economy import TREMBLE, Outcome
 from abm.models.search.moments import group_moments, ratio, society_moments
+from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
 
 _COARSE_POINTS = 16
 _MARRIED_BY_AGES = (22, 50)
 
 
-class KnownStatusEconomy(Economy):
+class KnownStatusEconomy(TwoSidedEconomy):
+    """Rules have shape (part, patience, stage, status, market); each group's totals are per birth."""
+
     share_count = 9
     usual_starts = 10
     coarse_tremble = 0.1
     infected_shares = tuple(range(8))
+    faced_shares = (np.array([4, 5, 6, 7]), np.array([0, 1, 2, 3, t.GROOMS_CIRCUMCISED]))
 
-    def __init__(self, parameters: KnownStatusParameters, *, coarse: bool = False) -> None:
-        super().__init__(parameters, coarse=coarse)
+    def __init__(
+        self, parameters: KnownStatusParameters, *, coarse: bool = False, tremble: float = TREMBLE
+    ) -> None:
+        super().__init__(parameters, coarse=coarse, tremble=tremble)
         patience, hazards = parameters.patience, parameters.per_quarter
         points = min(patience.points, _COARSE_POINTS) if coarse else patience.points
         self._patience = (
@@ -40,7 +47,8 @@ class KnownStatusEconomy(Economy):
         self._births = np.array([[1 - circumcised, circumcised, 0.0], [0.0, 0.0, 1.0]])  # sex, group
         # Each part of a group follows its own rules. Only frozen behaviour ever splits a group.
         self._parts = [(group, 1.0) for group in range(3)]
-        self._values = np.zeros((3, points, 2, 3))
+        self._values, self._rules = np.zeros((3, points, 2, 3)), np.zeros((3, points, 2, 3, 3))
+        self._moves = [self._transitions(group, np.zeros(self.share_count), self) for group in range(3)]
 
     def _transitions(self, group: int, shares: np.ndarray, others: Self) -> t.Transitions:
         divorce = self.parameters.per_quarter.divorce
@@ -51,39 +59,34 @@ class KnownStatusEconomy(Economy):
             [*[casual_pool, casual_pool, marriage_pool, 0.0] * 2, self.parameters.circumcision.share]
         )
 
-    def respond(self, prices: np.ndarray, shares: np.ndarray, *, others: Self | None = None) -> Outcome:
-        """Rules have shape (part, patience, stage, status, market); each group's totals are per birth."""
-        frozen = self._frozen_rules is not None
-        rules = np.empty((*self._values.shape, 3)) if self._frozen_rules is None else self._frozen_rules
-        flow, totals = self.flow_utility(prices), np.zeros((3, n.TOTALS))
+    def _respond_as(self, sex: int, flow: np.ndarray, shares: np.ndarray, others: Self) -> np.ndarray | None:
+        frozen, totals = self._frozen_rules is not None, np.zeros((3, n.TOTALS))
         aids, maturing = self.parameters.utility.aids, self._life.maturing
-        for (group, weight), values, rule in zip(self._parts, self._values, rules, strict=True):
-            moves, own_flow = self._transitions(group, shares, others or self), flow[t.GROUP_SEX[group]]
-            if solve_households(
-                moves, own_flow, aids, self._discounts, maturing, self._costs, frozen, values, rule
+        for part, (group, weight) in enumerate(self._parts):
+            if t.GROUP_SEX[group] != sex:
+                continue
+            values, rules = self._values[part], self._rules[part]
+            moves = self._moves[group] if others is self else self._transitions(group, shares, others)
+            t.meet_partners(moves, group, self._biology, shares)
+            if not solve_households(
+                moves, flow[sex], aids, self._discounts, maturing, self._costs, frozen, values, rules
             ):
-                totals[group] += weight * stationary_totals(moves, rule, self._life)
-                totals[group, n.NEWBORN_VALUE] += weight * values[:, n.YOUNG, t.HEALTHY].sum() / len(values)
-            else:
-                values[:], totals[:] = 0.0, np.nan
-        return Outcome(totals, rules, self._values.copy())
+                return None
+            of_part = stationary_totals(moves, rules, self._life)
+            of_part[n.NEWBORN_VALUE] = values[:, n.YOUNG, t.HEALTHY].sum() / len(values)
+            totals[group] += weight * of_part
+        return totals[: t.ALL_WOMEN] if sex == n.MEN else totals[t.ALL_WOMEN :]
+
+    def _give_up(self) -> np.ndarray:
+        self._values[:] = 0.0
+        return np.full((3, n.TOTALS), np.nan)
 
     def by_sex(self, totals: np.ndarray) -> np.ndarray:
         return self._births @ totals
 
     def realised_shares(self, totals: np.ndarray) -> np.ndarray:
-        by_sex = self.by_sex(totals)
-        treated = by_sex[:, n.TREATED_MATCHES : n.TREATED_MATCHES + 3] / by_sex[:, :3]
-        untreated = by_sex[:, n.INFECTED_MATCHES : n.INFECTED_MATCHES + 3] / by_sex[:, :3] - treated
         shares = np.empty(self.share_count)
-        pools = shares[: t.GROOMS_CIRCUMCISED].reshape(2, t.SHARES_PER_SEX)
-        pools[:, :3] = untreated
-        pools[:, : n.MARRIAGE] += self._biology.infectiousness[t.TREATED] * treated[:, : n.MARRIAGE]
-        pools[:, t.WED_TREATED] = treated[:, n.MARRIAGE]
-        healthy_grooms = self._births[n.MEN] * (
-            totals[:, n.MARRIAGE] - totals[:, n.INFECTED_MATCHES + n.MARRIAGE]
-        )
-        shares[t.GROOMS_CIRCUMCISED] = ratio(healthy_grooms[t.CIRCUMCISED_MEN], healthy_grooms.sum())
+        _fill_shares(shares, totals, self._births, self._biology.infectiousness[t.TREATED])
         return shares
 
     def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]:
@@ -146,7 +149,36 @@ class KnownStatusEconomy(Economy):
         newly = 1 - before / now if now > before else float(now == 0)
         self._parts[t.CIRCUMCISED_MEN] = (t.CIRCUMCISED_MEN, 1 - newly)
         self._parts.append((t.CIRCUMCISED_MEN, newly))
-        self._frozen_rules = np.concatenate([rules, rules[[t.UNCIRCUMCISED_MEN]]])
+        kept = np.concatenate([rules, rules[[t.UNCIRCUMCISED_MEN]]])
         if baseline.parameters.treatment_start == 0:
-            self._frozen_rules[:, :, :, t.TREATED] = self._frozen_rules[:, :, :, t.UNTREATED]
-        self._values = np.zeros(self._frozen_rules.shape[:-1])
+            kept[:, :, :, t.TREATED] = kept[:, :, :, t.UNTREATED]
+        self._follow(kept)
+        self._values = np.zeros(kept.shape[:-1])
+
+
+@bare_kernel
+def _fill_shares(
+    shares: np.ndarray, totals: np.ndarray, births: np.ndarray, treated_infectiousness: float
+) -> None:
+    for sex in range(2):
+        first = t.SHARES_PER_SEX * sex
+        for market in range(n.MARRIAGE + 1):
+            matches = infected = treated = 0.0
+            for group in range(totals.shape[0]):
+                matches += births[sex, group] * totals[group, market]
+                infected += births[sex, group] * totals[group, n.INFECTED_MATCHES + market]
+                treated += births[sex, group] * totals[group, n.TREATED_MATCHES + market]
+            shares[first + market] = infected / matches - treated / matches
+            if market == n.MARRIAGE:
+                shares[first + t.WED_TREATED] = treated / matches
+            else:
+                shares[first + market] += treated_infectiousness * (treated / matches)
+
+    healthy_grooms = circumcised = 0.0
+    for group in range(totals.shape[0]):
+        healthy = births[n.MEN, group] * (
+            totals[group, n.MARRIAGE] - totals[group, n.INFECTED_MATCHES + n.MARRIAGE]
+        )
+        healthy_grooms += healthy
+        circumcised += healthy * (group == t.CIRCUMCISED_MEN)
+    shares[t.GROOMS_CIRCUMCISED] = circumcised / healthy_grooms if healthy_grooms > 0 else 0.0

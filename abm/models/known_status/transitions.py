@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import kernel
 from abm.models.known_status.parameters import KnownStatusParameters
-from abm.models.search.names import ABSTINENT, MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
+from abm.models.search.names import CASUAL_OUTCOMES, MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
 
 UNCIRCUMCISED_MEN, CIRCUMCISED_MEN, ALL_WOMEN = range(3)
 GROUP_SEX = (MEN, MEN, WOMEN)
@@ -53,6 +52,7 @@ class Transitions(NamedTuple):
 
 
 def biology_of(parameters: KnownStatusParameters) -> Biology:
+    """Each group's risks, and how the disease runs."""
     risks = parameters.transmission.risks()[list(GROUP_SEX)]
     risks[CIRCUMCISED_MEN] *= parameters.circumcision.risk_ratio
     art = parameters.art
@@ -64,19 +64,18 @@ def biology_of(parameters: KnownStatusParameters) -> Biology:
     )
 
 
-@kernel
 def spouse_kinds(group: int, shares: np.ndarray) -> np.ndarray:
+    """The chance of each kind of spouse, for one of that group who marries."""
     partners = SHARES_PER_SEX * (1 - GROUP_SEX[group])
-    untreated, treated = shares[partners + WED_UNTREATED], shares[partners + WED_TREATED]
+    untreated, treated = shares.item(partners + WED_UNTREATED), shares.item(partners + WED_TREATED)
     excess = max(untreated + treated, 1.0)  # only while searching, never in equilibrium
     healthy = 1.0 - (untreated + treated) / excess
-    circumcised = shares[GROOMS_CIRCUMCISED] if group == ALL_WOMEN else 0.0
+    circumcised = shares.item(GROOMS_CIRCUMCISED) if group == ALL_WOMEN else 0.0
     return np.array(
         [healthy * (1.0 - circumcised), healthy * circumcised, untreated / excess, treated / excess]
     )
 
 
-@kernel
 def _fill_progression(chances: np.ndarray, risk: float, biology: Biology) -> None:
     """Shape (status, next status). The newly infected get neither symptoms nor treatment this quarter."""
     chances[HEALTHY, HEALTHY], chances[HEALTHY, UNTREATED] = 1.0 - risk, risk
@@ -85,17 +84,14 @@ def _fill_progression(chances: np.ndarray, risk: float, biology: Biology) -> Non
     chances[TREATED, TREATED] = 1.0 - biology.symptoms[TREATED]
 
 
-@kernel
 def group_transitions(
     group: int, own: Biology, others: Biology, divorce: float, shares: np.ndarray
 ) -> Transitions:
-    """`others` is the spouses' biology, which differs from `own` only in a trial."""
+    """That group's chances. `others` is the spouses' biology, which differs from `own` only in a trial."""
     casual, married = np.zeros((4, 3, 3)), np.zeros((KINDS, 3, 3))
     lasts, ends = np.zeros((KINDS, 3, KINDS)), np.ones((KINDS, 3))
-    partners = SHARES_PER_SEX * (1 - GROUP_SEX[group])
-    _fill_progression(casual[ABSTINENT], 0.0, own)
-    for market in (PROTECTED, UNPROTECTED):
-        _fill_progression(casual[market], own.risks[group, market] * shares[partners + market], own)
+    for activity in CASUAL_OUTCOMES:
+        _fill_progression(casual[activity], 0.0, own)
 
     spouse = np.zeros((3, 3))
     for kind in range(KINDS):
@@ -111,4 +107,15 @@ def group_transitions(
                 goes_on = (1.0 - divorce) * spouse[their_status, later]
                 lasts[kind, status, kind if later == HEALTHY else later + 1] = goes_on
                 ends[kind, status] -= goes_on
-    return Transitions(casual, married, lasts, ends, spouse_kinds(group, shares), own.symptoms)
+    moves = Transitions(casual, married, lasts, ends, np.empty(KINDS), own.symptoms)
+    meet_partners(moves, group, own, shares)
+    return moves
+
+
+def meet_partners(moves: Transitions, group: int, own: Biology, shares: np.ndarray) -> None:
+    """Rewrite the only chances that depend on the shares: of infection by casual sex, and of each spouse."""
+    partners = SHARES_PER_SEX * (1 - GROUP_SEX[group])
+    for market in (PROTECTED, UNPROTECTED):
+        risk = own.risks.item(group, market) * shares.item(partners + market)
+        moves.casual[market, HEALTHY, HEALTHY], moves.casual[market, HEALTHY, UNTREATED] = 1.0 - risk, risk
+    moves.spouses[:] = spouse_kinds(group, shares)

@@ -13,7 +13,7 @@ import numpy as np
 from abm.models.search import names as n
 from abm.models.search.economy import Economy
 from abm.models.search.odds import SearchCost
-from abm.models.search.odds_table import odds_table
+from abm.models.search.odds_table import limit_table, odds_table
 from abm.models.search.singles import Prospects, States, Terms, fill_markets
 from abm.models.search.solver import point_in
 from abm.models.search.system import point_of, split
@@ -90,6 +90,7 @@ class Dynamics(ABC):
         self.economies: list[Any] = [self.economy_class(each.parameters) for each in timeline.scenarios]
         self._costs = [self.search_costs(economy) for economy in self.economies]
         self.married_flows = np.array([_married_flow(each.parameters) for each in timeline.scenarios])
+        self._last_solved = self.economies[0]
         prices, shares = split(point_in(start))
         self.rest_point = point_of(prices, self.pools_of(shares).ravel())
         self.rest_rules = self.stationary(-1, self.rest_point)[0]
@@ -101,12 +102,16 @@ class Dynamics(ABC):
         place, (prices, pools) = self.timeline.place(quarter), split(point)
         flow, costs = self.economies[place].flow_utility(prices), self._costs[place]
         flow[:, :, n.MARRIAGE] -= self.married_flows[place]
-        return Terms(flow, pools.reshape(2, -1), *costs, odds_table(costs[0].curvature))
+        curvature = costs[0].curvature
+        return Terms(flow, pools.reshape(2, -1), *costs, odds_table(curvature), limit_table(curvature))
 
     def stationary(self, quarter: int, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rules and values by state, if that quarter's parameters and `point` were to last; or NaN."""
         prices, pools = split(point)
-        outcome = self.economy(quarter).respond(prices, self.shares_of(pools.reshape(2, -1)))
+        if (economy := self.economy(quarter)) is not self._last_solved:
+            self._last_solved.free_memory()  # a rollout has an economy for each quarter
+            self._last_solved = economy
+        outcome = economy.respond(prices, self.shares_of(pools.reshape(2, -1)))
         rules, values = self.by_state(outcome.rules), self.by_state(outcome.values[..., None])[:, 0]
         return (rules, values) if np.isfinite(outcome.totals).all() else (rules * np.nan, values * np.nan)
 

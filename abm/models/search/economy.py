@@ -11,8 +11,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from abm.compiling import kernel
-from abm.models.search.names import ABSTINENT, MARRIAGE, MATURE, MEN, PROTECTED, WOMEN, YOUNG
+from abm.compiling import bare_kernel
+from abm.models.search.names import ABSTINENT, MARRIAGE, MEN, PROTECTED, WOMEN, YOUNG
 from abm.models.search.odds import SearchCost
 from abm.models.solution import PolicyColumns
 
@@ -40,10 +40,10 @@ class Economy(ABC):
     """Large enough to smooth the kinks that a coarse grid puts in demand."""
     _values: np.ndarray
 
-    def __init__(self, parameters: Any, *, coarse: bool = False) -> None:
+    def __init__(self, parameters: Any, *, coarse: bool = False, tremble: float = TREMBLE) -> None:
         """`coarse` gives a rough, quick version, for searching."""
         self.parameters = parameters
-        self.tremble = self.coarse_tremble if coarse else TREMBLE
+        self.tremble = self.coarse_tremble if coarse else tremble
         self._frozen_rules: np.ndarray | None = None
         income, utility = parameters.income, parameters.utility
         self._means = np.empty((2, 2, 4))  # sex, stage, activity
@@ -57,13 +57,22 @@ class Economy(ABC):
         self._lowest_transfer = -self._means[WOMEN, YOUNG, :ABSTINENT]
         self._transfer_range = self._means[MEN, YOUNG, :ABSTINENT] - self._lowest_transfer
 
+    def with_tremble(self, tremble: float) -> Self:
+        """The same economy in full, but for its tremble."""
+        other = type(self)(self.parameters, tremble=tremble)
+        other.take_guess(self)
+        return other
+
     def take_guess(self, other: "Economy") -> None:
         """Start from a similar economy's values, which saves iterations."""
         if other._values.shape == self._values.shape:
             self._values[:] = other._values
 
+    def free_memory(self) -> None:  # noqa: B027
+        """Drop any large arrays that are kept only to make the next response quicker."""
+
     def search_costs(self, divisor: float, ceiling: float) -> tuple[SearchCost, SearchCost]:
-        """The casual and the marriage market's."""
+        """The costs of search in the casual markets and in the marriage market."""
         search = self.parameters.search
         return (
             SearchCost(search.casual_cost / divisor, search.curvature, ceiling, self.tremble),
@@ -80,8 +89,10 @@ class Economy(ABC):
         return np.log(share / (1 - share))
 
     def flow_utility(self, prices: np.ndarray) -> np.ndarray:
-        """Shape (sex, stage, activity)."""
-        return _flow_utility(prices, self._means, self._transfer_range, self._joy)
+        """The utility of a quarter at those prices, shape (sex, stage, activity)."""
+        flow = np.empty((2, 2, 4))
+        _fill_flow(flow, prices, self._means, self._transfer_range, self._joy)
+        return flow
 
     @abstractmethod
     def expected_shares(self, casual_pool: float, marriage_pool: float) -> np.ndarray:
@@ -91,18 +102,25 @@ class Economy(ABC):
     def respond(self, prices: np.ndarray, shares: np.ndarray, *, others: Self | None = None) -> Outcome:
         """People choose. In a trial, their spouses have the parameters of `others`."""
 
+    def totals(self, prices: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The totals of `respond`, which a model may have a quicker way to."""
+        return self.respond(prices, shares).totals
+
     @abstractmethod
     def by_sex(self, totals: np.ndarray) -> np.ndarray:
-        """Shape (sex, total)."""
+        """The groups' totals added up, shape (sex, total)."""
 
     @abstractmethod
-    def realised_shares(self, totals: np.ndarray) -> np.ndarray: ...
+    def realised_shares(self, totals: np.ndarray) -> np.ndarray:
+        """The shares that those totals amount to."""
 
     @abstractmethod
-    def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]: ...
+    def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]:
+        """The figures that are reported, by name."""
 
     @abstractmethod
-    def policy_columns(self, prices: np.ndarray, shares: np.ndarray) -> PolicyColumns: ...
+    def policy_columns(self, prices: np.ndarray, shares: np.ndarray) -> PolicyColumns:
+        """The policy table: the best rules and their values."""
 
     @abstractmethod
     def cohort(self, shares: np.ndarray, rules: np.ndarray, quarters: int) -> np.ndarray:
@@ -113,15 +131,15 @@ class Economy(ABC):
         """From now on people follow the baseline's `rules` instead of choosing. May raise InputError."""
 
 
-@kernel
-def _flow_utility(prices: np.ndarray, means: np.ndarray, ranges: np.ndarray, joy: np.ndarray) -> np.ndarray:
-    flow = np.empty((2, 2, 4))
-    for sex in (MEN, WOMEN):
-        for stage in (YOUNG, MATURE):
+@bare_kernel
+def _fill_flow(
+    flow: np.ndarray, prices: np.ndarray, means: np.ndarray, ranges: np.ndarray, joy: np.ndarray
+) -> None:
+    for sex in range(flow.shape[0]):
+        for stage in range(flow.shape[1]):
             flow[sex, stage, ABSTINENT] = math.log(means[sex, stage, ABSTINENT])
             for market in range(MARRIAGE + 1):
                 # Not income − transfer, which loses its digits as the transfer nears all of income.
                 kept = ranges[market] / (1.0 + math.exp(prices[market] if sex == MEN else -prices[market]))
                 consumption = kept - (means[sex, YOUNG, market] - means[sex, stage, market])
                 flow[sex, stage, market] = math.log(max(consumption, 1e-100)) + joy[market]
-    return flow

@@ -35,6 +35,7 @@ _STARTS = (
 _ROUGH_TOLERANCE = 1e-3
 _LINGERING = 0.1
 _ASIDE = 0.3
+_TREMBLES = 7
 _SAME_ROUGH_POINT = 0.05
 _SAME_POINT = 1e-4
 _NEGLIGIBLE_SHARE = 1e-8
@@ -91,14 +92,16 @@ class Finder:
     def search(self, *, unstable_too: bool) -> list[Equilibrium]:
         with np.errstate(all="ignore"):
             for tried, pools in enumerate(_STARTS):
-                is_settled = any(found.stable and found.endemic for found in self.found)
-                if unstable_too or tried < self.system.economy.usual_starts or not is_settled:
+                if unstable_too or tried < self.system.economy.usual_starts or not self._has_an_answer():
                     self._follow_from(*pools)
             if unstable_too or not any(found.stable for found in self.found):
                 self.find_disease_free()
             if unstable_too:
                 self._find_saddles()
         return self.found
+
+    def _has_an_answer(self) -> bool:
+        return any(found.stable and found.endemic for found in self.found)
 
     def _clear_markets(self, casual_pool: float, marriage_pool: float) -> Iterate | None:
         """Roughly the prices at which markets clear, given those expectations."""
@@ -140,8 +143,24 @@ class Finder:
                 self.system, rough.point, tolerance=TOLERANCE, jacobian=jacobian, most_steps=30
             )
             is_close = nearest is not None and np.abs(nearest.point - rough.point).max() < _CLOSE_TO_ROUGH
-            if not self._keep(nearest, surely_stable=is_close and growth_rate(jacobian) < _FAR_FROM_A_FOLD):
-                self._keep(find_zero(self.system, rough.point, tolerance=TOLERANCE, pace=1.0, most_steps=300))
+            if self._keep(nearest, surely_stable=is_close and growth_rate(jacobian) < _FAR_FROM_A_FOLD):
+                return
+            rest = find_zero(self.system, rough.point, tolerance=TOLERANCE, pace=1.0, most_steps=300)
+            if not self._keep(rest) and not self._has_an_answer():
+                self._keep(self._sharpen(rough.point))
+
+    def _sharpen(self, point: np.ndarray) -> Iterate | None:
+        """Settle the real economy by way of ever smaller trembles.
+
+        Where few of the infected marry, its demand is all but a staircase, on which a direct search is luck.
+        """
+        economy = self.system.economy
+        for tremble in np.geomspace(self.coarse.economy.tremble, economy.tremble, _TREMBLES)[:-1]:
+            smoother = System(economy.with_tremble(float(tremble)))
+            if not (rest := find_zero(smoother, point, tolerance=_ROUGH_TOLERANCE, pace=1.0, most_steps=100)):
+                return None
+            point = rest.point
+        return find_zero(self.system, point, tolerance=TOLERANCE, pace=1.0, most_steps=100)
 
     def _is_new(self, rough: Iterate) -> bool:
         is_new = all(np.abs(rough.point - tried).max() > _SAME_ROUGH_POINT for tried in self._tried)

@@ -13,7 +13,7 @@ Everyone searches a little, the keenest most; at any κ, the effect on π is of 
 import math
 from typing import NamedTuple
 
-from abm.compiling import helper, kernel
+from abm.compiling import bare_helper, bare_kernel
 
 _LEAST_LOG_ODDS = -600.0
 
@@ -25,17 +25,25 @@ class SearchCost(NamedTuple):
     tremble: float
 
 
-@helper
+@bare_helper
 def search_cost(chance: float, cost: SearchCost) -> float:
+    """What that chance of a match costs, in utils."""
     return cost.scale * (chance / (cost.ceiling - chance)) ** (1.0 + cost.curvature)
 
 
-@kernel
+@bare_helper
+def smoothed_gain(gain: float, tremble: float) -> tuple[float, float]:
+    """G⁺, and G⁺/R."""
+    root = math.sqrt(gain * gain + 4.0 * tremble * tremble) + 1e-300
+    smoothed = 0.5 * (root + gain) if gain > 0 else 2.0 * tremble * tremble / (root - gain)
+    return smoothed, smoothed / root
+
+
+@bare_kernel
 def best_chance(gain: float, cost: SearchCost) -> tuple[float, float]:
     """The chance of a match that maximises chance × gain − cost, and that cost."""
     kappa = cost.curvature
-    root = math.sqrt(gain * gain + 4.0 * cost.tremble**2)
-    gain = 0.5 * (root + gain) if gain > 0 else 2.0 * cost.tremble**2 / (root - gain + 1e-300)
+    gain, searches = smoothed_gain(gain, cost.tremble)
     target = math.log(gain * cost.ceiling / (cost.scale * (1.0 + kappa)) + 1e-300)
 
     # Halley's method on κ·y + 2·ln(1 + e^y) = target, for y = ln x, from the nearer asymptote.
@@ -52,11 +60,11 @@ def best_chance(gain: float, cost: SearchCost) -> tuple[float, float]:
             break
         odds = math.exp(log_odds)
 
-    chance = cost.ceiling * odds / (1.0 + odds) * gain / (root + 1e-300)
+    chance = cost.ceiling * odds / (1.0 + odds) * searches
     return chance, gain * chance / ((1.0 + odds) * (1.0 + kappa))
 
 
-@kernel
+@bare_kernel
 def best_casual_chances(
     gain_protected: float, gain_unprotected: float, cost: SearchCost
 ) -> tuple[float, float, float]:
@@ -66,19 +74,29 @@ def best_casual_chances(
     if protected + unprotected <= 1.0:
         return protected, unprotected, cost_protected + cost_unprotected
 
+    lead = abs(gain_unprotected - gain_protected) / (8.0 * cost.scale * (1.0 + cost.curvature))
+    lesser, spent = split_of_certainty(lead, cost.curvature)
+    unprotected = lesser if gain_protected > gain_unprotected else 1.0 - lesser
+    return 1.0 - unprotected, unprotected, cost.scale * spent
+
+
+@bare_kernel
+def split_of_certainty(lead: float, curvature: float) -> tuple[float, float]:
+    """For someone sure of a casual partner: the chance of the worse kind, and the cost of both over scale.
+
+    `lead` is the difference of the two gains, over 8 · scale · (1+κ).
+    """
     # The limit binds, so the ceiling is 1 and the odds are e^−y and e^y. Equal net marginal gains give
-    # cosh²(y/2)·sinh((1+κ)y) = target. The left side is odd and convex, so Newton descends to the root.
-    power = 1.0 + cost.curvature
-    target = abs(gain_unprotected - gain_protected) / (8.0 * cost.scale * power)
-    log_odds = min(math.asinh(target) / power, math.log(8.0 * target + 1.0) / (power + 1.0))
+    # cosh²(y/2)·sinh((1+κ)y) = lead. The left side is odd and convex, so Newton descends to the root.
+    power = 1.0 + curvature
+    log_odds = min(math.asinh(lead) / power, math.log(8.0 * lead + 1.0) / (power + 1.0))
     for _ in range(60):
         up, down = math.exp(log_odds), math.exp(-log_odds)
         steep = math.exp(power * log_odds)
         cosh_squared, sinh = 0.25 * (up + down + 2.0), 0.5 * (steep - 1.0 / steep)
         slope = 0.25 * (up - down) * sinh + cosh_squared * power * 0.5 * (steep + 1.0 / steep)
-        step = (cosh_squared * sinh - target) / slope
+        step = (cosh_squared * sinh - lead) / slope
         log_odds -= step
         if abs(step) < 1e-7:
             break
-    unprotected = 1.0 / (1.0 + math.exp(log_odds if gain_protected > gain_unprotected else -log_odds))
-    return 1.0 - unprotected, unprotected, 2.0 * cost.scale * math.cosh(power * log_odds)
+    return 1.0 / (1.0 + math.exp(log_odds)), 2.0 * math.cosh(power * log_odds)

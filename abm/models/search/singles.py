@@ -18,8 +18,8 @@ import numpy as np
 
 from abm.compiling import bare_helper, kernel
 from abm.models.search.names import ABSTINENT, MARRIAGE, MATURE, PROTECTED, UNPROTECTED, YOUNG
-from abm.models.search.odds import SearchCost, best_casual_chances, search_cost
-from abm.models.search.odds_table import tabled_chance
+from abm.models.search.odds import SearchCost, search_cost
+from abm.models.search.odds_table import tabled_casual_chances, tabled_chance
 
 _PRICES = 3
 
@@ -55,6 +55,7 @@ class Terms(NamedTuple):
     casual_cost: SearchCost
     marriage_cost: SearchCost
     odds_table: np.ndarray
+    limit_table: np.ndarray
 
 
 @bare_helper
@@ -83,15 +84,6 @@ def _worth_of_wedding(prospects: Prospects, terms: Terms, sex: int, state: int) 
     return worth
 
 
-@bare_helper
-def _casual_chances(with_condom: float, without: float, terms: Terms) -> tuple[float, float, float]:
-    protected, cost = tabled_chance(with_condom, terms.casual_cost, terms.odds_table)
-    unprotected, more_cost = tabled_chance(without, terms.casual_cost, terms.odds_table)
-    if protected + unprotected > 1.0:
-        return best_casual_chances(with_condom, without, terms.casual_cost)
-    return protected, unprotected, cost + more_cost
-
-
 @kernel
 def choose(
     states: States, prospects: Prospects, terms: Terms, singles: np.ndarray
@@ -111,7 +103,9 @@ def choose(
             _casual_gain(states, prospects, terms, state, UNPROTECTED),
         )
         if gains != last_gains:  # those who know that they are infected all choose alike
-            protected, unprotected, cost = _casual_chances(gains[0], gains[1], terms)
+            protected, unprotected, cost = tabled_casual_chances(
+                gains[0], gains[1], terms.casual_cost, terms.odds_table, terms.limit_table
+            )
             last_gains = gains
         single = terms.flow[sex, stage, ABSTINENT] + prospects.future[state]
         single += protected * gains[0] + unprotected * gains[1] - cost
