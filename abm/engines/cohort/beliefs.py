@@ -14,6 +14,7 @@ from abm.engines.cohort.block import Block, Workspace, luck_of
 from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
 from abm.engines.cohort.simulator import CohortSimulator
+from abm.engines.cohort.truths import below, either, has, when
 from abm.engines.draws import threshold
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search import flags as f
@@ -64,81 +65,98 @@ def belief_laws(society: Society) -> np.ndarray:
 
 @bare_kernel
 def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: Any) -> None:
-    """For the tile of `size` people from `start` on, whose luck has been drawn."""
+    """Live one quarter for the tile of `size` people from `start` on, whose luck has been drawn."""
+    _befall(block, extras, start, size, quarter, law)
+    _conclude(block, start, size, quarter, law)
+
+
+@bare_kernel
+def _befall(block: Block, extras: Block, start: int, size: int, quarter: int, law: Any) -> None:
+    """Record what happens to each person in the quarter, and set the state in which they start the next."""
     use_widest_vectors()
     # Read here, or LLVM would have to read them again after every store.
-    protected_odds, unprotected_odds, spouse_odds = law.protected_odds, law.unprotected_odds, law.spouse_odds
-    own_risk, spouse_risk, stays_well = law.own_risk, law.spouse_risk, law.stays_well
     catches_protected, catches_unprotected = law.catches_protected, law.catches_unprotected
     catches_from_spouse, passes_to_spouse = law.catches_from_spouse, law.passes_to_spouse
     dies, dies_or_sickens, dies_of_aids = law.dies, law.dies_or_sickens, law.dies_of_aids
     weds_infected, spouse_stays_well = law.weds_infected, law.spouse_stays_well
     divorces, divorces_if_well = law.divorces, law.divorces_if_well
-    now, next_quarter, too_long_ago = int32(quarter), int32(quarter + 1), int32(quarter + 1 - law.horizon)
+    now, next_quarter, horizon = int32(quarter), int32(quarter + 1), law.horizon
 
     for place in range(size):
         at = start + place
         state, luck = block.state[at], luck_of(extras, place)
         infection, fate, ending = luck.infection, luck.fate, luck.ending
-        infected, symptomatic = f.has(state, f.INFECTED), f.has(state, f.SYMPTOMATIC)
-        well = f.is_well(state)
+        infected, symptomatic = has(state, f.INFECTED), has(state, f.SYMPTOMATIC)
+        well = has(state, f.ALIVE) & ~symptomatic
 
         # Singles marry, find a casual partner or abstain.
-        single = f.is_well(state) & ~f.has(state, f.MARRIED)
+        single = well & ~has(state, f.MARRIED)
         weds = single & luck.marries
         protected, unprotected = single & luck.has_protected, single & luck.has_unprotected
-        married = weds | (f.has(state, f.MARRIED))
-        had_infected_spouse = (f.has(state, f.SPOUSE_INFECTED)) | (weds & (luck.spouse < weds_infected))
-        wedded_at = now if weds else block.wedded_at[at]
+        married = weds | has(state, f.MARRIED)
+        had_infected_spouse = has(state, f.SPOUSE_INFECTED) | (weds & below(luck.spouse, weds_infected))
+        block.wedded_at[at] = wedded_at = either(weds, now, block.wedded_at[at])
 
         # Infection passes. At most one of a couple is at risk, so one draw serves both.
         caught = ~infected & (
-            (protected & (infection < catches_protected))
-            | (unprotected & (infection < catches_unprotected))
-            | (had_infected_spouse & (infection < catches_from_spouse))
+            (protected & below(infection, catches_protected))
+            | (unprotected & below(infection, catches_unprotected))
+            | (had_infected_spouse & below(infection, catches_from_spouse))
         )
-        spouse_infected = had_infected_spouse | (married & infected & (infection < passes_to_spouse))
+        spouse_infected = had_infected_spouse | (married & infected & below(infection, passes_to_spouse))
 
         # Then death, then symptoms, then the marriage may end.
-        other_death, aids_death = well & (fate < dies), symptomatic & (fate < dies_of_aids)
-        sickens = (infected | caught) & (fate < dies_or_sickens)
-        spouse_sickens = spouse_infected & (ending >= spouse_stays_well)
-        divorced = ending < (divorces_if_well if spouse_infected else divorces)
+        other_death, aids_death = well & below(fate, dies), symptomatic & below(fate, dies_of_aids)
+        sickens = (infected | caught) & below(fate, dies_or_sickens)
+        spouse_sickens = spouse_infected & ~below(ending, spouse_stays_well)
+        divorced = below(ending, either(spouse_infected, divorces_if_well, divorces))
         stays_married = married & ~(sickens | spouse_sickens | divorced | other_death)
-        leaves = stays_married & (wedded_at <= too_long_ago)
-
-        # Those still well draw their conclusions, which pick next quarter's rule.
-        belief = (block.only_spouse[at], block.only_self[at], block.both[at])
-        casual_odds = select(protected, protected_odds, select(unprotected, unprotected_odds, ZERO))
-        belief = after_matching(belief, weds, spouse_odds, casual_odds)
-        belief = after_quarter(belief, own_risk, select(married, spouse_risk, ZERO), stays_well)
-        belief = after_parting(belief, stays_married, spouse_sickens)
-        block.only_spouse[at], block.only_self[at], block.both[at] = belief
-        row = (block.matures_at[at] <= next_quarter) * CELLS + cell_of(belief[1])
-        block.row[at] = block.first_row[at] + (0 if stays_married else row)
-        block.wedded_at[at] = wedded_at
+        leaves = stays_married & ~below(next_quarter - wedded_at, horizon)
 
         block.record[at] = (
             state
-            | weds * (f.WEDDING | f.MARRIED | f.EVER_MARRIED)
-            | (weds & (~f.has(state, f.EVER_MARRIED))) * f.FIRST_WEDDING
-            | had_infected_spouse * f.SPOUSE_INFECTED
-            | protected * f.PROTECTED
-            | unprotected * f.UNPROTECTED
-            | caught * f.CAUGHT
-            | aids_death * f.AIDS_DEATH
-            | other_death * f.OTHER_DEATH
-            | leaves * f.LEFT
+            | when(weds, f.WEDDING | f.MARRIED | f.EVER_MARRIED)
+            | when(weds & ~has(state, f.EVER_MARRIED), f.FIRST_WEDDING)
+            | when(had_infected_spouse, f.SPOUSE_INFECTED)
+            | when(protected, f.PROTECTED)
+            | when(unprotected, f.UNPROTECTED)
+            | when(caught, f.CAUGHT)
+            | when(aids_death, f.AIDS_DEATH)
+            | when(other_death, f.OTHER_DEATH)
+            | when(leaves, f.LEFT)
+            | when(spouse_sickens, f.SPOUSE_SICKENS)
         )
         after = (
             state & ~(f.MARRIED | f.SPOUSE_INFECTED)
-            | weds * f.EVER_MARRIED
-            | caught * f.INFECTED
-            | sickens * f.SYMPTOMATIC
-            | stays_married * f.MARRIED
-            | (stays_married & spouse_infected) * f.SPOUSE_INFECTED
+            | when(weds, f.EVER_MARRIED)
+            | when(caught, f.INFECTED)
+            | when(sickens, f.SYMPTOMATIC)
+            | when(stays_married, f.MARRIED | when(spouse_infected, f.SPOUSE_INFECTED))
         )
-        block.state[at] = 0 if other_death | aids_death | leaves else after
+        block.state[at] = either(other_death | aids_death | leaves, 0, after)
+
+
+@bare_kernel
+def _conclude(block: Block, start: int, size: int, quarter: int, law: Any) -> None:
+    """Update each person's belief from what they saw in the quarter. It picks their rule for the next."""
+    use_widest_vectors()
+    protected_odds, unprotected_odds, spouse_odds = law.protected_odds, law.unprotected_odds, law.spouse_odds
+    own_risk, spouse_risk, stays_well = law.own_risk, law.spouse_risk, law.stays_well
+    next_quarter = int32(quarter + 1)
+
+    for at in range(start, start + size):
+        record, stays_married = block.record[at], f.has(block.state[at], f.MARRIED)
+        protected, unprotected = f.has(record, f.PROTECTED), f.has(record, f.UNPROTECTED)
+        casual_odds = select(protected, protected_odds, select(unprotected, unprotected_odds, ZERO))
+
+        belief = (block.only_spouse[at], block.only_self[at], block.both[at])
+        belief = after_matching(belief, f.has(record, f.WEDDING), spouse_odds, casual_odds)
+        belief = after_quarter(belief, own_risk, select(f.has(record, f.MARRIED), spouse_risk, ZERO), stays_well)
+        belief = after_parting(belief, stays_married, f.has(record, f.SPOUSE_SICKENS))
+        block.only_spouse[at], block.only_self[at], block.both[at] = belief
+
+        row = (block.matures_at[at] <= next_quarter) * CELLS + cell_of(belief[1])
+        block.row[at] = block.first_row[at] + (0 if stays_married else row)
 
 
 @bare_kernel

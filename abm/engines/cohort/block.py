@@ -10,6 +10,7 @@ import numpy as np
 from numpy import uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
+from abm.engines.cohort.truths import Truth, below
 from abm.engines.draws import random_bits
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search.births import HEALTH, MATCHING
@@ -83,9 +84,9 @@ def padded(count: int) -> uint64:
 class Luck(NamedTuple):
     """What a person would do if single, and their draws for the rest of the quarter."""
 
-    marries: np.bool_
-    has_protected: np.bool_
-    has_unprotected: np.bool_
+    marries: Truth
+    has_protected: Truth
+    has_unprotected: Truth
     spouse: uint32
     ending: uint32
     infection: uint32
@@ -97,8 +98,9 @@ def draw_tile(block: Block, extras: Block, start: int, count: int, quarter: int,
     """Look up the rules and draw for the people from `start` on, as many as fit a tile. Returns how many."""
     use_widest_vectors()
     size = min(padded(count) - start, uint64(TILE))
-    for at in range(size):
-        extras.rule[at] = rules[block.row[start + at]]
+    for first in range(uint64(0), size, uint64(VECTOR)):
+        for lane in range(uint64(VECTOR)):  # a loop of known length is unrolled
+            extras.rule[first + lane] = rules[block.row[start + first + lane]]
     for at in range(size):
         extras.matching[at] = random_bits(extras.stream[start + at], quarter, MATCHING)
         extras.health[at] = random_bits(extras.stream[start + at], quarter, HEALTH)
@@ -111,9 +113,9 @@ def luck_of(extras: Block, place: int) -> Luck:
     weds, protected, unprotected = unpack_rule(extras.rule_halves[low], extras.rule_halves[high])
     choice, ending, spouse = short_draws(extras.matching_halves[low], extras.matching_halves[high])
     return Luck(
-        choice < weds,
-        (choice >= weds) & (choice < protected),
-        (choice >= protected) & (choice < unprotected),
+        below(choice, weds),
+        below(choice, protected) & ~below(choice, weds),
+        below(choice, unprotected) & ~below(choice, protected),
         spouse,
         ending,
         long_draw(extras.health_halves[low]),

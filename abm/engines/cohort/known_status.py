@@ -10,6 +10,7 @@ from abm.engines.cohort.block import Block, Workspace, luck_of
 from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
 from abm.engines.cohort.simulator import CohortSimulator
+from abm.engines.cohort.truths import below, either, has, when
 from abm.engines.draws import threshold
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search import flags as f
@@ -66,14 +67,9 @@ def known_status_laws(society: Society) -> np.ndarray:
     return law_records(laws)
 
 
-@helper
-def _either(condition: bool, if_true: uint32, if_false: uint32) -> uint32:
-    return if_true if condition else if_false
-
-
 @bare_kernel
 def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: Any) -> None:
-    """For the tile of `size` people from `start` on, whose luck has been drawn."""
+    """Live one quarter for the tile of `size` people from `start` on, whose luck has been drawn."""
     use_widest_vectors()
     # Read here, or LLVM would have to read them again after every store.
     catches_protected, catches_unprotected = law.catches_protected, law.catches_unprotected
@@ -98,77 +94,77 @@ def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: 
         state, luck = block.state[at], luck_of(extras, place)
         infection, fate, ending = luck.infection, luck.fate, luck.ending
         infected, treated, symptomatic = (
-            f.has(state, f.INFECTED),
-            f.has(state, f.TREATED),
-            f.has(state, f.SYMPTOMATIC),
+            has(state, f.INFECTED),
+            has(state, f.TREATED),
+            has(state, f.SYMPTOMATIC),
         )
 
         # Singles marry, find a casual partner or abstain.
-        single = f.is_well(state) & ~f.has(state, f.MARRIED)
+        single = has(state, f.ALIVE) & ~symptomatic & ~has(state, f.MARRIED)
         weds = single & luck.marries
         protected, unprotected = single & luck.has_protected, single & luck.has_unprotected
-        married = weds | (f.has(state, f.MARRIED))
-        spouse_infected = (f.has(state, f.SPOUSE_INFECTED)) | (weds & (luck.spouse < weds_infected))
-        spouse_treated = (f.has(state, f.SPOUSE_TREATED)) | (weds & (luck.spouse < weds_treated))
-        spouse_circumcised = (f.has(state, f.SPOUSE_CIRCUMCISED)) | (
-            weds & (luck.spouse < weds_marked) & ~spouse_infected
+        married = weds | has(state, f.MARRIED)
+        spouse_infected = has(state, f.SPOUSE_INFECTED) | (weds & below(luck.spouse, weds_infected))
+        spouse_treated = has(state, f.SPOUSE_TREATED) | (weds & below(luck.spouse, weds_treated))
+        spouse_circumcised = has(state, f.SPOUSE_CIRCUMCISED) | (
+            weds & below(luck.spouse, weds_marked) & ~spouse_infected
         )
-        block.wedded_at[at] = now if weds else block.wedded_at[at]
+        block.wedded_at[at] = either(weds, now, block.wedded_at[at])
 
         # Infection passes. At most one of a couple is at risk, so one draw serves both.
         caught = ~infected & (
-            (protected & (infection < catches_protected))
-            | (unprotected & (infection < catches_unprotected))
+            (protected & below(infection, catches_protected))
+            | (unprotected & below(infection, catches_unprotected))
             | (
                 spouse_infected
-                & (infection < _either(spouse_treated, catches_from_treated, catches_from_spouse))
+                & below(infection, either(spouse_treated, catches_from_treated, catches_from_spouse))
             )
         )
-        passes = _either(
+        passes = either(
             spouse_circumcised,
-            _either(treated, to_circumcised_if_treated, to_circumcised),
-            _either(treated, passes_if_treated, passes_to_spouse),
+            either(treated, to_circumcised_if_treated, to_circumcised),
+            either(treated, passes_if_treated, passes_to_spouse),
         )
-        spouse_caught = married & infected & (infection < passes)
+        spouse_caught = married & infected & below(infection, passes)
 
         # Those infected before this quarter may sicken or start treatment; marriages end; people die.
-        other_death = (f.has(state, f.ALIVE)) & (fate < dies)
-        aids_death = symptomatic & ~other_death & (fate < dies_with_symptoms)
+        other_death = has(state, f.ALIVE) & below(fate, dies)
+        aids_death = symptomatic & ~other_death & below(fate, dies_with_symptoms)
         sickens = symptomatic | (
-            infected & (fate < _either(treated, dies_or_sickens_treated, dies_or_sickens))
+            infected & below(fate, either(treated, dies_or_sickens_treated, dies_or_sickens))
         )
-        on_treatment = ~sickens & (treated | (infected & (fate >= not_treated)))
-        parted = ending < _either(spouse_treated, ends_treated, _either(spouse_infected, ends_infected, ends))
+        on_treatment = ~sickens & (treated | (infected & ~below(fate, not_treated)))
+        parted = below(ending, either(spouse_treated, ends_treated, either(spouse_infected, ends_infected, ends)))
         stays_married = married & ~(sickens | parted)
 
-        status = on_treatment + (infected | caught)
+        status = when(on_treatment, 1) + when(infected | caught, 1)
         block.row[at] = block.first_row[at] + (block.matures_at[at] <= next_quarter) * _STATUSES + status
         block.record[at] = (
             state
-            | weds * (f.WEDDING | f.MARRIED | f.EVER_MARRIED)
-            | (weds & (~f.has(state, f.EVER_MARRIED))) * f.FIRST_WEDDING
-            | spouse_infected * f.SPOUSE_INFECTED
-            | protected * f.PROTECTED
-            | unprotected * f.UNPROTECTED
-            | caught * f.CAUGHT
-            | aids_death * f.AIDS_DEATH
-            | other_death * f.OTHER_DEATH
+            | when(weds, f.WEDDING | f.MARRIED | f.EVER_MARRIED)
+            | when(weds & ~has(state, f.EVER_MARRIED), f.FIRST_WEDDING)
+            | when(spouse_infected, f.SPOUSE_INFECTED)
+            | when(protected, f.PROTECTED)
+            | when(unprotected, f.UNPROTECTED)
+            | when(caught, f.CAUGHT)
+            | when(aids_death, f.AIDS_DEATH)
+            | when(other_death, f.OTHER_DEATH)
         )
         marriage = (
             f.MARRIED
-            | (spouse_infected | spouse_caught) * f.SPOUSE_INFECTED
-            | (spouse_treated | (spouse_infected & (ending >= spouse_not_treated))) * f.SPOUSE_TREATED
-            | spouse_circumcised * f.SPOUSE_CIRCUMCISED
+            | when(spouse_infected | spouse_caught, f.SPOUSE_INFECTED)
+            | when(spouse_treated | (spouse_infected & ~below(ending, spouse_not_treated)), f.SPOUSE_TREATED)
+            | when(spouse_circumcised, f.SPOUSE_CIRCUMCISED)
         )
         after = (
             state & ~(f.MARRIED | f.TREATED | _SPOUSE)
-            | weds * f.EVER_MARRIED
-            | caught * f.INFECTED
-            | sickens * f.SYMPTOMATIC
-            | on_treatment * f.TREATED
-            | (marriage if stays_married else 0)
+            | when(weds, f.EVER_MARRIED)
+            | when(caught, f.INFECTED)
+            | when(sickens, f.SYMPTOMATIC)
+            | when(on_treatment, f.TREATED)
+            | when(stays_married, marriage)
         )
-        block.state[at] = 0 if other_death | aids_death else after
+        block.state[at] = either(other_death | aids_death, 0, after)
 
 
 @bare_kernel

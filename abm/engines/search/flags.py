@@ -27,6 +27,7 @@ AIDS_DEATH = 1 << 12
 OTHER_DEATH = 1 << 13
 LEFT = 1 << 14
 """Reached the marriage horizon."""
+SPOUSE_SICKENS = 1 << 15
 
 # In states only.
 SPOUSE_TREATED = 1 << 16
