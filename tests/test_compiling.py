@@ -83,7 +83,8 @@ def test_an_untested_numba_keeps_the_cache_and_takes_no_short_cut(call):
     "change",
     [
         "import numba.core.compiler as c; del c.CompileResult._reduce, c.CompileResult._rebuild",
-        "import numba.core.ccallback, numba.core.caching as c, numba.core.cpu as o\ndel c.NullCache, o.CPUTargetOptions",
+        "import numba.core.ccallback, numba.core.caching as c, numba.core.cpu as o\n"
+        "del c.NullCache, o.CPUTargetOptions",
     ],
 )
 def test_an_untested_numba_with_other_internals_loses_only_the_cache(call, tmp_path, change):

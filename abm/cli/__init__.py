@@ -18,7 +18,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 def main() -> None:
     # Our matrices are small, and BLAS threads would only compete with the simulation's.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Looking for garbage among the libraries' objects would take a fifth of a short command, and more at exit.
+    # Looking for garbage among the libraries' objects, on the way and at exit, would slow every command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     from abm.cli.app import app

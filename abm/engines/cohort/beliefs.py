@@ -151,7 +151,9 @@ def _conclude(block: Block, start: int, size: int, quarter: int, law: Any) -> No
 
         belief = (block.only_spouse[at], block.only_self[at], block.both[at])
         belief = after_matching(belief, f.has(record, f.WEDDING), spouse_odds, casual_odds)
-        belief = after_quarter(belief, own_risk, select(f.has(record, f.MARRIED), spouse_risk, ZERO), stays_well)
+        belief = after_quarter(
+            belief, own_risk, select(f.has(record, f.MARRIED), spouse_risk, ZERO), stays_well
+        )
         belief = after_parting(belief, stays_married, f.has(record, f.SPOUSE_SICKENS))
         block.only_spouse[at], block.only_self[at], block.both[at] = belief
 

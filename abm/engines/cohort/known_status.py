@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy import int32, uint32
+from numpy import int32
 
-from abm.compiling import bare_kernel, helper
+from abm.compiling import bare_kernel
 from abm.engines.cohort.block import Block, Workspace, luck_of
 from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
@@ -134,7 +134,9 @@ def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: 
             infected & below(fate, either(treated, dies_or_sickens_treated, dies_or_sickens))
         )
         on_treatment = ~sickens & (treated | (infected & ~below(fate, not_treated)))
-        parted = below(ending, either(spouse_treated, ends_treated, either(spouse_infected, ends_infected, ends)))
+        parted = below(
+            ending, either(spouse_treated, ends_treated, either(spouse_infected, ends_infected, ends))
+        )
         stays_married = married & ~(sickens | parted)
 
         status = when(on_treatment, 1) + when(infected | caught, 1)
