@@ -254,4 +254,6 @@ def test_the_quarters_loop_is_vectorised(name, model):
     fresh = numba.njit(error_model="numpy")(model.step.py_func)
     law = numba.from_dtype(engine.cohort.laws.dtype)
     fresh.compile((block, extras, numba.uint64, numba.uint64, numba.int64, law))
-    assert re.search(r"sub <\d+ x i32>", fresh.inspect_llvm(fresh.signatures[0]))
+    code = fresh.inspect_llvm(fresh.signatures[0])
+    assert re.search(r"sub <\d+ x i32>", code), "draws are not compared with their thresholds in vectors"
+    assert bool(re.search(r"fdiv <\d+ x float>", code)) == (model is beliefs)

@@ -24,23 +24,28 @@ def _add_record(counts: np.ndarray, record: int, times: int) -> None:
 
 @bare_helper
 def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: Any) -> None:
-    age = uint64(min((now - person.born) >> 2, OLDEST))
-    census.ages[uint64(group), age, f.PARTNERS_SO_FAR] += person.partners * f.is_well(record)
+    """Count the quarter that a person has just lived."""
+    age, common = uint64(min((now - person.born) >> 2, OLDEST)), world.common[uint64(group)]
+    common.partners[age] += person.partners * f.is_well(record)
     if f.has(record, _EVENTFUL):
         _add_record(census.ages[group, age], record, 1)
     else:
-        world.common[uint64(group), uint64(record & _STATE | (record & _CASUAL) >> _SHIFT), age] += 1
+        common.quarters[uint64(record & _STATE | (record & _CASUAL) >> _SHIFT), age] += 1
 
 
 @bare_kernel
 def add_common_quarters(world: World, census: Census) -> None:
-    for group in range(world.common.shape[0]):
+    """Move what `count_quarter` has put by into the census."""
+    for group, common in enumerate(world.common):
+        for age in range(OLDEST + 1):
+            census.ages[group, age, f.PARTNERS_SO_FAR] += common.partners[age]
+            common.partners[age] = 0
         for code in range(COMMON_RECORDS):
             for age in range(OLDEST + 1):
-                times = world.common[group, code, age]
+                times = common.quarters[code, age]
                 if times:
                     _add_record(census.ages[group, age], code & _STATE | (code << _SHIFT) & _CASUAL, times)
-                    world.common[group, code, age] = 0
+                    common.quarters[code, age] = 0
 
 
 @bare_helper

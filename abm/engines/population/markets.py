@@ -11,6 +11,7 @@ from abm.engines.population.world import (
     NOBODY,
     SLOTS_USED,
     UNMARRIED,
+    WISHES_AT_ONCE,
     Person,
     Regime,
     World,
@@ -25,6 +26,7 @@ from abm.models.search.names import MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
 
 LOOK_AHEAD = 12
 """How many people ahead a partner is fetched from memory."""
+_NO_MARKET = 3
 _UNIT = np.float32(2.0**-31)
 _MATCHED = (f.PROTECTED, f.UNPROTECTED, f.WEDDING | f.MARRIED | f.EVER_MARRIED)
 
@@ -32,23 +34,43 @@ _MATCHED = (f.PROTECTED, f.UNPROTECTED, f.WEDDING | f.MARRIED | f.EVER_MARRIED)
 @bare_helper
 def _row_of(person: Person, regime: Regime) -> int:
     births = regime.births
-    group = births.groups[person.id & 1, int(person.acts_circumcised)]
+    group = births.groups[uint64(person.id & 1), uint64(person.acts_circumcised)]
     status = f.has(person.state, f.INFECTED) + f.has(person.state, f.TREATED)
     within = cell_of(person.only_self) if regime.minds.size else status
     return first_row(group, person.kind, births) + person.mature * births.states + within
 
 
 @bare_helper
-def _seek(world: World, regime: Regime, now: int, slot: int, may_marry: bool) -> None:
-    person = world.people[slot]
-    luck, row = luck_of(world, now, person, MATCHING), _row_of(person, regime)
-    casual, protected = high_draw(luck) * _UNIT, regime.chances[row, PROTECTED]
-    marries = may_marry & (low_draw(luck) * _UNIT < regime.chances[row, MARRIAGE])
-    market, sex = MARRIAGE if marries else PROTECTED if casual < protected else UNPROTECTED, person.id & 1
-    seeks = marries | (casual < protected + regime.chances[row, UNPROTECTED])
-    # Everyone is written down, but the place is kept only for those who seek.
-    world.seekers[market, sex, world.seeking[market, sex]] = slot
-    world.seeking[market, sex] += seeks & f.is_well(person.state)
+def _wish_of(world: World, regime: Regime, now: int, person: Person, may_marry: bool) -> int:
+    """The market that the person seeks a partner in, or `_NO_MARKET`."""
+    luck, chances = luck_of(world, now, person, MATCHING), regime.chances[uint64(_row_of(person, regime))]
+    casual, protected = high_draw(luck) * _UNIT, chances[PROTECTED]
+    marries = may_marry & (low_draw(luck) * _UNIT < chances[MARRIAGE])
+    market = MARRIAGE if marries else PROTECTED if casual < protected else UNPROTECTED
+    seeks = marries | (casual < protected + chances[UNPROTECTED])
+    return market if seeks & f.is_well(person.state) else _NO_MARKET
+
+
+@bare_kernel
+def _seek(world: World, regime: Regime, now: int, slots: np.ndarray, may_marry: bool) -> None:
+    """List each of these singles in the market that they choose, if any.
+
+    Choosing and listing are separate loops, so that nobody's choice waits for the last one's place in a list.
+    """
+    people, last = world.people, slots.size - 1
+    for start in range(0, slots.size, WISHES_AT_ONCE):
+        some = slots[start : start + WISHES_AT_ONCE]
+        for at in range(some.size):
+            prefetch(people, slots[uint64(min(start + at + LOOK_AHEAD, last))])
+            person = people[uint64(some[at])]
+            person.partner = NOBODY
+            world.wishes[at] = 2 * _wish_of(world, regime, now, person, may_marry) + (person.id & 1)
+        for at in range(some.size):
+            market, sex = uint64(world.wishes[at] >> 1), uint64(world.wishes[at] & 1)
+            # Everyone is written down, but the place is kept only for those who seek.
+            seeks, market = market != _NO_MARKET, market if market != _NO_MARKET else uint64(PROTECTED)
+            world.seekers[market, sex, uint64(world.seeking[market, sex])] = some[at]
+            world.seeking[market, sex] += seeks
 
 
 @bare_kernel
@@ -90,17 +112,15 @@ def open_quarter(world: World, census: Census, age_slots: np.ndarray, now: int) 
 @bare_kernel
 def match(world: World, regime: Regime, now: int) -> None:
     """Point each single who finds a partner this quarter at that partner."""
-    world.seeking[:] = 0
-    unmarried = world.unmarried[: world.counters[UNMARRIED]]
-    for at, slot in enumerate(unmarried):
-        prefetch(world.people, unmarried[min(at + LOOK_AHEAD, unmarried.size - 1)])
-        world.people[slot].partner = NOBODY
-        _seek(world, regime, now, slot, True)
+    for market in range(3):
+        world.seeking[market, MEN] = world.seeking[market, WOMEN] = 0
+    _seek(world, regime, now, world.unmarried[: world.counters[UNMARRIED]], True)
     _pair(world, now, MARRIAGE)
     # Those who found no spouse are single after all, and may still seek a casual partner.
     weddings = min(world.seeking[MARRIAGE, MEN], world.seeking[MARRIAGE, WOMEN])
     for sex in (MEN, WOMEN):
-        for at in range(weddings, world.seeking[MARRIAGE, sex]):
-            _seek(world, regime, now, world.seekers[MARRIAGE, sex, at], False)
+        _seek(
+            world, regime, now, world.seekers[MARRIAGE, sex, weddings : world.seeking[MARRIAGE, sex]], False
+        )
     _pair(world, now, PROTECTED)
     _pair(world, now, UNPROTECTED)

@@ -193,15 +193,22 @@ def _pass_quietly(world: World, regime: Regime, census: Census, now: int, person
 
 
 @bare_kernel
+def _live_singles(world: World, regime: Regime, census: Census, now: int, unmarried: np.ndarray) -> None:
+    """Live the quarter of those who found no partner."""
+    people, last, alone = world.people, unmarried.size - 1, uint64(0)
+    for at, slot in enumerate(unmarried):
+        prefetch(people, unmarried[uint64(min(at + 2 * LOOK_AHEAD, last))])
+        unmarried[alone] = slot
+        alone += uint64(people[uint64(slot)].partner == w.NOBODY)
+    for at, slot in enumerate(unmarried[:alone]):
+        prefetch(people, unmarried[uint64(min(at + LOOK_AHEAD, last))])
+        _live_alone(world, regime, census, now, uint64(slot))
+
+
+@bare_kernel
 def live_quarter(world: World, regime: Regime, census: Census, now: int) -> None:
-    """After `match`."""
-    alone = 0
-    for slot in world.unmarried[: world.counters[w.UNMARRIED]]:
-        world.unmarried[alone] = slot
-        alone += world.people[slot].partner == w.NOBODY
-    for at in range(alone):
-        prefetch(world.people, world.unmarried[min(at + LOOK_AHEAD, alone - 1)])
-        _live_alone(world, regime, census, now, uint64(world.unmarried[at]))
+    """Live the rest of everyone's quarter, once `match` has given them their partners."""
+    _live_singles(world, regime, census, now, world.unmarried[: world.counters[w.UNMARRIED]])
     husbands = world.husbands[: world.counters[w.HUSBANDS]]
     if not world.diaries.size:
         husbands = husbands[: _pass_quiet_marriages(world, regime, census, now, husbands)]

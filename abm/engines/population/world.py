@@ -56,6 +56,7 @@ CASUAL, DIVORCE, SYMPTOMS, DEATH, HORIZON = range(5)
 SLOTS_USED, FREE_SLOTS, NEXT_ID, HUSBANDS, UNMARRIED, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
 COMMON_RECORDS = 256
 """How many kinds of uneventful quarter there are."""
+WISHES_AT_ONCE = 1024
 
 
 class Regime(NamedTuple):
@@ -88,7 +89,7 @@ class World(NamedTuple):
     seeking: np.ndarray
     """Shape (market, sex): how many, this quarter."""
     common: np.ndarray
-    """Shape (group, kind of uneventful quarter, age): not yet added to the counts."""
+    """A record a group, of what is not yet added to the counts: uneventful quarters, and partners so far."""
     diaries: np.ndarray
     """By slot. This and the logs are empty unless asked for."""
     transmissions: np.ndarray
@@ -96,6 +97,8 @@ class World(NamedTuple):
     departures: np.ndarray
     departed: np.ndarray
     """The id and birth of each of `departures`."""
+    wishes: np.ndarray
+    """Room for the market that each of the unmarried wishes to enter."""
 
 
 @bare_helper
@@ -117,12 +120,13 @@ def new_world(
         np.empty(slots + 1, np.int32),
         np.empty((3, 2, slots + 1), np.int32),
         np.zeros((3, 2), np.int64),
-        np.zeros((ages[0], COMMON_RECORDS, ages[1]), np.int64),
+        np.zeros(ages[0], [("quarters", "i8", (COMMON_RECORDS, ages[1])), ("partners", "i8", ages[1])]),
         np.zeros(slots * lives, LIFE),
         np.empty(slots * transmissions, TRANSMISSION),
         np.empty(slots * partnerships, PARTNERSHIP),
         np.empty(slots * lives, LIFE),
         np.empty((slots * lives, 2), np.int64),
+        np.empty(WISHES_AT_ONCE, np.uint8),
     )
 
 
