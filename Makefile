@@ -28,7 +28,7 @@ docs: $(VENV)/installed-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
 
 benchmarks: $(VENV)/installed-benchmark
-	for name in cohort scaling population solver paths following life_course report; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in cohort scaling population solver paths following life_course report waiting; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

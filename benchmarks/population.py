@@ -32,7 +32,7 @@ def main(folder: Path) -> None:
     for name, nanoseconds in cost.items():
         print(f"{name}: {nanoseconds:.1f} ns of CPU a person-quarter at {TOWN:,} people")
         if starsim:
-            verdict(f"  times Starsim's speed ({starsim:.0f} ns)", starsim / nanoseconds, at_least=5)
+            verdict(f"  times Starsim's speed ({starsim:.0f} ns)", starsim / nanoseconds, at_least=8)
 
     table = solutions["malawi-2010-exact"].save(folder / "table.parquet")
     bare, nation = (

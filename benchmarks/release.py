@@ -2,10 +2,13 @@
 
 import os
 import subprocess
+import sys
+import time
 from pathlib import Path
 
 RELEASE = "5c40046"
 CHECKOUT = Path(__file__).resolve().parent.parent
+ABM = (sys.executable, "-c", "import abm.cli; abm.cli.main()")
 
 
 def unpack_release(folder: Path) -> Path:
@@ -19,3 +22,11 @@ def unpack_release(folder: Path) -> Path:
 def importing(source: Path, **variables: str) -> dict[str, str]:
     """An environment in which `import abm` finds that source. Start Python outside the checkout."""
     return os.environ | {"PYTHONPATH": str(source), **variables}
+
+
+def seconds_of(source: Path, *arguments: object, cwd: Path, **variables: str) -> tuple[float, float]:
+    """What an `abm` command from that source takes: by the clock, and of CPU time in all its processes."""
+    started, used = time.perf_counter(), sum(os.times()[2:4])
+    command = [*ABM, *map(str, arguments)]
+    subprocess.run(command, cwd=cwd, env=importing(source, **variables), capture_output=True, check=True)
+    return time.perf_counter() - started, sum(os.times()[2:4]) - used

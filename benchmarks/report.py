@@ -10,7 +10,6 @@ import argparse
 import os
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -18,17 +17,7 @@ from pathlib import Path
 
 import psutil
 from measuring import command_cost, describe_machine, verdict
-from release import CHECKOUT, importing, unpack_release
-
-ABM = (sys.executable, "-c", "import abm.cli; abm.cli.main()")
-
-
-def seconds_of(source: Path, *arguments: object, cwd: Path) -> tuple[float, float]:
-    """By the clock, and of CPU time in all its processes."""
-    started, used = time.perf_counter(), sum(os.times()[2:4])
-    command = [*ABM, *map(str, arguments)]
-    subprocess.run(command, cwd=cwd, env=importing(source), capture_output=True, check=True)
-    return time.perf_counter() - started, sum(os.times()[2:4]) - used
+from release import ABM, CHECKOUT, importing, seconds_of, unpack_release
 
 
 def megabytes_together(*arguments: object, cwd: Path) -> float:

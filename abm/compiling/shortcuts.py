@@ -19,7 +19,7 @@ from numba.core.runtime import rtsys
 from abm.compiling.cache import CheckedCache
 from abm.console import progress_bar
 
-_WRAPPER_PREFIX = "_ZN7cpython"
+_WRAPPER_PREFIX, _OUR_PREFIX = "_ZN7cpython", "_ZN3abm"
 
 
 class Kernel(CPUDispatcher):
@@ -68,8 +68,12 @@ class _DeferredLibrary(codegen.JITCodeLibrary):
 
     def add_ir_module(self, ir_module: Any) -> None:
         for function in ir_module.functions:
-            if function.name.startswith(_WRAPPER_PREFIX):  # long, and all calls into Python
+            is_wrapper = function.name.startswith(_WRAPPER_PREFIX)
+            # Only helpers are inlined. Copies of a kernel cost far more to optimise than calls to it cost.
+            is_kernel = function.name.startswith(_OUR_PREFIX) and "alwaysinline" not in function.attributes
+            if function.blocks and (is_wrapper or is_kernel):
                 function.attributes.add("noinline")
+            if is_wrapper:  # long, and all calls into Python
                 function.attributes.add("optnone")
         super().add_ir_module(ir_module)
 

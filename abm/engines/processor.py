@@ -15,7 +15,6 @@ def use_widest_vectors(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # llvmlite's own `add` refuses attributes that it does not list.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
-        builder.function.attributes.add("noinline")  # or its loops would take their caller's width
         return context.get_dummy_value()
 
     return types.none(), generate

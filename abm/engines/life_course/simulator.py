@@ -1,5 +1,6 @@
 """The life-course agents as the ensemble sees them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -92,10 +93,11 @@ class LifeCourseAgents(Simulator):
         ]
         if 0 < (cases := self.expected["first_cases"].sum()) < _FEW_FIRST_CASES:
             enough = self.options.agents * _FEW_FIRST_CASES / cases
+            step = 10 ** math.floor(math.log10(enough))
             notes.append(
                 f"The outbreak starts with only about {cases:.2g} cases, so chance delays or ends it in many "
                 "seeds, and their mean falls well below the solver's. Use --agents "
-                f"{float(f'{enough:.1g}'):,.0f} or more."
+                f"{math.ceil(enough / step) * step:,} or more."
             )
         return tuple(notes)
 
