@@ -14,7 +14,7 @@ import joblib
 from abm import __version__
 from abm.ensemble.policies import reporting_dead_workers
 from abm.ensemble.tasks import Result, Task, perform
-from abm.errors import AbmWarning, InputError, RunError
+from abm.errors import InputError, RunError, warn
 from abm.memory import address_room, memory_room
 
 Results = Generator[tuple[Task, Result], None, None]
@@ -84,7 +84,7 @@ class Threads:
     def _use_at_most(self, workers: int, reason: str) -> None:
         if max(workers, 1) < self.workers:
             self.workers = max(workers, 1)
-            warnings.warn(f"Using --jobs {self.workers}, as {reason}.", AbmWarning, stacklevel=3)
+            warn(f"Using --jobs {self.workers}, as {reason}.")
 
     def results(self, tasks: Iterable[Task]) -> Results:
         if self.workers > 1:
@@ -147,7 +147,7 @@ class Cluster:
                 f"--scheduler {address}: no Dask scheduler answers there. Give its tcp://HOST:PORT."
             ) from None
         if not self._client.nthreads():
-            warnings.warn(f"{address} has no workers yet; waiting for them.", AbmWarning, stacklevel=2)
+            warn(f"{address} has no workers yet; waiting for them.")
         self.workers = self._count_threads()
 
     def _count_threads(self) -> int:

@@ -10,7 +10,6 @@ import json
 import os
 import socket
 import uuid
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -18,7 +17,7 @@ from pathlib import Path
 import filelock
 import psutil
 
-from abm.errors import AbmWarning, InputError, RunError
+from abm.errors import InputError, RunError, warn
 from abm.files import make_folder, replacing
 
 LOCK, SIGNATURE = "_lock", "_writer"
@@ -83,11 +82,7 @@ class WriterLock:
                 is_busy = _is_running(last["pid"], last["started"])
         if is_busy:
             raise self._busy()
-        warnings.warn(
-            f"{self._folder} is on a file system without locks. Give it one command at a time.{other}",
-            AbmWarning,
-            stacklevel=2,
-        )
+        warn(f"{self._folder} is on a file system without locks. Give it one command at a time.{other}")
 
     def _sign(self) -> None:
         record = {

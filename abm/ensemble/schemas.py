@@ -1,13 +1,12 @@
 """Keeping every file of a table to the same columns when a stored run is extended."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import pyarrow as pa
 
 from abm.ensemble.folder import SUMMARY, parts_in, read_part
-from abm.errors import AbmWarning
+from abm.errors import warn
 
 
 def schemas_to_write(
@@ -30,11 +29,9 @@ def schemas_to_write(
     ]
     if left_out:
         more = f" and {len(left_out) - 5:,} more" if len(left_out) > 5 else ""
-        warnings.warn(
+        warn(
             f"{folder} was stored without {', '.join(left_out[:5])}{more}, and further seeds are stored the "
-            "same way. For everything that this version writes, run into a new folder with --out.",
-            AbmWarning,
-            stacklevel=2,
+            "same way. For everything that this version writes, run into a new folder with --out."
         )
     return {table: pa.schema(map(_as_written, schema)) for table, schema in stored.items()}
 

@@ -4,16 +4,18 @@ AVX2 has no registers for vectors of booleans, so LLVM spends a quarter of a ste
 It has no unsigned comparison either. A sign needs neither. Never test such a truth with `if`: use `either`.
 """
 
+import numpy as np
 from numpy import int32, uint32
 
 from abm.compiling import helper
 
 Truth = int32
+Word = int | np.integer
 _SIGN = 1 << 31
 
 
 @helper
-def below(draw: uint32, threshold: uint32) -> Truth:
+def below(draw: Word, threshold: Word) -> Truth:
     """`draw < threshold`, for a draw under 2^31 and a threshold up to it."""
     return int32(draw - threshold)
 
@@ -25,11 +27,11 @@ def has(word: uint32, flag: int) -> Truth:
 
 
 @helper
-def either(truth: Truth, if_true: uint32, if_false: uint32) -> uint32:
+def either(truth: Truth, if_true: Word, if_false: Word) -> uint32:
     return uint32(if_true) if int32(truth) < 0 else uint32(if_false)
 
 
 @helper
-def when(truth: Truth, flags: int) -> uint32:
+def when(truth: Truth, flags: Word) -> uint32:
     """Those flags, or none."""
     return uint32(int32(truth) >> 31 & flags)
