@@ -88,3 +88,15 @@ def test_every_output_column_is_documented(name):
     for table, rows in simulate(solved(name), 1, "population", agents=200, years=2, **options).items():
         assert f"`{table}/`" in text
         assert [column for column in rows if f"`{re.sub(endings, '', column)}" not in text] == []
+
+
+def test_the_developers_example_policy_and_statistic_work(in_tmp):
+    blocks = {
+        language: code for language, _, code in BLOCK.findall((ROOT / "docs/developing.md").read_text())
+    }
+    (in_tmp / "mine.toml").write_text(blocks["toml"])
+    exec(blocks["python"], names := {})
+    run = abm.run("malawi-2010", "mine.toml", seeds=3, agents=500, progress=False)
+    found = names["prevalence_by_sex"](run).set_index(["scenario", "sex"])["mean"]
+    summary = abm.summary(run).set_index(["scenario", "moment"])["mean"]
+    assert found["mine", "women"] == pytest.approx(summary["mine", "hiv_women"])
