@@ -60,7 +60,7 @@ def test_binning_durations_keeps_mass_and_mean_belief_and_barely_moves_values():
     np.testing.assert_allclose(binned.exits @ grid**2, exact.exits @ grid**2, atol=(2 / 150) ** 2)
 
 
-@pytest.mark.parametrize("size", [1, 2, 7, 24, 151])
+@pytest.mark.parametrize("size", [1, 2, 7, 8, 9, 14, 24, 25, 151])
 def test_linear_solves_equal_lapacks(size):
     generator = np.random.default_rng(size)
     matrix, vector = generator.dirichlet(np.ones(size), size) * 0.99, generator.normal(size=size)
@@ -71,3 +71,18 @@ def test_linear_solves_equal_lapacks(size):
     ):
         solve(factors, found := vector.copy())
         np.testing.assert_allclose(found, np.linalg.solve(system, vector), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("change", "keeps_factors"), [(0, True), (1e-7, True), (0.1, False), (np.nan, False)]
+)
+def test_old_factors_give_even_the_least_entry_to_rounding_or_are_replaced(change, keeps_factors):
+    generator, size = np.random.default_rng(0), 21
+    rarity = 10.0 ** -np.arange(0, 3 * size, 3)
+    matrix, inflow = generator.dirichlet(np.ones(size), size) * 0.9, generator.random(size)
+    expected = np.linalg.solve(np.eye(size) - matrix.T, inflow) * rarity
+    matrix, found = matrix * rarity / rarity[:, None], inflow * rarity  # the same problem in other units
+    linear.factorise(old := matrix * (1 - change * generator.random((size, size))))
+    linear.solve_transposed_nearby(matrix, factors := old.copy(), found, np.empty((2, size)))
+    np.testing.assert_allclose(found, expected, rtol=1e-13)
+    assert np.array_equal(factors, old) == keeps_factors

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from abm.models.search.economy import TREMBLE
 from abm.models.search.odds import SearchCost, best_casual_chances, best_chance
+from abm.models.search.odds_table import limit_table, odds_table, tabled_casual_chances, tabled_chance
 
 gains = st.floats(-50, 200).map(lambda gain: round(gain, 12))
 scales, curvatures = st.floats(0.05, 200), st.floats(0.05, 20)
@@ -42,3 +43,26 @@ def test_the_tremble_is_negligible_at_any_curvature(size, is_loss, scale, curvat
     )
     assert trembling > 0
     assert abs(trembling - exact) < 1e-5
+
+
+@pytest.mark.parametrize("curvature", [0.05, 0.2, 1.545, 20.0])
+def test_the_tables_give_what_the_iterations_do_within_and_beyond_their_range(curvature):
+    cost, odds, limits = (
+        SearchCost(0.7, curvature, 1.0, TREMBLE),
+        odds_table(curvature),
+        limit_table(curvature),
+    )
+    gains = np.outer([-1, 1], np.geomspace(1e-5, 1e8, 400)).ravel()
+    tabled, iterated = zip(
+        *((tabled_chance(g, cost, odds), best_chance(g, cost)) for g in gains), strict=True
+    )
+    np.testing.assert_allclose(np.array(tabled)[:, 0], np.array(iterated)[:, 0], rtol=2e-11)
+    np.testing.assert_allclose(tabled, iterated, rtol=1e-10, atol=1e-13)
+
+    pairs = np.random.default_rng(0).choice(gains, (2000, 2))
+    tabled = np.array([tabled_casual_chances(*pair, cost, odds, limits) for pair in pairs])
+    assert 100 < (tabled[:, :2].sum(axis=1) == 1).sum() < 1900
+    np.testing.assert_allclose(
+        tabled, [best_casual_chances(*pair, cost) for pair in pairs], rtol=1e-10, atol=1e-13
+    )
+    assert np.isnan(tabled_chance(np.nan, cost, odds)).all()

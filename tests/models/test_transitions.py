@@ -11,8 +11,6 @@ from typer.testing import CliRunner
 import abm
 from abm.models.search import path_finder, transition
 from abm.models.search.clearing import ForesightQuarter
-from abm.models.search.odds import SearchCost, best_chance
-from abm.models.search.odds_table import odds_table, tabled_chance
 from abm.models.search.system import System
 from abm.models.search.timeline import Timeline, Timing
 from abm.models.search.transition import disease_free, find_transition, prevalence
@@ -157,13 +155,6 @@ def test_a_quarters_jacobian_is_that_of_its_gaps(name, short_margin):
     np.testing.assert_allclose(
         market.jacobian(point, gaps), System.jacobian(market, point, gaps), rtol=0.01, atol=0.01
     )
-
-
-@pytest.mark.parametrize("curvature", [0.05, 0.2, 1.545, 20.0])
-def test_the_table_of_odds_gives_the_best_chance(curvature):
-    cost, table = SearchCost(0.7, curvature, 0.5, 1e-3), odds_table(curvature)
-    for gain in np.outer([-1, 1], np.geomspace(1e-5, 1e5, 200)).ravel():
-        np.testing.assert_allclose(tabled_chance(gain, cost, table), best_chance(gain, cost), rtol=1e-6)
 
 
 def test_a_timeline_ramps_a_rate_and_never_undoes_circumcision():

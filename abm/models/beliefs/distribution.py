@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import bare_helper, kernel
+from abm.compiling import kernel
 from abm.models.beliefs import linear
 from abm.models.beliefs import marriage as m
 from abm.models.beliefs.grid import locate
@@ -19,20 +19,6 @@ class LifeCourse(NamedTuple):
     born_mature: float
 
 
-@bare_helper
-def _fill_singles(singles: np.ndarray, matrix: np.ndarray, prospects: Prospects, rules: np.ndarray) -> None:
-    """Overwrite births (stage, belief) with the singles that solve S = births + S·T, the young first."""
-    for passage in range(3):
-        stage = n.MATURE if passage == m.STAYS_MATURE else n.YOUNG
-        fill_transitions(matrix, prospects, passage, rules[stage])
-        if passage == m.MATURES:
-            linear.add_transposed_product(singles[n.MATURE], singles[n.YOUNG], matrix)
-        else:
-            linear.factorise(matrix)
-            linear.solve_transposed(matrix, singles[stage])
-
-
-@kernel
 def add_stationary_totals(
     totals: np.ndarray,
     prospects: Prospects,
@@ -42,11 +28,42 @@ def add_stationary_totals(
     grid: np.ndarray,
 ) -> None:
     """Add the totals of one type, who follow `rules` (stage, belief, market)."""
-    singles = np.empty((2, grid.size))
+    add_totals(totals, prospects, rules, births, life, grid, False, np.empty((0, 0, 0)))
+
+
+@kernel
+def add_totals(
+    totals: np.ndarray,
+    prospects: Prospects,
+    rules: np.ndarray,
+    births: float,
+    life: LifeCourse,
+    grid: np.ndarray,
+    reuses: bool,
+    factors: np.ndarray,
+) -> None:
+    """`add_stationary_totals` for one of a series of problems, which hand on their `factors` by stage.
+
+    Singles solve S = births + S·T, the young first.
+    """
+    singles, matrix, working = (
+        np.empty((2, grid.size)),
+        np.empty((grid.size, grid.size)),
+        np.empty((2, grid.size)),
+    )
     for point in range(grid.size):
         singles[n.YOUNG, point] = singles[n.MATURE, point] = 0.0
     singles[n.YOUNG, 0], singles[n.MATURE, 0] = births * (1.0 - life.born_mature), births * life.born_mature
-    _fill_singles(singles, np.empty((grid.size, grid.size)), prospects, rules)
+    for passage in range(3):
+        stage = n.MATURE if passage == m.STAYS_MATURE else n.YOUNG
+        fill_transitions(matrix, prospects, passage, rules[stage])
+        if passage == m.MATURES:
+            linear.add_transposed_product(singles[n.MATURE], singles[n.YOUNG], matrix)
+        elif reuses:
+            linear.solve_transposed_nearby(matrix, factors[stage], singles[stage], working)
+        else:
+            linear.factorise(matrix)
+            linear.solve_transposed(matrix, singles[stage])
 
     casual, marriage = prospects.casual, prospects.marriage
     sickening = symptom_free = 0.0

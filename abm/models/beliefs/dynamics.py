@@ -44,7 +44,7 @@ class _Economy(BeliefEconomy):
         return self._setting.bins
 
     def stationary_singles(self, prices: np.ndarray, shares: np.ndarray, rules: np.ndarray) -> np.ndarray:
-        """Per entrant of each type, for `rules` of shape (sex, type, stage, belief, market)."""
+        """The singles at rest per entrant of each type, for `rules` (sex, type, stage, belief, market)."""
         singles, mature = np.zeros(rules.shape[:-1]), self._setting.life.born_mature
         singles[..., 0], identity = (1 - mature, mature), np.eye(rules.shape[3])
         for sex in _SEXES:
@@ -116,11 +116,11 @@ class BeliefDynamics(Dynamics):
         self._at_rest: _People | None = None
 
     def row(self, quarter: int) -> int:
-        """Of the calendar."""
+        """That quarter's row of the calendar."""
         return min(max(quarter, -1), self.timeline.last_change) + 1
 
     def risks(self, quarter: int) -> np.ndarray:
-        """Shape (sex, casual market), with an infected partner."""
+        """The chance of infection by an infected partner, shape (sex, casual market)."""
         return self._risks[self.timeline.place(quarter)]
 
     def births(self, quarter: int) -> np.ndarray:
@@ -160,7 +160,7 @@ class BeliefDynamics(Dynamics):
         return _People(self, first, last)
 
     def at_rest(self, last: int) -> Population:
-        """The stationary singles marry in every quarter that any marriage can go back to."""
+        """Everyone in quarter 0: the stationary singles have married in every quarter that matters."""
         if self._at_rest is None or self._at_rest.last != last:
             pools, rules = self.rest_pools(), self.rest_rules.reshape(*self.shape, 3)
             singles = self.economy(-1).stationary_singles(self.rest_point[:3], pools.ravel(), rules)
@@ -260,7 +260,7 @@ class _People(Population):
             self._infect()
 
     def _infect(self) -> None:
-        """Everyone knows the chance that they are among the first cases."""
+        """Start the outbreak. Everyone knows the chance that they are among the first cases."""
         dynamics = self.dynamics
         exposed = np.zeros((self.unmarried[..., 0].size, dynamics.grid.size, 3))
         exposed[..., n.PROTECTED] = 1.0
@@ -346,7 +346,7 @@ class _Values(Outlook):
         )
 
     def fortunes(self, population: _People, bargain: np.ndarray) -> Fortunes:
-        """The married come in a cell for each wedding date and belief at the wedding."""
+        """Everyone's values. The married come in a cell for each wedding date and belief at the wedding."""
         dynamics, now = self.dynamics, self.quarter
         people, values = [population.unmarried], [self.values[:, now]]
         for wedding in range(now - 1, now - dynamics.bins[-1], -1):

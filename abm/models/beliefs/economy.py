@@ -7,9 +7,9 @@ import numpy as np
 
 from abm.compiling import kernel
 from abm.errors import InputError
-from abm.models.beliefs.distribution import LifeCourse, add_stationary_totals, follow_cohort
+from abm.models.beliefs.distribution import LifeCourse, add_totals, follow_cohort
 from abm.models.beliefs.grid import TABLE_POINTS, belief_grid
-from abm.models.beliefs.household import Prospects, casual_terms, rules_between, solve_household
+from abm.models.beliefs.household import Prospects, casual_terms, improve_values, rules_between
 from abm.models.beliefs.marriage import (
     MarriageTerms,
     binned_sums,
@@ -21,7 +21,7 @@ from abm.models.beliefs.marriage import (
 )
 from abm.models.beliefs.parameters import BeliefParameters
 from abm.models.search import names as n
-from abm.models.search.economy import TREMBLE, Outcome
+from abm.models.search.economy import TREMBLE, Economy, Outcome
 from abm.models.search.moments import society_moments
 from abm.models.search.odds import SearchCost
 from abm.models.search.odds_table import limit_table, odds_table
@@ -29,6 +29,7 @@ from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
 
 _COARSE_POINTS = 25
+_MOST_KEPT_ENTRIES = 1_500_000
 
 
 class _Setting(NamedTuple):
@@ -94,17 +95,33 @@ class BeliefEconomy(TwoSidedEconomy):
         self._spouse_risks = assumed_spouse_risks(parameters)
         self._values = np.zeros((2, len(types), 2, points))
         self._rules = np.zeros((*self._values.shape, 3))
+        # Small matrices are as quick to factorise anew, and many large ones would fill the memory.
+        self._keeps_factors = not coarse and len(types) * points**2 <= _MOST_KEPT_ENTRIES
         self._sums: dict[int, list[np.ndarray]] = {}
         self._last_marriage: dict[int, tuple[float, MarriageTerms]] = {}
+        self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def take_guess(self, other: Economy) -> None:
+        """Start from a similar economy's values, even if its grid is another."""
+        if other._values.shape == self._values.shape:
+            super().take_guess(other)
+        elif other._values.shape[:-1] == self._values.shape[:-1]:
+            theirs = belief_grid(other._values.shape[-1])
+            for at in np.ndindex(self._values.shape[:-1]):
+                self._values[at] = np.interp(self._setting.grid, theirs, other._values[at])
 
     def free_memory(self) -> None:
         self._last_marriage.clear()
+        self._factors.clear()
 
     def expected_shares(self, casual_pool: float, marriage_pool: float) -> np.ndarray:
         return np.array([casual_pool, casual_pool, marriage_pool] * 2)
 
     def _marriage_on_grid(self, sex: int, pool: float) -> MarriageTerms:
-        """The terms at that pool. Each sum is linear in it, so a healthy and an infected spouse will do."""
+        """The terms at that pool, which overwrite the last.
+
+        Each sum is linear in the pool, so marriages are followed only to a healthy and an infected spouse.
+        """
         setting = self._setting
         if sex not in self._sums:
             paths = (self._paths(sex, infected, self) for infected in (0, 1))
@@ -112,9 +129,19 @@ class BeliefEconomy(TwoSidedEconomy):
         last_pool, terms = self._last_marriage.get(sex, (None, None))
         if terms is None or pool != last_pool:
             healthy, infected = self._sums[sex]
-            terms = terms_of_sums((1 - pool) * healthy + pool * infected, setting.grid, setting.grid)
+            sums, spare = (1 - pool) * healthy + pool * infected, terms.exits if terms else None
+            terms = terms_of_sums(sums, setting.grid, setting.grid, spare)
             self._last_marriage[sex] = pool, terms
         return terms
+
+    def _kept_factors(self, sex: int) -> tuple[np.ndarray, np.ndarray]:
+        """LU factors (type, for values or for singles, stage, belief, belief), and drifts (type, stage)."""
+        if sex not in self._factors:
+            types, _, points = self._values.shape[1:]
+            shape = (2, 2, points, points)
+            types = types if self._keeps_factors else 1
+            self._factors[sex] = np.zeros((types, *shape)), np.full((types, 2), np.inf)
+        return self._factors[sex]
 
     def _paths(self, sex: int, pool: float, others: Self) -> np.ndarray:
         setting = self._setting
@@ -159,6 +186,8 @@ class BeliefEconomy(TwoSidedEconomy):
             setting.tolerance,
             values,
             rules,
+            self._keeps_factors,
+            *self._kept_factors(sex),
         )
         return totals if is_solved else None
 
@@ -237,12 +266,20 @@ def _add_types(
     tolerance: float,
     values: np.ndarray,
     rules: np.ndarray,
+    reuses: bool,
+    factors: np.ndarray,
+    drifts: np.ndarray,
 ) -> bool:
     """Solve each type of one sex and add its totals. False if one cannot be solved."""
     for kind in range(births.size):
-        if not solve_household(prospects, kind + 1, frozen, tolerance, values[kind], rules[kind]):
+        own = kind if reuses else 0
+        if not reuses:
+            drifts[own, n.YOUNG] = drifts[own, n.MATURE] = np.inf
+        if not improve_values(
+            prospects, kind + 1, frozen, tolerance, values[kind], rules[kind], factors[own, 0], drifts[own]
+        ):
             return False
-        add_stationary_totals(totals, prospects, rules[kind], births[kind], life, grid)
+        add_totals(totals, prospects, rules[kind], births[kind], life, grid, reuses, factors[own, 1])
         young, mature = values[kind, n.YOUNG, 0], values[kind, n.MATURE, 0]
         totals[n.NEWBORN_VALUE] += births[kind] * (life.born_mature * mature + (1 - life.born_mature) * young)
     return True

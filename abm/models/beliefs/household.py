@@ -32,6 +32,9 @@ from abm.models.search.odds import SearchCost, search_cost
 from abm.models.search.odds_table import tabled_casual_chances, tabled_chance
 
 _MOST_ITERATIONS = 100
+# While values barely move nor do the rules, and old LU factors serve: after a small step, and from one
+# problem to the next while the drift is small. Both are in utils. A step is roughly so many times its gap.
+_SMALL_STEP, _SMALL_DRIFT, _STEP_PER_GAP = 0.01, 1e-3, 30.0
 
 
 class CasualTerms(NamedTuple):
@@ -63,24 +66,30 @@ class Prospects(NamedTuple):
 def casual_terms(risks: np.ndarray, symptoms: float, beliefs: np.ndarray, grid: np.ndarray) -> CasualTerms:
     """How a quarter ends from each of `beliefs`, given a healthy person's `risks` in each market."""
     shape = (beliefs.size, 4)
-    terms = CasualTerms(np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape))
-    _fill_casual_terms(terms, risks, float(symptoms), beliefs, grid)
-    return terms
+    arrays = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape)
+    _fill_casual_terms(*arrays, risks, float(symptoms), beliefs, grid)
+    return CasualTerms(*arrays)
 
 
 @bare_kernel
 def _fill_casual_terms(
-    terms: CasualTerms, risks: np.ndarray, symptoms: float, beliefs: np.ndarray, grid: np.ndarray
+    infections: np.ndarray,
+    sickens: np.ndarray,
+    below: np.ndarray,
+    upper: np.ndarray,
+    risks: np.ndarray,
+    symptoms: float,
+    beliefs: np.ndarray,
+    grid: np.ndarray,
 ) -> None:
     for point in range(beliefs.size):
         belief = beliefs[point]
         for activity in CASUAL_OUTCOMES:
             caught = 0.0 if activity == ABSTINENT else (1.0 - belief) * risks[activity]
             infected = belief + caught
-            terms.infections[point, activity] = caught
-            terms.symptoms[point, activity] = symptoms * infected
-            below, upper = locate(infected * (1.0 - symptoms), 1.0 - infected * symptoms, grid)
-            terms.below[point, activity], terms.upper[point, activity] = below, upper
+            at = (point, activity)
+            infections[at], sickens[at] = caught, symptoms * infected
+            below[at], upper[at] = locate(infected * (1.0 - symptoms), 1.0 - infected * symptoms, grid)
 
 
 @bare_helper
@@ -174,18 +183,37 @@ def _choose(
         values[point] = values[point] + rules[point, MARRIAGE] * gain - cost
 
 
-@kernel
 def solve_household(
     prospects: Prospects, chain: int, frozen: bool, tolerance: float, values: np.ndarray, rules: np.ndarray
 ) -> bool:
     """Improve `values` (stage, belief) and fill `rules` (stage, belief, market). True if converged."""
     size = values.shape[1]
-    factors, known, worth = np.empty((size, size)), np.empty((4, size)), np.empty((4, size))
-    step = np.empty((1, size))[0]
+    return improve_values(
+        prospects, chain, frozen, tolerance, values, rules, np.empty((2, size, size)), np.full(2, np.inf)
+    )
+
+
+@kernel
+def improve_values(
+    prospects: Prospects,
+    chain: int,
+    frozen: bool,
+    tolerance: float,
+    values: np.ndarray,
+    rules: np.ndarray,
+    factors: np.ndarray,
+    drift: np.ndarray,
+) -> bool:
+    """`solve_household` for one of a series of problems, each of which may use the last one's LU `factors`.
+
+    Those have shape (stage, belief, belief). `drift` is how far each stage's values have moved since.
+    """
+    size = values.shape[1]
+    known, worth, step = np.empty((4, size)), np.empty((4, size)), np.empty((1, size))[0]
     for stage, passage in ((MATURE, STAYS_MATURE), (YOUNG, STAYS_YOUNG)):
         weight, value = 3 * chain + passage, values[stage]
         _fill_known_worth(known, prospects, chain, stage, values[MATURE])
-        last_step = np.inf
+        last_step = 0.0
         for iteration in range(_MOST_ITERATIONS + 1):
             for activity in range(worth.shape[0]):
                 linear.scale_into(worth[activity], 1.0, known[activity])
@@ -199,15 +227,20 @@ def solve_household(
                 break
             if iteration == _MOST_ITERATIONS:
                 return False
-            # After a small step the rules have barely moved, and the old factors serve.
-            if last_step > 0.01 or iteration % 4 == 0:
-                fill_transitions(factors, prospects, weight, rules[stage])
-                linear.factorise(factors)
-            linear.solve(factors, step)
+            if iteration == 0:
+                is_stale = not drift[stage] + _STEP_PER_GAP * gap < _SMALL_DRIFT
+            else:
+                is_stale = last_step > _SMALL_STEP or iteration % 4 == 0
+            if is_stale:
+                fill_transitions(factors[stage], prospects, weight, rules[stage])
+                linear.factorise(factors[stage])
+                drift[stage] = 0.0
+            linear.solve(factors[stage], step)
             last_step = 0.0
             for point in range(size):
                 value[point] += step[point]
                 last_step = max(last_step, abs(step[point]))
+            drift[stage] += last_step
     return True
 
 

@@ -14,6 +14,8 @@ from numpy import uint64
 from abm.compiling import bare_helper, bare_kernel
 from abm.models.beliefs.lanes import WIDTH, load, plus_product, store, total, zeros
 
+_NEAR, _NEGLIGIBLE = 1e-4, 1e-14
+
 
 @bare_kernel
 def factorise(matrix: np.ndarray) -> None:
@@ -99,6 +101,39 @@ def solve_transposed(factors: np.ndarray, vector: np.ndarray) -> None:
         _add_rows(vector, left, vector, factors, left, min(left + WIDTH, size))
     for left in range((size - 1) // WIDTH * WIDTH, -1, -WIDTH):
         _add_rows(vector, left, vector, factors, left + WIDTH, size)
+
+
+@bare_kernel
+def solve_transposed_nearby(
+    matrix: np.ndarray, factors: np.ndarray, vector: np.ndarray, working: np.ndarray
+) -> None:
+    """Overwrite b ≥ 0 with the x that solves x(I − T) = b, by another T's `factors` if it is near enough.
+
+    Otherwise they are replaced by those of `matrix`. They may start as zeros. `working` holds two rows.
+    """
+    inflow, step = working[0], working[1]
+    scale_into(inflow, 1.0, vector)
+    solve_transposed(factors, vector)
+    for _ in range(3):
+        for row in range(step.size):
+            step[row] = inflow[row] - vector[row]
+        add_transposed_product(step, vector, matrix)
+        solve_transposed(factors, step)
+        # Relative at every state, as an empty market's pool can hang on the fewest of people.
+        is_near = is_exact = True
+        for row in range(step.size):
+            is_near &= abs(step[row]) <= _NEAR * vector[row]
+            is_exact &= abs(step[row]) <= _NEGLIGIBLE / _NEAR * vector[row]
+            vector[row] += step[row]
+        if is_exact:
+            return
+        if not is_near:
+            break
+    for row in range(step.size):
+        scale_into(factors[row], 1.0, matrix[row])
+    factorise(factors)
+    scale_into(vector, 1.0, inflow)
+    solve_transposed(factors, vector)
 
 
 @bare_kernel

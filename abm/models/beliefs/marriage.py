@@ -145,10 +145,16 @@ def _add_to_bins(sums: np.ndarray, paths: np.ndarray, weights: np.ndarray, bins:
                     sums[span, chance, 1, weight] += paths[quarter, 1, chance] * weights[felt, weight]
 
 
-def terms_of_sums(sums: np.ndarray, beliefs: np.ndarray, grid: np.ndarray) -> MarriageTerms:
-    """The terms from `binned_sums`. Those who leave within one bin share their mean belief."""
+def terms_of_sums(
+    sums: np.ndarray, beliefs: np.ndarray, grid: np.ndarray, exits: np.ndarray | None = None
+) -> MarriageTerms:
+    """The terms from `binned_sums`. Those who leave within one bin share their mean belief.
+
+    `exits`, if given, is overwritten: fresh memory of that size costs as much as filling it.
+    """
     by_belief = np.empty((OWN_SYMPTOMS + 1, sums.shape[3], beliefs.size))
-    exits, spans = np.empty((sums.shape[3], beliefs.size, grid.size)), (len(sums), len(EXITS))
+    exits = np.empty((sums.shape[3], beliefs.size, grid.size)) if exits is None else exits
+    spans = (len(sums), len(EXITS))
     _fill_terms(by_belief, exits, sums, beliefs, grid, np.empty(spans, uint64), np.empty(spans))
     return MarriageTerms(
         by_belief[TOGETHER],

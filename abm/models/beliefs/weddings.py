@@ -60,7 +60,7 @@ class Marriages(NamedTuple):
 
 
 def married_outcomes(own_risk: float, spouse_risk: float, symptoms: float, divorce: float) -> np.ndarray:
-    """Shape (state, outcome): one quarter of the four-state filter."""
+    """The chances in one quarter of the four-state filter, shape (state, outcome)."""
     sex = np.diag([1.0, 1 - own_risk, 1 - spouse_risk, 1.0])
     sex[ONLY_SPOUSE, BOTH], sex[ONLY_SELF, BOTH] = own_risk, spouse_risk
     own, spouse = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
@@ -89,7 +89,7 @@ def _start_weights(weights: np.ndarray) -> None:
 
 @kernel
 def follow_marriages(calendar: Calendar, sex: int, wedding: int, since: int, bins: np.ndarray) -> Marriages:
-    """Those of the quarter `wedding`, summed and discounted from the quarter `since` on."""
+    """The marriages of the quarter `wedding`, summed and discounted from the quarter `since` on."""
     count, longest = 3 * calendar.factors.shape[1], bins[-1]
     sums = Marriages(
         np.zeros((4, count)),

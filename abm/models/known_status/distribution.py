@@ -39,7 +39,7 @@ _WORKING = np.dtype(
 def _add_totals(
     totals: np.ndarray, moves: Transitions, rules: np.ndarray, life: LifeCourse, working: np.ndarray
 ) -> None:
-    """Patience does not affect a marriage, so each state's weddings are followed once for everyone."""
+    """Add up the group. Patience does not affect a marriage, so weddings are followed once for everyone."""
     work = working[0]
     for stage in range(2):
         for status in range(3):

@@ -166,7 +166,7 @@ class KnownStatusDynamics(Dynamics):
         return np.moveaxis(rules.reshape(len(rules), 3, 2, 3, -1, 3), 4, 2).reshape(rules.shape)
 
     def frozen_rules(self) -> np.ndarray:
-        """Where treatment is new, the treated act like the untreated."""
+        """The rules at rest. Where treatment is new, the treated act like the untreated."""
         rules = self.rest_rules.reshape(self.shape[0], 2, 3, -1).copy()
         if self.timeline.base.parameters.treatment_start == 0:
             rules[:, :, t.TREATED] = rules[:, :, t.UNTREATED]
@@ -176,7 +176,7 @@ class KnownStatusDynamics(Dynamics):
         return _People(self, first)
 
     def at_rest(self, last: int) -> Population:
-        """Levels of patience do not mix, so a quarter lived from each cell gives all their matrices."""
+        """Everyone in quarter 0. Levels of patience do not mix, so one quarter gives all their matrices."""
         groups, points, size, pools = self.shape[0], self.shape[-1], 2 * _CELLS, self.rest_pools()
         step = np.empty((groups, points, size, size))
         for cell in range(size):
@@ -228,7 +228,7 @@ class _People(Population):
         return twin
 
     def _by_status(self) -> np.ndarray:
-        """Shape (sex, status)."""
+        """Head counts, shape (sex, status)."""
         return self.dynamics.by_sex @ np.einsum("gapsb->gs", self.people)
 
     def sickening(self, laws: _Laws) -> np.ndarray:

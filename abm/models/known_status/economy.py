@@ -141,8 +141,11 @@ class KnownStatusEconomy(TwoSidedEconomy):
         return counts
 
     def freeze(self, baseline: Self, rules: np.ndarray) -> None:
-        """The newly circumcised act like the uncircumcised and, where treatment is new, the treated like
-        the untreated."""
+        """From now on people follow the baseline's `rules`.
+
+        The newly circumcised act like the uncircumcised and, where treatment is new, the treated like the
+        untreated.
+        """
         if rules.shape[1] != self._patience.size:
             raise InputError("to freeze behaviour, a policy must keep the baseline's patience.points.")
         before, now = baseline.parameters.circumcision.share, self.parameters.circumcision.share

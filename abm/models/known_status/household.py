@@ -87,7 +87,7 @@ def _solve_states(
     rules: np.ndarray,
     working: np.ndarray,
 ) -> bool:
-    """Everyone takes each of Newton's steps in turn, so that the processor can overlap them."""
+    """Solve each state for everyone. People take Newton's steps in turn, which lets those overlap."""
     for stage in range(MATURE, YOUNG - 1, -1):
         for status in range(2, -1, -1):
             for person in range(working.size):

@@ -58,7 +58,7 @@ class KnownStatusParameters(SearchParameters):
 
     @property
     def symptomatic_death(self) -> float:
-        """Natural death comes first, and AIDS takes its share of the rest."""
+        """The chance that someone with symptoms dies: natural death first, then AIDS among the rest."""
         return 1 - (1 - self.per_quarter.death) * (1 - self.per_quarter.aids_death)
 
     def _stocks_per_untreated(self) -> tuple[float, float, float]:

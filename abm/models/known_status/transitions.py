@@ -77,7 +77,7 @@ def spouse_kinds(group: int, shares: np.ndarray) -> np.ndarray:
 
 
 def _fill_progression(chances: np.ndarray, risk: float, biology: Biology) -> None:
-    """Shape (status, next status). The newly infected get neither symptoms nor treatment this quarter."""
+    """Fill `chances` (status, next status). The newly infected get no symptoms or treatment this quarter."""
     chances[HEALTHY, HEALTHY], chances[HEALTHY, UNTREATED] = 1.0 - risk, risk
     chances[UNTREATED, UNTREATED] = (1.0 - biology.symptoms[UNTREATED]) * (1.0 - biology.treatment)
     chances[UNTREATED, TREATED] = (1.0 - biology.symptoms[UNTREATED]) * biology.treatment

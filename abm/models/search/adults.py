@@ -27,7 +27,7 @@ def _follow(path: Transition, entry: int, width: int, last: int) -> np.ndarray:
 
 
 def adult_counts(path: Transition, quarters: int) -> np.ndarray:
-    """Shape (quarter, sex, 2): the living and the infected aged 15–49, as a survey would count them.
+    """The living and the infected aged 15–49, as a survey would count them: shape (quarter, sex, 2).
 
     Those of that age who have yet to enter are alive and healthy.
     """

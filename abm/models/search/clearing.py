@@ -70,7 +70,7 @@ class Quarter(System, ABC):
 
     @abstractmethod
     def _solve_nearby(self, start: np.ndarray, tolerance: float) -> bool:
-        """Quickly, where the start is good. If true, the last call was at the solution."""
+        """Solve quickly from a good start. If true, the last call was at the solution."""
 
     def _adjust(self, start: np.ndarray, tolerance: float) -> bool:
         """Follow the market's adjustment to a stable solution, as the stationary solver does."""
@@ -143,7 +143,7 @@ class ForesightQuarter(Quarter):
         return rules
 
     def jacobian(self, point: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """By the chain rule, at the cost of a fraction of one call."""
+        """The gaps' slopes by the chain rule, at the cost of a fraction of one call."""
         if point is not self.point:
             self(point)
         terms, moved = self._terms, self.dynamics.terms(self.quarter, point + _STEP)

@@ -39,7 +39,7 @@ class Population(ABC):
     @property
     @abstractmethod
     def singles(self) -> np.ndarray:
-        """By state."""
+        """How many start the quarter single, by state."""
 
     @abstractmethod
     def copy(self) -> Self: ...
@@ -50,11 +50,11 @@ class Population(ABC):
 
     @abstractmethod
     def head_count(self) -> np.ndarray:
-        """Shape (sex, 2): the living and the infected, those with symptoms included."""
+        """Count the living and the infected, those with symptoms included: shape (sex, 2)."""
 
     @abstractmethod
     def totals(self, rules: np.ndarray, pools: np.ndarray) -> np.ndarray:
-        """Shape (sex, total) for the quarter to come, as in `abm.models.search.names`."""
+        """The totals of the quarter to come, shape (sex, total), as in `abm.models.search.names`."""
 
 
 class Outlook(ABC):
@@ -72,7 +72,7 @@ class Outlook(ABC):
 
     @abstractmethod
     def fortunes(self, population: Any, bargain: np.ndarray) -> Fortunes:
-        """Of a population at this quarter, whose marriages have that `bargain` (sex, stage)."""
+        """The values of a population at this quarter, whose marriages have that `bargain` (sex, stage)."""
 
 
 class Dynamics(ABC):
@@ -140,7 +140,7 @@ class Dynamics(ABC):
         return np.array([counts @ (states.sex == sex) for sex in (n.MEN, n.WOMEN)])
 
     def entrants(self, quarter: int) -> float:
-        """Of each sex, at the end of that quarter."""
+        """How many of each sex enter at the end of that quarter."""
         return 1.0
 
     def frozen_rules(self) -> np.ndarray:

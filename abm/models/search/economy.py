@@ -41,7 +41,7 @@ class Economy(ABC):
     _values: np.ndarray
 
     def __init__(self, parameters: Any, *, coarse: bool = False, tremble: float = TREMBLE) -> None:
-        """`coarse` gives a rough, quick version, for searching."""
+        """Set up the equations. `coarse` gives a rough, quick version, for searching."""
         self.parameters = parameters
         self.tremble = self.coarse_tremble if coarse else tremble
         self._frozen_rules: np.ndarray | None = None
@@ -100,7 +100,7 @@ class Economy(ABC):
 
     @abstractmethod
     def respond(self, prices: np.ndarray, shares: np.ndarray, *, others: Self | None = None) -> Outcome:
-        """People choose. In a trial, their spouses have the parameters of `others`."""
+        """What people choose, and where that leads. In a trial, spouses have the parameters of `others`."""
 
     def totals(self, prices: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """The totals of `respond`, which a model may have a quicker way to."""

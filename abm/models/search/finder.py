@@ -52,20 +52,23 @@ class Equilibrium(NamedTuple):
 
 
 def is_endemic(system: System, point: np.ndarray) -> bool:
+    """Whether any market holds infected people at that point."""
     return bool(split(point)[1][list(system.economy.infected_shares)].max() > _NEGLIGIBLE_SHARE)
 
 
 def is_stable(jacobian: np.ndarray) -> bool:
+    """Whether the adjustment returns to a zero that has this Jacobian."""
     return growth_rate(jacobian) < _NEUTRAL_GROWTH
 
 
 def examine(system: System, root: Iterate, *, surely_stable: bool = False) -> Equilibrium:
+    """The equilibrium at a zero, with whether it is stable and endemic."""
     stable = surely_stable or is_stable(system.jacobian(root.point, root.gaps))
     return Equilibrium(root.point, float(np.abs(root.gaps).max()), stable, is_endemic(system, root.point))
 
 
 def is_same(one: np.ndarray, other: np.ndarray) -> bool:
-    """By shares alone: if every single always finds a partner, a range of prices gives the same outcome."""
+    """Whether two points have the same shares. If every single finds a partner, their prices may differ."""
     return bool(np.abs(one[PRICES:] - other[PRICES:]).max() < _SAME_POINT)
 
 
@@ -139,6 +142,7 @@ class Finder:
     def _settle(self, rough: Iterate) -> None:
         if self._is_new(rough):
             jacobian = self.coarse.jacobian(rough.point, self.coarse(rough.point))
+            self.system.economy.take_guess(self.coarse.economy)
             nearest = find_zero(
                 self.system, rough.point, tolerance=TOLERANCE, jacobian=jacobian, most_steps=30
             )

@@ -9,15 +9,17 @@ EMPTY_MARKET = 1e-4
 
 
 def ratio(part: float, whole: float) -> float:
-    """A share of nobody is reported as 0."""
+    """The part over the whole; a share of nobody is reported as 0."""
     return float(part / whole) if whole > 0 else 0.0
 
 
 def people(totals: np.ndarray) -> float:
+    """How many are alive, from a group's totals."""
     return totals[n.SINGLES] + totals[n.MARRIED] + totals[n.SYMPTOMATIC]
 
 
 def empty_markets(by_sex: np.ndarray) -> list[str]:
+    """The names of the markets that make next to no matches, from totals of shape (sex, total)."""
     everyone = by_sex.sum(axis=0)
     return [
         name for market, name in enumerate(n.MARKETS) if everyone[market] < EMPTY_MARKET * people(everyone)
@@ -41,7 +43,7 @@ def group_moments(totals: np.ndarray) -> dict[str, float]:
 
 
 def society_moments(by_sex: np.ndarray, transfers: np.ndarray) -> dict[str, float]:
-    """`by_sex` has shape (sex, total)."""
+    """The moments that both models report, from totals of shape (sex, total)."""
     sexes = dict(zip(n.SEXES, by_sex, strict=True))
     moments = {}
     for name, value in group_moments(by_sex.sum(axis=0)).items():

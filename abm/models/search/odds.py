@@ -33,7 +33,7 @@ def search_cost(chance: float, cost: SearchCost) -> float:
 
 @bare_helper
 def smoothed_gain(gain: float, tremble: float) -> tuple[float, float]:
-    """G⁺, and G⁺/R."""
+    """The smoothed gain G⁺, and the chance G⁺/R that the search is made."""
     root = math.sqrt(gain * gain + 4.0 * tremble * tremble) + 1e-300
     smoothed = 0.5 * (root + gain) if gain > 0 else 2.0 * tremble * tremble / (root - gain)
     return smoothed, smoothed / root

@@ -22,7 +22,7 @@ _LEAST_GAIN, _GAIN_OCTAVES, _LIMIT_OCTAVES = 2.0**-40, 52, 16
 
 @functools.lru_cache(maxsize=16)
 def odds_table(curvature: float) -> np.ndarray:
-    """Shape (cell, term): π/ceiling, by the gain over scale · (1+κ)/ceiling."""
+    """The table of π/ceiling by the gain over scale · (1+κ)/ceiling, shape (cell, term)."""
     shares = _nodes_from(_LEAST_GAIN, _GAIN_OCTAVES)
     _solve_for_shares(shares.ravel(), float(curvature))
     return _polynomials_through(shares)
@@ -30,14 +30,14 @@ def odds_table(curvature: float) -> np.ndarray:
 
 @functools.lru_cache(maxsize=16)
 def limit_table(curvature: float) -> np.ndarray:
-    """Shape (2, cell, term): both results of `split_of_certainty`, by 1 + its lead."""
+    """The tables of both results of `split_of_certainty` by 1 + its lead, shape (2, cell, term)."""
     chances, costs = both = np.array([_nodes_from(1.0, _LIMIT_OCTAVES)] * 2)
     _solve_for_splits(chances.ravel(), costs.ravel(), float(curvature))
     return np.array([_polynomials_through(values) for values in both])
 
 
 def _nodes_from(least: float, octaves: int) -> np.ndarray:
-    """Shape (node, cell)."""
+    """The numbers at which the polynomials are fitted, shape (node, cell)."""
     octave, cell = np.divmod(np.arange(octaves << _CELL_BITS), 1 << _CELL_BITS)
     return np.ldexp(least * (1 + np.add.outer(_NODES, cell) / (1 << _CELL_BITS)), octave)
 
@@ -76,7 +76,7 @@ def _place_of(number: float, least: float) -> tuple[uint64, float]:
 
 @bare_helper
 def _polynomial(terms: np.ndarray, x: float) -> float:
-    """In pairs of terms, which the processor works on side by side."""
+    """The polynomial at x, by pairs of terms, which the processor works on side by side."""
     square = x * x
     low = (terms[0] + terms[1] * x) + (terms[2] + terms[3] * x) * square
     high = (terms[4] + terms[5] * x) + (terms[6] + terms[7] * x) * square
@@ -85,7 +85,7 @@ def _polynomial(terms: np.ndarray, x: float) -> float:
 
 @bare_helper
 def tabled_chance(gain: float, cost: SearchCost, table: np.ndarray) -> tuple[float, float]:
-    """As `best_chance`. `table` is the `odds_table` of the cost's curvature."""
+    """The best chance of a match and its cost, as `best_chance`, from the cost's `odds_table`."""
     smoothed, searches = smoothed_gain(gain, cost.tremble)
     cell, part = _place_of(smoothed * (cost.ceiling / (cost.scale * (1.0 + cost.curvature))), _LEAST_GAIN)
     if cell >= uint64(table.shape[0]):

@@ -53,7 +53,7 @@ class Transmission(Section):
         return self
 
     def risks(self) -> np.ndarray:
-        """Shape (sex, market); marital sex is unprotected."""
+        """The chance of infection by an infected partner, shape (sex, market). Marital sex is unprotected."""
         men = [self.men_protected, self.men_unprotected, self.men_unprotected]
         women = [self.women_protected, self.women_unprotected, self.women_unprotected]
         return self.scale * np.array([men, women])

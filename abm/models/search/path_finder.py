@@ -66,7 +66,10 @@ def _adapt(
 def adaptive_path(
     dynamics: Dynamics, population: Population, previous: np.ndarray, end: int, progress: Progress
 ) -> Stretch:
-    """From the population's quarter up to `end`. `previous` is the point of the quarter before."""
+    """The path of people who expect each quarter's terms to last, from the population's quarter to `end`.
+
+    `previous` is the point of the quarter before.
+    """
     points, rules = [], []
     for market in _adapt(dynamics, population, previous, [*range(population.quarter, end)], TOLERANCE / 3):
         if market.residual() > TOLERANCE:
@@ -104,7 +107,7 @@ def _look_back(dynamics: Dynamics, points: np.ndarray, end: int) -> tuple[list[P
 def _residual(
     dynamics: Dynamics, population: Population, points: np.ndarray, rules: list[np.ndarray]
 ) -> float:
-    """With no clearing. It stops at the first quarter that is over the tolerance."""
+    """The largest gap along a path, with no clearing. It stops at the first that is over the tolerance."""
     population, residual = population.copy(), 0.0
     for point, rule in zip(points, rules, strict=True):
         market = GivenRules(dynamics, population.quarter, population.singles, rule)

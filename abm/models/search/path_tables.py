@@ -24,6 +24,7 @@ class PathTables(NamedTuple):
 
 
 def tables_of(path: Transition, years: int) -> PathTables:
+    """What agents need of a solved path."""
     dynamics, quarters = path.dynamics, 4 * years
     by_year = path.totals[:quarters].reshape(years, 4, *path.totals.shape[1:]).sum(axis=1)
     return PathTables(
@@ -36,6 +37,7 @@ def tables_of(path: Transition, years: int) -> PathTables:
 
 
 def write_path_tables(tables: PathTables, file: Path) -> None:
+    """Save the tables to that file."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -49,6 +51,7 @@ def write_path_tables(tables: PathTables, file: Path) -> None:
 
 
 def read_path_tables(file: Path, years: int) -> PathTables:
+    """The tables that `write_path_tables` saved."""
     import pyarrow as pa
 
     from abm.parquet import read_parquet

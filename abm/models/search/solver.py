@@ -18,10 +18,12 @@ _EVERYONE = 1 - 1e-9
 
 
 def is_search_model(scenario: Scenario) -> bool:
+    """Whether the scenario's model is solved through an `Economy`."""
     return MODELS[scenario.model].economy is not None
 
 
 def economy_of(scenario: Scenario, *, coarse: bool = False) -> Economy:
+    """A new economy with the scenario's parameters. Raises InputError if it is not a search model's."""
     economy = MODELS[scenario.model].economy
     if economy is None:
         searchers = " and ".join(name for name, entry in MODELS.items() if entry.economy)
@@ -32,20 +34,24 @@ def economy_of(scenario: Scenario, *, coarse: bool = False) -> Economy:
 
 
 def point_in(solution: Solution) -> np.ndarray:
+    """The equilibrium's prices and shares, as a point of its `System`."""
     return np.array(solution.state["point"])
 
 
 def find_solutions(scenario: Scenario, *, unstable_too: bool = True) -> list[Solution]:
+    """Every equilibrium that the search finds, in no order."""
     economy = economy_of(scenario)
     found = Finder(economy, economy_of(scenario, coarse=True)).search(unstable_too=unstable_too)
     return [solution_of(scenario, economy, equilibrium) for equilibrium in found]
 
 
 def find_stable_solutions(scenario: Scenario) -> list[Solution]:
+    """The equilibria of a quicker search, which looks only for stable ones."""
     return find_solutions(scenario, unstable_too=False)
 
 
 def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) -> Solution:
+    """An equilibrium with its moments, label and notes. Its table is built on first use."""
     prices, shares = split(equilibrium.point)
     outcome = economy.respond(prices, shares)
     by_sex = economy.by_sex(outcome.totals)

@@ -116,7 +116,7 @@ def _check_same_people(base: Scenario, policy: Scenario) -> None:
 
 
 def _with_treatment_as_a_rate(scenario: Scenario) -> Scenario:
-    """A coverage is a long-run figure. What can grow quarter by quarter is the rate behind it."""
+    """Replace a coverage, a long-run figure, by the rate behind it, which can grow quarter by quarter."""
     if not hasattr(scenario.parameters, "art"):
         return scenario
     rate = float(scenario.parameters.treatment_start)

@@ -43,7 +43,7 @@ class Transition:
     passes: int
 
     def transfers(self) -> np.ndarray:
-        """Shape (quarter, market). That of marriage is for the quarter's weddings."""
+        """Transfers in dollars, shape (quarter, market). That of marriage is for the quarter's weddings."""
         at = (lambda _: -1) if self.expectations == FROZEN else int
         return np.array(
             [
@@ -91,6 +91,7 @@ def disease_free(scenario: Scenario) -> Solution:
 
 
 def solved_quarters(timing: Timing, years: int) -> int:
+    """How many quarters are solved to report `years`, with a margin in which the path settles."""
     return max(4 * years, timing.last_change) + 4 * MARGIN_YEARS
 
 
@@ -168,7 +169,7 @@ def _quarters(dynamics: Dynamics, path: Stretch) -> Iterator[tuple[np.ndarray, n
 
 
 def _live_through(dynamics: Dynamics, expectations: str, path: Stretch) -> Transition:
-    """From quarter 0 by the rules alone, so the residuals owe nothing to how those were found."""
+    """Follow everyone from quarter 0 by the rules alone, so residuals owe nothing to how those were found."""
     pools, totals, residuals, unravelled = map(np.array, zip(*_quarters(dynamics, path), strict=True))
     return Transition(
         dynamics, expectations, path.points, path.rules, pools, totals, residuals, unravelled, path.passes
@@ -176,7 +177,7 @@ def _live_through(dynamics: Dynamics, expectations: str, path: Stretch) -> Trans
 
 
 def prevalence(totals: np.ndarray) -> np.ndarray:
-    """At all ages, from totals whose last two axes are (sex, total)."""
+    """The infected share at all ages, from totals whose last two axes are (sex, total)."""
     everyone = totals.sum(axis=-2)
     infected = everyone[..., [n.INFECTED, n.SYMPTOMATIC]].sum(axis=-1)
     return infected / everyone[..., [n.SINGLES, n.MARRIED, n.SYMPTOMATIC]].sum(axis=-1)

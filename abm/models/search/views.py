@@ -24,7 +24,10 @@ def _revisit(solution: Solution) -> tuple[Economy, np.ndarray, np.ndarray, Outco
 
 
 def frozen_moments(baseline: Solution, policy: Scenario) -> dict[str, float]:
-    """Everyone keeps the baseline's rules and transfers. Pools adjust; markets need not clear."""
+    """The policy's moments if everyone keeps the baseline's rules and transfers.
+
+    Pools adjust; markets need not clear.
+    """
     before, prices, shares, outcome = _revisit(baseline)
     economy = economy_of(policy)
     economy.freeze(before, outcome.rules)
@@ -43,7 +46,10 @@ def frozen_moments(baseline: Solution, policy: Scenario) -> dict[str, float]:
 
 
 def trial_moments(baseline: Solution, policy: Scenario) -> dict[str, float]:
-    """Of a negligible group that has the policy for life and chooses anew, among the baseline's partners."""
+    """The moments of a negligible group that has the policy for life, among the baseline's partners.
+
+    Its members choose anew.
+    """
     before, prices, shares, _ = _revisit(baseline)
     economy = economy_of(policy)
     prices = economy.prices(before.transfers(prices))
