@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 import abm
+from abm.models.beliefs.distribution import add_stationary_totals
+from abm.models.beliefs.household import solve_household
 from abm.models.search import finder
+from abm.models.search.names import NEWBORN_VALUE, TOTALS, WOMEN
 from abm.models.search.solver import economy_of, find_stable_solutions
 from abm.models.search.system import PRICES, System, point_of, split
 
@@ -33,6 +36,20 @@ def test_a_response_is_not_overwritten_by_the_next(name):
     copies = [array.copy() for array in outcome]
     economy.respond(np.zeros(PRICES), economy.expected_shares(0.3, 0.2))
     np.testing.assert_equal(list(outcome), copies)
+
+
+def test_types_solved_one_by_one_with_nothing_kept_add_up_to_the_economys_totals():
+    economy = economy_of(abm.load_scenario("malawi-2010", overrides=SMALL["malawi-2010"]))
+    prices, shares, setting = np.ones(PRICES), economy.expected_shares(0.6, 0.1), economy._setting
+    economy.respond(prices + 1e-7, shares)
+    outcome, totals = economy.respond(prices, shares), np.zeros(TOTALS)
+    prospects = economy._prospects(WOMEN, economy.flow_utility(prices), shares, economy, setting.grid.copy())
+    for kind, births in enumerate(setting.births):
+        values, rules = np.zeros((2, 41)), np.zeros((2, 41, 3))
+        assert solve_household(prospects, kind + 1, False, 1e-14, values, rules)
+        add_stationary_totals(totals, prospects, rules, births, setting.life, setting.grid)
+        np.testing.assert_allclose(values, outcome.values[WOMEN, kind], rtol=1e-11)
+    np.testing.assert_allclose(totals[:NEWBORN_VALUE], outcome.totals[WOMEN, :NEWBORN_VALUE], rtol=1e-9)
 
 
 def test_the_default_is_found_even_if_no_direct_search_of_the_full_model_settles(monkeypatch):

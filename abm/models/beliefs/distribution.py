@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiling import kernel
+from abm.compiling import bare_kernel, kernel
 from abm.models.beliefs import linear
 from abm.models.beliefs import marriage as m
 from abm.models.beliefs.grid import locate
@@ -28,10 +28,20 @@ def add_stationary_totals(
     grid: np.ndarray,
 ) -> None:
     """Add the totals of one type, who follow `rules` (stage, belief, market)."""
-    add_totals(totals, prospects, rules, births, life, grid, False, np.empty((0, 0, 0)))
+    add_totals(
+        totals,
+        prospects,
+        rules,
+        births,
+        life,
+        grid,
+        False,
+        np.empty((0, 0, 0)),
+        np.empty((4 + grid.size, grid.size)),
+    )
 
 
-@kernel
+@bare_kernel
 def add_totals(
     totals: np.ndarray,
     prospects: Prospects,
@@ -41,16 +51,13 @@ def add_totals(
     grid: np.ndarray,
     reuses: bool,
     factors: np.ndarray,
+    working: np.ndarray,
 ) -> None:
     """`add_stationary_totals` for one of a series of problems, which hand on their `factors` by stage.
 
-    Singles solve S = births + S·T, the young first.
+    Singles solve S = births + S·T, the young first. `working` holds four rows of beliefs, and then T.
     """
-    singles, matrix, working = (
-        np.empty((2, grid.size)),
-        np.empty((grid.size, grid.size)),
-        np.empty((2, grid.size)),
-    )
+    singles, spare, matrix = working[:2], working[2:4], working[4 : 4 + grid.size]
     for point in range(grid.size):
         singles[n.YOUNG, point] = singles[n.MATURE, point] = 0.0
     singles[n.YOUNG, 0], singles[n.MATURE, 0] = births * (1.0 - life.born_mature), births * life.born_mature
@@ -60,7 +67,7 @@ def add_totals(
         if passage == m.MATURES:
             linear.add_transposed_product(singles[n.MATURE], singles[n.YOUNG], matrix)
         elif reuses:
-            linear.solve_transposed_nearby(matrix, factors[stage], singles[stage], working)
+            linear.solve_transposed_nearby(matrix, factors[stage], singles[stage], spare)
         else:
             linear.factorise(matrix)
             linear.solve_transposed(matrix, singles[stage])

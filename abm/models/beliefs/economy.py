@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from abm.compiling import kernel
+from abm.compiling import bare_kernel
 from abm.errors import InputError
 from abm.models.beliefs.distribution import LifeCourse, add_totals, follow_cohort
 from abm.models.beliefs.grid import TABLE_POINTS, belief_grid
@@ -99,7 +99,7 @@ class BeliefEconomy(TwoSidedEconomy):
         self._keeps_factors = not coarse and len(types) * points**2 <= _MOST_KEPT_ENTRIES
         self._sums: dict[int, list[np.ndarray]] = {}
         self._last_marriage: dict[int, tuple[float, MarriageTerms]] = {}
-        self._factors: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._workspaces: dict[int, tuple[np.ndarray, ...]] = {}
 
     def take_guess(self, other: Economy) -> None:
         """Start from a similar economy's values, even if its grid is another."""
@@ -112,7 +112,7 @@ class BeliefEconomy(TwoSidedEconomy):
 
     def free_memory(self) -> None:
         self._last_marriage.clear()
-        self._factors.clear()
+        self._workspaces.clear()
 
     def expected_shares(self, casual_pool: float, marriage_pool: float) -> np.ndarray:
         return np.array([casual_pool, casual_pool, marriage_pool] * 2)
@@ -134,14 +134,15 @@ class BeliefEconomy(TwoSidedEconomy):
             self._last_marriage[sex] = pool, terms
         return terms
 
-    def _kept_factors(self, sex: int) -> tuple[np.ndarray, np.ndarray]:
-        """LU factors (type, for values or for singles, stage, belief, belief), and drifts (type, stage)."""
-        if sex not in self._factors:
+    def _workspace(self, sex: int) -> tuple[np.ndarray, ...]:
+        """LU factors (type, for values or singles, stage, belief, belief), their drifts, and working rows."""
+        if sex not in self._workspaces:
             types, _, points = self._values.shape[1:]
             shape = (2, 2, points, points)
             types = types if self._keeps_factors else 1
-            self._factors[sex] = np.zeros((types, *shape)), np.full((types, 2), np.inf)
-        return self._factors[sex]
+            working = np.empty((9 + points, points))
+            self._workspaces[sex] = np.zeros((types, *shape)), np.full((types, 2), np.inf), working
+        return self._workspaces[sex]
 
     def _paths(self, sex: int, pool: float, others: Self) -> np.ndarray:
         setting = self._setting
@@ -187,7 +188,7 @@ class BeliefEconomy(TwoSidedEconomy):
             values,
             rules,
             self._keeps_factors,
-            *self._kept_factors(sex),
+            *self._workspace(sex),
         )
         return totals if is_solved else None
 
@@ -255,7 +256,7 @@ def _longest_marriage(parameters: BeliefParameters, negligible: float) -> int:
     return quarters if horizon == "none" else min(quarters, horizon)
 
 
-@kernel
+@bare_kernel
 def _add_types(
     totals: np.ndarray,
     prospects: Prospects,
@@ -269,6 +270,7 @@ def _add_types(
     reuses: bool,
     factors: np.ndarray,
     drifts: np.ndarray,
+    working: np.ndarray,
 ) -> bool:
     """Solve each type of one sex and add its totals. False if one cannot be solved."""
     for kind in range(births.size):
@@ -276,10 +278,18 @@ def _add_types(
         if not reuses:
             drifts[own, n.YOUNG] = drifts[own, n.MATURE] = np.inf
         if not improve_values(
-            prospects, kind + 1, frozen, tolerance, values[kind], rules[kind], factors[own, 0], drifts[own]
+            prospects,
+            kind + 1,
+            frozen,
+            tolerance,
+            values[kind],
+            rules[kind],
+            factors[own, 0],
+            drifts[own],
+            working,
         ):
             return False
-        add_totals(totals, prospects, rules[kind], births[kind], life, grid, reuses, factors[own, 1])
+        add_totals(totals, prospects, rules[kind], births[kind], life, grid, reuses, factors[own, 1], working)
         young, mature = values[kind, n.YOUNG, 0], values[kind, n.MATURE, 0]
         totals[n.NEWBORN_VALUE] += births[kind] * (life.born_mature * mature + (1 - life.born_mature) * young)
     return True

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from abm.compiling import bare_helper, bare_kernel, kernel
+from abm.compiling import bare_helper, bare_kernel
 from abm.models.beliefs import linear
 from abm.models.beliefs.grid import locate
 from abm.models.beliefs.marriage import MATURES, STAYS_MATURE, STAYS_YOUNG, MarriageTerms
@@ -188,12 +188,13 @@ def solve_household(
 ) -> bool:
     """Improve `values` (stage, belief) and fill `rules` (stage, belief, market). True if converged."""
     size = values.shape[1]
+    factors, drift = np.empty((2, size, size)), np.full(2, np.inf)
     return improve_values(
-        prospects, chain, frozen, tolerance, values, rules, np.empty((2, size, size)), np.full(2, np.inf)
+        prospects, chain, frozen, tolerance, values, rules, factors, drift, np.empty((9, size))
     )
 
 
-@kernel
+@bare_kernel
 def improve_values(
     prospects: Prospects,
     chain: int,
@@ -203,13 +204,15 @@ def improve_values(
     rules: np.ndarray,
     factors: np.ndarray,
     drift: np.ndarray,
+    working: np.ndarray,
 ) -> bool:
     """`solve_household` for one of a series of problems, each of which may use the last one's LU `factors`.
 
     Those have shape (stage, belief, belief). `drift` is how far each stage's values have moved since.
+    `working` holds nine rows of beliefs.
     """
     size = values.shape[1]
-    known, worth, step = np.empty((4, size)), np.empty((4, size)), np.empty((1, size))[0]
+    known, worth, step = working[:4], working[4:8], working[8]
     for stage, passage in ((MATURE, STAYS_MATURE), (YOUNG, STAYS_YOUNG)):
         weight, value = 3 * chain + passage, values[stage]
         _fill_known_worth(known, prospects, chain, stage, values[MATURE])
