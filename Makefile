@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
 
+# Bytecode is written as modules are first imported, which is far less than all that pip installs.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL := install --quiet --no-compile
+
 .PHONY: run test test-lowest lint docs benchmarks
 
 run: $(VENV)/installed
 	$(BIN)/abm run malawi-2010 --seeds 200 --agents 100000
 
-test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile
+test: $(VENV)/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
 # A quick part of the tests that uses every dependency, at the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
@@ -37,13 +41,13 @@ $(BIN)/python:
 $(LOWEST)/installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest.py > $(LOWEST)/pins.txt
-	$(LOWEST)/bin/pip install --quiet --no-compile --only-binary :all: --requirement $(LOWEST)/pins.txt --editable .
+	$(LOWEST)/bin/pip $(INSTALL) --only-binary :all: --requirement $(LOWEST)/pins.txt --editable .
 	touch $@
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip $(INSTALL) --editable .
 	touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip $(INSTALL) --editable ".[$*]"
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -9,6 +10,36 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Workers take files in this order. The first two compile different kernels, and the long ones must not be last.
+FIRST_FILES = (
+    *("test_life_course_agents", "test_population", "test_life_course", "test_transitions"),
+    *("test_combinations", "test_crashes", "test_docs", "test_public_api", "test_history_fit"),
+    *(
+        "test_examples",
+        "test_calendar_statistics",
+        "test_transitions_agents",
+        "test_calibration",
+        "test_dask",
+    ),
+    *("test_replicate", "test_posterior"),
+)
+
+
+def pytest_collection_modifyitems(items):
+    place = {name: at for at, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: place.get(item.path.stem, len(place)))
+    # Or every search for garbage would walk through all the libraries and tests.
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """No test cuts the power. test_file_systems.py checks what is flushed, and when."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", os.fstat)
+        yield
 
 
 @pytest.fixture

@@ -36,7 +36,7 @@ def call(tmp_path):
     shutil.copytree(
         ROOT / "abm/compiling", package / "compiling", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for name in ("console.py", "errors.py"):
+    for name in ("console.py", "errors.py", "garbage.py"):
         shutil.copy(ROOT / "abm" / name, package)
     for name, text in {"__init__": "", "near": KERNEL, "far": "FACTOR = 2\n"}.items():
         (package / f"{name}.py").write_text(text)

@@ -5,7 +5,6 @@ optimises it again inside every caller. Here a callee stays as LLVM's intermedia
 that Python calls is optimised, once and whole. Nothing stays changed for other packages that use numba.
 """
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -18,6 +17,7 @@ from numba.core.runtime import rtsys
 
 from abm.compiling.cache import CheckedCache
 from abm.console import progress_bar
+from abm.garbage import uncollected
 
 _WRAPPER_PREFIX, _OUR_PREFIX = "_ZN7cpython", "_ZN3abm"
 
@@ -37,7 +37,7 @@ class Kernel(CPUDispatcher):
         return self._callee._numba_type_
 
     def _compile_quickly(self, *signature: Any) -> Any:
-        with _without_collecting(), _showing_progress(self.__name__), _deferring(self.targetctx):
+        with uncollected(), _showing_progress(self.__name__), _deferring(self.targetctx):
             return self._compile_in_full(*signature)
 
 
@@ -110,18 +110,6 @@ def _deferring(target_context: Any) -> Iterator[None]:
         yield
     finally:
         vars(generator).pop("_library_class", None)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, and a sixth of its time would go on looking for garbage."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 @contextmanager

@@ -68,7 +68,7 @@ def rows_by_reader(table):
     """How many rows each reader finds, in each way that people name a folder of Parquet files."""
     names = [str(table), f"{table}/*.parquet", f"{table}/*"]
     with duckdb.connect() as database:
-        counts = [len(database.read_parquet(name).fetchall()) for name in names[1:]]
+        counts = [database.read_parquet(name).to_arrow_table().num_rows for name in names[1:]]
     return [len(pd.read_parquet(table)), *counts, *(len(pl.read_parquet(name)) for name in names)]
 
 

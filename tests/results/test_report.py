@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import abm
 from abm.cli.app import app
+from abm.errors import as_written
 from abm.models.kremer import solver as kremer
 
 pytestmark = [
@@ -95,7 +96,8 @@ def test_the_page_has_every_part_and_needs_nothing_else(run, page):
     )
     assert all(address.startswith("data:") or address[1:] in page.ids for address in page.addresses())
     assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe", "object"}
-    for words in ("not a forecast", run.manifest.command, *run.solution("malawi-2010").notes):
+    notes = run.solution("malawi-2010").notes
+    for words in ("not a forecast", run.manifest.command, *map(as_written, notes)):
         assert words in page.text
     assert list(page.download("changes")["key"]) == ["transmission.men_unprotected"]
 
