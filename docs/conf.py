@@ -31,7 +31,6 @@ smartquotes_action = "D"  # dashes only, so that quoted values can be copied
 default_role = "literal"  # docstrings put code in single backticks
 napoleon_numpy_docstring = False
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 autosummary_generate = False
 maximum_signature_line_length = 90
 python_use_unqualified_type_names = True
