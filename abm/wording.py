@@ -208,7 +208,8 @@ def for_python(function: Function) -> Function:
 
     @functools.wraps(function)
     def public(*arguments: Any, **options: Any) -> Any:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("abm."):
+        caller = sys._getframe().f_back  # none, if it is atexit or a host such as R
+        if caller and caller.f_globals.get("__name__", "").startswith("abm."):
             return function(*arguments, **options)
         is_method = "." in function.__qualname__
         call = PythonCall(function, [arguments[is_method:], list(options.values())])

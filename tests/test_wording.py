@@ -1,8 +1,11 @@
 """Messages name Python's arguments for a caller in Python, and flags for the command."""
 
+import _thread
 import inspect
 import pickle
+import queue
 import re
+import sys
 import warnings
 from pathlib import Path
 
@@ -155,3 +158,11 @@ def test_a_tables_notes_are_reworded():
     years.to_csv("series.csv", index=False)
     with pytest.warns(abm.AbmWarning, match="name it with survey="):
         assert "name it with survey=" in " ".join(abm.read_targets("series.csv").attrs["notes"])
+
+
+def test_a_caller_that_is_not_python_code_is_served(monkeypatch):
+    """R, Julia and atexit call with no Python frame beneath, as a bare thread does."""
+    errors = queue.Queue()
+    monkeypatch.setattr(sys, "unraisablehook", lambda raised: errors.put(str(raised.exc_value)))
+    _thread.start_new_thread(abm.run, (BASE,), {"jobs": 0})
+    assert errors.get(timeout=60).startswith("jobs = 0")
