@@ -6,6 +6,7 @@ artists alone. The bytes are the same, as a test checks, and a version without o
 """
 
 import io
+import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,10 @@ from matplotlib.text import Text
 
 # Text stays text, so that the browser's fonts draw any script; the salt makes the page reproducible.
 SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "hiv-abm"}
+# A user's own settings must not lay the figure out again, nor crop it to another size than the page gives it.
+SETTINGS |= {"figure.autolayout": False, "figure.constrained_layout.use": False, "savefig.bbox": None}
+# Settings are the whole process's, so two threads would undo each other's, and leave ours in place.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class SvgWriter:
@@ -30,7 +35,12 @@ class SvgWriter:
     def write(self, figure: Figure) -> bytes:
         buffer, layout = io.BytesIO(), figure.get_layout_engine()
         assert layout is not None
-        with matplotlib.rc_context(SETTINGS), warnings.catch_warnings(), self._remembering(figure):
+        with (
+            _ONE_AT_A_TIME,
+            matplotlib.rc_context(SETTINGS),
+            warnings.catch_warnings(),
+            self._remembering(figure),
+        ):
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             # Laid out here, since savefig would draw the whole figure a second time to do it.
             layout.execute(figure)

@@ -63,6 +63,38 @@ def test_a_written_figure_remembers_nothing():
     assert b">7003<" in plain_svg(figure)
 
 
+def test_a_users_settings_of_layout_change_nothing():
+    expected = SvgWriter().write(new_panels(1)[0])
+    for own in (
+        {"figure.autolayout": True, "savefig.bbox": "tight"},
+        {"figure.constrained_layout.use": True},
+    ):
+        with matplotlib.rc_context(own):
+            assert SvgWriter().write(new_panels(1)[0]) == expected
+
+
+def test_threads_that_write_figures_keep_their_settings_and_leave_the_users():
+    first, second = new_panels(1)[0], new_panels(1)[0]
+    has_begun, seen = threading.Event(), []
+    other = threading.Thread(target=SvgWriter().write, args=(second,))
+
+    def let_the_other_in(*_, **__):
+        other.start()
+        has_begun.wait(0.2)
+
+    def outlast_the_first(*_, **__):
+        has_begun.set()
+        is_done.wait()
+        seen.append(matplotlib.rcParams["svg.hashsalt"])
+
+    first.savefig, second.savefig, is_done = let_the_other_in, outlast_the_first, threading.Event()
+    with matplotlib.rc_context({"svg.hashsalt": "mine"}):
+        SvgWriter().write(first)
+        is_done.set()
+        other.join()
+        assert (seen, matplotlib.rcParams["svg.hashsalt"]) == (["hiv-abm"], "mine")
+
+
 def python(code, *arguments):
     done = subprocess.run(
         [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)], capture_output=True, text=True
