@@ -128,7 +128,7 @@ def _kind_of(name: str, tree: Tree) -> str:
 
 def _run_files(scenarios: Mapping[str, Tree]) -> Iterator[Shipped]:
     """Each example, with the model of its first scenario."""
-    from abm.ensemble.examples import shipped_run_files
+    from abm.scenario.files import shipped_run_files
 
     for name, path in shipped_run_files().items():
         try:

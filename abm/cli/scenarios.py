@@ -55,8 +55,8 @@ def show(
 
 def _run_file_text(reference: str) -> str | None:
     """The text of the run file that `reference` names, or None if it names a scenario."""
-    from abm.ensemble.examples import shipped_run_files
     from abm.ensemble.runfile import is_run_file, toml_file_of
+    from abm.scenario.files import shipped_run_files
 
     if (path := toml_file_of(reference)) is None:
         return None

@@ -5,17 +5,9 @@ import os
 from pathlib import Path, PurePosixPath
 
 from abm.errors import InputError, warn
-from abm.scenario.files import find_scenario, shipped_scenarios
+from abm.scenario.files import find_scenario, shipped_run_files, shipped_scenarios
 
 FOLDER = "runs"
-_PACKAGE = Path(__file__).resolve().parent.parent
-# A wheel carries the examples inside the package; a checkout has them alongside.
-SHIPPED_RUNS = _PACKAGE / "_runs" if (_PACKAGE / "_runs").is_dir() else _PACKAGE.parent / FOLDER
-
-
-def shipped_run_files() -> dict[str, Path]:
-    """Each example's file, by name."""
-    return dict(sorted((path.stem, path) for path in SHIPPED_RUNS.glob("*.toml")))
 
 
 def find_scenario_or_run_file(reference: str | os.PathLike[str]) -> Path:

@@ -12,12 +12,21 @@ from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, read_toml
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-# A wheel carries policies/ inside the package; a checkout has it alongside.
-SHIPPED = _PACKAGE / "_policies" if (_PACKAGE / "_policies").is_dir() else _PACKAGE.parent / "policies"
+# A wheel carries these folders inside the package; a checkout has them alongside.
+SHIPPED, SHIPPED_RUNS = (
+    _PACKAGE / f"_{name}" if (_PACKAGE / f"_{name}").is_dir() else _PACKAGE.parent / name
+    for name in ("policies", "runs")
+)
+_NOT_A_SCENARIO = "is a run file, which only abm run takes. Name one of its scenarios here."
 
 
 def shipped_scenarios() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in SHIPPED.rglob("*.toml")))
+
+
+def shipped_run_files() -> dict[str, Path]:
+    """Each example run file, by name."""
+    return dict(sorted((path.stem, path) for path in SHIPPED_RUNS.glob("*.toml")))
 
 
 def find_scenario(reference: str | os.PathLike[str], *, folder: Path = Path(), origin: str = "") -> Path:
@@ -30,12 +39,17 @@ def find_scenario(reference: str | os.PathLike[str], *, folder: Path = Path(), o
         path = folder / os.path.expanduser(spelling)
         if os.path.isfile(path):
             return path
+    if isinstance(reference, str) and text.strip().lower() in shipped_run_files():
+        raise InputError(f"{origin}{text} {_NOT_A_SCENARIO}")
     hint = "" if Path(text).suffix in (".toml", ".parquet") else suggest(text, shipped) + " "
     raise InputError(f"{origin}{text} is neither a file nor a shipped scenario. {hint}See abm list.")
 
 
 def read_scenario(path: Path) -> Scenario:
     chain = _read_chain(path)
+    root, keys = chain[0]
+    if "scenarios" in keys:
+        raise InputError(f"{root} {_NOT_A_SCENARIO}")
     headers = [{key: _header_text(file, tree, key) for key in HEADER_KEYS[:-1]} for file, tree in chain]
     models = {header["model"].lower() for header in headers if header["model"]}
     if len(models) > 1:

@@ -11,9 +11,8 @@ import typer
 import abm
 from abm.cli.app import app
 from abm.cli.scenarios import list_scenarios
-from abm.ensemble.examples import shipped_run_files
 from abm.registry import MODELS
-from abm.scenario.files import shipped_scenarios
+from abm.scenario.files import shipped_run_files, shipped_scenarios
 
 
 @pytest.fixture

@@ -7,10 +7,9 @@ import pytest
 from support import ROOT
 
 import abm
-from abm.ensemble.examples import shipped_run_files
 from abm.ensemble.plan import make_plan
 from abm.ensemble.runfile import toml_file_of
-from abm.scenario.files import shipped_scenarios
+from abm.scenario.files import shipped_run_files, shipped_scenarios
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 NAME = "paper-experiments"
@@ -82,3 +81,11 @@ def test_show_prints_one_to_copy_even_over_its_own_name(abm_says):
     Path(f"{NAME}.toml").write_text(mine := 'scenarios = ["kremer"]\n')
     assert abm_says("show", NAME) == (0, mine, "")
     assert abm_says("show", NAME, "--set", "years=3")[0] == 2
+
+
+@pytest.mark.parametrize("given", [NAME, EXAMPLE, f"malawi-2010+{NAME}", "by-name.toml", "by-path.toml"])
+def test_a_run_file_in_a_scenarios_place_is_called_one(given):
+    Path("by-name.toml").write_text(f'extends = "{NAME}"')
+    Path("by-path.toml").write_text(f"extends = '{EXAMPLE}'")
+    with pytest.raises(abm.InputError, match=rf"{NAME}(\.toml)? is a run file, which only abm\.run takes"):
+        abm.solve(given)
