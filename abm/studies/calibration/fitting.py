@@ -19,7 +19,7 @@ from abm.studies.calibration.keys import KeysLike, bounded_keys
 from abm.studies.calibration.outputs import fingerprint
 from abm.studies.calibration.problem import Problem, Trial
 from abm.studies.calibration.request import EarlyWarning, Request
-from abm.studies.calibration.result import Calibration, starts_table
+from abm.studies.calibration.result import Calibration
 from abm.studies.calibration.review import Review
 from abm.studies.calibration.sanity import far_targets, oddities
 from abm.studies.calibration.targets import targets_from
@@ -180,7 +180,7 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
         drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
         doubts += drawn.attrs["warnings"]
         remarks += remarks_on(found, starts + len(rivals))
-    tables = review.fit_table(before), review.keys_table(), starts_table(descents, [key.name for key in keys])
+    tables = review.fit_table(before), review.keys_table(), review.starts_table()
     result = Calibration(
         solution,
         *tables,

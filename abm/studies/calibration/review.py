@@ -11,6 +11,7 @@ from abm.studies.calibration.descent import Descent
 from abm.studies.calibration.experiments import describe_changes
 from abm.studies.calibration.identification import identify, standard_errors
 from abm.studies.calibration.problem import Problem, Trial
+from abm.studies.calibration.result import starts_table
 
 AS_GOOD = 1.0
 """Another start fits as well if its loss is higher by less than this."""
@@ -72,6 +73,9 @@ class Review:
                 "at_bound": found.at_bound,
             }
         )
+
+    def starts_table(self) -> pd.DataFrame:
+        return starts_table(self._descents, [key.name for key in self._problem.keys])
 
     def _standard_errors(self) -> np.ndarray:
         """The keys' standard errors.
