@@ -11,7 +11,7 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# Workers take files in this order. The first two compile different kernels, and the long ones must not be last.
+# Workers take files in this order. The first two compile different kernels; long ones must not come last.
 FIRST_FILES = (
     *("test_life_course_agents", "test_population", "test_life_course", "test_transitions"),
     *("test_combinations", "test_crashes", "test_docs", "test_public_api", "test_history_fit"),

@@ -35,7 +35,7 @@ def stream_of(seed: int, person: int) -> uint64:
 
 
 @helper
-def random_bits(stream: uint64, step: int, purpose: int) -> uint64:
+def random_bits(stream: uint64, step: int | uint32, purpose: int) -> uint64:
     return mix(stream + uint64(step * PURPOSES + purpose + 1) * _GOLDEN_GAMMA)
 
 

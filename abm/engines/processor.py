@@ -1,4 +1,4 @@
-"""Two hints to the processor that numba has no words for. Neither changes a result."""
+"""Hints to the processor that numba has no words for. None changes a result."""
 
 from typing import Any
 
@@ -15,6 +15,19 @@ def use_widest_vectors(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # llvmlite's own `add` refuses attributes that it does not list.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+@intrinsic
+def assume_no_overlap(typing_context: Any) -> Any:
+    """Promise that no two of the calling kernel's arrays overlap, so that loops over many can vectorise."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
         return context.get_dummy_value()
 
     return types.none(), generate

@@ -144,7 +144,7 @@ def test_the_logs_agree_with_each_other_and_with_the_years(name):
 
 
 @pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017-art-50"])
-def test_logs_change_nothing_else_though_they_turn_off_the_short_cut_for_quiet_marriages(name):
+def test_logs_change_nothing_else_though_everyone_is_then_visited(name):
     plain, logged = (
         simulate(solved(name), 1, "population", agents=3000, years=35, **logs) for logs in ({}, LOGS)
     )

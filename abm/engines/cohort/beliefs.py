@@ -18,15 +18,7 @@ from abm.engines.cohort.truths import below, either, has, when
 from abm.engines.draws import threshold
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search import flags as f
-from abm.engines.search.belief_filter import (
-    CELLS,
-    ZERO,
-    after_matching,
-    after_parting,
-    after_quarter,
-    cell_of,
-    select,
-)
+from abm.engines.search.belief_filter import CELLS, assumptions, cell_of, concluded
 from abm.engines.search.births import NEVER
 from abm.engines.search.census import Census
 from abm.engines.search.models import BeliefSociety, Society, law_records
@@ -140,21 +132,11 @@ def _befall(block: Block, extras: Block, start: int, size: int, quarter: int, la
 def _conclude(block: Block, start: int, size: int, quarter: int, law: Any) -> None:
     """Update each person's belief from what they saw in the quarter. It picks their rule for the next."""
     use_widest_vectors()
-    protected_odds, unprotected_odds, spouse_odds = law.protected_odds, law.unprotected_odds, law.spouse_odds
-    own_risk, spouse_risk, stays_well = law.own_risk, law.spouse_risk, law.stays_well
-    next_quarter = int32(quarter + 1)
-
+    assumed, next_quarter = assumptions(law), int32(quarter + 1)
     for at in range(start, start + size):
-        record, stays_married = block.record[at], f.has(block.state[at], f.MARRIED)
-        protected, unprotected = f.has(record, f.PROTECTED), f.has(record, f.UNPROTECTED)
-        casual_odds = select(protected, protected_odds, select(unprotected, unprotected_odds, ZERO))
-
+        stays_married = f.has(block.state[at], f.MARRIED)
         belief = (block.only_spouse[at], block.only_self[at], block.both[at])
-        belief = after_matching(belief, f.has(record, f.WEDDING), spouse_odds, casual_odds)
-        belief = after_quarter(
-            belief, own_risk, select(f.has(record, f.MARRIED), spouse_risk, ZERO), stays_well
-        )
-        belief = after_parting(belief, stays_married, f.has(record, f.SPOUSE_SICKENS))
+        belief = concluded(belief, block.record[at], stays_married, assumed)
         block.only_spouse[at], block.only_self[at], block.both[at] = belief
 
         row = (block.matures_at[at] <= next_quarter) * CELLS + cell_of(belief[1])

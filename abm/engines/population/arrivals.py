@@ -10,7 +10,7 @@ from abm.engines.draws import mix, stream_of, uniform
 from abm.engines.population import world as w
 from abm.engines.population.world import NOBODY, Regime, World
 from abm.engines.search import flags as f
-from abm.engines.search.births import SAMPLING, entry_quarter, is_circumcised, kind_of, quarters_young
+from abm.engines.search.births import SAMPLING, entry_quarter, is_born_mature, is_circumcised, kind_of
 from abm.engines.search.census import Census, count_waiting
 from abm.engines.search.lives import NOT_YET, begin_life
 
@@ -37,7 +37,7 @@ def found_society(world: World, cohort: CohortSimulator, agents: int) -> float:
         shots = cohort.snapshots(cohort_seed, batch, interval=_SNAPSHOT_INTERVAL, room=16 * len(batch))
         if shots.size >= agents - filled:  # the first lives only, so that no age is favoured
             shots = shots[np.argsort(shots["person"], kind="stable")[: agents - filled]]
-        people, sex = world.people[filled : filled + shots.size], shots["person"].astype(np.int64) & 1
+        people, sex = np.zeros(shots.size, w.PERSON), shots["person"].astype(np.int64) & 1
         group, people["kind"] = np.divmod(shots["first_row"] // (2 * births.states), births.kinds.size)
         people["circumcised"] = people["acts_circumcised"] = group != births.groups[sex, 0]
         people["id"] = 2 * (by_sex[sex] + np.where(sex, sex.cumsum(), (1 - sex).cumsum()) - 1) + sex
@@ -52,13 +52,15 @@ def found_society(world: World, cohort: CohortSimulator, agents: int) -> float:
         people["partner"] = NOBODY
         for name in ("partners", "weddings", "only_spouse", "only_self", "both"):
             people[name] = shots[name]
+        for name, column in world.columns._asdict().items():
+            column[filled : filled + shots.size] = people[name]
         classes[filled : filled + shots.size] = _couple_classes(shots["state"], sex, people["circumcised"])
         if world.diaries.size:
             world.diaries["entry"][filled : filled + shots.size] = shots["entry"]
         filled, by_sex = filled + shots.size, by_sex + np.bincount(sex, minlength=2)
         lives = batch.stop if filled < agents else batch.start + int(shots["person"][-1]) + 1
     world.counters[w.SLOTS_USED], world.counters[w.NEXT_ID] = agents, 2 * by_sex.max()
-    _marry_founders(world.people[:agents], classes)
+    _marry_founders(world.columns._asdict(), classes)
     return lives / _SNAPSHOT_INTERVAL
 
 
@@ -74,7 +76,7 @@ def _couple_classes(state: np.ndarray, sex: np.ndarray, circumcised: np.ndarray)
     return np.where(state & f.MARRIED != 0, 2 * (6 * his + 2 * hers + marked) + sex, -1)
 
 
-def _marry_founders(people: np.ndarray, classes: np.ndarray) -> None:
+def _marry_founders(people: dict[str, np.ndarray], classes: np.ndarray) -> None:
     """Give each married founder a spouse like the one they had, married about as long.
 
     Sampling leaves a few over in each class. They marry each other, and the very last become single.
@@ -92,13 +94,16 @@ def _marry_founders(people: np.ndarray, classes: np.ndarray) -> None:
     people["only_spouse"][single] = people["both"][single] = 0
 
 
-def _marry(people: np.ndarray, men: np.ndarray, women: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _marry(
+    people: dict[str, np.ndarray], men: np.ndarray, women: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     couples = min(men.size, women.size)
     husbands, wives = (
         side[np.argsort(people["wedded_at"][side[:couples]], kind="stable")] for side in (men, women)
     )
     people["partner"][husbands], people["partner"][wives] = wives, husbands
     people["wedded_at"][wives] = people["wedded_at"][husbands]
+    people["to_husband"][wives] = people["id"][husbands] - people["id"][wives]
     return men[couples:].copy(), women[couples:].copy()
 
 
@@ -109,21 +114,25 @@ def infect_founders(world: World, share: float) -> None:
 
 @bare_kernel
 def _infect(world: World, candidates: int, wanted: int) -> None:
-    for person in world.people[: world.counters[w.SLOTS_USED]]:
-        if f.has(person.state, f.ALIVE):
-            if uniform(stream_of(world.seed, person.id), 0, SAMPLING) * candidates < wanted:
-                person.state |= f.INFECTED
+    people = world.columns
+    for slot in range(world.counters[w.SLOTS_USED]):
+        if f.has(people.state[slot], f.ALIVE):
+            if uniform(stream_of(world.seed, people.id[slot]), 0, SAMPLING) * candidates < wanted:
+                people.state[slot] |= f.INFECTED
                 wanted -= 1
             candidates -= 1
 
 
 def open_founders_diaries(world: World) -> None:
     agents = int(world.counters[w.SLOTS_USED])
-    diaries, people = world.diaries[:agents], world.people[:agents]
+    diaries, people = world.diaries[:agents], world.columns
     for name in ("first_wedding", "infection", "symptoms", "treatment", "end"):
         diaries[name] = NOT_YET
     diaries["infection_record"] = 0
-    diaries["kind"], diaries["infected_at_start"] = people["kind"], people["state"] & f.INFECTED != 0
+    diaries["kind"], diaries["infected_at_start"] = (
+        people.kind[:agents],
+        people.state[:agents] & f.INFECTED != 0,
+    )
 
 
 @bare_kernel
@@ -131,7 +140,7 @@ def give_birth(
     world: World, regime: Regime, census: Census, age_slots: np.ndarray, now: int, count: int
 ) -> None:
     """Boys and girls in turn enter at the start of quarter `now`."""
-    births, counters = regime.births, world.counters
+    births, counters, people = regime.births, world.counters, world.columns
     for _ in range(count):
         if counters[w.FREE_SLOTS]:
             counters[w.FREE_SLOTS] -= 1
@@ -139,36 +148,27 @@ def give_birth(
         else:
             slot = counters[w.SLOTS_USED]
             counters[w.SLOTS_USED] += 1
-        person, sex, stream = (
-            world.people[slot],
-            counters[w.NEXT_ID] & 1,
-            stream_of(world.seed, counters[w.NEXT_ID]),
-        )
-        entry = entry_quarter(stream, sex, births)
-        person.id, person.born, person.state, person.partner = (
-            counters[w.NEXT_ID],
-            now - entry,
-            f.ALIVE,
-            NOBODY,
-        )
-        person.kind, person.mature = kind_of(stream, births), quarters_young(stream, births) == 0
-        person.circumcised = is_circumcised(stream, sex, births.circumcised)
-        person.acts_circumcised = is_circumcised(stream, sex, regime.acts_circumcised)
-        person.partners = person.weddings = person.recent = 0
-        person.only_spouse = person.only_self = person.both = 0
+        number = counters[w.NEXT_ID]
         counters[w.NEXT_ID] += 1
-        count_waiting(census, age_slots, births.groups[sex, int(person.circumcised)], sex, entry, 1)
+        sex, stream = number & 1, stream_of(world.seed, number)
+        entry, kind = entry_quarter(stream, sex, births), kind_of(stream, births)
+        circumcised = is_circumcised(stream, sex, births.circumcised)
+        people.id[slot], people.born[slot], people.kind[slot] = number, now - entry, kind
+        people.state[slot], people.partner[slot] = f.ALIVE, NOBODY
+        people.mature[slot], people.circumcised[slot] = is_born_mature(stream, births), circumcised
+        people.acts_circumcised[slot] = is_circumcised(stream, sex, regime.acts_circumcised)
+        people.partners[slot] = people.weddings[slot] = people.recent[slot] = people.to_husband[slot] = 0
+        people.only_spouse[slot] = people.only_self[slot] = people.both[slot] = 0
+        count_waiting(census, age_slots, births.groups[sex, int(circumcised)], sex, entry, 1)
         if world.diaries.size:
-            begin_life(world.diaries[slot], entry, person.kind, person.circumcised)
+            begin_life(world.diaries[slot], entry, kind, circumcised)
 
 
 @bare_kernel
 def circumcise(world: World, now: int, chance: float, acts_on_it: bool) -> None:
     """A campaign that reaches each uncircumcised man with that chance."""
-    for person in world.people[: world.counters[w.SLOTS_USED]]:
-        if (
-            person.id & 1 == 0
-            and not person.circumcised
-            and uniform(stream_of(world.seed, person.id), now + 1, SAMPLING) < chance
-        ):
-            person.circumcised, person.acts_circumcised = True, acts_on_it
+    people = world.columns
+    for slot in range(world.counters[w.SLOTS_USED]):
+        is_offered = people.id[slot] & 1 == 0 and not people.circumcised[slot]
+        if is_offered and uniform(stream_of(world.seed, people.id[slot]), now + 1, SAMPLING) < chance:
+            people.circumcised[slot], people.acts_circumcised[slot] = True, acts_on_it

@@ -1,19 +1,21 @@
 """The population's tallies. People of all ages are mixed, so each quarter is counted as it is lived."""
 
-from typing import Any
-
 import numpy as np
-from numpy import uint64
+from numpy import int32, uint64
 
-from abm.compiling import bare_helper, bare_kernel, kernel
-from abm.engines.population.world import COMMON_RECORDS, Person, World
+from abm.compiling import bare_helper, bare_kernel
+from abm.engines.cohort.truths import below, either, has, when
+from abm.engines.population.tiles import TILE, Tile, those_with, those_with_any, tile_at
+from abm.engines.population.world import COMMON_RECORDS, People, Person, Scratch, World
+from abm.engines.processor import assume_no_overlap, use_widest_vectors
 from abm.engines.search import flags as f
 from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer, tally_answers
+from abm.models.search.names import MEN, WOMEN
 
 _EVENTFUL = f.WEDDING | f.CAUGHT | f.GONE
 # An uneventful record is its six lowest bits, and these two moved down beside them.
 _STATE, _CASUAL, _SHIFT = 0b111111, f.PROTECTED | f.UNPROTECTED, 3
-_ANSWERS_AT_ONCE = 1024
+_AGES = OLDEST + 1
 
 
 @bare_helper
@@ -22,70 +24,83 @@ def _add_record(counts: np.ndarray, record: int, times: int) -> None:
         counts[tally] += times * (record & f.MASKS[tally] == f.MASKS[tally])
 
 
-@bare_helper
-def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: Any) -> None:
-    """Count the quarter that a person has just lived."""
-    age, common = uint64(min((now - person.born) >> 2, OLDEST)), world.common[uint64(group)]
-    common.partners[age] += person.partners * f.is_well(record)
-    if f.has(record, _EVENTFUL):
-        _add_record(census.ages[group, age], record, 1)
-    else:
-        common.quarters[uint64(record & _STATE | (record & _CASUAL) >> _SHIFT), age] += 1
+@bare_kernel
+def count_quarter(world: World, census: Census, groups: np.ndarray, now: int, tile: Tile) -> None:
+    """Count the quarter that a tile has just lived. Uneventful ones are only sorted into `world.common`."""
+    people, scratch = world.columns, world.scratch
+    _find_cells(people, groups, now, tile, scratch)
+    common = world.common.reshape(-1)
+    for at in range(tile[1] - tile[0]):
+        cell = uint64(scratch.words[at]) * uint64(2)
+        common[cell] += 1
+        common[cell + uint64(1)] += scratch.more_words[at]
+    for slot in those_with_any(people.record, _EVENTFUL, tile, scratch.listed):
+        cell = uint64(scratch.words[slot - tile[0]])
+        group, age = cell // uint64(COMMON_RECORDS * _AGES), cell % uint64(_AGES)
+        _add_record(census.ages[group, age], people.record[slot], 1)
+
+
+@bare_kernel
+def _find_cells(people: People, groups: np.ndarray, now: int, tile: Tile, scratch: Scratch) -> None:
+    """Give each person's cell of `world.common`, and their partners so far if they have no symptoms."""
+    assume_no_overlap()
+    use_widest_vectors()
+    men, circumcised_men, women = int32(groups[MEN, 0]), int32(groups[MEN, 1]), int32(groups[WOMEN, 0])
+    for slot in range(*tile):
+        record, is_woman = people.record[slot], has(people.id[slot], 1)
+        group = either(is_woman, women, men) + people.circumcised[slot] * (circumcised_men - men)
+        kind = when(~below(0, record & _EVENTFUL), record & _STATE | (record & _CASUAL) >> _SHIFT)
+        age = min(int32(int32(now - people.born[slot]) >> 2), int32(OLDEST))
+        is_well = has(record, f.ALIVE) & ~has(record, f.SYMPTOMATIC)
+        scratch.words[slot - tile[0]] = (group * COMMON_RECORDS + kind) * _AGES + age
+        scratch.more_words[slot - tile[0]] = when(is_well, people.partners[slot])
 
 
 @bare_kernel
 def add_common_quarters(world: World, census: Census) -> None:
     """Move what `count_quarter` has put by into the census."""
-    for group, common in enumerate(world.common):
-        for age in range(OLDEST + 1):
-            census.ages[group, age, f.PARTNERS_SO_FAR] += common.partners[age]
-            common.partners[age] = 0
-        for code in range(COMMON_RECORDS):
-            for age in range(OLDEST + 1):
-                times = common.quarters[code, age]
+    common = world.common
+    for group in range(common.shape[0]):
+        for kind in range(COMMON_RECORDS):
+            for age in range(_AGES):
+                times = common[group, kind, age, 0]
                 if times:
-                    _add_record(census.ages[group, age], code & _STATE | (code << _SHIFT) & _CASUAL, times)
-                    common.quarters[code, age] = 0
+                    _add_record(census.ages[group, age], kind & _STATE | (kind << _SHIFT) & _CASUAL, times)
+                    census.ages[group, age, f.PARTNERS_SO_FAR] += common[group, kind, age, 1]
+                    common[group, kind, age, 0] = common[group, kind, age, 1] = 0
 
 
 @bare_helper
-def survey_partners(person: Person, census: Census, age_slots: np.ndarray, now: int) -> None:
-    """At the start of a quarter, if the person turns a chosen age."""
-    age = now - person.born
-    chosen = age_slots[uint64(OLDEST + 1 if age & 3 else min(age >> 2, OLDEST + 1))]
-    if chosen >= 0 and f.is_well(person.state):
-        census.partners[person.id & 1, chosen, person.partners] += 1
+def survey_partners(people: People, person: Person, census: Census, age_slots: np.ndarray, now: int) -> None:
+    """On a person's birthday, count their partners if the age is a chosen one."""
+    chosen = age_slots[uint64(min((now - people.born[person]) >> 2, OLDEST + 1))]
+    if chosen >= 0 and f.is_well(people.state[person]):
+        sex, recent = people.id[person] & 1, people.recent[person]
+        census.partners[sex, chosen, people.partners[person]] += 1
         if now >= 4:  # nobody's last twelve months are known before then
-            recent = person.recent
             in_year = (recent & 1) + (recent >> 2 & 1) + (recent >> 4 & 1) + (recent >> 6 & 1) + (recent >> 7)
-            census.recent_partners[person.id & 1, chosen, in_year] += 1
+            census.recent_partners[sex, chosen, in_year] += 1
 
 
 def survey_beliefs(world: World, census: Census, slots: int) -> None:
-    _survey_beliefs(world.people[:slots], census.beliefs)
+    """Add the beliefs of the symptom-free, and the truth, to the census."""
+    _survey_beliefs(world.columns, slots, census.beliefs, world.scratch, np.zeros(ANSWER_SUMS, np.int64))
 
 
-@kernel
-def _survey_beliefs(people: np.ndarray, beliefs: np.ndarray) -> None:
-    """Copied into columns by sex, a stretch at a time, so that the arithmetic vectorises."""
-    odds, states = np.empty((2, 3, _ANSWERS_AT_ONCE), np.float32), np.empty((2, _ANSWERS_AT_ONCE), np.uint32)
-    answers, sums = np.empty(_ANSWERS_AT_ONCE, np.uint32), np.zeros(ANSWER_SUMS, np.int64)
-    for start in range(0, people.size, _ANSWERS_AT_ONCE):
-        men = women = uint64(0)
-        for person in people[start : start + _ANSWERS_AT_ONCE]:
-            sex = uint64(person.id & 1)
-            at = women if sex else men
-            odds[sex, 0, at], odds[sex, 1, at], odds[sex, 2, at] = (
-                person.only_spouse,
-                person.only_self,
-                person.both,
-            )
-            states[sex, at] = person.state
-            men, women = men + (sex ^ uint64(1)), women + sex
-        for side, count in enumerate((men, women)):
-            only_spouse, only_self, both, state = odds[side, 0], odds[side, 1], odds[side, 2], states[side]
-            for place in range(count):
-                answers[place] = belief_answer(
-                    (only_spouse[place], only_self[place], both[place]), state[place]
-                )
-            tally_answers(beliefs[side], answers[:count], sums)
+@bare_kernel
+def _survey_beliefs(
+    people: People, slots: int, beliefs: np.ndarray, scratch: Scratch, sums: np.ndarray
+) -> None:
+    assume_no_overlap()
+    use_widest_vectors()
+    answers, of_one_sex = scratch.words, scratch.more_words
+    for start in range(0, slots, TILE):
+        tile = tile_at(start, slots)
+        for slot in range(*tile):
+            belief = (people.only_spouse[slot], people.only_self[slot], people.both[slot])
+            answers[slot - tile[0]] = belief_answer(belief, people.state[slot])
+        for sex in range(2):
+            asked = those_with(people.id, 1, sex, tile, scratch.listed)
+            for at in range(uint64(asked.size)):
+                of_one_sex[at] = answers[asked[at] - tile[0]]
+            tally_answers(beliefs[sex], of_one_sex[: asked.size], sums)

@@ -87,9 +87,9 @@ class Follower:
     def spread_news_of_outbreak(self, world: World) -> None:
         """Everyone knows the chance that they, or their spouse, are among the first cases."""
         if self._cells is not None:
-            people, odds = world.people, odds_of(self.timeline.timing.outbreak or 0.0)
-            spouse = odds * (people["state"] & f.MARRIED != 0)
-            people["only_self"], people["only_spouse"], people["both"] = odds, spouse, odds * spouse
+            people, odds = world.columns, odds_of(self.timeline.timing.outbreak or 0.0)
+            spouse = odds * (people.state & f.MARRIED != 0)
+            people.only_self[:], people.only_spouse[:], people.both[:] = odds, spouse, odds * spouse
 
     def notes(self) -> list[str]:
         expects = (

@@ -14,62 +14,53 @@ from abm.models.search.names import SEXES
 
 @bare_helper
 def log_transmission(world: World, now: int, person: Person, source: Person) -> None:
-    row = world.transmissions[world.counters[w.TRANSMISSIONS]]
+    """Add a row for a person's infection in this quarter."""
+    people, row = world.columns, world.transmissions[world.counters[w.TRANSMISSIONS]]
     world.counters[w.TRANSMISSIONS] += 1
-    row.quarter, row.person, row.source = now, person.id, source.id
-    row.age, row.source_age = now - person.born, now - source.born
-    row.record, row.source_record, row.kind, row.source_kind = (
-        person.record,
-        source.record,
-        person.kind,
-        source.kind,
-    )
-    row.circumcised, row.source_circumcised = person.circumcised, source.circumcised
+    row.quarter, row.person, row.source = now, people.id[person], people.id[source]
+    row.age, row.source_age = now - people.born[person], now - people.born[source]
+    row.record, row.source_record = people.record[person], people.record[source]
+    row.kind, row.source_kind = people.kind[person], people.kind[source]
+    row.circumcised, row.source_circumcised = people.circumcised[person], people.circumcised[source]
 
 
 @bare_helper
 def log_partnership(world: World, now: int, man: Person, woman: Person, ending: int) -> None:
-    row = world.partnerships[world.counters[w.PARTNERSHIPS]]
+    """Add a row for a partnership that ends in this quarter; `ending` is −1 if it goes on."""
+    people, row = world.columns, world.partnerships[world.counters[w.PARTNERSHIPS]]
     world.counters[w.PARTNERSHIPS] += 1
-    row.start, row.end, row.man, row.woman, row.record, row.ending = (
-        man.wedded_at,
-        now,
-        man.id,
-        woman.id,
-        man.record,
-        ending,
-    )
+    row.start, row.end, row.record, row.ending = people.wedded_at[man], now, people.record[man], ending
+    row.man, row.woman = people.id[man], people.id[woman]
 
 
 @bare_helper
 def _log_departure(world: World, slot: int) -> None:
-    person, diary = world.people[slot], world.diaries[slot]
-    diary.circumcised = person.circumcised
-    world.departures[world.counters[w.DEPARTURES]] = diary
-    row = world.departed[world.counters[w.DEPARTURES]]
-    row[0], row[1] = person.id, person.born
+    people, diary, at = world.columns, world.diaries[slot], world.counters[w.DEPARTURES]
+    diary.circumcised = people.circumcised[slot]
+    world.departures[at] = diary
+    world.departed[at, 0], world.departed[at, 1] = people.id[slot], people.born[slot]
     world.counters[w.DEPARTURES] += 1
 
 
 @bare_helper
-def log_life(world: World, now: int, slot: int) -> None:
-    person = world.people[slot]
-    note_quarter(
-        world.diaries[slot], now - person.born, person.record, person.state, person.partners, person.weddings
-    )
-    if f.has(person.record, f.GONE):
+def log_life(world: World, now: int, slot: Person) -> None:
+    """Note this quarter in a person's diary, and hand the diary in if they are gone."""
+    people = world.columns
+    age, record, state = now - people.born[slot], people.record[slot], people.state[slot]
+    note_quarter(world.diaries[slot], age, record, state, people.partners[slot], people.weddings[slot])
+    if f.has(record, f.GONE):
         _log_departure(world, slot)
 
 
 @bare_kernel
 def log_survivors(world: World, slots: int) -> None:
-    """The lives and marriages still going on when the run ends."""
+    """Log the lives and marriages still going on when the run ends."""
+    people = world.columns
     for slot in range(slots):
-        person = world.people[slot]
-        if world.diaries.size and f.has(person.state, f.ALIVE) and world.diaries[slot].end != NOT_YET:
+        if world.diaries.size and f.has(people.state[slot], f.ALIVE) and world.diaries[slot].end != NOT_YET:
             _log_departure(world, slot)
-        if world.partnerships.size and f.has(person.state, f.MARRIED) and person.id & 1 == 0:
-            log_partnership(world, 0, person, world.people[person.partner], -1)
+        if world.partnerships.size and f.has(people.state[slot], f.MARRIED) and people.id[slot] & 1 == 0:
+            log_partnership(world, 0, slot, people.partner[slot], -1)
 
 
 class Logbook:

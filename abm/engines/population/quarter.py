@@ -1,218 +1,148 @@
-"""The second half of a quarter: infection, illness, death and divorce, couple by couple."""
+"""The second half of a quarter: infection and illness, then death and divorce, then what people conclude."""
 
 from typing import Any
 
 import numpy as np
-from numpy import uint64
+from numpy import int32, uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.draws import high_draw, low_draw
-from abm.engines.population import world as w
+from abm.engines.cohort.truths import below, has, when
+from abm.engines.draws import high_draw, low_draw, random_bits
 from abm.engines.population.counting import count_quarter
-from abm.engines.population.logs import log_life, log_partnership, log_transmission
+from abm.engines.population.endings import close_quarter
 from abm.engines.population.markets import LOOK_AHEAD
-from abm.engines.population.world import Person, Regime, World, luck_of
-from abm.engines.processor import prefetch
+from abm.engines.population.tiles import TILE, Tile, those_with, tile_at
+from abm.engines.population.world import SLOTS_USED, People, Regime, Scratch, World, quarters_stream
+from abm.engines.processor import assume_no_overlap, prefetch, use_widest_vectors
 from abm.engines.search import flags as f
-from abm.engines.search.belief_filter import ZERO, after_matching, after_parting, after_quarter, select
+from abm.engines.search.belief_filter import assumptions, concluded
 from abm.engines.search.births import FATE, HEALTH, MATURING_NOW
 from abm.engines.search.census import Census
 from abm.models.search.names import MARRIAGE, MEN, PROTECTED, UNPROTECTED, WOMEN
 
-_SETTLED = f.ALIVE | f.MARRIED | f.EVER_MARRIED
-
-
-@bare_helper
-def _fall_ill(world: World, regime: Regime, now: int, person: Person, partner: Person) -> bool:
-    """Infection by an actual partner, then symptoms or treatment. True if symptoms begin.
-
-    One of the two is infected; someone alone is passed as their own partner.
-    """
-    record, nature = person.record, regime.nature[0]
-    luck = luck_of(world, now, person, HEALTH)
-    if not f.has(record, f.INFECTED):
-        market = (
-            MARRIAGE if f.has(record, f.MARRIED) else PROTECTED if f.has(record, f.PROTECTED) else UNPROTECTED
-        )
-        group = regime.births.groups[person.id & 1, int(person.circumcised)]
-        if low_draw(luck) >= regime.risks[group, market, int(f.has(partner.record, f.TREATED))]:
-            return False
-        person.record |= f.CAUGHT
-        person.state |= f.INFECTED
-        if world.transmissions.size:
-            log_transmission(world, now, person, partner)
-        if not nature.sickens_at_once:
-            return False
-    if high_draw(luck) < (nature.sickens_treated if f.has(record, f.TREATED) else nature.sickens):
-        person.state = person.state & ~f.TREATED | f.SYMPTOMATIC
-        return True
-    if high_draw(luck) >= nature.not_treated:
-        person.state |= f.TREATED
-    return False
-
-
-@bare_helper
-def _update_belief(person: Person, mind: Any, stays_married: bool, spouse_sickens: bool) -> None:
-    record = person.record
-    unprotected_odds = select(f.has(record, f.UNPROTECTED), mind.unprotected_odds, ZERO)
-    casual_odds = select(f.has(record, f.PROTECTED), mind.protected_odds, unprotected_odds)
-    belief = (person.only_spouse, person.only_self, person.both)
-    belief = after_matching(belief, f.has(record, f.WEDDING), mind.spouse_odds, casual_odds)
-    belief = after_quarter(
-        belief, mind.own_risk, select(f.has(record, f.MARRIED), mind.spouse_risk, ZERO), mind.stays_well
-    )
-    person.only_spouse, person.only_self, person.both = after_parting(belief, stays_married, spouse_sickens)
-
-
-@bare_helper
-def _finish(
-    world: World,
-    regime: Regime,
-    census: Census,
-    now: int,
-    slot: uint64,
-    stays_married: bool,
-    spouse_sickens: bool,
-) -> None:
-    """Count the quarter, and make the person ready for the next or free their slot."""
-    person = world.people[slot]
-    record, sex = person.record, uint64(person.id & 1)
-    count_quarter(world, census, regime.births.groups[sex, uint64(person.circumcised)], now, person, record)
-    has_new_partner = f.has(record, f.NEW_PARTNER)
-    person.partners += has_new_partner
-    person.weddings += f.has(record, f.WEDDING)
-    person.recent = person.recent << 2 | has_new_partner | (f.has(record, f.MARRIED) & ~has_new_partner) << 1
-    person.state = person.state & ~f.MARRIED | record & f.EVER_MARRIED | stays_married * f.MARRIED
-    if regime.minds.size:
-        _update_belief(person, regime.minds[sex], stays_married, spouse_sickens)
-    # Drawing for the mature too is quicker than a branch that cannot be predicted.
-    person.mature |= low_draw(luck_of(world, now, person, MATURING_NOW)) < regime.nature[0].matures
-    if world.diaries.size:
-        log_life(world, now, int(slot))
-    if f.has(record, f.GONE):
-        person.state = 0
-        world.free[world.counters[w.FREE_SLOTS]] = slot
-        world.counters[w.FREE_SLOTS] += 1
-
-
-@bare_helper
-def _live_together(world: World, regime: Regime, census: Census, now: int, slot: uint64) -> None:
-    man, nature = world.people[slot], regime.nature[0]
-    her_slot = uint64(man.partner)
-    woman = world.people[her_slot]
-    he_sickens = she_sickens = False
-    if f.has(man.record | woman.record, f.INFECTED):
-        he_sickens, she_sickens = (
-            _fall_ill(world, regime, now, man, woman),
-            _fall_ill(world, regime, now, woman, man),
-        )
-
-    fate, married = luck_of(world, now, man, FATE), f.has(man.record, f.MARRIED)
-    he_dies = low_draw(fate) < nature.dies
-    she_dies = he_dies if married else low_draw(luck_of(world, now, woman, FATE)) < nature.dies
-    lasts = married & ~(he_dies | he_sickens | she_sickens) & (high_draw(fate) >= nature.divorces)
-    leaves = lasts & (now + 1 - man.wedded_at >= nature.horizon)
-    man.record |= he_dies * f.OTHER_DEATH | leaves * f.LEFT
-    woman.record |= she_dies * f.OTHER_DEATH | leaves * f.LEFT
-    if world.partnerships.size and (leaves or not lasts):
-        ending = (
-            w.HORIZON
-            if leaves
-            else w.DEATH
-            if he_dies
-            else w.SYMPTOMS
-            if he_sickens or she_sickens
-            else w.DIVORCE
-        )
-        log_partnership(world, now, man, woman, ending if married else w.CASUAL)
-
-    # A casual partner is gone before any symptoms show.
-    _finish(world, regime, census, now, slot, lasts, married & she_sickens)
-    _finish(world, regime, census, now, her_slot, lasts, married & he_sickens)
-
-
-@bare_helper
-def _live_alone(world: World, regime: Regime, census: Census, now: int, slot: uint64) -> None:
-    person, nature = world.people[slot], regime.nature[0]
-    fate = low_draw(luck_of(world, now, person, FATE))
-    if not f.has(person.record, f.SYMPTOMATIC):
-        if f.has(person.record, f.INFECTED):
-            _fall_ill(world, regime, now, person, person)
-        person.record |= (fate < nature.dies) * f.OTHER_DEATH
-    elif fate < nature.dies_with_symptoms:
-        person.record |= f.OTHER_DEATH if fate < nature.dies_anyway_with_symptoms else f.AIDS_DEATH
-    _finish(world, regime, census, now, slot, False, False)
-
-
-@bare_kernel
-def _live_couples(world: World, regime: Regime, census: Census, now: int, men: np.ndarray) -> None:
-    people, last = world.people, men.size - 1
-    for at, slot in enumerate(men):
-        prefetch(people, men[uint64(min(at + 2 * LOOK_AHEAD, last))])
-        prefetch(people, people[uint64(men[uint64(min(at + LOOK_AHEAD, last))])].partner)
-        _live_together(world, regime, census, now, uint64(slot))
-
-
-@bare_kernel
-def _pass_quiet_marriages(world: World, regime: Regime, census: Census, now: int, men: np.ndarray) -> int:
-    """A short cut for most couples: both healthy and mature, and nothing befalls them.
-
-    The others are moved to the front of `men`, and their number is returned.
-    """
-    people, last, others, nature = world.people, men.size - 1, uint64(0), regime.nature[0]
-    dies, divorces, too_long_ago = nature.dies, nature.divorces, now + 1 - nature.horizon
-    for at, slot in enumerate(men):
-        prefetch(people, men[uint64(min(at + 2 * LOOK_AHEAD, last))])
-        prefetch(people, people[uint64(men[uint64(min(at + LOOK_AHEAD, last))])].partner)
-        man = people[uint64(slot)]
-        woman, fate = people[uint64(man.partner)], luck_of(world, now, man, FATE)
-        is_settled = (man.record | woman.record == _SETTLED) & man.mature & woman.mature
-        if (
-            is_settled
-            & (low_draw(fate) >= dies)
-            & (high_draw(fate) >= divorces)
-            & (man.wedded_at > too_long_ago)
-        ):
-            _pass_quietly(world, regime, census, now, man, MEN)
-            _pass_quietly(world, regime, census, now, woman, WOMEN)
-        else:
-            men[others] = slot
-            others += uint64(1)
-    return int(others)
-
-
-@bare_helper
-def _pass_quietly(world: World, regime: Regime, census: Census, now: int, person: Person, sex: int) -> None:
-    count_quarter(world, census, regime.births.groups[sex, uint64(person.circumcised)], now, person, _SETTLED)
-    person.recent = person.recent << 2 | 2
-    if regime.minds.size:
-        mind, belief = regime.minds[sex], (person.only_spouse, person.only_self, person.both)
-        person.only_spouse, person.only_self, person.both = after_quarter(
-            belief, mind.own_risk, mind.spouse_risk, mind.stays_well
-        )
-
-
-@bare_kernel
-def _live_singles(world: World, regime: Regime, census: Census, now: int, unmarried: np.ndarray) -> None:
-    """Live the quarter of those who found no partner."""
-    people, last, alone = world.people, unmarried.size - 1, uint64(0)
-    for at, slot in enumerate(unmarried):
-        prefetch(people, unmarried[uint64(min(at + 2 * LOOK_AHEAD, last))])
-        unmarried[alone] = slot
-        alone += uint64(people[uint64(slot)].partner == w.NOBODY)
-    for at, slot in enumerate(unmarried[:alone]):
-        prefetch(people, unmarried[uint64(min(at + LOOK_AHEAD, last))])
-        _live_alone(world, regime, census, now, uint64(slot))
+_PARTNERED = f.MARRIED | f.PROTECTED | f.UNPROTECTED
 
 
 @bare_kernel
 def live_quarter(world: World, regime: Regime, census: Census, now: int) -> None:
     """Live the rest of everyone's quarter, once `match` has given them their partners."""
-    _live_singles(world, regime, census, now, world.unmarried[: world.counters[w.UNMARRIED]])
-    husbands = world.husbands[: world.counters[w.HUSBANDS]]
-    if not world.diaries.size:
-        husbands = husbands[: _pass_quiet_marriages(world, regime, census, now, husbands)]
-    _live_couples(world, regime, census, now, husbands)
-    for market in (PROTECTED, UNPROTECTED, MARRIAGE):
-        couples = min(world.seeking[market, MEN], world.seeking[market, WOMEN])
-        _live_couples(world, regime, census, now, world.seekers[market, MEN, :couples])
+    people, slots, scratch = world.columns, world.counters[SLOTS_USED], world.scratch
+    stream, nature = quarters_stream(world.seed, now), regime.nature[0]
+    for start in range(0, slots, TILE):
+        tile = tile_at(start, slots)
+        infected = those_with(people.record, f.INFECTED | f.SYMPTOMATIC, f.INFECTED, tile, scratch.listed)
+        _infect_and_sicken(people, regime, stream, infected)
+    for start in range(0, slots, TILE):
+        tile = tile_at(start, slots)
+        _meet_fate(people, nature, stream, now, tile, scratch)
+        count_quarter(world, census, regime.births.groups, now, tile)
+        _remember_partners(people, tile)
+        if regime.minds.size:
+            _update_beliefs(people, regime.minds, tile)
+        for slot in those_with(people.mature, 1, 0, tile, scratch.listed):
+            people.mature[slot] = (
+                low_draw(random_bits(stream, people.id[slot], MATURING_NOW)) < nature.matures
+            )
+    close_quarter(world, now)
+
+
+@bare_kernel
+def _infect_and_sicken(people: People, regime: Regime, stream: uint64, infected: np.ndarray) -> None:
+    """Each of those infected before this quarter may infect their partner, and may sicken or be treated."""
+    assume_no_overlap()
+    nature = regime.nature[0]
+    for at, slot in enumerate(infected):
+        ahead = people.partner[infected[uint64(min(at + LOOK_AHEAD, infected.size - 1))]]
+        prefetch(people.id, ahead)
+        prefetch(people.record, ahead)
+        prefetch(people.circumcised, ahead)
+
+        _progress(people, nature, slot, high_draw(random_bits(stream, people.id[slot], HEALTH)))
+        # Someone alone stands in for their own partner, and so infects nobody.
+        record = people.record[slot]
+        partner = uint32(people.partner[slot]) if f.has(record, _PARTNERED) else slot
+        luck, sex = random_bits(stream, people.id[partner], HEALTH), uint64(people.id[partner] & 1)
+        group = regime.births.groups[sex, uint64(people.circumcised[partner])]
+        casual = PROTECTED if f.has(record, f.PROTECTED) else UNPROTECTED
+        market = MARRIAGE if f.has(record, f.MARRIED) else casual
+        risk = regime.risks[uint64(group), uint64(market), uint64(f.has(record, f.TREATED))]
+        if low_draw(luck) < risk * ~f.has(people.record[partner], f.INFECTED):
+            people.record[partner] |= f.CAUGHT
+            people.state[partner] |= f.INFECTED
+            if nature.sickens_at_once:
+                _progress(people, nature, partner, high_draw(luck))
+
+
+@bare_helper
+def _progress(people: People, nature: Any, slot: uint32, draw: uint32) -> None:
+    """An infected person's symptoms or treatment may begin. A casual partner is gone before symptoms show."""
+    record = people.record[slot]
+    if draw < (nature.sickens_treated if f.has(record, f.TREATED) else nature.sickens):
+        people.state[slot] = people.state[slot] & ~f.TREATED | f.SYMPTOMATIC
+        if f.has(record, f.MARRIED):
+            people.record[people.partner[slot]] |= f.SPOUSE_SICKENS
+    elif draw >= nature.not_treated:
+        people.state[slot] |= f.TREATED
+
+
+@bare_kernel
+def _meet_fate(people: People, nature: Any, stream: uint64, now: int, tile: Tile, scratch: Scratch) -> None:
+    """People die, and marriages end. Spouses share their luck, and so die together, as in the papers."""
+    assume_no_overlap()
+    use_widest_vectors()
+    fates, endings = records, states = scratch.words, scratch.more_words
+    for slot in range(*tile):
+        whose = uint32(people.id[slot] + when(has(people.record[slot], f.MARRIED), people.to_husband[slot]))
+        luck = random_bits(stream, whose, FATE)
+        fates[slot - tile[0]], endings[slot - tile[0]] = low_draw(luck), high_draw(luck)
+
+    dies, divorces, horizon = nature.dies, nature.divorces, nature.horizon
+    dies_with_symptoms, dies_anyway = nature.dies_with_symptoms, nature.dies_anyway_with_symptoms
+    for slot in range(*tile):
+        record, state = people.record[slot], people.state[slot]
+        fate, ending = fates[slot - tile[0]], endings[slot - tile[0]]
+        symptomatic = has(record, f.SYMPTOMATIC)
+        dies_ill = symptomatic & below(fate, dies_with_symptoms)
+        dies_well = has(record, f.ALIVE) & ~symptomatic & below(fate, dies)
+        aids_death = dies_ill & ~below(fate, dies_anyway)
+        other_death = dies_well | (dies_ill & ~aids_death)
+
+        either_sickens = has(state, f.SYMPTOMATIC) | has(record, f.SPOUSE_SICKENS)
+        lasts = has(record, f.MARRIED) & ~(other_death | either_sickens | below(ending, divorces))
+        leaves = lasts & ~below(int32(now + 1) - people.wedded_at[slot], horizon)
+
+        records[slot - tile[0]] = (
+            record | when(aids_death, f.AIDS_DEATH) | when(other_death, f.OTHER_DEATH) | when(leaves, f.LEFT)
+        )
+        after = state & ~f.MARRIED | record & f.EVER_MARRIED | when(lasts, f.MARRIED)
+        states[slot - tile[0]] = when(~(aids_death | other_death | leaves), after)
+
+    # Narrowed apart: in the loop above, it would make LLVM work at 64 bits, and so at half the speed.
+    for slot in range(*tile):
+        people.record[slot], people.state[slot] = records[slot - tile[0]], states[slot - tile[0]]
+
+
+@bare_kernel
+def _remember_partners(people: People, tile: Tile) -> None:
+    """Add this quarter's partner to each person's counts."""
+    assume_no_overlap()
+    use_widest_vectors()
+    for slot in range(*tile):
+        record = people.record[slot]
+        is_new = f.has(record, f.NEW_PARTNER)
+        people.partners[slot] += is_new
+        people.weddings[slot] += f.has(record, f.WEDDING)
+        people.recent[slot] = people.recent[slot] << 2 | is_new | (f.has(record, f.MARRIED) & ~is_new) << 1
+
+
+@bare_kernel
+def _update_beliefs(people: People, minds: np.ndarray, tile: Tile) -> None:
+    """Update each person's belief from what they saw in the quarter."""
+    assume_no_overlap()
+    use_widest_vectors()
+    his, hers = assumptions(minds[MEN]), assumptions(minds[WOMEN])
+    for slot in range(*tile):
+        record, mind = people.record[slot], hers if people.id[slot] & 1 else his
+        belief = (people.only_spouse[slot], people.only_self[slot], people.both[slot])
+        belief = concluded(belief, record, f.has(people.state[slot], f.MARRIED), mind)
+        people.only_spouse[slot], people.only_self[slot], people.both[slot] = belief

@@ -39,7 +39,7 @@ _MOST_IDS = 2**31
 _SPARE_ROOM = 1.1
 _DEATHS = [f.COUNTS.index("aids_deaths"), f.COUNTS.index("other_deaths")]
 # Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
-_BYTES_PER_PERSON, _BYTES_PER_ROW = PERSON.itemsize + 16, 260
+_BYTES_PER_PERSON, _BYTES_PER_ROW = PERSON.itemsize + 12, 260
 
 
 class PopulationSimulator(Simulator):

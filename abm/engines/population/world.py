@@ -1,19 +1,20 @@
 """A society's arrays. People live in *slots*, which the newborn take over from the dead."""
 
-from typing import Any, NamedTuple
+from collections import namedtuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from abm.compiling import bare_helper
 from abm.engines.draws import random_bits, stream_of
+from abm.engines.population.tiles import LANES, SPARE, TILE
 from abm.engines.search.births import Births
 from abm.engines.search.lives import LIFE
 
-# A whole person fits one cache line or two, since partners are reached at random.
 PERSON = np.dtype(
     [
         ("id", "u4"),  # even for men; never reused
-        ("partner", "i4"),  # a slot, or NOBODY
+        ("partner", "i4"),  # a slot, or NOBODY; not kept up for those with symptoms
         ("born", "i4"),  # calendar quarters, here and below
         ("wedded_at", "i4"),
         ("partners", "u4"),
@@ -28,10 +29,17 @@ PERSON = np.dtype(
         ("mature", "?"),
         ("circumcised", "?"),
         ("acts_circumcised", "?"),  # differs only for those who keep their old rules
+        ("to_husband", "u4"),  # while married: the man's id less one's own. His luck is the couple's
     ],
     align=True,
 )
 Person = Any
+"""A slot."""
+# An array by slot for each field of `PERSON`. An empty slot's state is 0.
+if TYPE_CHECKING:
+    People = Any
+else:
+    People = namedtuple("People", PERSON.names)
 NOBODY = -1
 _FIRST_QUARTER_STREAM = 1 << 40  # beyond any person's
 
@@ -56,7 +64,6 @@ CASUAL, DIVORCE, SYMPTOMS, DEATH, HORIZON = range(5)
 SLOTS_USED, FREE_SLOTS, NEXT_ID, HUSBANDS, UNMARRIED, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
 COMMON_RECORDS = 256
 """How many kinds of uneventful quarter there are."""
-WISHES_AT_ONCE = 1024
 
 
 class Regime(NamedTuple):
@@ -76,20 +83,29 @@ class Regime(NamedTuple):
     birth_level: float
 
 
+class Scratch(NamedTuple):
+    """Room for working on one tile."""
+
+    listed: np.ndarray
+    """Slots."""
+    words: np.ndarray
+    more_words: np.ndarray
+    chances: np.ndarray
+    """Shape (market, room)."""
+
+
 class World(NamedTuple):
     seed: int
-    people: np.ndarray
+    columns: People
     free: np.ndarray
     counters: np.ndarray
-    husbands: np.ndarray
-    unmarried: np.ndarray
-    """The slots of each, at the start of the quarter. Loops over lists have no branch to mispredict."""
+    scratch: Scratch
     seekers: np.ndarray
     """Shape (market, sex, room): slots."""
     seeking: np.ndarray
     """Shape (market, sex): how many, this quarter."""
     common: np.ndarray
-    """A record a group, of what is not yet added to the counts: uneventful quarters, and partners so far."""
+    """Not yet in the census. Shape (group, kind of uneventful quarter, age, [people, their partners])."""
     diaries: np.ndarray
     """By slot. This and the logs are empty unless asked for."""
     transmissions: np.ndarray
@@ -97,36 +113,59 @@ class World(NamedTuple):
     departures: np.ndarray
     departed: np.ndarray
     """The id and birth of each of `departures`."""
-    wishes: np.ndarray
-    """Room for the market that each of the unmarried wishes to enter."""
+
+    @property
+    def people(self) -> np.ndarray:
+        """A read-only copy of `columns`, as a `PERSON` for each slot."""
+        records = np.empty(self.columns.id.size, PERSON)
+        for name, column in self.columns._asdict().items():
+            records[name] = column
+        records.flags.writeable = False
+        return records
+
+
+@bare_helper
+def quarters_stream(seed: int, now: int) -> np.uint64:
+    """Here each quarter has a stream and a person's id is the place in it, so a loop hashes once a draw."""
+    return stream_of(seed, _FIRST_QUARTER_STREAM + now)
 
 
 @bare_helper
 def luck_of(world: World, now: int, person: Person, purpose: int) -> np.uint64:
-    """Here each quarter has a stream and the person is the place in it, so a loop hashes once a draw."""
-    return random_bits(stream_of(world.seed, _FIRST_QUARTER_STREAM + now), person.id, purpose)
+    """The random bits of the person in that slot, for one purpose in this quarter."""
+    return random_bits(quarters_stream(world.seed, now), world.columns.id[person], purpose)
+
+
+def _new_people(slots: int) -> People:
+    # Staggered, or every column's entry for a slot would compete for the same place in the cache.
+    lead = {name: 64 * at for at, name in enumerate(People._fields)}
+    return People(*(np.zeros(lead[name] + slots, PERSON[name])[lead[name] :] for name in People._fields))
+
+
+def _in_whole_lanes(slots: int) -> int:
+    return -(-slots // LANES) * LANES
 
 
 def new_world(
     seed: int, slots: int, ages: tuple[int, int], *, lives: bool, transmissions: bool, partnerships: bool
 ) -> World:
-    """Room costs no memory until it is written to, so lists and logs can hold everyone."""
+    """An empty society. Room costs no memory until it is written to, so lists and logs can hold everyone."""
+    slots = _in_whole_lanes(slots)
+    listed, words, more_words = np.empty((3, TILE + SPARE), np.uint32)
     return World(
         seed,
-        np.zeros(slots, PERSON),
+        _new_people(slots),
         np.empty(slots, np.int32),
         np.zeros(DEPARTURES + 1, np.int64),
-        np.empty(slots + 1, np.int32),
-        np.empty(slots + 1, np.int32),
-        np.empty((3, 2, slots + 1), np.int32),
+        Scratch(listed, words, more_words, np.empty((3, TILE + SPARE), np.float32)),
+        np.empty((3, 2, slots + 1), np.uint32),
         np.zeros((3, 2), np.int64),
-        np.zeros(ages[0], [("quarters", "i8", (COMMON_RECORDS, ages[1])), ("partners", "i8", ages[1])]),
+        np.zeros((ages[0], COMMON_RECORDS, ages[1], 2), np.int64),
         np.zeros(slots * lives, LIFE),
         np.empty(slots * transmissions, TRANSMISSION),
         np.empty(slots * partnerships, PARTNERSHIP),
         np.empty(slots * lives, LIFE),
         np.empty((slots * lives, 2), np.int64),
-        np.empty(WISHES_AT_ONCE, np.uint8),
     )
 
 
@@ -141,22 +180,22 @@ def clear_logs(world: World) -> None:
 def with_room_for(world: World, births: int) -> World:
     """The same world, enlarged if its slots would not hold the newborn."""
     needed = living(world) + births
-    if needed <= world.people.size:
+    if needed <= world.free.size:
         return world
-    slots = needed + needed // 2
+    slots = _in_whole_lanes(needed + needed // 2)
 
     def enlarged(array: np.ndarray, kept: int) -> np.ndarray:
         larger = np.zeros((slots if array.size else 0, *array.shape[1:]), array.dtype)
         larger[: min(kept, array.size)] = array[:kept]
         return larger
 
-    counts = world.counters
+    counts, people = world.counters, _new_people(slots)
+    for column, old in zip(people, world.columns, strict=True):
+        column[: counts[SLOTS_USED]] = old[: counts[SLOTS_USED]]
     return world._replace(
-        people=enlarged(world.people, counts[SLOTS_USED]),
+        columns=people,
         free=enlarged(world.free, counts[FREE_SLOTS]),
-        husbands=np.empty(slots + 1, np.int32),
-        unmarried=np.empty(slots + 1, np.int32),
-        seekers=np.empty((3, 2, slots + 1), np.int32),
+        seekers=np.empty((3, 2, slots + 1), np.uint32),
         diaries=enlarged(world.diaries, counts[SLOTS_USED]),
         transmissions=enlarged(world.transmissions, counts[TRANSMISSIONS]),
         partnerships=enlarged(world.partnerships, counts[PARTNERSHIPS]),

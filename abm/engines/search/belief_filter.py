@@ -4,10 +4,13 @@ A belief is three odds against "neither of us is infected": that only the spouse
 both. Odds need no renormalising. A single's belief is all in `only_self`.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy import float32, int32
 
 from abm.compiling import helper
+from abm.engines.search import flags as f
 
 Belief = tuple[float32, float32, float32]
 Truth = int | np.bool_ | np.integer
@@ -88,3 +91,21 @@ def after_parting(belief: Belief, stays_married: Truth, spouse_sickens: Truth) -
         select(stays_married, only_self, select(alone < _CEILING, alone, _CEILING)),
         select(stays_married, both, ZERO),
     )
+
+
+@helper
+def assumptions(mind: Any) -> tuple[float32, ...]:
+    """Read what one sex assumes, before a loop: LLVM would read its record again after every store."""
+    odds = (mind.protected_odds, mind.unprotected_odds, mind.spouse_odds)
+    return (*odds, mind.own_risk, mind.spouse_risk, mind.stays_well)
+
+
+@helper
+def concluded(belief: Belief, record: Any, stays_married: Truth, assumed: tuple[float32, ...]) -> Belief:
+    """The belief of someone who has just lived the quarter in `record`, and still has no symptoms."""
+    protected_odds, unprotected_odds, spouse_odds, own_risk, spouse_risk, stays_well = assumed
+    casual_odds = select(f.has(record, f.UNPROTECTED), unprotected_odds, ZERO)
+    casual_odds = select(f.has(record, f.PROTECTED), protected_odds, casual_odds)
+    belief = after_matching(belief, f.has(record, f.WEDDING), spouse_odds, casual_odds)
+    belief = after_quarter(belief, own_risk, select(f.has(record, f.MARRIED), spouse_risk, ZERO), stays_well)
+    return after_parting(belief, stays_married, f.has(record, f.SPOUSE_SICKENS))

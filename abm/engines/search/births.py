@@ -71,13 +71,23 @@ def entry_quarter(stream: uint64, sex: int, births: Births) -> int:
 
 @bare_helper
 def kind_of(stream: uint64, births: Births) -> int:
-    return int(np.searchsorted(births.kinds, uniform(stream, 0, _KIND), side="right"))
+    """The person's type, or level of patience."""
+    draw, kind = uniform(stream, 0, _KIND), 0
+    for at in range(uint64(births.kinds.size)):
+        kind += births.kinds[at] <= draw
+    return kind
+
+
+@bare_helper
+def is_born_mature(stream: uint64, births: Births) -> bool:
+    """Whether the person with that stream is patient from the start."""
+    return uniform(stream, 0, _BORN_MATURE) < births.born_mature
 
 
 @bare_helper
 def quarters_young(stream: uint64, births: Births) -> int:
     """Geometric, and drawn once, as in the paper."""
-    if uniform(stream, 0, _BORN_MATURE) < births.born_mature:
+    if is_born_mature(stream, births):
         return 0
     if births.maturing == 0:
         return NEVER

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import int32, uint16, uint32, uint64
 
-from abm.compiling import bare_kernel, helper
+from abm.compiling import bare_helper, bare_kernel, helper
 from abm.engines.base import Tallies
 from abm.engines.processor import use_widest_vectors
 from abm.engines.search.belief_filter import Belief, chance_infected
@@ -73,7 +73,7 @@ def tally_records(counts: np.ndarray, records: np.ndarray, tallies: int) -> None
             counts[tally] += count
 
 
-@bare_kernel
+@bare_helper
 def count_waiting(
     census: Census, age_slots: np.ndarray, group: int, sex: int, entry: int, people: int
 ) -> None:
