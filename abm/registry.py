@@ -21,10 +21,10 @@ class ModelEntry:
     """A function that returns an `abm.studies.replicate.result.Replication`."""
     stable_solver: str | None = None
     """A quicker `solver` that may leave out unstable equilibria."""
-    fit: str | None = None
-    """The model's own way of calibrating, from an `abm.studies.calibration.request.Request`."""
     economy: str | None = None
     """For search models, a subclass of `abm.models.search.economy.Economy`."""
+    fit: str | None = None
+    """The model's own way of calibrating, from an `abm.studies.calibration.request.Request`."""
     path: str | None = None
     """A function from a list of `Scenario`s and an `abm.studies.paths.request.Request` to their `Paths`."""
     dynamics: str | None = None

@@ -1,6 +1,7 @@
 """Arguments that several commands take. Counts arrive as text, so that 1e6 and 1,000,000 work."""
 
 from collections.abc import Callable, Mapping
+from functools import wraps
 from inspect import Parameter
 from itertools import starmap
 from pathlib import Path
@@ -48,6 +49,19 @@ def with_flags(helps: Mapping[str, str | None], *, after: str) -> Callable[[Func
         return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 
     return lambda command: spell_out(command, starmap(flag, helps.items()), after=after)
+
+
+def also_by_position(names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Let programs give the first release's arguments in its order, whatever order the help has."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def call(*in_order: Any, **named: Any) -> None:
+            command(**dict(zip(names.split()[: len(in_order)], in_order, strict=True)), **named)
+
+        return call
+
+    return decorate
 
 
 def overrides_of(assignments: list[str] | None) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, option, overrides_of
+from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, also_by_position, option, overrides_of
 from abm.cli.history_fit import print_history_fit
 from abm.cli.posterior import posterior_table, print_posterior
 from abm.cli.printing import note, notes, print_json, print_table
@@ -25,6 +25,7 @@ _NEAR_THE_FIT = (
 )
 
 
+@also_by_position("scenario targets free more_free assignments starts steps seed out overwrite jobs as_json")
 def calibrate(
     scenario: ScenarioArgument,
     targets: Annotated[

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import StoredDraws, option
+from abm.cli.arguments import StoredDraws, also_by_position, option
 from abm.cli.printing import notes, print_json, print_table
 from abm.errors import AbmWarning, InputError
 from abm.scenario.text import parse_number
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from abm.results.frontier import CostEffectiveness
 
 
+@also_by_position(
+    "folder cost treatment_cost discount first_year last_year population baseline per accounting disability "
+    "plot as_json"
+)
 def costs(
     folder: Annotated[
         Path,

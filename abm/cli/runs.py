@@ -1,13 +1,11 @@
 """abm run."""
 
-from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from abm.cli.arguments import Jobs, Set, option, overrides_of, with_flags
+from abm.cli.arguments import Jobs, Set, also_by_position, option, overrides_of, with_flags
 from abm.cli.printing import note
 from abm.cli.summary import print_summary, summary
 from abm.console import tell
@@ -16,24 +14,12 @@ from abm.run_options import OPTIONS
 __all__ = ["print_summary", "run", "summary"]
 
 _INTERRUPTED = 130
-_FIRST_RELEASES_ORDER = (
-    *("scenarios", "assignments", "seeds", "first_seed", "agents", "years", "engine", "branch", "lives"),
-    *("partner_ages", "start", "initial_prevalence", "policy_year", "response", "transmissions"),
-    *("partnerships", "out", "jobs", "scheduler"),
+
+
+@also_by_position(
+    "scenarios assignments seeds first_seed agents years engine branch lives partner_ages start "
+    "initial_prevalence policy_year response transmissions partnerships out jobs scheduler"
 )
-
-
-def _also_by_position(command: Callable[..., None]) -> Callable[..., None]:
-    """Let programs give the first release's arguments in its order, whatever order the help has."""
-
-    @wraps(command)
-    def call(*in_order: Any, **named: Any) -> None:
-        command(**dict(zip(_FIRST_RELEASES_ORDER[: len(in_order)], in_order, strict=True)), **named)
-
-    return call
-
-
-@_also_by_position
 @with_flags(dict.fromkeys(OPTIONS), after="assignments")
 def run(
     scenarios: Annotated[

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abm.cli.arguments import Branch, Draws, Jobs, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.arguments import Branch, Draws, Jobs, Json, ScenarioArgument, Set, also_by_position, overrides_of
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.errors import InputError, SolveError
 from abm.results.units import ends_on_screen, label_of, on_screen
@@ -22,6 +22,7 @@ _SWEEP_MOMENTS = ("hiv", "hiv_men", "hiv_women", "single", "casual_share", "cond
 _VIEW_TITLES = {"equilibrium": "equilibrium", "frozen": "behaviour frozen", "trial": "small trial"}
 
 
+@also_by_position("base policies assignments branch as_json")
 def compare(
     base: Annotated[str, typer.Argument(metavar="BASE", help="The baseline scenario.")],
     policies: Annotated[list[str], typer.Argument(metavar="POLICY...", help="Scenarios to set beside it.")],

@@ -12,9 +12,10 @@ import pytest
 from support import ROOT
 
 import abm
-from abm.cli import runs
+from abm.cli import calibrate, costs, runs, studies
 from abm.compiling.identity import _digest_and_imports
 from abm.engines.base import EngineOptions
+from abm.registry import ModelEntry
 from abm.run_options import OPTIONS
 
 pytestmark = [pytest.mark.usefixtures("in_tmp"), pytest.mark.filterwarnings("ignore::abm.AbmWarning")]
@@ -137,3 +138,55 @@ def test_no_kernel_is_recompiled_when_the_options_change():
     for file in files:
         files += [each for each in _digest_and_imports(file)[1] if each not in files]
     assert str(ROOT / "abm/registry.py") in files and str(ROOT / "abm/run_options.py") not in files
+
+
+@pytest.mark.parametrize(
+    ("command", "callee", "arguments", "expected"),
+    [
+        (
+            calibrate.calibrate,
+            "abm.studies.calibration.calibrate",
+            (
+                "kremer",
+                [Path("targets.csv")],
+                ["key"],
+                None,
+                None,
+                "2",
+                "3",
+                "4",
+                Path("fit.toml"),
+                True,
+                "5",
+            ),
+            {
+                "starts": "2",
+                "steps": "3",
+                "seed": "4",
+                "out": Path("fit.toml"),
+                "overwrite": True,
+                "jobs": "5",
+            },
+        ),
+        (
+            costs.costs,
+            "abm.results.costs.cost_effectiveness",
+            (ROOT / "tests/stored/format-1/cohort", None, "1", "2", "3", "4", "5", "base", "daly", "horizon"),
+            {"discount": "2", "population": "5", "baseline": "base", "per": "daly", "accounting": "horizon"},
+        ),
+    ],
+)
+def test_other_commands_keep_their_positions_too(command, callee, arguments, expected, monkeypatch):
+    def record(first, **options):
+        raise LookupError({name: options[name] for name in expected})
+
+    monkeypatch.setattr(callee, record)
+    with pytest.raises(LookupError) as raised:
+        command(*arguments)
+    assert raised.value.args[0] == expected
+
+
+def test_so_do_compare_and_the_registrys_entries(capsys):
+    studies.compare("malawi-2017", ["malawi-2017-art-50"], None, "low", True)
+    assert json.loads(capsys.readouterr().out)
+    assert ModelEntry("title", "paper", "keys", "solver", {}, "replicate", None, "mine").economy == "mine"

@@ -1,12 +1,12 @@
 """The population's tallies. People of all ages are mixed, so each quarter is counted as it is lived."""
 
 import numpy as np
-from numpy import int32, uint64
+from numpy import int32, uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
 from abm.engines.cohort.truths import below, either, has, when
 from abm.engines.population.tiles import TILE, Tile, those_with, those_with_any, tile_at
-from abm.engines.population.world import COMMON_RECORDS, People, Person, Scratch, World
+from abm.engines.population.world import COMMON_RECORDS, People, Person, Scratch, World, person_at
 from abm.engines.processor import assume_no_overlap, use_widest_vectors
 from abm.engines.search import flags as f
 from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer, tally_answers
@@ -24,8 +24,16 @@ def _add_record(counts: np.ndarray, record: int, times: int) -> None:
         counts[tally] += times * (record & f.MASKS[tally] == f.MASKS[tally])
 
 
+@bare_helper
+def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: int) -> None:
+    """Count one person's quarter."""
+    counts = census.ages[uint64(group), uint64(min((now - person.born) >> 2, OLDEST))]
+    counts[f.PARTNERS_SO_FAR] += person.partners * f.is_well(uint32(record))
+    _add_record(counts, record, 1)
+
+
 @bare_kernel
-def count_quarter(world: World, census: Census, groups: np.ndarray, now: int, tile: Tile) -> None:
+def count_tile(world: World, census: Census, groups: np.ndarray, now: int, tile: Tile) -> None:
     """Count the quarter that a tile has just lived. Uneventful ones are only sorted into `world.common`."""
     people, scratch = world.columns, world.scratch
     _find_cells(people, groups, now, tile, scratch)
@@ -35,21 +43,27 @@ def count_quarter(world: World, census: Census, groups: np.ndarray, now: int, ti
         common[cell] += 1
         common[cell + uint64(1)] += scratch.more_words[at]
     for slot in those_with_any(people.record, _EVENTFUL, tile, scratch.listed):
-        cell = uint64(scratch.words[slot - tile[0]])
-        group, age = cell // uint64(COMMON_RECORDS * _AGES), cell % uint64(_AGES)
-        _add_record(census.ages[group, age], people.record[slot], 1)
+        person = person_at(people, slot)
+        count_quarter(
+            world, census, groups[person.id & 1, uint64(person.circumcised)], now, person, person.record
+        )
 
 
 @bare_kernel
 def _find_cells(people: People, groups: np.ndarray, now: int, tile: Tile, scratch: Scratch) -> None:
-    """Give each person's cell of `world.common`, and their partners so far if they have no symptoms."""
+    """Give each person's cell of `world.common`, and their partners so far if they have no symptoms.
+
+    An eventful quarter goes with the empty slots, which add nothing to the census.
+    """
     assume_no_overlap()
     use_widest_vectors()
     men, circumcised_men, women = int32(groups[MEN, 0]), int32(groups[MEN, 1]), int32(groups[WOMEN, 0])
     for slot in range(*tile):
-        record, is_woman = people.record[slot], has(people.id[slot], 1)
-        group = either(is_woman, women, men) + people.circumcised[slot] * (circumcised_men - men)
-        kind = when(~below(0, record & _EVENTFUL), record & _STATE | (record & _CASUAL) >> _SHIFT)
+        record = when(~below(0, people.record[slot] & _EVENTFUL), people.record[slot])
+        group = either(has(people.id[slot], 1), women, men) + people.circumcised[slot] * (
+            circumcised_men - men
+        )
+        kind = record & _STATE | (record & _CASUAL) >> _SHIFT
         age = min(int32(int32(now - people.born[slot]) >> 2), int32(OLDEST))
         is_well = has(record, f.ALIVE) & ~has(record, f.SYMPTOMATIC)
         scratch.words[slot - tile[0]] = (group * COMMON_RECORDS + kind) * _AGES + age
@@ -58,7 +72,7 @@ def _find_cells(people: People, groups: np.ndarray, now: int, tile: Tile, scratc
 
 @bare_kernel
 def add_common_quarters(world: World, census: Census) -> None:
-    """Move what `count_quarter` has put by into the census."""
+    """Move what `count_tile` has put by into the census."""
     common = world.common
     for group in range(common.shape[0]):
         for kind in range(COMMON_RECORDS):
@@ -71,12 +85,13 @@ def add_common_quarters(world: World, census: Census) -> None:
 
 
 @bare_helper
-def survey_partners(people: People, person: Person, census: Census, age_slots: np.ndarray, now: int) -> None:
-    """On a person's birthday, count their partners if the age is a chosen one."""
-    chosen = age_slots[uint64(min((now - people.born[person]) >> 2, OLDEST + 1))]
-    if chosen >= 0 and f.is_well(people.state[person]):
-        sex, recent = people.id[person] & 1, people.recent[person]
-        census.partners[sex, chosen, people.partners[person]] += 1
+def survey_partners(person: Person, census: Census, age_slots: np.ndarray, now: int) -> None:
+    """At the start of a quarter, count a person's partners if they turn a chosen age."""
+    age = now - person.born
+    chosen = age_slots[uint64(OLDEST + 1 if age & 3 else min(age >> 2, OLDEST + 1))]
+    if chosen >= 0 and f.is_well(person.state):
+        sex, recent = person.id & 1, person.recent
+        census.partners[sex, chosen, person.partners] += 1
         if now >= 4:  # nobody's last twelve months are known before then
             in_year = (recent & 1) + (recent >> 2 & 1) + (recent >> 4 & 1) + (recent >> 6 & 1) + (recent >> 7)
             census.recent_partners[sex, chosen, in_year] += 1

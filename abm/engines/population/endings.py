@@ -10,7 +10,7 @@ from abm.compiling import bare_helper, bare_kernel
 from abm.engines.population import world as w
 from abm.engines.population.logs import log_life, log_partnership, log_transmission
 from abm.engines.population.tiles import TILE, those_with_any, tile_at
-from abm.engines.population.world import World
+from abm.engines.population.world import World, person_at
 from abm.engines.search import flags as f
 from abm.models.search.names import MEN, WOMEN
 
@@ -38,13 +38,13 @@ def close_quarter(world: World, now: int) -> None:
 @bare_helper
 def _close_couple(world: World, now: int, man: uint32, woman: uint32) -> None:
     people = world.columns
-    his, hers = people.record[man], people.record[woman]
-    if world.partnerships.size and not f.has(people.state[man], f.MARRIED):
-        log_partnership(world, now, man, woman, _ending_of(his | hers))
-    for person, partner in ((man, woman), (woman, man)):
-        if world.transmissions.size and f.has(people.record[person], f.CAUGHT):
+    he, she = person_at(people, man), person_at(people, woman)
+    if world.partnerships.size and not f.has(he.state, f.MARRIED):
+        log_partnership(world, now, he, she, _ending_of(he.record | she.record))
+    for slot, person, partner in ((man, he, she), (woman, she, he)):
+        if world.transmissions.size and f.has(person.record, f.CAUGHT):
             log_transmission(world, now, person, partner)
-        _close_life(world, now, person)
+        _close_life(world, now, slot)
 
 
 @bare_helper

@@ -5,7 +5,7 @@ import numpy as np
 from abm.compiling import bare_helper, bare_kernel
 from abm.engines.base import Columns, Labels
 from abm.engines.population import world as w
-from abm.engines.population.world import Person, World
+from abm.engines.population.world import Person, World, person_at
 from abm.engines.search import flags as f
 from abm.engines.search.lives import NOT_YET, lives_table, market_of, note_quarter
 from abm.engines.search.models import Society
@@ -15,26 +15,26 @@ from abm.models.search.names import SEXES
 @bare_helper
 def log_transmission(world: World, now: int, person: Person, source: Person) -> None:
     """Add a row for a person's infection in this quarter."""
-    people, row = world.columns, world.transmissions[world.counters[w.TRANSMISSIONS]]
+    row = world.transmissions[world.counters[w.TRANSMISSIONS]]
     world.counters[w.TRANSMISSIONS] += 1
-    row.quarter, row.person, row.source = now, people.id[person], people.id[source]
-    row.age, row.source_age = now - people.born[person], now - people.born[source]
-    row.record, row.source_record = people.record[person], people.record[source]
-    row.kind, row.source_kind = people.kind[person], people.kind[source]
-    row.circumcised, row.source_circumcised = people.circumcised[person], people.circumcised[source]
+    row.quarter, row.person, row.source = now, person.id, source.id
+    row.age, row.source_age = now - person.born, now - source.born
+    row.record, row.source_record = person.record, source.record
+    row.kind, row.source_kind = person.kind, source.kind
+    row.circumcised, row.source_circumcised = person.circumcised, source.circumcised
 
 
 @bare_helper
 def log_partnership(world: World, now: int, man: Person, woman: Person, ending: int) -> None:
     """Add a row for a partnership that ends in this quarter; `ending` is −1 if it goes on."""
-    people, row = world.columns, world.partnerships[world.counters[w.PARTNERSHIPS]]
+    row = world.partnerships[world.counters[w.PARTNERSHIPS]]
     world.counters[w.PARTNERSHIPS] += 1
-    row.start, row.end, row.record, row.ending = people.wedded_at[man], now, people.record[man], ending
-    row.man, row.woman = people.id[man], people.id[woman]
+    row.start, row.end, row.record, row.ending = man.wedded_at, now, man.record, ending
+    row.man, row.woman = man.id, woman.id
 
 
 @bare_helper
-def _log_departure(world: World, slot: int) -> None:
+def _log_departure(world: World, slot: int | np.integer) -> None:
     people, diary, at = world.columns, world.diaries[slot], world.counters[w.DEPARTURES]
     diary.circumcised = people.circumcised[slot]
     world.departures[at] = diary
@@ -43,7 +43,7 @@ def _log_departure(world: World, slot: int) -> None:
 
 
 @bare_helper
-def log_life(world: World, now: int, slot: Person) -> None:
+def log_life(world: World, now: int, slot: int | np.integer) -> None:
     """Note this quarter in a person's diary, and hand the diary in if they are gone."""
     people = world.columns
     age, record, state = now - people.born[slot], people.record[slot], people.state[slot]
@@ -60,7 +60,7 @@ def log_survivors(world: World, slots: int) -> None:
         if world.diaries.size and f.has(people.state[slot], f.ALIVE) and world.diaries[slot].end != NOT_YET:
             _log_departure(world, slot)
         if world.partnerships.size and f.has(people.state[slot], f.MARRIED) and people.id[slot] & 1 == 0:
-            log_partnership(world, 0, slot, people.partner[slot], -1)
+            log_partnership(world, 0, person_at(people, slot), person_at(people, people.partner[slot]), -1)
 
 
 class Logbook:

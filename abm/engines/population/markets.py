@@ -15,6 +15,7 @@ from abm.engines.population.world import (
     Scratch,
     World,
     luck_of,
+    person_at,
     quarters_stream,
 )
 from abm.engines.processor import assume_no_overlap, prefetch, use_widest_vectors
@@ -40,7 +41,7 @@ def open_quarter(world: World, census: Census, age_slots: np.ndarray, now: int) 
         people.record[slot] = people.state[slot]
     for start in range(0, slots, TILE):
         for slot in those_with(people.born, 3, now & 3, tile_at(start, slots), world.scratch.listed):
-            survey_partners(people, slot, census, age_slots, now)
+            survey_partners(person_at(people, slot), census, age_slots, now)
 
 
 @bare_kernel
@@ -96,7 +97,8 @@ def _pair(world: World, now: int, market: int) -> None:
     few, many, people = world.seekers[market, scarce], world.seekers[market, 1 - scarce], world.columns
     couples, available = uint64(world.seeking[market, scarce]), uint64(world.seeking[market, 1 - scarce])
     for at in range(couples):
-        drawn = at + ((luck_of(world, now, few[at], PAIRING) >> uint64(32)) * (available - at) >> uint64(32))
+        luck = luck_of(world, now, person_at(people, few[at]), PAIRING)
+        drawn = at + ((luck >> uint64(32)) * (available - at) >> uint64(32))
         many[at], many[drawn] = many[drawn], many[at]
     men, women, matched = world.seekers[market, MEN], world.seekers[market, WOMEN], _MATCHED[market]
     for at in range(couples):

@@ -8,7 +8,7 @@ from numpy import int32, uint32, uint64
 from abm.compiling import bare_helper, bare_kernel
 from abm.engines.cohort.truths import below, has, when
 from abm.engines.draws import high_draw, low_draw, random_bits
-from abm.engines.population.counting import count_quarter
+from abm.engines.population.counting import count_tile
 from abm.engines.population.endings import close_quarter
 from abm.engines.population.markets import LOOK_AHEAD
 from abm.engines.population.tiles import TILE, Tile, those_with, tile_at
@@ -35,7 +35,7 @@ def live_quarter(world: World, regime: Regime, census: Census, now: int) -> None
     for start in range(0, slots, TILE):
         tile = tile_at(start, slots)
         _meet_fate(people, nature, stream, now, tile, scratch)
-        count_quarter(world, census, regime.births.groups, now, tile)
+        count_tile(world, census, regime.births.groups, now, tile)
         _remember_partners(people, tile)
         if regime.minds.size:
             _update_beliefs(people, regime.minds, tile)

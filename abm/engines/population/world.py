@@ -33,8 +33,6 @@ PERSON = np.dtype(
     ],
     align=True,
 )
-Person = Any
-"""A slot."""
 # An array by slot for each field of `PERSON`. An empty slot's state is 0.
 if TYPE_CHECKING:
     People = Any
@@ -64,6 +62,20 @@ CASUAL, DIVORCE, SYMPTOMS, DEATH, HORIZON = range(5)
 SLOTS_USED, FREE_SLOTS, NEXT_ID, HUSBANDS, UNMARRIED, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
 COMMON_RECORDS = 256
 """How many kinds of uneventful quarter there are."""
+
+
+class Person(NamedTuple):
+    """What tallies and logs read of one person. An entry of `World.people` serves as well."""
+
+    id: Any
+    born: Any
+    wedded_at: Any
+    partners: Any
+    state: Any
+    record: Any
+    kind: Any
+    recent: Any
+    circumcised: Any
 
 
 class Regime(NamedTuple):
@@ -132,8 +144,24 @@ def quarters_stream(seed: int, now: int) -> np.uint64:
 
 @bare_helper
 def luck_of(world: World, now: int, person: Person, purpose: int) -> np.uint64:
-    """The random bits of the person in that slot, for one purpose in this quarter."""
-    return random_bits(quarters_stream(world.seed, now), world.columns.id[person], purpose)
+    """A person's random bits for one purpose in this quarter."""
+    return random_bits(quarters_stream(world.seed, now), person.id, purpose)
+
+
+@bare_helper
+def person_at(people: People, slot: int | np.integer) -> Person:
+    """The person in a slot. Only the fields that the caller uses are really read."""
+    return Person(
+        people.id[slot],
+        people.born[slot],
+        people.wedded_at[slot],
+        people.partners[slot],
+        people.state[slot],
+        people.record[slot],
+        people.kind[slot],
+        people.recent[slot],
+        people.circumcised[slot],
+    )
 
 
 def _new_people(slots: int) -> People:
