@@ -20,6 +20,7 @@ PolicyColumns = Mapping[str, np.ndarray]
 
 ENDEMIC = "endemic"
 DISEASE_FREE = "disease-free"
+ONLY_INFECTED_MARRY = "only the infected marry"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from typing import Any
 from abm import limits
 from abm.containers import as_dict, as_list
 from abm.errors import InputError, SolveError, warn
-from abm.models.solution import ENDEMIC, Solution
+from abm.models.solution import ENDEMIC, ONLY_INFECTED_MARRY, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.changes import with_policy
 from abm.scenario.files import find_scenario, read_scenario
@@ -131,6 +131,9 @@ def choose_branch(found: list[Solution], branch: str) -> Solution:
     """The stable endemic equilibrium of lowest or highest prevalence, with a note of any other."""
     stable = [solution for solution in found if solution.stable]
     candidates = [s for s in stable if s.endemic] or stable or [s for s in found if s.endemic] or found
+    if branch == "low":
+        # Whether the search meets such an equilibrium hangs on rounding, and the default must not.
+        candidates = [s for s in candidates if ONLY_INFECTED_MARRY not in s.label] or candidates
     # A market can also be empty just because everyone expects the worst of it; prefer open ones.
     fewest = min(solution.empty_markets for solution in candidates)
     candidates = [solution for solution in candidates if solution.empty_markets == fewest]

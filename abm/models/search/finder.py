@@ -91,20 +91,19 @@ class Finder:
         self.system, self.coarse = System(economy), System(coarse)
         self.found: list[Equilibrium] = []
         self._tried: list[np.ndarray] = []
+        # An equilibrium in which a market has collapsed is no answer: one in which it has not comes first.
+        self._has_an_answer = False
 
     def search(self, *, unstable_too: bool) -> list[Equilibrium]:
         with np.errstate(all="ignore"):
             for tried, pools in enumerate(_STARTS):
-                if unstable_too or tried < self.system.economy.usual_starts or not self._has_an_answer():
+                if unstable_too or tried < self.system.economy.usual_starts or not self._has_an_answer:
                     self._follow_from(*pools)
             if unstable_too or not any(found.stable for found in self.found):
                 self.find_disease_free()
             if unstable_too:
                 self._find_saddles()
         return self.found
-
-    def _has_an_answer(self) -> bool:
-        return any(found.stable and found.endemic for found in self.found)
 
     def _clear_markets(self, casual_pool: float, marriage_pool: float) -> Iterate | None:
         """Roughly the prices at which markets clear, given those expectations."""
@@ -150,7 +149,7 @@ class Finder:
             if self._keep(nearest, surely_stable=is_close and growth_rate(jacobian) < _FAR_FROM_A_FOLD):
                 return
             rest = find_zero(self.system, rough.point, tolerance=TOLERANCE, pace=1.0, most_steps=300)
-            if not self._keep(rest) and not self._has_an_answer():
+            if not self._keep(rest) and not self._has_an_answer:
                 self._keep(self._sharpen(rough.point))
 
     def _sharpen(self, point: np.ndarray) -> Iterate | None:
@@ -182,6 +181,8 @@ class Finder:
         if known is None:
             self._tried.append(root.point)
             self.found.append(known := examine(self.system, root, surely_stable=surely_stable))
+            if known.stable and not self._has_an_answer:
+                self._has_an_answer = self.system.has_open_markets(known.point)
         return known.stable
 
     def find_disease_free(self) -> bool:

@@ -6,6 +6,7 @@ from abm.models.search import names as n
 
 EMPTY_MARKET = 1e-4
 """A market is called empty when it makes fewer matches than this, per person and quarter."""
+_NEARLY_ALL = 0.99
 
 
 def ratio(part: float, whole: float) -> float:
@@ -24,6 +25,13 @@ def empty_markets(by_sex: np.ndarray) -> list[str]:
     return [
         name for market, name in enumerate(n.MARKETS) if everyone[market] < EMPTY_MARKET * people(everyone)
     ]
+
+
+def only_infected_marry(by_sex: np.ndarray) -> bool:
+    """Whether there are weddings, but next to none of the brides, or of the grooms, are healthy."""
+    weddings, infected = by_sex[:, n.MARRIAGE], by_sex[:, n.INFECTED_MATCHES + n.MARRIAGE]
+    is_open = n.MARKETS[n.MARRIAGE] not in empty_markets(by_sex)
+    return is_open and bool((infected > _NEARLY_ALL * weddings).any())
 
 
 def group_moments(totals: np.ndarray) -> dict[str, float]:

@@ -7,10 +7,10 @@ import numpy as np
 from abm.errors import InputError
 from abm.models.search.economy import Economy
 from abm.models.search.finder import Equilibrium, Finder
-from abm.models.search.moments import empty_markets, people
+from abm.models.search.moments import empty_markets, only_infected_marry, people
 from abm.models.search.names import BIRTHS
 from abm.models.search.system import split
-from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
+from abm.models.solution import DISEASE_FREE, ENDEMIC, ONLY_INFECTED_MARRY, PolicyColumns, Solution
 from abm.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
 
@@ -60,6 +60,10 @@ def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) 
         f"The {name} market is empty: its transfer and pools describe those closest to joining it."
         for name in empty
     ]
+    kinds = [ENDEMIC if equilibrium.endemic else DISEASE_FREE, *(f"no {name} market" for name in empty)]
+    if only_infected_marry(by_sex):
+        kinds.append(ONLY_INFECTED_MARRY)
+        notes.append("Almost only the infected marry, because everyone expects a spouse to be infected.")
     moments = economy.moments(prices, shares, outcome)
     if moments["singles_having_sex"] > _EVERYONE:
         notes.append(
@@ -73,9 +77,7 @@ def solution_of(scenario: Scenario, economy: Economy, equilibrium: Equilibrium) 
         residual=equilibrium.residual,
         tabulate=partial(_tabulate, scenario, equilibrium.point),
         stable=equilibrium.stable,
-        label=", ".join(
-            [ENDEMIC if equilibrium.endemic else DISEASE_FREE, *(f"no {name} market" for name in empty)]
-        ),
+        label=", ".join(kinds),
         notes=tuple(notes),
         state={
             "point": equilibrium.point.tolist(),

@@ -11,7 +11,7 @@ import numpy as np
 
 from abm.compiling import bare_kernel
 from abm.models.search.economy import Economy
-from abm.models.search.moments import empty_markets
+from abm.models.search.moments import empty_markets, only_infected_marry
 from abm.models.search.names import MEN, WOMEN
 
 PRICES = 3
@@ -76,6 +76,11 @@ class System:
     def count_empty_markets(self, point: np.ndarray) -> int:
         """How many markets make next to no matches at that point."""
         return len(empty_markets(self.economy.by_sex(self.economy.totals(*split(point)))))
+
+    def has_open_markets(self, point: np.ndarray) -> bool:
+        """Whether no market is empty at that point, and the healthy marry too."""
+        by_sex = self.economy.by_sex(self.economy.totals(*split(point)))
+        return not (empty_markets(by_sex) or only_infected_marry(by_sex))
 
     def jacobian(self, point: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """F's slopes, by differences from `gaps` = F(point), each taken away from its nearer bound."""
