@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import pytest
 from support import solved
 
 import abm
+from abm.models.search.solver import find_stable_solutions
+from abm.models.solving import choose_branch
 from abm.studies.comparison import three_views
 
 # From an independent implementation, in percent.
@@ -98,3 +102,21 @@ def test_eradication_closes_the_marriage_market_and_says_so(overrides):
     solution = solved("malawi-2017", overrides)
     assert (solution.label, solution.moments["hiv"]) == ("disease-free, no marriage market", 0)
     assert solution.residual < 1e-8
+
+
+def test_a_marriage_market_of_the_infected_alone_is_labelled_and_is_the_default_only_if_there_is_no_other():
+    """Rounding decides whether the search meets it, so the last digits are varied."""
+    met = 0
+    for last_digit in range(4):
+        scenario = abm.load_scenario("malawi-2017", overrides={"utility.marriage": -4.9 + last_digit * 1e-15})
+        found = sorted(find_stable_solutions(scenario), key=lambda solution: solution.moments["hiv"])
+        chosen = choose_branch(found, "low")
+        assert chosen.label == "endemic" and chosen.moments["single"] < 0.5
+        if (lowest := found[0]).moments["single"] > 0.9:
+            met += 1
+            assert lowest.stable and lowest.label == "endemic, only the infected marry"
+            assert lowest.label in chosen.notes[-1]
+            assert "only the infected marry" in choose_branch([lowest], "low").notes[0]
+            closed = replace(chosen, label="endemic, no marriage market")
+            assert choose_branch([lowest, closed], "low").label == closed.label
+    assert met

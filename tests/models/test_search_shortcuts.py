@@ -52,8 +52,10 @@ def test_types_solved_one_by_one_with_nothing_kept_add_up_to_the_economys_totals
     np.testing.assert_allclose(totals[:NEWBORN_VALUE], outcome.totals[WOMEN, :NEWBORN_VALUE], rtol=1e-9)
 
 
-def test_the_default_is_found_even_if_no_direct_search_of_the_full_model_settles(monkeypatch):
+@pytest.mark.parametrize("first", [(), ((0.9, 0.99),)], ids=["as usual", "after no marriage market"])
+def test_the_default_is_found_even_if_no_direct_search_of_the_full_model_settles(monkeypatch, first):
     """In malawi-2017 those wander, so whether they arrive hangs on rounding."""
+    monkeypatch.setattr(finder, "_STARTS", (*first, *finder._STARTS))
     find_zero = finder.find_zero
 
     def unlucky(system, start, **options):
@@ -61,7 +63,9 @@ def test_the_default_is_found_even_if_no_direct_search_of_the_full_model_settles
         return None if is_direct else find_zero(system, start, **options)
 
     monkeypatch.setattr(finder, "find_zero", unlucky)
-    found = find_stable_solutions(abm.load_scenario("malawi-2017"))[0]
+    every = find_stable_solutions(abm.load_scenario("malawi-2017"))
+    assert every[0].empty_markets == len(first)
+    found = every[len(first)]
     assert found.stable and found.label == "endemic"
     assert found.moments["hiv"] == pytest.approx(0.104, abs=5e-4)
     assert np.abs(System(economy_of(found.scenario))(np.array(found.state["point"]))).max() < 1e-8

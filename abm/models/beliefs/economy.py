@@ -9,7 +9,14 @@ from abm.compiling import bare_kernel
 from abm.errors import InputError
 from abm.models.beliefs.distribution import LifeCourse, add_totals, follow_cohort
 from abm.models.beliefs.grid import TABLE_POINTS, belief_grid
-from abm.models.beliefs.household import Prospects, casual_terms, improve_values, rules_between
+from abm.models.beliefs.household import (
+    ChoiceTables,
+    Prospects,
+    casual_terms,
+    choice_tables,
+    improve_values,
+    rules_between,
+)
 from abm.models.beliefs.marriage import (
     MarriageTerms,
     binned_sums,
@@ -21,10 +28,9 @@ from abm.models.beliefs.marriage import (
 )
 from abm.models.beliefs.parameters import BeliefParameters
 from abm.models.search import names as n
-from abm.models.search.economy import TREMBLE, Economy, Outcome
+from abm.models.search.economy import Economy, Outcome
 from abm.models.search.moments import society_moments
 from abm.models.search.odds import SearchCost
-from abm.models.search.odds_table import limit_table, odds_table
 from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
 
@@ -70,10 +76,8 @@ class BeliefEconomy(TwoSidedEconomy):
     infected_shares = tuple(range(6))
     faced_shares = (np.arange(3, 6), np.arange(3))
 
-    def __init__(
-        self, parameters: BeliefParameters, *, coarse: bool = False, tremble: float = TREMBLE
-    ) -> None:
-        super().__init__(parameters, coarse=coarse, tremble=tremble)
+    def __init__(self, parameters: BeliefParameters, *, coarse: bool = False) -> None:
+        super().__init__(parameters, coarse=coarse)
         hazards, types = parameters.per_quarter, parameters.types.values()
         points = _COARSE_POINTS if coarse else parameters.solver.grid_points
         quarters = _longest_marriage(parameters, negligible=1e-6 if coarse else 1e-10)
@@ -100,6 +104,13 @@ class BeliefEconomy(TwoSidedEconomy):
         self._sums: dict[int, list[np.ndarray]] = {}
         self._last_marriage: dict[int, tuple[float, MarriageTerms]] = {}
         self._workspaces: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def set_tremble(self, tremble: float) -> None:
+        super().set_tremble(tremble)
+        self._setting = self._setting._replace(
+            casual_cost=self._setting.casual_cost._replace(tremble=tremble),
+            marriage_cost=self._setting.marriage_cost._replace(tremble=tremble),
+        )
 
     def take_guess(self, other: Economy) -> None:
         """Start from a similar economy's values, even if its grid is another."""
@@ -166,8 +177,6 @@ class BeliefEconomy(TwoSidedEconomy):
             setting.weights[1],
             setting.casual_cost,
             setting.marriage_cost,
-            odds_table(setting.casual_cost.curvature),
-            limit_table(setting.casual_cost.curvature),
         )
 
     def _respond_as(self, sex: int, flow: np.ndarray, shares: np.ndarray, others: Self) -> np.ndarray | None:
@@ -180,6 +189,7 @@ class BeliefEconomy(TwoSidedEconomy):
         is_solved = _add_types(
             totals[0],
             prospects,
+            choice_tables(prospects),
             setting.births,
             setting.life,
             setting.grid,
@@ -260,6 +270,7 @@ def _longest_marriage(parameters: BeliefParameters, negligible: float) -> int:
 def _add_types(
     totals: np.ndarray,
     prospects: Prospects,
+    tables: ChoiceTables,
     births: np.ndarray,
     life: LifeCourse,
     grid: np.ndarray,
@@ -279,6 +290,7 @@ def _add_types(
             drifts[own, n.YOUNG] = drifts[own, n.MATURE] = np.inf
         if not improve_values(
             prospects,
+            tables,
             kind + 1,
             frozen,
             tolerance,

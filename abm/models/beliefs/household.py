@@ -29,7 +29,7 @@ from abm.models.search.names import (
     YOUNG,
 )
 from abm.models.search.odds import SearchCost, search_cost
-from abm.models.search.odds_table import tabled_casual_chances, tabled_chance
+from abm.models.search.odds_table import limit_table, odds_table, tabled_casual_chances, tabled_chance
 
 _MOST_ITERATIONS = 100
 # While values barely move nor do the rules, and old LU factors serve: after a small step, and from one
@@ -59,8 +59,18 @@ class Prospects(NamedTuple):
     """Each weight of `MarriageTerms` after a single quarter."""
     casual_cost: SearchCost
     marriage_cost: SearchCost
-    odds_table: np.ndarray
-    limit_table: np.ndarray
+
+
+class ChoiceTables(NamedTuple):
+    casual_odds: np.ndarray
+    casual_limits: np.ndarray
+    marriage_odds: np.ndarray
+
+
+def choice_tables(prospects: Prospects) -> ChoiceTables:
+    """The tables of best chances for those prospects' costs of search."""
+    casual, marriage = prospects.casual_cost.curvature, prospects.marriage_cost.curvature
+    return ChoiceTables(odds_table(casual), limit_table(casual), odds_table(marriage))
 
 
 def casual_terms(risks: np.ndarray, symptoms: float, beliefs: np.ndarray, grid: np.ndarray) -> CasualTerms:
@@ -153,11 +163,16 @@ def _fill_known_worth(
 
 @bare_kernel
 def _choose(
-    values: np.ndarray, worth: np.ndarray, prospects: Prospects, frozen: bool, rules: np.ndarray
+    values: np.ndarray,
+    worth: np.ndarray,
+    prospects: Prospects,
+    tables: ChoiceTables,
+    frozen: bool,
+    rules: np.ndarray,
 ) -> None:
     """Fill `values` with V at each belief, and `rules`, shape (belief, market), unless they are `frozen`."""
     casual_cost, marriage_cost = prospects.casual_cost, prospects.marriage_cost
-    odds, limits = prospects.odds_table, prospects.limit_table
+    odds, limits, marriage_odds = tables
     for point in range(values.size):
         gain_protected = worth[PROTECTED, point] - worth[ABSTINENT, point]
         gain_unprotected = worth[UNPROTECTED, point] - worth[ABSTINENT, point]
@@ -179,7 +194,7 @@ def _choose(
         if frozen:
             cost = search_cost(rules[point, MARRIAGE], marriage_cost)
         else:
-            rules[point, MARRIAGE], cost = tabled_chance(gain, marriage_cost, odds)
+            rules[point, MARRIAGE], cost = tabled_chance(gain, marriage_cost, marriage_odds)
         values[point] = values[point] + rules[point, MARRIAGE] * gain - cost
 
 
@@ -188,15 +203,16 @@ def solve_household(
 ) -> bool:
     """Improve `values` (stage, belief) and fill `rules` (stage, belief, market). True if converged."""
     size = values.shape[1]
-    factors, drift = np.empty((2, size, size)), np.full(2, np.inf)
+    tables, factors, drift = choice_tables(prospects), np.empty((2, size, size)), np.full(2, np.inf)
     return improve_values(
-        prospects, chain, frozen, tolerance, values, rules, factors, drift, np.empty((9, size))
+        prospects, tables, chain, frozen, tolerance, values, rules, factors, drift, np.empty((9, size))
     )
 
 
 @bare_kernel
 def improve_values(
     prospects: Prospects,
+    tables: ChoiceTables,
     chain: int,
     frozen: bool,
     tolerance: float,
@@ -221,7 +237,7 @@ def improve_values(
             for activity in range(worth.shape[0]):
                 linear.scale_into(worth[activity], 1.0, known[activity])
             _add_future(worth, prospects, weight, value)
-            _choose(step, worth, prospects, frozen, rules[stage])
+            _choose(step, worth, prospects, tables, frozen, rules[stage])
             gap = scale = 0.0
             for point in range(size):
                 step[point] -= value[point]
@@ -253,7 +269,7 @@ def rules_between(
     """The rules and values at the beliefs of `prospects`, given the `values` solved on the grid."""
     size = prospects.marriage.infections.size
     rules, best = np.empty((size, 3)), np.empty(size)
-    _choose_once(best, np.empty((4, size)), prospects, chain, stage, values, rules)
+    _choose_once(best, np.empty((4, size)), prospects, choice_tables(prospects), chain, stage, values, rules)
     return rules, best
 
 
@@ -262,6 +278,7 @@ def _choose_once(
     best: np.ndarray,
     worth: np.ndarray,
     prospects: Prospects,
+    tables: ChoiceTables,
     chain: int,
     stage: int,
     values: np.ndarray,
@@ -271,4 +288,4 @@ def _choose_once(
     _add_future(
         worth, prospects, 3 * chain + (STAYS_MATURE if stage == MATURE else STAYS_YOUNG), values[stage]
     )
-    _choose(best, worth, prospects, False, rules)
+    _choose(best, worth, prospects, tables, False, rules)

@@ -12,7 +12,7 @@ from abm.models.known_status.household import solve_households
 from abm.models.known_status.parameters import KnownStatusParameters
 from abm.models.search import names as n
 from abm.models.search.ages import profile_moments
-from abm.models.search.economy import TREMBLE, Outcome
+from abm.models.search.economy import Outcome
 from abm.models.search.moments import group_moments, ratio, society_moments
 from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
@@ -30,10 +30,8 @@ class KnownStatusEconomy(TwoSidedEconomy):
     infected_shares = tuple(range(8))
     faced_shares = (np.array([4, 5, 6, 7]), np.array([0, 1, 2, 3, t.GROOMS_CIRCUMCISED]))
 
-    def __init__(
-        self, parameters: KnownStatusParameters, *, coarse: bool = False, tremble: float = TREMBLE
-    ) -> None:
-        super().__init__(parameters, coarse=coarse, tremble=tremble)
+    def __init__(self, parameters: KnownStatusParameters, *, coarse: bool = False) -> None:
+        super().__init__(parameters, coarse=coarse)
         patience, hazards = parameters.patience, parameters.per_quarter
         points = min(patience.points, _COARSE_POINTS) if coarse else patience.points
         self._patience = (
@@ -49,6 +47,11 @@ class KnownStatusEconomy(TwoSidedEconomy):
         self._parts = [(group, 1.0) for group in range(3)]
         self._values, self._rules = np.zeros((3, points, 2, 3)), np.zeros((3, points, 2, 3, 3))
         self._moves = [self._transitions(group, np.zeros(self.share_count), self) for group in range(3)]
+
+    def set_tremble(self, tremble: float) -> None:
+        super().set_tremble(tremble)
+        casual, marriage = self._costs
+        self._costs = casual._replace(tremble=tremble), marriage._replace(tremble=tremble)
 
     def _transitions(self, group: int, shares: np.ndarray, others: Self) -> t.Transitions:
         divorce = self.parameters.per_quarter.divorce

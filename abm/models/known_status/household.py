@@ -69,7 +69,8 @@ def solve_households(
 
     `flow` has shape (stage, activity) and `discounts` (patience, stage).
     """
-    odds, working = odds_table(costs[0].curvature), np.empty(len(values), _WORKING)
+    odds = odds_table(costs[0].curvature), odds_table(costs[1].curvature)
+    working = np.empty(len(values), _WORKING)
     return _solve_states(moves, flow, aids, discounts, maturing, costs, odds, frozen, values, rules, working)
 
 
@@ -81,7 +82,7 @@ def _solve_states(
     discounts: np.ndarray,
     maturing: float,
     costs: tuple[SearchCost, SearchCost],
-    odds: np.ndarray,
+    odds: tuple[np.ndarray, np.ndarray],
     frozen: bool,
     values: np.ndarray,
     rules: np.ndarray,
@@ -109,8 +110,8 @@ def _solve_states(
                     if own.is_solved:
                         continue
                     if status == HEALTHY or iteration == 0:  # the infected risk nothing, whatever their V
-                        _choose_casual(own, value, costs[0], odds, frozen, rule)
-                    values[person, stage, status] = _improve(own, value, costs[1], odds, frozen, rule)
+                        _choose_casual(own, value, costs[0], odds[0], frozen, rule)
+                    values[person, stage, status] = _improve(own, value, costs[1], odds[1], frozen, rule)
                     unsolved -= own.is_solved
                 iteration += 1
 

@@ -5,6 +5,7 @@ excess demand in each market and realised shares. In equilibrium there is no exc
 realised shares are those expected.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple, Self
@@ -40,10 +41,10 @@ class Economy(ABC):
     """Large enough to smooth the kinks that a coarse grid puts in demand."""
     _values: np.ndarray
 
-    def __init__(self, parameters: Any, *, coarse: bool = False, tremble: float = TREMBLE) -> None:
+    def __init__(self, parameters: Any, *, coarse: bool = False) -> None:
         """Set up the equations. `coarse` gives a rough, quick version, for searching."""
         self.parameters = parameters
-        self.tremble = self.coarse_tremble if coarse else tremble
+        self.tremble = self.coarse_tremble if coarse else TREMBLE
         self._frozen_rules: np.ndarray | None = None
         income, utility = parameters.income, parameters.utility
         self._means = np.empty((2, 2, 4))  # sex, stage, activity
@@ -58,14 +59,18 @@ class Economy(ABC):
         self._transfer_range = self._means[MEN, YOUNG, :ABSTINENT] - self._lowest_transfer
 
     def with_tremble(self, tremble: float) -> Self:
-        """The same economy in full, but for its tremble."""
-        other = type(self)(self.parameters, tremble=tremble)
-        other.take_guess(self)
+        """A copy with another tremble. It is not built anew, as a subclass may take other arguments."""
+        other = copy.deepcopy(self, {id(self.parameters): self.parameters})
+        other.set_tremble(tremble)
         return other
+
+    def set_tremble(self, tremble: float) -> None:
+        """Change the tremble. A subclass that keeps its `search_costs` renews them here."""
+        self.tremble = tremble
 
     def take_guess(self, other: "Economy") -> None:
         """Start from a similar economy's values, which saves iterations."""
-        if other._values.shape == self._values.shape:
+        if hasattr(self, "_values") and other._values.shape == self._values.shape:
             self._values[:] = other._values
 
     def free_memory(self) -> None:  # noqa: B027

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from abm.models.search.economy import TREMBLE, Economy, Outcome
+from abm.models.search.economy import Economy, Outcome
 from abm.models.search.names import MEN, WOMEN
 
 
@@ -16,8 +16,8 @@ class TwoSidedEconomy(Economy):
     """By sex, the places of the shares that it responds to."""
     _rules: np.ndarray
 
-    def __init__(self, parameters: Any, *, coarse: bool = False, tremble: float = TREMBLE) -> None:
-        super().__init__(parameters, coarse=coarse, tremble=tremble)
+    def __init__(self, parameters: Any, *, coarse: bool = False) -> None:
+        super().__init__(parameters, coarse=coarse)
         self._last: dict[int, tuple[bytes, np.ndarray | None]] = {}
 
     @abstractmethod
@@ -27,6 +27,10 @@ class TwoSidedEconomy(Economy):
     @abstractmethod
     def _give_up(self) -> np.ndarray:
         """Discard every guess, and give totals of NaN."""
+
+    def set_tremble(self, tremble: float) -> None:
+        super().set_tremble(tremble)
+        self._last.clear()
 
     def _follow(self, rules: np.ndarray) -> None:
         self._rules = self._frozen_rules = rules
@@ -39,9 +43,12 @@ class TwoSidedEconomy(Economy):
         return Outcome(totals, self._rules.copy(), self._values.copy())
 
     def totals(self, prices: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        # The short cut would pass over a subclass's own `respond`.
+        if getattr(self.respond, "__func__", None) is not TwoSidedEconomy.respond:
+            return super().totals(prices, shares)
         flow, sides = self.flow_utility(prices), []
         for sex, faced in enumerate(self.faced_shares):
-            offer = prices.tobytes() + shares[faced].tobytes()
+            offer = flow[sex].tobytes() + shares[faced].tobytes()
             last_offer, side = self._last.get(sex, (None, None))
             if side is None or offer != last_offer:
                 side = self._respond_as(sex, flow, shares, self)
