@@ -30,7 +30,7 @@ FIRST_RUNS = (
 def first_run(source: Path, scenario: str, engine: str, folder: Path) -> float:
     """The run is small, so that nearly all of its time goes on starting, compiling and solving."""
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        arguments = ("run", scenario, "--engine", engine, "--seeds", 2, "--agents", 2000, "--out", "run")
+        arguments = ("run", scenario, "--engine", engine, "--seeds", 2, "--agents", 3000, "--out", "run")
         return seconds_of(source, *arguments, cwd=Path(scratch), ABM_CACHE_DIR=f"{scratch}/kernels")[0]
 
 
