@@ -33,7 +33,7 @@ _SERVING = "--serve"
 
 
 def only_infected_marry(solution: abm.Solution) -> bool:
-    """Told from the moments, as the release has no label for it. Rounding decides whether a search meets it."""
+    """Told from the moments, as the release has no label for it. A search meets it or not by rounding."""
     pools = (solution.moments[f"pool_{sex}_marriage"] for sex in ("men", "women"))
     return "no marriage market" not in solution.label and max(pools) > 0.99
 
