@@ -84,6 +84,18 @@ def padded(count: int) -> uint64:
 class Luck(NamedTuple):
     """What a person would do if single, and their draws for the rest of the quarter."""
 
+    marries: np.bool_
+    has_protected: np.bool_
+    has_unprotected: np.bool_
+    spouse: uint32
+    ending: uint32
+    infection: uint32
+    fate: uint32
+
+
+class SignedLuck(NamedTuple):
+    """The same with truths as signs, which makes a step quicker."""
+
     marries: Truth
     has_protected: Truth
     has_unprotected: Truth
@@ -108,11 +120,11 @@ def draw_tile(block: Block, extras: Block, start: int, count: int, quarter: int,
 
 
 @bare_helper
-def luck_of(extras: Block, place: int) -> Luck:
+def signed_luck_of(extras: Block, place: int) -> SignedLuck:
     low, high = place + place, place + place + uint64(1)
     weds, protected, unprotected = unpack_rule(extras.rule_halves[low], extras.rule_halves[high])
     choice, ending, spouse = short_draws(extras.matching_halves[low], extras.matching_halves[high])
-    return Luck(
+    return SignedLuck(
         below(choice, weds),
         below(choice, protected) & ~below(choice, weds),
         below(choice, unprotected) & ~below(choice, protected),
@@ -121,6 +133,12 @@ def luck_of(extras: Block, place: int) -> Luck:
         long_draw(extras.health_halves[low]),
         long_draw(extras.health_halves[high]),
     )
+
+
+@bare_helper
+def luck_of(extras: Block, place: int) -> Luck:
+    marries, protected, unprotected, spouse, ending, infection, fate = signed_luck_of(extras, place)
+    return Luck(marries < 0, protected < 0, unprotected < 0, spouse, ending, infection, fate)
 
 
 @bare_kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import int32
 
 from abm.compiling import bare_kernel
-from abm.engines.cohort.block import Block, Workspace, luck_of
+from abm.engines.cohort.block import Block, Workspace, signed_luck_of
 from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
 from abm.engines.cohort.simulator import CohortSimulator
@@ -91,7 +91,7 @@ def step(block: Block, extras: Block, start: int, size: int, quarter: int, law: 
 
     for place in range(size):
         at = start + place
-        state, luck = block.state[at], luck_of(extras, place)
+        state, luck = block.state[at], signed_luck_of(extras, place)
         infection, fate, ending = luck.infection, luck.fate, luck.ending
         infected, treated, symptomatic = (
             has(state, f.INFECTED),
