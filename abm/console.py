@@ -41,7 +41,7 @@ def progress_bar(
 
     With `in_logs` it is also written, rarely, to a file. No console means no bar.
     """
-    from tqdm import tqdm
+    from abm.bar import Bar
 
     shown = shown and has_console()
     if shown and in_notebook():
@@ -51,4 +51,4 @@ def progress_bar(
     if shown and not (hasattr(sys.stderr, "isatty") and sys.stderr.isatty()):
         shown = in_logs
         style |= dict.fromkeys(("mininterval", "maxinterval"), _SECONDS_BETWEEN_LOG_LINES)
-    return tqdm(items, desc=label, disable=not shown, **style)
+    return Bar(items, desc=label, disable=not shown, **style)

@@ -3,14 +3,14 @@
 from typing import Any
 
 from IPython.display import DisplayHandle
-from tqdm import tqdm
 
+from abm.bar import Bar
 from abm.display import as_html
 
 _BAR = "\0"
 
 
-class NotebookBar(tqdm):
+class NotebookBar(Bar):
     """One output of the cell, which is redrawn in place, and emptied at the end unless `leave` is set."""
 
     def __init__(self, *arguments: Any, **style: Any) -> None:

@@ -36,7 +36,7 @@ def call(tmp_path):
     shutil.copytree(
         ROOT / "abm/compiling", package / "compiling", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for name in ("console.py", "errors.py", "garbage.py"):
+    for name in ("bar.py", "console.py", "errors.py", "garbage.py"):
         shutil.copy(ROOT / "abm" / name, package)
     for name, text in {"__init__": "", "near": KERNEL, "far": "FACTOR = 2\n"}.items():
         (package / f"{name}.py").write_text(text)
@@ -72,6 +72,44 @@ def test_with_nowhere_to_write_it_just_compiles(call, tmp_path):
 @pytest.mark.parametrize("first", ["import sys; sys.stderr = None", "import sys; sys.stderr.close()"])
 def test_with_no_console_it_compiles_in_silence(call, first):
     assert call(first=first) == (42, False)
+
+
+OWN_KERNELS = """
+import multiprocessing, sys
+from abm.compiling import helper, kernel
+
+FACTOR = int(sys.argv[1])
+
+def multiplier(decorator, factor):
+    return decorator(lambda x: factor * x)
+
+@helper
+def times_global(x):
+    return FACTOR * x
+
+@kernel
+def inner(x):
+    print(x)
+
+@kernel
+def outer(x):
+    inner(x + 1)
+
+outer(6)
+print(times_global(10), *(multiplier(each, factor)(10) for each in (helper, kernel) for factor in (4, 5)))
+multiprocessing.set_start_method("spawn")
+"""
+
+
+@pytest.mark.parametrize("first", ["pass", FUTURE])
+def test_a_users_own_kernels_see_their_own_values_print_and_leave_multiprocessing_alone(tmp_path, first):
+    (script := tmp_path / "own.py").write_text(source := first + OWN_KERNELS)
+    environment = os.environ | {"ABM_CACHE_DIR": str(tmp_path / "cache")}
+    for factor, program in ((2, [script]), (3, [script]), (6, ["-c", source])):
+        command = [sys.executable, *program, str(factor)]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+        assert result.returncode == 0, result.stderr
+        assert result.stdout.split() == ["7", str(10 * factor), "40", "50", "40", "50"]
 
 
 def test_an_untested_numba_keeps_the_cache_and_takes_no_short_cut(call):

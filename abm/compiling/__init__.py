@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from abm.compiling.identity import cache_folder
+from abm.compiling.identity import cache_folder, is_cacheable
 
 __all__ = ["bare_helper", "bare_kernel", "cache_folder", "helper", "kernel", "template"]
 
@@ -60,7 +60,8 @@ def _compiled(function: Any, *, counts_references: bool, **options: bool) -> Any
     with contextlib.suppress(Exception):
         from abm.compiling.cache import CheckedCache
 
-        dispatcher._cache = CheckedCache(function)
+        if is_cacheable(function, is_helper="forceinline" in options):
+            dispatcher._cache = CheckedCache(function)
     return dispatcher
 
 

@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 _COMPILING = Path(__file__).resolve().parent
 _ROOT = _COMPILING.parent.parent
@@ -17,6 +18,13 @@ def cache_folder() -> Path:
         return Path(chosen)
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
     return Path(base) / "hiv-abm"
+
+
+def is_cacheable(function: Any, *, is_helper: bool) -> bool:
+    """A digest of source cannot see captured values, nor the globals that a user's helper may read."""
+    is_ours = (function.__module__ or "").startswith("abm.")
+    has_source = os.path.isfile(function.__code__.co_filename)
+    return has_source and not function.__closure__ and (is_ours or not is_helper)
 
 
 @functools.cache

@@ -16,6 +16,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from abm.compiling.cache import CheckedCache
+from abm.compiling.identity import is_cacheable
 from abm.console import progress_bar
 from abm.garbage import uncollected
 
@@ -29,7 +30,8 @@ class Kernel(CPUDispatcher):
         options = targetoptions | {"nopython": True, "no_cfunc_wrapper": True}
         super().__init__(py_func, targetoptions=options)
         self._callee = _Callee(py_func, targetoptions=options | {"no_cpython_wrapper": True})
-        self._cache = _LightCache(py_func)
+        if is_cacheable(py_func, is_helper="forceinline" in options):
+            self._cache = _LightCache(py_func)
         self._compile_in_full, self._compiler.compile = self._compiler.compile, self._compile_quickly
 
     @property
@@ -38,7 +40,11 @@ class Kernel(CPUDispatcher):
 
     def _compile_quickly(self, *signature: Any) -> Any:
         with uncollected(), _showing_progress(self.__name__), _deferring(self.targetctx):
-            return self._compile_in_full(*signature)
+            result = self._compile_in_full(*signature)
+        # Callees had no machine code when numba stored their globals, which `print` needs.
+        for environment in result._find_referenced_environments():
+            result.codegen.set_env(environment.env_name, environment)
+        return result
 
 
 class _Callee(CPUDispatcher):
