@@ -6,7 +6,6 @@ package, and carries a checksum. Any trouble with the cache only means compiling
 """
 
 import contextlib
-import functools
 import hashlib
 import pickle
 import sys
@@ -20,14 +19,9 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 
 from abm.compiling.identity import cache_folder, source_digest
-from abm.console import tell
+from abm.compiling.misses import report_miss
 
 _CHECKSUM_BYTES = 32
-
-
-@functools.cache
-def _announce_compiling() -> None:
-    tell("Compiling the numerical kernels; later runs reuse them.")
 
 
 class CheckedCache(caching.NullCache):
@@ -53,7 +47,7 @@ class CheckedCache(caching.NullCache):
             if hashlib.sha256(path.name.encode() + payload).digest() == checksum:
                 self.prepare(target_context)
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
-        _announce_compiling()
+        report_miss()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -1,4 +1,4 @@
-"""Compiling in a third of the time, for the versions of numba whose internals have been tested.
+"""Compiling in about half the time, for the versions of numba whose internals have been tested.
 
 numba optimises each function that a kernel calls, gives it machine code and a Python wrapper, and then
 optimises it again inside every caller. Here a callee stays as LLVM's intermediate code, and only the kernel

@@ -62,6 +62,8 @@ class Simulator(ABC):
     """The fields of `EngineOptions` that apply, besides `agents`. Others are refused."""
     divisible: ClassVar[bool] = False
     """Whether people are independent, so a seed may be run in pieces and its integer tallies added."""
+    compiles_ahead: ClassVar[bool] = False
+    """Whether `compile_ahead` is worth a process of its own."""
     weights: Mapping[str, str] = MappingProxyType({})
     """For a ratio in the summary, the summary column with its denominator, by which seeds are pooled."""
 
@@ -69,6 +71,11 @@ class Simulator(ABC):
     def everyone(cls, scenario: Scenario) -> int | None:
         """The `agents` at which each stands for one person, if the scenario is of a real population."""
         return None
+
+    @classmethod
+    def compile_ahead(cls) -> None:
+        """Call the kernels on made-up data, so that they are cached by the time a scenario is solved."""
+        raise NotImplementedError
 
     def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
         """Raises InputError if the options do not suit. `baseline` holds until `options.policy_year`."""

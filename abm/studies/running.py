@@ -12,6 +12,7 @@ import pandas as pd
 from abm import limits
 from abm.containers import as_dict, plain_value
 from abm.engines.base import EngineOptions
+from abm.ensemble.ahead import compiling_ahead
 from abm.ensemble.backends import Backend, Cluster, Threads
 from abm.ensemble.execute import Execution
 from abm.ensemble.plan import make_plan
@@ -106,7 +107,8 @@ def run(
     plan = make_plan(listed(plain_value(scenarios)), as_dict("overrides", overrides), plain_value(options))
     folder = Path("runs", plan.default_name) if out is None else Path(out).expanduser()
     backend: Backend = Threads(workers) if scheduler is None else Cluster(scheduler)
-    with closing(backend):
+    engine = plan.simulator_class(plan.entries[0].scenario.model)
+    with closing(backend), compiling_ahead(engine, jobs=workers):
         Execution(plan, folder, backend, jobs=workers, progress=progress).carry_out()
     finished = Run(folder)
     for note in outbreak_notes(finished):

@@ -25,6 +25,7 @@ class CohortSimulator(Simulator):
     draws_version = 1
     accepts = frozenset({"years", "lives", "partner_ages"})
     divisible = True
+    compiles_ahead = True
     society_class: ClassVar[type[Society]]
     live: ClassVar[Any]
     """The model's kernel: `live_lives` with its step."""
@@ -42,6 +43,10 @@ class CohortSimulator(Simulator):
             society.has_beliefs,
             age_slots(options.partner_ages),
         )
+
+    @classmethod
+    def compile_ahead(cls) -> None:
+        cls(cls.society_class.unsolved_example(), EngineOptions(2)).simulate(np.zeros(1, np.int64), range(2))
 
     @abstractmethod
     def laws(self) -> np.ndarray:

@@ -61,6 +61,7 @@ class PopulationSimulator(Simulator):
             "partnerships",
         }
     )
+    compiles_ahead = True
     cohort_class: ClassVar[type[CohortSimulator]]
 
     def __init__(
@@ -98,6 +99,14 @@ class PopulationSimulator(Simulator):
             raise InputError(
                 f"That is more than {_MOST_IDS:,} lives in one seed. Lower --agents, --years or --burn-in."
             )
+
+    @classmethod
+    def compile_ahead(cls) -> None:
+        """On an empty society, which leaves the founders' kernel to the first process and evens the work."""
+        example = cls.cohort_class.society_class.unsolved_example()
+        simulator = cls(example, EngineOptions(_LEAST_AGENTS, years=1))
+        simulator.options = EngineOptions(0, years=1)
+        simulator.simulate(np.zeros(1, np.int64), range(0))
 
     def regime_at(self, quarter: int) -> Regime:
         """Any quarter may have a table of its own. Those of a burn-in are negative."""

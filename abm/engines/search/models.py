@@ -1,6 +1,7 @@
 """What both engines need to know about each search model."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,6 +16,7 @@ from abm.models.beliefs.grid import TABLE_POINTS
 from abm.models.known_status import transitions as t
 from abm.models.search.names import MARKETS, MARRIAGE, MEN, WOMEN
 from abm.models.solution import Solution
+from abm.models.solving import load_scenario
 
 
 def law_records(laws: Sequence[Mapping[str, Any]]) -> np.ndarray:
@@ -47,12 +49,29 @@ class Society(ABC):
     group_sex: ClassVar[tuple[int, ...]]
     tallies: ClassVar[int]
     has_beliefs: ClassVar[bool]
+    example: ClassVar[str]
+    """A shipped scenario of this model."""
     births: Births
 
     def __init__(self, solution: Solution) -> None:
         self.parameters = solution.scenario.parameters
         self.table = solution.columns
         self.shares = np.array(solution.state["shares"])
+
+    @classmethod
+    def unsolved_example(cls) -> Solution:
+        """Arbitrary numbers with the types of a solution's, which is all that compiling needs."""
+        scenario = load_scenario(cls.example)
+        rows, shares = cls._sizes(scenario.parameters)
+        numbers = np.full(2 * len(cls.group_sex) * rows, 0.1)
+        table = defaultdict[str, np.ndarray](lambda: numbers)
+        state = {"shares": [0.1] * shares, "life_quarters": 100.0}
+        return Solution(scenario, {}, 0.0, lambda: table, state=state)
+
+    @staticmethod
+    def _sizes(parameters: Any) -> tuple[int, int]:
+        """How many rows the table has for one group and discount state, and how many shares there are."""
+        raise NotImplementedError
 
     def chances(self) -> np.ndarray:
         """The rules, shape (state, market), in the kernels' order of states."""
@@ -87,6 +106,11 @@ class BeliefSociety(Society):
     group_sex = (MEN, WOMEN)
     tallies = TALLIES_WITHOUT_TREATMENT
     has_beliefs = True
+    example = "malawi-2010"
+
+    @staticmethod
+    def _sizes(parameters: Any) -> tuple[int, int]:
+        return len(parameters.types) * TABLE_POINTS, 2 * len(MARKETS)
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(solution)
@@ -153,6 +177,11 @@ class KnownStatusSociety(Society):
     group_sex = t.GROUP_SEX
     tallies = len(TALLIES)
     has_beliefs = False
+    example = "malawi-2017"
+
+    @staticmethod
+    def _sizes(parameters: Any) -> tuple[int, int]:
+        return parameters.patience.points * len(t.STATUSES), 2 * t.SHARES_PER_SEX + 1
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(solution)
