@@ -24,11 +24,10 @@ def end_to_end(solution: abm.Solution) -> float:
 def main(folder: Path) -> None:
     describe_machine()
     solutions = {name: abm.solve(name) for name in ("malawi-2010-exact", "malawi-2017")}
-    cost = in_turn(
-        {name: lambda solution=solution: end_to_end(solution) for name, solution in solutions.items()},
-        rounds=3,
-    )
-    starsim = starsim_nanoseconds(TOWN)
+    contenders = {name: lambda each=each: end_to_end(each) for name, each in solutions.items()}
+    rounds = [in_turn(contenders, rounds=1) | {"Starsim": starsim_nanoseconds(TOWN)} for _ in range(5)]
+    cost = pd.DataFrame(rounds).fillna(0).median().to_dict()
+    starsim = cost.pop("Starsim")
     for name, nanoseconds in cost.items():
         print(f"{name}: {nanoseconds:.1f} ns of CPU a person-quarter at {TOWN:,} people")
         if starsim:
