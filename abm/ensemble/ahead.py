@@ -7,10 +7,12 @@ first compiles for itself.
 import os
 import subprocess
 import sys
+import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
 
+from abm.compiling.identity import cache_folder
 from abm.compiling.misses import on_first_miss
 from abm.engines.base import Simulator
 from abm.garbage import uncollected
@@ -26,10 +28,14 @@ def compiling_ahead(engine: type[Simulator], *, jobs: int) -> Iterator[None]:
             # It imports what this process does, whatever files the working folder holds.
             command = [sys.executable, "-P", "-m", __name__, f"{engine.__module__}:{engine.__name__}"]
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(each) for each in sys.path if each)}
-            streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            with suppress(OSError):
-                process = subprocess.Popen(command, env=environment, **streams)
-                stack.callback(process.wait)
+            quiet = subprocess.DEVNULL
+            # Python raises RuntimeError for a user who has no home folder.
+            with suppress(OSError, RuntimeError):
+                _require_writable_cache()
+                process = subprocess.Popen(
+                    command, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
+                )
+                stack.enter_context(process)
                 stack.callback(process.kill)
 
         # Importing a user's own engine again could run their script.
@@ -40,6 +46,19 @@ def compiling_ahead(engine: type[Simulator], *, jobs: int) -> Iterator[None]:
         yield
 
 
+def _require_writable_cache() -> None:
+    folder = cache_folder()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+
+
+def _exit_with_parent() -> None:
+    """The parent never writes to its pipe, so the read returns only once it has gone, even by a hard kill."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     with uncollected():
         load_part(sys.argv[1]).compile_ahead()

@@ -73,6 +73,23 @@ def test_it_ends_with_a_run_that_fails(started):
     assert started[0].returncode not in (None, 0)
 
 
+def test_it_gives_up_when_its_parent_is_killed(started, tmp_path, monkeypatch):
+    monkeypatch.setenv("ABM_CACHE_DIR", str(tmp_path))
+    with compiling_ahead(BeliefCohort, jobs=2):
+        report_miss()
+        started[0].stdin.close()  # as the system does, however the parent dies
+        assert started[0].wait() == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_it_is_not_started_if_it_could_store_nothing(started, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("ABM_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    with compiling_ahead(BeliefCohort, jobs=2):
+        report_miss()
+    assert not started
+
+
 @pytest.mark.parametrize(("engine", "jobs"), [(BeliefCohort, 1), (KremerAgents, 2)])
 def test_it_is_not_started_on_one_core_or_for_a_small_engine(started, engine, jobs):
     with compiling_ahead(engine, jobs=jobs):
