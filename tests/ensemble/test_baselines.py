@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, assert_same_rows, command
+from support import ROOT, assert_same_rows, command, read_sorted
 
 import abm
 from abm.ensemble import execute
@@ -189,7 +189,19 @@ def test_a_stored_grid_gets_the_right_differences_and_extends(tmp_path):
     assert not faults(old.manifest) and pairs(abm.differences(old)) == OWN_POINTS
     options = {"seeds": 3, "agents": 200, "overrides": {"years": 20}}
     run_file(tmp_path, [BASE, POLICY], GRID, **options)
-    assert_same_rows(old.path, run_file(tmp_path, [BASE, POLICY], GRID, out=tmp_path / "new", **options).path)
+    # Rows are exact for a given table. Solving on another processor can move the table's last digits.
+    tables = sorted(STORED.glob("grid/_policies/*.parquet"))
+    again = run(tables, seeds=3, agents=200, out=tmp_path / "again")
+    new = run_file(tmp_path, [BASE, POLICY], GRID, out=tmp_path / "new", **options)
+    for name in ("summary", "years", "groups"):
+        expected = read_sorted(again.path, name)
+        expected = expected.assign(transmission=read_sorted(new.path, name).transmission)
+        pd.testing.assert_frame_equal(
+            read_sorted(old.path, name), expected, check_exact=True, check_like=True
+        )
+    for table in tables:
+        solved_here = pd.read_parquet(new.path / "_policies" / table.name)
+        pd.testing.assert_frame_equal(pd.read_parquet(table), solved_here, rtol=1e-12, atol=0)
 
 
 def test_stored_wrong_histories_open_with_a_warning_and_are_not_extended(society, tmp_path):
