@@ -18,7 +18,7 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 
-from abm.compiling.identity import cache_folder, source_digest
+from abm.compiling.identity import cache_folder, make_cache_folder, source_digest
 from abm.compiling.misses import report_miss
 
 _CHECKSUM_BYTES = 32
@@ -56,8 +56,7 @@ class CheckedCache(caching.NullCache):
                 return
             payload = serialize.dumps(cres._reduce())
             path = self._path(sig, cres.codegen)
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft = path.with_name(f".{uuid.uuid4().hex}")
+            draft = make_cache_folder() / f".{uuid.uuid4().hex}"
             try:
                 draft.write_bytes(hashlib.sha256(path.name.encode() + payload).digest() + payload)
                 draft.replace(path)

@@ -20,6 +20,13 @@ def cache_folder() -> Path:
     return Path(base) / "hiv-abm"
 
 
+def make_cache_folder() -> Path:
+    """Create that folder for its owner alone, since what it holds is run as code."""
+    folder = cache_folder()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder
+
+
 def is_cacheable(function: Any, *, is_helper: bool) -> bool:
     """A digest of source cannot see captured values, nor the globals that a user's helper may read."""
     is_ours = (function.__module__ or "").startswith("abm.")

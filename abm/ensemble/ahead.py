@@ -12,7 +12,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from abm.compiling.identity import cache_folder
+from abm.compiling.identity import make_cache_folder
 from abm.compiling.misses import on_first_miss
 from abm.engines.base import Simulator
 from abm.garbage import uncollected
@@ -47,9 +47,7 @@ def compiling_ahead(engine: type[Simulator], *, jobs: int) -> Iterator[None]:
 
 
 def _require_writable_cache() -> None:
-    folder = cache_folder()
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
+    tempfile.TemporaryFile(dir=make_cache_folder()).close()
 
 
 def _exit_with_parent() -> None:
