@@ -253,7 +253,10 @@ def _gains(
     first, last = years_counted(rows, start, terms.last_year)
     if is_national:
         calendar_costs.check_start(first, first_difference(rows))
-    notes += [calendar_costs.NOTE] if is_national else notes_on_history(rows, first)
+        notes.append(calendar_costs.NOTE)
+    else:
+        start_alike = terms.rollout is not None and terms.rollout.start_alike(names)
+        notes += notes_on_history(rows, first, start_alike=start_alike)
     history = rows[rows["year"] <= last]
     rows = rows[rows["year"].between(first, last)]
     check_complete(rows, names, first, last)

@@ -57,10 +57,10 @@ def years_counted(rows: pd.DataFrame, first: int | str | None, last: int | str |
     return first, count_option("last_year", end if last is None else last, least=first, most=end)
 
 
-def notes_on_history(rows: pd.DataFrame, first: int) -> list[str]:
+def notes_on_history(rows: pd.DataFrame, first: int, *, start_alike: bool = False) -> list[str]:
     if first_difference(rows) < first:
         return [f"The scenarios already differ before year {first}, and what that cost is not counted."]
-    if first == rows["year"].min():
+    if first == rows["year"].min() and not start_alike:
         return [
             "The scenarios share no earlier years. If each started in its own equilibrium, this compares "
             "two long-run states, not a switch from one to the other: for that, run with --policy-year."

@@ -1,6 +1,6 @@
 """What a run's timing means for its costs: a policy is paid for as far as it is in force."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -25,6 +25,10 @@ class Rollout:
                 "Effects count from the news of a policy. Its cost per person-year is paid while it is in "
                 "force, and in proportion while it ramps up."
             )
+
+    def start_alike(self, names: Iterable[str]) -> bool:
+        """Whether these scenarios branch from one history, if only in year 0."""
+        return self.first_year is not None and len({self._history[name] for name in names}) == 1
 
     def phase(self, price: pd.Series, rows: pd.DataFrame, prices: Mapping[str, float]) -> pd.Series:
         """Each row's full `price`, moved to that of its history as far as its policy is not in force."""

@@ -105,6 +105,20 @@ def test_a_run_extends_from_its_stored_tables_and_is_priced_and_reported(tmp_pat
 
 
 @pytest.mark.parametrize(
+    ("timing", "are_apart"),
+    [
+        ({"policy_year": 2, "announce_year": 0, "response": "foresight"}, False),
+        ({"policy_year": 0}, False),
+        ({}, True),
+    ],
+)
+def test_costs_warn_of_two_long_run_states_only_if_the_scenarios_start_apart(timing, are_apart, tmp_path):
+    run = abm.run(pair(), seeds=2, agents=1000, years=4, out=tmp_path, **timing, **SOCIETY)
+    notes = abm.cost_effectiveness(run, cost_per_person_year={"policy": 3}).notes
+    assert any("two long-run states" in note for note in notes) == are_apart
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"response": "foresight"}, "Add policy_year="),
