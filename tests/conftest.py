@@ -42,6 +42,15 @@ def no_waiting_for_the_disk():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_draws_from_other_test_processes(tmp_path_factory):
+    """Two of them may run the same study at once, one with a solver that is made to fail."""
+    folder = tmp_path_factory.mktemp("unfinished")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("abm.studies.unfinished_draws.studies_folder", lambda: folder)
+        yield
+
+
 @pytest.fixture
 def in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -6,21 +6,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from abm.console import tell
 from abm.ensemble.policies import in_processes
 from abm.errors import InputError, SolveError, warn
 from abm.models.drawn import SharedDraws, at_draw, unsolved_notes
 from abm.models.posterior import DRAW, Draw
 from abm.results.bands import in_words
 from abm.scenario.scenario import Scenario
+from abm.studies.unfinished_draws import Outcome, UnfinishedDraws
 
 _MOST_REMARKS = 3
-
-
-class Outcome(NamedTuple):
-    tables: dict[str, pd.DataFrame]
-    remarks: Sequence[str] = ()
-    """What is unusual in this draw, in words that other such draws share."""
-
 
 Study = Callable[[list[Scenario]], Outcome]
 
@@ -32,11 +27,36 @@ class AcrossDraws(NamedTuple):
     notes: list[str]
 
 
-def _at(study: Study, scenarios: Sequence[Scenario], fit: Draw, draw: Draw) -> Outcome | str:
+def _at(
+    study: Study, scenarios: Sequence[Scenario], fit: Draw, draw: Draw, kept: UnfinishedDraws
+) -> Outcome | str:
+    if (outcome := kept.read(draw)) is None:
+        try:
+            outcome = study([at_draw(scenario, fit, draw) for scenario in scenarios])
+        except (InputError, SolveError) as error:
+            return str(error)
+        kept.keep(draw, outcome)
+    return outcome
+
+
+def _outcomes(
+    study: Study, scenarios: Sequence[Scenario], shared: SharedDraws, *, jobs: int, progress: bool
+) -> list[Outcome | str]:
+    """Each draw's outcome, or why it has none. Draws that a stopped call had solved are not solved again."""
+    kept = UnfinishedDraws(study, scenarios, shared)
+    if progress and (done := kept.count(shared.rows)):
+        tell(f"Resuming: {done:,} of {len(shared.rows):,} draws are already solved.")
+    arguments = [(study, scenarios, shared.fit, draw, kept) for draw in shared.rows]
     try:
-        return study([at_draw(scenario, fit, draw) for scenario in scenarios])
-    except (InputError, SolveError) as error:
-        return str(error)
+        outcomes = list(
+            in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
+        )
+    except KeyboardInterrupt:
+        if progress and (done := kept.count(shared.rows)):
+            tell(f"Interrupted after {done:,} of {len(shared.rows):,} draws. Run it again to do the rest.")
+        raise
+    kept.discard()
+    return outcomes
 
 
 def across_draws(
@@ -50,15 +70,14 @@ def across_draws(
 ) -> AcrossDraws:
     """Repeat `study` at each draw, and join its tables.
 
-    `study` must pickle, and should have been tried on `scenarios` themselves, so that errors are a draw's.
+    `study` must pickle with all its options, as that tells its kept draws from another study's. It should
+    have been tried on `scenarios` themselves, so that errors are a draw's.
 
     `draw` becomes the column at `place`. If any scenario fails in a draw, all lose it, with a warning.
     """
-    arguments = [(study, scenarios, shared.fit, draw) for draw in shared.rows]
     parts: dict[str, list[pd.DataFrame]] = {}
-    unsolved, remarks, count = {}, Counter[str](), len(arguments)
-    outcomes = in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
-    for number, outcome in enumerate(outcomes):
+    unsolved, remarks, count = {}, Counter[str](), len(shared.rows)
+    for number, outcome in enumerate(_outcomes(study, scenarios, shared, jobs=jobs, progress=progress)):
         if isinstance(outcome, str):
             unsolved[number] = outcome
             continue

@@ -125,7 +125,7 @@ def compare(
         branch: Which stable endemic equilibrium to take if there are several: that of `"low"` or `"high"`
             prevalence.
         draws: Repeat it all at this many of the baseline's posterior draws, which gives `bands` and the
-            `chances` of a backfire.
+            `chances` of a backfire. If it is stopped, the same call resumes.
         jobs: How many cores to use for the draws. By default, all.
         progress: Whether to show a progress bar.
 

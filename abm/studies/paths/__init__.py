@@ -62,7 +62,7 @@ def path(
         branch: Which of the baseline's equilibria to start from: that of `"low"`, the default, or `"high"`
             prevalence.
         draws: Solve every path at this many of the baseline's posterior draws. The tables then have a `draw`
-            column, and `bands` and `effect_bands` sum them up.
+            column, and `bands` and `effect_bands` sum them up. If it is stopped, the same call resumes.
         jobs: How many cores to use for the draws. By default, all.
         progress: Whether to show a progress bar.
 
