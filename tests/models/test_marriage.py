@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import paper_formulas as paper
 import pytest
@@ -86,3 +87,11 @@ def test_old_factors_give_even_the_least_entry_to_rounding_or_are_replaced(chang
     linear.solve_transposed_nearby(matrix, factors := old.copy(), found, np.empty((2, size)))
     np.testing.assert_allclose(found, expected, rtol=1e-13)
     assert np.array_equal(factors, old) == keeps_factors
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_engines_read_a_mind_from_records_of_different_lengths_without_a_warning():
+    names = ["protected_odds", "unprotected_odds", "spouse_odds", "own_risk", "spouse_risk", "stays_well"]
+    for fields in (names, [*names, "dies"]):
+        minds = np.array([tuple(range(len(fields)))], [(name, "f4") for name in fields])
+        assert numba.njit(lambda minds: agents.assumptions(minds[0]))(minds) == (0, 1, 2, 3, 4, 5)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import float32, int32
 
-from abm.compiling import helper
+from abm.compiling import helper, template
 from abm.engines.search import flags as f
 
 Belief = tuple[float32, float32, float32]
@@ -93,9 +93,12 @@ def after_parting(belief: Belief, stays_married: Truth, spouse_sickens: Truth) -
     )
 
 
-@helper
+@template
 def assumptions(mind: Any) -> tuple[float32, ...]:
-    """Read what one sex assumes, before a loop: LLVM would read its record again after every store."""
+    """Read what one sex assumes, before a loop: LLVM would read its record again after every store.
+
+    It is a template because the engines' records differ in length, and numba warns if they share a helper.
+    """
     odds = (mind.protected_odds, mind.unprotected_odds, mind.spouse_odds)
     return (*odds, mind.own_risk, mind.spouse_risk, mind.stays_well)
 
