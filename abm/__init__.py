@@ -5,8 +5,11 @@ read the imports below instead, and a test holds the two lists equal.
 """
 
 from importlib import import_module
+from time import time as _time
 from types import FunctionType
 from typing import TYPE_CHECKING
+
+_IMPORTED_AT = _time()
 
 if TYPE_CHECKING:
     from abm.errors import AbmError, AbmWarning, InputError, RunError, SolveError

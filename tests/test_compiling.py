@@ -36,9 +36,9 @@ def call(tmp_path):
     shutil.copytree(
         ROOT / "abm/compiling", package / "compiling", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for name in ("bar.py", "console.py", "errors.py", "garbage.py"):
+    for name in ("bar.py", "console.py", "errors.py", "garbage.py", "__init__.py"):
         shutil.copy(ROOT / "abm" / name, package)
-    for name, text in {"__init__": "", "near": KERNEL, "far": "FACTOR = 2\n"}.items():
+    for name, text in {"near": KERNEL, "far": "FACTOR = 2\n"}.items():
         (package / f"{name}.py").write_text(text)
 
     def call(cache=tmp_path / "cache", first="pass"):
@@ -63,6 +63,11 @@ def test_the_cache_is_used_but_never_when_stale_or_damaged(call, tmp_path):
     (tmp_path / "abm" / "far.py").write_text("FACTOR = 3\n")
     assert call() == (63, True)
     assert not list((tmp_path / "abm").glob("__pycache__"))  # so a read-only install works
+
+
+def test_code_loaded_before_an_upgrade_is_not_kept_as_the_new_code(call):
+    upgrade = "import abm.far, time; time.sleep(0.05); print('FACTOR = 3', file=open('abm/far.py', 'w'))"
+    assert [call(first=upgrade), call(), call()] == [(42, True), (63, True), (63, False)]
 
 
 def test_with_nowhere_to_write_it_just_compiles(call, tmp_path):

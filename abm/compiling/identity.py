@@ -4,8 +4,11 @@ import functools
 import hashlib
 import os
 import re
+import time
 from pathlib import Path
 from typing import Any
+
+from abm import _IMPORTED_AT
 
 _COMPILING = Path(__file__).resolve().parent
 _ROOT = _COMPILING.parent.parent
@@ -34,6 +37,20 @@ def is_cacheable(function: Any, *, is_helper: bool) -> bool:
     return has_source and not function.__closure__ and (is_ours or not is_helper)
 
 
+def source_as_loaded(file: Path) -> bytes:
+    """The file's source, for a digest.
+
+    If one of ours has changed since this process imported the package, as in an upgrade under an open
+    notebook, the code in memory may be the old one. A mark then keeps other processes from trusting its work.
+    """
+    source, status = file.read_bytes(), file.stat()
+    # A date in the future comes from another machine's clock.
+    has_changed = any(_IMPORTED_AT < date <= time.time() for date in (status.st_mtime, status.st_ctime))
+    if has_changed and file.is_relative_to(_COMPILING.parent):
+        return source + f"\n# {_IMPORTED_AT}".encode()
+    return source
+
+
 @functools.cache
 def _file_of(module: str) -> str | None:
     file = os.path.join(_ROOT, *module.split(".")) + ".py"
@@ -42,7 +59,7 @@ def _file_of(module: str) -> str | None:
 
 @functools.cache
 def _digest_and_imports(file: str) -> tuple[bytes, tuple[str, ...]]:
-    source = Path(file).read_bytes()
+    source = source_as_loaded(Path(file))
     modules = []
     for package, names, plain in _IMPORT.findall(source.decode()):
         modules += [plain or package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
