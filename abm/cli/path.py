@@ -45,9 +45,9 @@ def path(
 ) -> None:
     """Follow a policy, an outbreak or a country's history through time without agents, and draw it."""
     from abm.models.search.timeline import EXPECTATIONS
-    from abm.results.drawing import MOST_SCENARIOS
     from abm.studies import paths
     from abm.studies.paths.saving import save_paths
+    from abm.studies.unfinished_draws import keeping_draws_until_saved
 
     if expectations:
         # `--expectations a b` leaves b among the scenarios.
@@ -55,8 +55,18 @@ def path(
         scenarios, expectations = [word for word in scenarios if word not in loose], [*expectations, *loose]
     options: dict[str, Any] = {"expectations": ",".join(expectations) if expectations else None}
     options |= {name: flags.get(name) for name in _FLAGS}
-    with without_warnings_of_draws():
-        result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
+    given = [f"{name}={value}" for name, value in options.items() if value is not None]
+    with keeping_draws_until_saved():
+        with without_warnings_of_draws():
+            result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
+        _show(result, as_json=as_json)
+        files = save_paths(result, out or Path("runs", "paths"), [*(assignments or ()), *given])
+    note(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
+
+
+def _show(result: "Paths", *, as_json: bool) -> None:
+    from abm.results.drawing import MOST_SCENARIOS
+
     if as_json and result.fit:
         print_json({name: getattr(result, name).to_dict("records") for name in ("bands", "effect_bands")})
     elif as_json:
@@ -67,9 +77,6 @@ def path(
     notes(result.notes)
     if len(result.scenarios) > MOST_SCENARIOS:
         note(f"The picture shows the first {MOST_SCENARIOS} scenarios.")
-    given = [f"{name}={value}" for name, value in options.items() if value is not None]
-    files = save_paths(result, out or Path("runs", "paths"), [*(assignments or ()), *given])
-    note(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
 
 
 def _is_a_file(word: str) -> bool:

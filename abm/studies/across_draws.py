@@ -13,6 +13,7 @@ from abm.models.drawn import SharedDraws, at_draw, unsolved_notes
 from abm.models.posterior import DRAW, Draw
 from abm.results.bands import in_words
 from abm.scenario.scenario import Scenario
+from abm.signals import Terminated
 from abm.studies.unfinished_draws import Outcome, UnfinishedDraws
 
 _MOST_REMARKS = 3
@@ -51,11 +52,11 @@ def _outcomes(
         outcomes = list(
             in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
         )
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Terminated):
         if progress and (done := kept.count(shared.rows)):
             tell(f"Interrupted after {done:,} of {len(shared.rows):,} draws. Run it again to do the rest.")
         raise
-    kept.discard()
+    kept.finish()
     return outcomes
 
 

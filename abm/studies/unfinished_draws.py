@@ -9,9 +9,10 @@ import json
 import shutil
 import time
 import zipfile
-from collections.abc import Sequence
-from contextlib import suppress
-from importlib.metadata import version
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ import joblib
 import pandas as pd
 import pyarrow as pa
 
-from abm.compiling.identity import cache_folder, make_cache_folder
+from abm.compiling.identity import cache_folder, make_cache_folder, source_as_loaded
 from abm.models.drawn import SharedDraws
 from abm.models.posterior import Draw
 from abm.scenario.scenario import Scenario
@@ -28,6 +29,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 _LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
 _SECONDS_KEPT = 30 * 24 * 3600
 _CONTENTS = "contents.json"
+_UNSAVED: ContextVar[list["UnfinishedDraws"] | None] = ContextVar("unsaved", default=None)
 
 
 class Outcome(NamedTuple):
@@ -42,15 +44,17 @@ def studies_folder() -> Path:
 
 def _code_digest() -> str:
     """Of the source, since a checkout's version number does not change with every edit."""
-    sources = b"".join(file.read_bytes() for file in sorted(_PACKAGE.rglob("*.py")))
-    return hashlib.sha256(sources + " ".join(map(version, _LIBRARIES)).encode()).hexdigest()
+    sources = b"".join(source_as_loaded(file) for file in sorted(_PACKAGE.rglob("*.py")))
+    versions = " ".join(import_module(name).__version__ for name in _LIBRARIES)
+    return hashlib.sha256(sources + versions.encode()).hexdigest()
 
 
 class UnfinishedDraws:
     """If the cache cannot be written, nothing is kept and the study goes on."""
 
     def __init__(self, study: object, scenarios: Sequence[Scenario], shared: SharedDraws) -> None:
-        keys = [(scenario.name, scenario.model, scenario.tree()) for scenario in scenarios]
+        # As text, because joblib sorts a dictionary, and the order of a scenario's types matters.
+        keys = json.dumps([(scenario.name, scenario.model, scenario.tree()) for scenario in scenarios])
         identity = [_code_digest(), study, keys, shared.fit, shared.rows]
         self._folder = studies_folder() / joblib.hash(identity, "sha1")
         with suppress(OSError):
@@ -75,6 +79,13 @@ class UnfinishedDraws:
                 stored.writestr(name, _packed(rows))
             stored.writestr(_CONTENTS, json.dumps([list(outcome.tables), list(outcome.remarks)]))
 
+    def finish(self) -> None:
+        """Discard the draws: now, or at the end of `keeping_draws_until_saved`."""
+        if (unsaved := _UNSAVED.get()) is None:
+            self.discard()
+        else:
+            unsaved.append(self)
+
     def discard(self) -> None:
         """Delete these draws, and those of studies that were given up long ago."""
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -85,6 +96,19 @@ class UnfinishedDraws:
 
     def _file(self, draw: Draw) -> Path:
         return self._folder / f"{joblib.hash(draw, 'sha1')}.zip"
+
+
+@contextmanager
+def keeping_draws_until_saved() -> Iterator[None]:
+    """Keep a finished study's draws until the block ends, and for a second try if it ends in an error."""
+    finished: list[UnfinishedDraws] = []
+    token = _UNSAVED.set(finished)
+    try:
+        yield
+    finally:
+        _UNSAVED.reset(token)
+    for draws in finished:
+        draws.discard()
 
 
 def _packed(rows: pd.DataFrame) -> bytes:

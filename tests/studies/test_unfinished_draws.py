@@ -1,6 +1,8 @@
 """A path or comparison that is stopped among its draws goes on from there."""
 
 import os
+import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +11,10 @@ import pytest
 from drawn_support import write_fit, write_scenario
 
 import abm
+from abm.compiling import identity
+from abm.models.drawn import SharedDraws
 from abm.studies import across_draws, unfinished_draws
+from abm.studies.unfinished_draws import Outcome, UnfinishedDraws
 
 SHORT = {"last_year": 1978, "outbreak.year": 1971, "outbreak.share": 0.2}
 SMALL = {"patience.points": 4, "utility.marriage": -2}
@@ -115,6 +120,37 @@ def test_other_code_takes_none_of_the_draws(tmp_path, solves, monkeypatch):
     solves(study(tmp_path), stop_after=2)
     source.write_text("rate = 2")
     assert solves(study(tmp_path))[1] == 3
+
+
+def test_draws_solved_during_an_upgrade_serve_only_their_own_process(tmp_path, solves, monkeypatch):
+    def start_process(*, before_the_files):
+        monkeypatch.setattr(identity, "_IMPORTED_AT", 0.0 if before_the_files else time.time())
+
+    start_process(before_the_files=True)
+    solves(study(tmp_path), stop_after=2)
+    start_process(before_the_files=False)
+    assert solves(study(tmp_path))[1] == 3
+    start_process(before_the_files=True)
+    assert solves(study(tmp_path))[1] == 1
+
+
+def test_types_in_another_order_are_another_study():
+    scenario, shared = abm.load_scenario("malawi-history"), SharedDraws({}, [{"key": 1.0}])
+    types = dict(reversed(scenario.parameters.types.items()))
+    reordered = replace(scenario, parameters=scenario.parameters.model_copy(update={"types": types}))
+    UnfinishedDraws("study", [scenario], shared).keep(shared.rows[0], Outcome({}))
+    counts = [UnfinishedDraws("study", [each], shared).count(shared.rows) for each in (scenario, reordered)]
+    assert counts == [1, 0]
+
+
+def test_a_path_that_cannot_be_saved_keeps_its_draws(tmp_path, kept, solves, abm_says):
+    command = ["path", *map(str, study(tmp_path, model="life-course").args), "--draws", "3", "--jobs", "1"]
+    (tmp_path / "taken").touch()
+    (code, _, said), solved = solves(lambda: abm_says(*command, "--out", str(tmp_path / "taken")))
+    assert code and "cannot be written" in said and solved == 3
+    (code, *_), solved = solves(lambda: abm_says(*command, "--out", str(tmp_path / "free")))
+    assert not code and solved == 0
+    assert list(kept.iterdir()) == []
 
 
 @pytest.mark.parametrize(
