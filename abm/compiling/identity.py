@@ -19,8 +19,16 @@ def cache_folder() -> Path:
     """The folder of compiled kernels: `ABM_CACHE_DIR`, `NUMBA_CACHE_DIR`, or hiv-abm in the user's cache."""
     if chosen := os.environ.get("ABM_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
         return Path(chosen)
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or _home() / ".cache"
     return Path(base) / "hiv-abm"
+
+
+def _home() -> Path:
+    """For a user who has none, as in some containers, a place where every write fails with OSError."""
+    try:
+        return Path.home()
+    except RuntimeError:
+        return Path(os.devnull)
 
 
 def make_cache_folder() -> Path:

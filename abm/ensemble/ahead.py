@@ -29,8 +29,7 @@ def compiling_ahead(engine: type[Simulator], *, jobs: int) -> Iterator[None]:
             command = [sys.executable, "-P", "-m", __name__, f"{engine.__module__}:{engine.__name__}"]
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(each) for each in sys.path if each)}
             quiet = subprocess.DEVNULL
-            # Python raises RuntimeError for a user who has no home folder.
-            with suppress(OSError, RuntimeError):
+            with suppress(OSError):
                 _require_writable_cache()
                 process = subprocess.Popen(
                     command, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet

@@ -14,7 +14,7 @@ import abm
 from abm.compiling import identity
 from abm.models.drawn import SharedDraws
 from abm.studies import across_draws, unfinished_draws
-from abm.studies.unfinished_draws import Outcome, UnfinishedDraws
+from abm.studies.unfinished_draws import Outcome, UnfinishedDraws, studies_folder
 
 SHORT = {"last_year": 1978, "outbreak.year": 1971, "outbreak.share": 0.2}
 SMALL = {"patience.points": 4, "utility.marriage": -2}
@@ -171,6 +171,19 @@ def test_a_cache_that_cannot_be_written_neither_stops_a_study_nor_is_promised(tm
     kept.write_text("a file in the folder's place")
     solves(study(tmp_path), stop_after=2)
     assert "Run it again" not in capsys.readouterr().err
+    assert solves(study(tmp_path))[1] == 3
+
+
+def test_a_user_with_no_home_folder_has_a_cache_that_cannot_be_written(tmp_path, solves, monkeypatch):
+    def no_home():
+        raise RuntimeError("Could not determine home directory.")
+
+    for name in ("ABM_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(Path, "home", no_home)
+    monkeypatch.setattr(unfinished_draws, "studies_folder", studies_folder)
+    with pytest.raises(OSError):
+        identity.make_cache_folder()
     assert solves(study(tmp_path))[1] == 3
 
 
