@@ -136,7 +136,22 @@ def _replacement_notes(base: Scenario, name: str, changes: Mapping[str, Any]) ->
 def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
     """Notes on differences that a reader would wrongly put down to the policy."""
     changes = policy_changes(base, policy) if base.model == policy.model else {}
-    return [*_lineage_notes(base, policy, changes), *_calendar_notes(base, policy, changes)]
+    return [
+        *_lineage_notes(base, policy, changes),
+        *_calendar_notes(base, policy, changes),
+        *_unused_notes(policy, changes),
+    ]
+
+
+def _unused_notes(policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
+    keys_by_reason: dict[str, list[str]] = {}
+    for key, reason in policy.parameters.unused_keys().items():
+        if key in changes:
+            keys_by_reason.setdefault(reason, []).append(key)
+    return [
+        f"{policy.name} sets {', '.join(keys)} to no effect, because {reason}."
+        for reason, keys in keys_by_reason.items()
+    ]
 
 
 def _calendar_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:

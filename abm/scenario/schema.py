@@ -1,6 +1,6 @@
 """What a model declares its scenario keys with, and validation that explains itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -62,6 +62,10 @@ class Parameters(Section):
         `layer` is one file's keys, or the overrides; paths in it are relative to `folder`.
         """
         return layer
+
+    def unused_keys(self) -> Mapping[str, str]:
+        """The dotted keys that have no effect in this scenario, each with why: 'start is "steady"'."""
+        return {}
 
 
 def walk_keys(section: type[BaseModel], tree: Any, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
