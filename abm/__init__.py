@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from abm.studies.sweeps import sweep
     from abm.studies.sweeps.result import Sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AbmError",

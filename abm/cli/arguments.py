@@ -29,6 +29,10 @@ Draws = Annotated[
 StoredDraws = Annotated[
     str | None, typer.Option(metavar="N", help="Use the first N of the run's posterior draws. Default: all.")
 ]
+Overwrite = Annotated[
+    bool,
+    typer.Option("--overwrite", help="Replace files that this command did not write, or that you edited."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with shares as fractions.")]
 
 

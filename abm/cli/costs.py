@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import StoredDraws, also_by_position, option
+from abm.cli.arguments import Overwrite, StoredDraws, also_by_position, option
 from abm.cli.printing import notes, print_json, print_table
 from abm.errors import AbmWarning, InputError
 from abm.scenario.text import parse_number
@@ -60,6 +60,7 @@ def costs(
     draws: StoredDraws = None,
     plot: Annotated[Path | None, option("FILE", "Draw the frontier as .png, .pdf or .svg.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON; an open end is null.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Print what each policy of a run costs and averts, and the frontier, with 95% intervals."""
     from abm.results.costs import cost_effectiveness
@@ -85,9 +86,10 @@ def costs(
         draws=draws if is_of_paths(folder) else None,
     )
     if plot is not None:
-        from abm.results.style import save_figure
+        from abm.results.style import picture_bytes
+        from abm.saving import Writer
 
-        save_figure(priced.plot(), plot)
+        Writer("costs", overwrite).save({plot.expanduser(): picture_bytes(priced.plot(), plot)})
     if as_json:
         tables = {"table": priced.table.to_dict("records"), "frontier": priced.frontier.to_dict("records")}
         tables |= {"acceptability": priced.acceptability.to_dict("records")} if priced.draws else {}

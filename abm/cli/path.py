@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from abm.cli.arguments import Jobs, Json, Set, option, overrides_of, with_flags
+from abm.cli.arguments import Jobs, Json, Overwrite, Set, option, overrides_of, with_flags
 from abm.cli.path_effects import print_bands, print_effects
 from abm.cli.path_outcomes import print_outcomes
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
@@ -40,6 +40,7 @@ def path(
     *,
     jobs: Jobs = None,
     out: Annotated[Path | None, option("DIR", "For the tables and picture. Default: runs/paths.")] = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
     **flags: Any,
 ) -> None:
@@ -60,7 +61,9 @@ def path(
         with without_warnings_of_draws():
             result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
         _show(result, as_json=as_json)
-        files = save_paths(result, out or Path("runs", "paths"), [*(assignments or ()), *given])
+        files = save_paths(
+            result, out or Path("runs", "paths"), [*(assignments or ()), *given], overwrite=overwrite
+        )
     note(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli.arguments import FolderArgument, StoredDraws
+from abm.cli.arguments import FolderArgument, Overwrite, StoredDraws
 from abm.cli.printing import note
 
 
@@ -32,13 +32,20 @@ def report(
         ),
     ] = None,
     draws: StoredDraws = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a run's tables and pictures as one self-contained web page, and print its path."""
     from abm.results.report import report as write_report
 
     print(
         write_report(
-            folder, out=out, scenarios=scenarios or None, baseline=baseline, export=export, draws=draws
+            folder,
+            out=out,
+            scenarios=scenarios or None,
+            baseline=baseline,
+            export=export,
+            draws=draws,
+            overwrite=overwrite,
         )
     )
     if export is not None:

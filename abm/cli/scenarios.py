@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli.arguments import Branch, Json, ScenarioArgument, Set, overrides_of
+from abm.cli.arguments import Branch, Json, Overwrite, ScenarioArgument, Set, overrides_of
 from abm.cli.listing import list_scenarios
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
@@ -80,6 +80,7 @@ def solve(
     every: Annotated[
         bool, typer.Option("--all", help="List every equilibrium found, unstable ones too.")
     ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Solve a scenario and print its moments."""
     from abm.models.solving import check_branch, solve_all, solve_quietly
@@ -105,7 +106,7 @@ def solve(
         _print_solutions(found, every)
     notes([found[0].scenario.caution, *found[0].scenario.notes, *([] if every else found[0].notes)])
     if out is not None:
-        note(f"Policy table saved as {found[0].save(out)}")
+        note(f"Policy table saved as {found[0].save(out, overwrite=overwrite)}")
 
 
 def _print_solutions(found: list, every: bool) -> None:

@@ -2,12 +2,23 @@
 
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abm.cli.arguments import Branch, Draws, Jobs, Json, ScenarioArgument, Set, also_by_position, overrides_of
+from abm.cli.arguments import (
+    Branch,
+    Draws,
+    Jobs,
+    Json,
+    Overwrite,
+    ScenarioArgument,
+    Set,
+    also_by_position,
+    overrides_of,
+)
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.errors import InputError, SolveError
 from abm.results.units import ends_on_screen, label_of, on_screen
@@ -113,10 +124,11 @@ def sweep(
     ] = None,
     branch: Branch = "low",
     jobs: Jobs = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Follow equilibria along a key or towards another scenario, round folds; or solve a grid."""
-    from abm.files import writing
-    from abm.results.style import save_figure
+    from abm.results.style import picture_bytes
+    from abm.saving import Content, Writer
     from abm.studies import sweeps
     from abm.studies.sweeps.result import NOT_SOLVED
 
@@ -141,15 +153,27 @@ def sweep(
         _print_equilibria(result.folds, result.axes, shown)
     notes(result.notes)
 
-    stem = (out or Path("runs", "sweeps")) / file_stem(
+    stem = (out or Path("runs", "sweeps")).expanduser() / file_stem(
         "_".join([result.title, *ranges, *(assignments or [])])
     )
-    with writing(table := stem.with_name(f"{stem.name}.parquet")) as draft:
-        result.table.to_parquet(draft)
+    table, picture = (stem.with_name(f"{stem.name}.{ending}") for ending in ("parquet", "png"))
+    result.table.attrs["notes"] = list(result.notes)
+    files: dict[Path, Content] = {table: result.table.to_parquet}
     if shown:
-        note(f"Saved {table} and {save_figure(result.figure(moment), table.with_suffix('.png'))}")
+        files[picture] = picture_bytes(result.figure(moment), picture)
+    Writer("sweep", overwrite, lambda _: _has_columns(table, list(result.table))).save(files)
+    note(f"Saved {' and '.join(map(str, files))}")
     if (result.table["label"] == NOT_SOLVED).any():
         raise SolveError("Some points could not be solved; the others are in the table.")
+
+
+def _has_columns(table: Path, columns: list[str]) -> bool:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with suppress(OSError, pa.ArrowException), table.open("rb") as file:
+        return pq.read_schema(file).names == columns
+    return False
 
 
 def _print_equilibria(table: "pd.DataFrame", axes: tuple[str, ...], moments: list[str]) -> None:
@@ -172,9 +196,11 @@ def replicate(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the figures. Default: runs/replication.")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Set a paper's published results beside ours, and draw its figures."""
-    from abm.results.style import save_figure
+    from abm.results.style import picture_bytes
+    from abm.saving import Writer
     from abm.studies import replicate as replication
 
     for name in replication.PAPERS if paper.lower() == "all" else [paper]:
@@ -200,9 +226,12 @@ def replicate(
         for claim in result.claims.itertuples():
             print(f"{'holds' if claim.holds else 'MISS '}  {claim.claim}\n       {claim.evidence}")
         print("", *result.notes, "", sep="\n")
-        folder = out or Path("runs", "replication")
-        for stem, figure in result.figures.items():
-            note(f"Saved {save_figure(figure, folder / f'{stem}.png')}")
+        folder = (out or Path("runs", "replication")).expanduser()
+        if figures := {folder / f"{stem}.png": figure for stem, figure in result.figures.items()}:
+            Writer("replicate", overwrite).save(
+                {path: picture_bytes(figures[path], path) for path in figures}
+            )
+        notes(f"Saved {path}" for path in figures)
 
 
 def _figure(value: float, like: float, sign: str = "") -> str:

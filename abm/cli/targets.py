@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from abm.cli.arguments import Json
+from abm.cli.arguments import Json, Overwrite
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
 
@@ -55,9 +55,11 @@ def targets(
         Path | None, typer.Option(metavar="FILE.csv", help="Save the table, with shares as fractions.")
     ] = None,
     as_json: Json = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Show how files of survey figures are understood, as the targets of a calibration."""
-    from abm.results.export import export_table
+    from abm.results.export import table_bytes
+    from abm.saving import Writer
     from abm.studies.surveys import read_figures, table_of
 
     found = read_figures(files, country=country, survey=survey, moment=moment, age=age, year=year)
@@ -67,7 +69,7 @@ def targets(
             raise InputError(f"--out {out}: end its name in .csv.")
         if os.path.exists(out.expanduser()) and any(out.expanduser().samefile(f.expanduser()) for f in files):
             raise InputError(f"--out {out}: it is one of the files to read. Choose another name.")
-        export_table(table, out)
+        Writer("targets", overwrite).save({out.expanduser(): table_bytes(table, out)})
     if as_json:
         print_json({"targets": table.to_dict("records"), "notes": found.notes})
     else:

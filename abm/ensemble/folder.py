@@ -22,12 +22,13 @@ from abm.files import DRAFT_PREFIX, make_folder, patiently, replacing
 from abm.models.solution import Solution
 from abm.models.table_file import load_table, write_table
 from abm.parquet import opened_parquet
+from abm.saving import RECORD
 from abm.signals import Terminated, unwinding_on_termination
 
 SUMMARY = "summary"
 POLICIES = "_policies"
 _PART = re.compile(r"part-(\d+)\.parquet")
-_HARMLESS = {LOCK, SIGNATURE, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_HARMLESS = {LOCK, SIGNATURE, RECORD, ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 def part_name(number: int) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from abm.display import Card, Displayed, listing
 from abm.errors import as_written
 from abm.scenario.scenario import Scenario
+from abm.wording import for_python
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,11 +76,13 @@ class Solution(Displayed):
         """How many of the markets for partners have nobody in them."""
         return self.label.count(" market")
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
+    @for_python
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the policy table as Parquet. The file can then stand for its scenario anywhere.
 
         Args:
             path: The file to write, whose name ends in .parquet.
+            overwrite: Whether to replace a file there that is not a table saved in this way.
 
         Returns:
             That path.
@@ -91,7 +94,7 @@ class Solution(Displayed):
         """
         from abm.models.table_writing import save_columns
 
-        return save_columns(self.columns, self.to_record(), Path(path))
+        return save_columns(self.columns, self.to_record(), Path(path), overwrite=overwrite)
 
     def to_record(self) -> dict[str, Any]:
         """Everything but the policy table, as plain data for stored files."""

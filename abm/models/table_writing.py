@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 
 from abm import __version__
 from abm.errors import InputError
-from abm.files import writing
+from abm.saving import Writer, holds
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"hiv-abm"
@@ -46,10 +47,17 @@ def write_columns(columns: Mapping[str, np.ndarray], about: Mapping[str, Any], p
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
 
 
-def save_columns(columns: Mapping[str, np.ndarray], about: Mapping[str, Any], path: Path) -> Path:
+def save_columns(
+    columns: Mapping[str, np.ndarray], about: Mapping[str, Any], path: Path, *, overwrite: bool = False
+) -> Path:
     """Write them to a path that a user chose, whole or not at all."""
     if path.suffix.lower() != ".parquet":
         raise InputError(f"{path}: a policy table's name must end in .parquet.")
-    with writing(path) as draft:
-        write_columns(columns, about, draft)
+    writer = Writer("solve", overwrite, _is_a_saved_table)
+    writer.save({path.expanduser(): partial(write_columns, columns, about)})
     return path
+
+
+def _is_a_saved_table(path: Path) -> bool:
+    """Those in _policies are a run's."""
+    return path.resolve().parent.name != "_policies" and holds(path, b'{"format": "policy-table"')

@@ -12,8 +12,8 @@ from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
 from abm.containers import plain_value
 from abm.errors import InputError
-from abm.files import writing
 from abm.results.units import as_printed, is_share, on_screen
+from abm.saving import Writer
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _IN_MOMENT_UNITS = (
@@ -116,7 +116,18 @@ def latex_text(table: pd.DataFrame, *, digits: int = 2) -> str:
     return "\n".join([*lines, r"\bottomrule", rf"\end{{{kind}}}", ""])
 
 
-def export_table(table: pd.DataFrame, path: str | os.PathLike[str], *, digits: int = 2) -> Path:
+def table_bytes(table: pd.DataFrame, path: Path, digits: int = 2) -> bytes:
+    """The table in the format that the path's ending names."""
+    if path.suffix.lower() == ".csv":
+        return csv_text(table).encode("utf-8-sig")  # without the mark, Excel misreads accents
+    if path.suffix.lower() == ".tex":
+        return latex_text(table, digits=digits).encode()
+    raise InputError(f"{path}: a table's name must end in .csv or .tex.")
+
+
+def export_table(
+    table: pd.DataFrame, path: str | os.PathLike[str], *, digits: int = 2, overwrite: bool = False
+) -> Path:
     """Write a table for a spreadsheet or for a paper.
 
     Args:
@@ -124,6 +135,7 @@ def export_table(table: pd.DataFrame, path: str | os.PathLike[str], *, digits: i
         path: The file to write. A .csv file has every digit, with shares as fractions. A .tex file is
             rounded, with shares in percent.
         digits: The decimals in a .tex file.
+        overwrite: Whether to replace a file there that this function did not write, or that was edited.
 
     Returns:
         That path.
@@ -138,12 +150,5 @@ def export_table(table: pd.DataFrame, path: str | os.PathLike[str], *, digits: i
         raise InputError("export_table takes a table first, such as abm.summary(run), and then the path.")
     if not isinstance(digits := plain_value(digits), int) or not 0 <= digits <= 15:
         raise InputError(f"digits = {digits}: it must be a whole number from 0 to 15.")
-    if target.suffix.lower() == ".csv":
-        data = csv_text(table).encode("utf-8-sig")  # without the mark, Excel misreads accents
-    elif target.suffix.lower() == ".tex":
-        data = latex_text(table, digits=digits).encode()
-    else:
-        raise InputError(f"{target}: a table's name must end in .csv or .tex.")
-    with writing(target) as draft:
-        draft.write_bytes(data)
+    Writer("export_table", overwrite).save({target: table_bytes(table, target, digits)})
     return target

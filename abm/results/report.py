@@ -1,6 +1,7 @@
 """`abm.report`: a run as one HTML page that needs no other file, no script and no network."""
 
 import base64
+import codecs
 import os
 import shlex
 from collections import defaultdict
@@ -16,12 +17,11 @@ import jinja2
 from abm import __version__
 from abm.ensemble.faults import faults
 from abm.errors import InputError
-from abm.files import writing
 from abm.garbage import uncollected
 from abm.registry import MODELS
 from abm.results.bands import in_words
 from abm.results.drawing import stack_panels
-from abm.results.export import csv_text, export_table
+from abm.results.export import csv_text, table_bytes
 from abm.results.folder import Run, load
 from abm.results.forking import share_out, spare_cores
 from abm.results.outbreaks import outbreak_notes
@@ -29,9 +29,10 @@ from abm.results.periods import has_calendar
 from abm.results.report_contents import Contents, Picture
 from abm.results.report_tables import Table
 from abm.results.seed_totals import Names, RunLike
-from abm.results.style import save_figure
+from abm.results.style import picture_bytes
 from abm.results.svg import SvgWriter
 from abm.results.uncertainty import draw_notes
+from abm.saving import Writer, holds
 from abm.scenario.values import brief
 
 PAGE_NAME = "report.html"
@@ -40,6 +41,7 @@ DISCLAIMER = (
     "about the parameters or the model."
 )
 _MOST_NAMED = 6
+_NOTES, _EXPORT_SECONDS = "notes.txt", 300
 
 
 class Remark(NamedTuple):
@@ -161,25 +163,38 @@ def _check_targets(run: Run, page: Path, export: Path | None) -> None:
                 )
 
 
-def _export(items: Iterable[Table | Picture], remarks: list[Remark], run: Run, folder: Path) -> None:
+def _exported(
+    items: Iterable[Table | Picture], remarks: list[Remark], run: Run, folder: Path
+) -> dict[Path, bytes]:
+    found = {}
     for item in items:
+        csv, tex, pdf, png = (folder / f"{item.name}.{ending}" for ending in ("csv", "tex", "pdf", "png"))
         if isinstance(item, Table):
-            export_table(item.data, folder / f"{item.name}.csv")
-            export_table(item.data, folder / f"{item.name}.tex")
+            found |= {path: table_bytes(item.data, path) for path in (csv, tex)}
             continue
         figure = item.draw()
-        for ending in ("pdf", "png"):
-            save_figure(figure, folder / f"{item.name}.{ending}")
+        found |= {path: picture_bytes(figure, path) for path in (pdf, png)}
         if item.data is not None:
-            export_table(item.data(), folder / f"{item.name}.csv")
+            found[csv] = table_bytes(item.data(), csv)
     # The files will travel without the page, so its cautions go with them.
     lines = [
         _disclaimer(run),
         *(": ".join(filter(None, remark)) for remark in remarks),
         f"Run: {run.manifest.command}",
     ]
-    with writing(folder / "notes.txt") as draft:
-        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return found | {folder / _NOTES: ("\n".join(lines) + "\n").encode(errors="replace")}
+
+
+def _is_of_a_report(path: Path) -> bool:
+    """An exported file is known by its kind, and by being written just before the notes beside it."""
+    if path.suffix.lower() in (".html", ".htm"):
+        return holds(path, b"<dt>Reported with</dt><dd>hiv-abm")
+    notes = path.with_name(_NOTES)
+    if not (notes.is_file() and holds(notes, b"This is a research model, not a forecast.")):
+        return False
+    marks = {".csv": codecs.BOM_UTF8, ".tex": b"% Needs", ".pdf": b"Matplotlib", ".png": b"Matplotlib"}
+    lead = notes.stat().st_mtime - path.stat().st_mtime
+    return path == notes or (0 <= lead < _EXPORT_SECONDS and holds(path, marks[path.suffix]))
 
 
 def report(
@@ -190,6 +205,7 @@ def report(
     baseline: str | None = None,
     export: str | os.PathLike[str] | None = None,
     draws: int | float | str | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Write a run as one HTML page, with its tables, pictures and cautions. The page needs no other file.
 
@@ -201,6 +217,7 @@ def report(
         baseline: The scenario to compare with, as in `abm.differences`.
         export: A folder that gets each picture as PDF and PNG, and each table as CSV and LaTeX.
         draws: Use only the first so many of the run's posterior draws.
+        overwrite: Whether to replace files that no report wrote, or that were edited.
 
     Returns:
         The page's path.
@@ -247,8 +264,7 @@ def report(
         images=_images(items),
         parameters=parameters,
     )
-    with writing(page) as draft:
-        draft.write_text(text, encoding="utf-8", errors="replace")
-    if folder is not None:
-        _export(items, remarks + other_notes, stored, folder)
+    exported = {} if folder is None else _exported(items, remarks + other_notes, stored, folder)
+    writer = Writer("report", overwrite, _is_of_a_report)
+    writer.save({page: text.encode(errors="replace"), **exported})
     return page

@@ -1,5 +1,6 @@
 """The look of every picture. Figures are made without pyplot, so they need no screen and leak no state."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from abm.errors import InputError
-from abm.files import writing
 from abm.results.figure import NotebookFigure
+from abm.saving import Writer
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's colours, which stay distinct under colour blindness, with grey for their yellow."""
@@ -33,12 +34,22 @@ def plain(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
+def picture_bytes(figure: Figure, path: Path) -> bytes:
+    """The figure in the format that the path's ending names."""
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of {', '.join(FORMATS)}.")
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format=path.suffix[1:].lower(), dpi=150)
+    return drawn.getvalue()
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
     """Save a figure, whole or not at all.
 
     Args:
         figure: Any matplotlib figure.
         path: The file to write. Its ending, .png, .pdf or .svg, gives the format.
+        overwrite: Whether to replace a file there that this function did not write, or that was edited.
 
     Returns:
         That path.
@@ -49,8 +60,5 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
         'prevalence.pdf'
     """
     target = Path(path).expanduser()
-    if target.suffix.lower() not in FORMATS:
-        raise InputError(f"{target}: a picture's name must end in one of {', '.join(FORMATS)}.")
-    with writing(target) as draft:
-        figure.savefig(draft, format=target.suffix[1:].lower(), dpi=150)
+    Writer("save_figure", overwrite).save({target: picture_bytes(figure, target)})
     return target

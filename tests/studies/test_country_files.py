@@ -159,7 +159,7 @@ def test_edits_are_kept_unless_overwriting_is_asked_for(tmp_path):
     (tmp_path / "out" / "notes.txt").write_text("mine")
     (tmp_path / "out" / "targets.csv").unlink()
     edited = contents(tmp_path / "out")
-    with pytest.raises(abm.InputError, match=r"a different circumcision\.csv.*overwrite=True"):
+    with pytest.raises(abm.InputError, match=r"circumcision\.csv would be lost.*overwrite=True"):
         written(tmp_path, {"x.DP": TEXT})
     assert contents(tmp_path / "out") == edited
     assert written(tmp_path, {"x.DP": TEXT}, overwrite=True) == first | {"notes.txt": b"mine"}

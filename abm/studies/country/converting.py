@@ -11,12 +11,12 @@ import tomli_w
 
 from abm.display import Card, Displayed, counted
 from abm.errors import warn
+from abm.saving import Writer
 from abm.scenario.text import file_stem
 from abm.studies.country.archive import read_members
 from abm.studies.country.blocks import FIRST_DATA_COLUMN, Blocks, LayoutError, one_line, span
 from abm.studies.country.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
 from abm.studies.country.demography import read_demography
-from abm.studies.country.folder import write_folder
 from abm.studies.country.projection import Projection, read_projection
 from abm.studies.country.tables import input_tables, targets_table
 from abm.studies.country.targets import ESTIMATE, read_targets
@@ -131,7 +131,7 @@ def country(
         "targets.csv": targets_table(targets),
         "country.toml": f"# Written by abm country.\n{comments}\n{tomli_w.dumps(scenario)}",
     }
-    write_folder(folder, texts, overwrite=overwrite)
+    Writer(None, overwrite).save({folder / file: text.encode() for file, text in texts.items()})
     for note in notes:
         warn(note)
     return Country(

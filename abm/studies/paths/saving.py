@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,9 +12,9 @@ import pyarrow.parquet as pq
 
 from abm.ensemble.manifest import FILE_NAME
 from abm.errors import InputError
-from abm.files import writing
 from abm.results.drawing import MOST_SCENARIOS
-from abm.results.style import save_figure
+from abm.results.style import picture_bytes
+from abm.saving import Content, Writer
 from abm.scenario.text import file_stem
 from abm.studies.paths.result import TABLES, Paths
 
@@ -21,7 +22,9 @@ _MARK = {"written_by": "abm path"}
 _LONGEST_STEM = 90
 
 
-def save_paths(paths: Paths, folder: Path, options: Sequence[str] = ()) -> list[Path]:
+def save_paths(
+    paths: Paths, folder: Path, options: Sequence[str] = (), *, overwrite: bool = False
+) -> list[Path]:
     """Write each table as Parquet, with the notes in its `attrs`, and the picture. Returns the files.
 
     They are named after the scenarios and `options`, such as KEY=VALUE.
@@ -29,15 +32,17 @@ def save_paths(paths: Paths, folder: Path, options: Sequence[str] = ()) -> list[
     stem, folder = _stem_of("_".join([*paths.scenarios, *options])), folder.expanduser()
     files = {name: folder / f"{stem}-{name}.parquet" for name in TABLES}
     picture = folder / f"{stem}.png"
-    _check_free(list(files.values()), picture)
+    _check_not_in_a_run(folder)
+    contents: dict[Path, Content] = dict.fromkeys(files.values())
     for name, table in paths.tables.items():
         marked = table.copy(deep=False)
         marked.attrs = _MARK | {"notes": list(paths.notes)}
-        with writing(files[name]) as draft:
-            marked.to_parquet(draft, index=False)
-    for name in files.keys() - paths.tables.keys():
-        files.pop(name).unlink(missing_ok=True)
-    return [*files.values(), save_figure(paths.figure(paths.scenarios[:MOST_SCENARIOS]), picture)]
+        contents[files[name]] = partial(marked.to_parquet, index=False)
+    contents[picture] = picture_bytes(paths.figure(paths.scenarios[:MOST_SCENARIOS]), picture)
+    # A picture has no mark, and is known by the first table.
+    writer = Writer("path", overwrite, lambda file: _is_ours(files["years"] if file == picture else file))
+    writer.save(contents)
+    return [file for file, content in contents.items() if content is not None]
 
 
 def _stem_of(name: str) -> str:
@@ -54,19 +59,10 @@ def _is_ours(table: Path) -> bool:
     return False
 
 
-def _check_free(tables: list[Path], picture: Path) -> None:
-    """Refuse to replace files that no path wrote.
-
-    A picture is known by the first table, which is always written before it.
-    """
-    for file, witness in (*zip(tables, tables, strict=True), (picture, tables[0])):
-        if file.exists() and not _is_ours(witness):
-            raise InputError(
-                f"{file} was not written by abm path, and would be lost. Move it, or choose another --out."
-            )
-    folder = picture.parent.resolve()
+def _check_not_in_a_run(out: Path) -> None:
+    folder = out.resolve()
     if (folder.parent / FILE_NAME).is_file() and any(folder.glob("part-*.parquet")):
         raise InputError(
-            f"--out {picture.parent}: pandas could no longer read that run's table with other files in its "
+            f"--out {out}: pandas could no longer read that run's table with other files in its "
             "folder. Choose another place."
         )
