@@ -173,8 +173,8 @@ def test_statcompilers_indicators_span_their_columns(tmp_path):
         ["ICF, 2015. The DHS Program STATcompiler. http://www.statcompiler.com. May 2 2020"],
     ]
     assert short(read(tmp_path, {"Indicator Data": rows}, country="Benin")) == [
-        "condom_share 2011 men 15-49 0.46",
-        "hiv 2011 women 15-19 0.004",
+        "condom_share 2012 men 15-49 0.46",
+        "hiv 2012 women 15-19 0.004",
         "condom_share 2006 men 15-49 0.42125",
     ]
     assert short(read(tmp_path, {"Data": rows}, country="Benin", survey="DHS 2006")) == [

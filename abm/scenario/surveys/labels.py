@@ -88,15 +88,23 @@ def squashed(heading: str) -> str:
     return re.sub(r"[(\[](years?|fraction|share|0-1)[)\]]|[\W_]", "", text)
 
 
-def year_in(text: str) -> int | None:
-    """The one year that the text names. A span gives its middle year, or the earlier of two."""
-    years = set()
+def fieldwork_in(text: str) -> range | None:
+    """The one year, or short span of years, that the text names."""
+    spans = set()
     for first, last in _YEAR.findall(plain(text)):
         length = (int(last) - int(first)) % 100 if last else 0
         if length > 5 and len(last) == 4:
             return None
-        years.add(int(first) + (length // 2 if length <= 5 else 0))
-    return years.pop() if len(years) == 1 else None
+        spans.add(range(int(first), int(first) + 1 + (length if length <= 5 else 0)))
+    longest = max(spans, key=len, default=range(0))
+    is_one = all(span == longest or (len(span) == 1 and span[0] in longest) for span in spans)
+    return longest if spans and is_one else None
+
+
+def year_in(text: str) -> int | None:
+    """The year of a survey: the middle of its fieldwork, or the later of two, so 2015-16 is 2016."""
+    years = fieldwork_in(text)
+    return years[len(years) // 2] if years else None
 
 
 def _band(match: re.Match[str]) -> AgeBand:

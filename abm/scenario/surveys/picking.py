@@ -7,7 +7,7 @@ from abm.scenario.surveys import vocabulary as v
 from abm.scenario.surveys.completing import band_text
 from abm.scenario.surveys.entries import Entry
 from abm.scenario.surveys.findings import Findings, NothingPicked, some
-from abm.scenario.surveys.labels import ADULT_AGE, words_of
+from abm.scenario.surveys.labels import ADULT_AGE, fieldwork_in, words_of
 from abm.scenario.surveys.options import Options
 
 _BY_AGE = ("hiv", "incidence")
@@ -53,9 +53,7 @@ def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Ent
     if years := options.years:
         offered = sorted({entry.label.year or 0 for entry in entries})
         spans = [f"{offered[0]} to {offered[-1]}"] if len(offered) > 20 else offered
-        entries = keep(
-            "--year", lambda entry: entry.label.year in (None, *years), spans, lambda e: e.label.year
-        )
+        entries = keep("--year", lambda entry: _is_during(entry, years), spans, lambda e: e.label.year)
     entries = _adults(entries, findings)
     if ages := options.ages:
         bands = [band_text(entry.label.ages) for entry in entries if entry.label.ages]
@@ -93,6 +91,16 @@ def _is_from(entry: Entry, asked: str, is_exact: bool) -> bool:
     if is_exact:
         return words_of(entry.source) == words_of(asked)
     return all(word in f"{words_of(entry.source)} {entry.label.year}" for word in words_of(asked).split())
+
+
+def _is_during(entry: Entry, asked: range) -> bool:
+    """A survey that ran over a New Year is picked by either of its years, unless a column gives it one."""
+    year = entry.label.year
+    if year is None or year in asked:
+        return True
+    texts = entry.texts("year") or (entry.source, entry.cell.column.heading, *entry.table.titles)
+    spans = filter(None, map(fieldwork_in, texts))
+    return any(year in span and any(each in asked for each in span) for span in spans)
 
 
 def _is_within(entry: Entry, asked: AgeBand) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.scenario.surveys.labels import fieldwork_in, year_in
 from abm.studies.country.blocks import BOTH, SEXES, Block, Blocks, LayoutError, Row, one_line
 from abm.studies.country.projection import Projection
 
@@ -18,7 +19,6 @@ _ERROR_AT_TEN_PERCENT = 0.007
 _ESTIMATE_EVERY = 3
 _EARLIEST_SHARE_OF_PEAK = 0.05
 _BAND = re.compile(r"(\d+) ?- ?(\d+)$")
-_FIELDWORK = re.compile(r"(?<!\d)((?:19|20)\d\d) ?[-–/] ?((?:19|20)?\d\d)(?!\d)")
 # Each moment's tags start alike. Then come the known versions of its data.
 _SURVEYS = {"hiv": ("PrevSurvey", range(1, 6)), "art_coverage": ("ARTCovSurvey", range(1, 3))}
 
@@ -160,10 +160,7 @@ def _binomial_error(share: float, sample: float) -> float:
 
 
 def fieldwork_year(name: str, stated: int) -> int:
-    """The middle of the years in a survey's name, rounded up (2015-16 is 2016), or else the stated year."""
-    if found := _FIELDWORK.search(name):
-        first = int(found[1])
-        length = (int(found[2]) - first) % 100
-        if 1 <= length <= 3:
-            return first + (length + 1) // 2
+    """The year that a span in a survey's name gives, as in any file of targets, or else the stated year."""
+    if len(fieldwork_in(name) or ()) > 1:
+        return year_in(name) or stated
     return stated
