@@ -11,6 +11,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from abm import limits
+
 
 @contextmanager
 def opened_parquet(path: Path, *, as_codes: list[str] | None = None) -> Iterator[pq.ParquetFile]:
@@ -23,6 +25,19 @@ def opened_parquet(path: Path, *, as_codes: list[str] | None = None) -> Iterator
         yield pq.ParquetFile(
             file, read_dictionary=as_codes, page_checksum_verification=True, pre_buffer=False
         )
+
+
+def check_whole_size(path: Path) -> None:
+    """Refuse a file that is too large to read whole, from its footer. A damaged one is left to its reader."""
+    try:
+        with opened_parquet(path) as file:
+            groups = [file.metadata.row_group(at) for at in range(file.metadata.num_row_groups)]
+    except (OSError, pa.ArrowException, ValueError):
+        return
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    # A repeated value is stored once, but takes its 8 bytes each time in memory.
+    size = sum(max(chunk.total_uncompressed_size, 8 * chunk.num_values) for chunk in chunks)
+    limits.check_unpacked_size(path, size, limits.STORED_BYTES)
 
 
 def read_parquet(path: Path) -> pa.Table:

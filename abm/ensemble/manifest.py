@@ -1,6 +1,7 @@
 """`_run.json`: what a run folder holds, and whether a plan may add to it."""
 
 import json
+import os
 import platform
 import shlex
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from abm import __version__
+from abm import __version__, limits
 from abm.ensemble.faults import RULES_VERSION, half_applied, wrong_histories
 from abm.ensemble.options import changed_options, flag_of
 from abm.ensemble.plan import Plan
@@ -173,6 +174,8 @@ def _command(plan: Plan, scenarios: list[StoredScenario], options: dict[str, Any
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / FILE_NAME
+    if os.path.isfile(path):
+        limits.check_size(path, path.stat().st_size, limits.STORED_BYTES)
     try:
         record = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):

@@ -61,10 +61,11 @@ def read_draws(scenario: Scenario) -> "pd.DataFrame":
     """
     import pyarrow as pa
 
-    from abm.parquet import read_parquet
+    from abm.parquet import check_whole_size, read_parquet
 
     if (link := scenario.draws) is None:
         raise InputError(f"{scenario.name} has no posterior draws. {_REMEDY}")
+    check_whole_size(Path(link.file))
     try:
         stored = read_parquet(Path(link.file))
         table = stored.to_pandas(use_threads=False)

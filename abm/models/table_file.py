@@ -10,7 +10,7 @@ import pyarrow as pa
 from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.models.table_writing import FORMAT_VERSION, METADATA_KEY, table_digest, write_columns
-from abm.parquet import read_parquet
+from abm.parquet import check_whole_size, read_parquet
 from abm.scenario.scenario import Scenario
 
 __all__ = ["FORMAT_VERSION", "load_table", "save_table", "table_digest", "write_table"]
@@ -29,6 +29,7 @@ def save_table(solution: Solution, path: Path) -> Path:
 def load_table(path: Path) -> Solution:
     """Read a saved table as a solution, and refuse one that is damaged or was edited."""
     remedy = "Write it again with: abm solve SCENARIO --out TABLE.parquet"
+    check_whole_size(path)
     try:
         table = read_parquet(path)
     except (OSError, pa.ArrowException, ValueError):

@@ -11,6 +11,7 @@ from abm.containers import plain_value
 from abm.errors import InputError
 from abm.models.drawn import count_draws
 from abm.models.posterior import DRAW
+from abm.parquet import check_whole_size
 from abm.results.bands import BANDS_HOLD
 from abm.results.calendar_costs import SCALE, Starts
 from abm.results.parting import first_year_unlike
@@ -35,6 +36,8 @@ def read_path_years(
 
     With `draws`, it has only the first so many.
     """
+    if not isinstance(source, pd.DataFrame):
+        check_whole_size(Path(source).expanduser())
     try:
         years = source if isinstance(source, pd.DataFrame) else pd.read_parquet(Path(source).expanduser())
     except (OSError, pa.ArrowException, ValueError):

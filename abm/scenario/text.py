@@ -26,15 +26,20 @@ _DOTTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 
 
-def read_text(path: Path, *, max_bytes: int = limits.FILE_BYTES) -> str:
-    """A text file in UTF-8, -16, -32 or Windows-1252, with any line ends."""
+def read_bytes(path: Path, *, max_bytes: int = limits.FILE_BYTES) -> bytes:
+    """A file's contents. One over the limit is refused without being read past it."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(data) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes. Is it the right file?")
+    limits.check_size(path, len(data), max_bytes)
+    return data
+
+
+def read_text(path: Path, *, max_bytes: int = limits.FILE_BYTES) -> str:
+    """A text file in UTF-8, -16, -32 or Windows-1252, with any line ends."""
+    data = read_bytes(path, max_bytes=max_bytes)
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path}: not a text file. Save it as plain text, in UTF-8.")

@@ -10,12 +10,14 @@ from typing import Self
 import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from abm import limits
 from abm.errors import InputError
 from abm.models.life_course.input_table import Column, Layout, Yearly, from_text, read_yearly, spans, to_text
 from abm.models.life_course.states import YOUNGEST
 from abm.models.search.names import SEXES
 from abm.scenario.schema import Section, key
 from abm.scenario.surveys import Figure, read_surveys
+from abm.scenario.text import read_bytes
 from abm.scenario.toml import Tree
 
 NONE = "none"
@@ -168,7 +170,7 @@ def _read_input(name: str, value: object, folder: Path) -> object:
     path = folder / (spelling if os.path.isfile(folder / spelling) else spelling.replace("\\", "/"))
     if not os.path.isfile(path):
         raise InputError(f'inputs.{name}: there is no file {path}. Give the path of a CSV file, or "none".')
-    return _text_of(name, path, hash(path.read_bytes()) if os.access(path, os.R_OK) else 0)
+    return _text_of(name, path, hash(read_bytes(path, max_bytes=limits.CSV_BYTES)))
 
 
 @lru_cache(maxsize=64)

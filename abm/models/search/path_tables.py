@@ -54,8 +54,9 @@ def read_path_tables(file: Path, years: int) -> PathTables:
     """The tables that `write_path_tables` saved."""
     import pyarrow as pa
 
-    from abm.parquet import read_parquet
+    from abm.parquet import check_whole_size, read_parquet
 
+    check_whole_size(file)
     try:
         table = read_parquet(file)
         if table["quarter"].to_pylist() != list(range(4 * years)):

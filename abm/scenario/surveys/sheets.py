@@ -17,7 +17,6 @@ from abm.scenario.text import read_text
 
 MOST_COLUMNS = 2_000
 _MOST_CELLS = 5_000_000
-_MOST_UNPACKED = 20 * limits.CSV_BYTES
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[(<>+−-]* ?[.,]?\d[\d.,' ]*(e[+-]?\d+)? ?%?\)?\*?( ?[(\[].*[)\]])?", re.IGNORECASE)
 
@@ -111,8 +110,8 @@ def _grids(path: Path, findings: Findings) -> dict[str, list[list[str]]]:
     )
     grids = {}
     try:
-        if path.stat().st_size > limits.CSV_BYTES or _unpacked_size(path) > _MOST_UNPACKED:
-            raise too_large
+        limits.check_size(path, path.stat().st_size, limits.CSV_BYTES)
+        limits.check_zip(path, _unpacked_size(path), limits.WORKBOOK_BYTES)
         with path.open("rb") as file:
             workbook = CalamineWorkbook.from_filelike(file)
         for about in workbook.sheets_metadata:

@@ -19,10 +19,7 @@ def read_members(path: Path) -> dict[str, str]:
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Name a Spectrum file, which ends in .PJNZ.")
-        if path.stat().st_size > limits.SPECTRUM_BYTES:
-            raise InputError(
-                f"{path}: larger than the limit of {limits.SPECTRUM_BYTES:,} bytes. Is it the right file?"
-            )
+        limits.check_size(path, path.stat().st_size, limits.SPECTRUM_BYTES)
         file = path.open("rb")
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
@@ -39,11 +36,7 @@ def read_members(path: Path) -> dict[str, str]:
 
 
 def _choose(path: Path, members: list[zipfile.ZipInfo]) -> dict[str, zipfile.ZipInfo]:
-    if sum(member.file_size for member in members) > limits.SPECTRUM_BYTES:
-        raise InputError(
-            f"{path}: unpacks to more than the limit of {limits.SPECTRUM_BYTES:,} bytes. "
-            "Is it the right file?"
-        )
+    limits.check_zip(path, sum(member.file_size for member in members), limits.SPECTRUM_BYTES)
     by_ending: dict[str, list[zipfile.ZipInfo]] = {}
     for member in members:
         name = PurePosixPath(member.filename.replace("\\", "/"))
