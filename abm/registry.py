@@ -31,6 +31,8 @@ class ModelEntry:
     """For search models, a subclass of `abm.models.search.dynamics.Dynamics`."""
     has_calendar: bool = False
     """Whether its time is calendar years, by which its tables of ages, partners and beliefs are also kept."""
+    views: str = "abm.models.search.views"
+    """A module with `frozen_moments` and, if the model has years, `moments_over`."""
 
 
 MODELS: Mapping[str, ModelEntry] = {
@@ -71,6 +73,7 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.kremer.solver:find_solutions",
         engines={"population": "abm.engines.mixing.kremer:KremerAgents"},
         replicate="abm.studies.replicate.kremer:replicate",
+        views="abm.models.kremer.views",
     ),
     "auld": ModelEntry(
         title="Auld (2003)",
@@ -79,6 +82,7 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.auld.solver:find_solutions",
         engines={"population": "abm.engines.mixing.auld:AuldAgents"},
         replicate="abm.studies.replicate.auld:replicate",
+        views="abm.models.auld.views",
     ),
     "oster": ModelEntry(
         title="Oster (2004)",
@@ -87,6 +91,7 @@ MODELS: Mapping[str, ModelEntry] = {
         solver="abm.models.oster.solver:find_solutions",
         engines={"population": "abm.engines.oster.simulator:OsterAgents"},
         replicate="abm.studies.replicate.oster:replicate",
+        views="abm.models.oster.views",
     ),
     "life-course": ModelEntry(
         title="The life-course model",
@@ -98,6 +103,7 @@ MODELS: Mapping[str, ModelEntry] = {
         fit="abm.studies.history_fit.fitting:fit_history",
         path="abm.studies.paths.life_course:find_paths",
         has_calendar=True,
+        views="abm.models.life_course.views",
     ),
 }
 

@@ -161,7 +161,7 @@ def _print(priced: "CostEffectiveness") -> None:
         ]
         print_table(("measure", "mean", interval), [line for line in lines if line[1]])
         if draws:
-            print(f"Chance of a backfire: {chance_in_words(gains['chance_of_backfire'], draws)}")
+            print(f"Chance of adding infections: {chance_in_words(gains['chance_of_backfire'], draws)}")
         print()
     print(f"Frontier, in order of cost, against {priced.baseline}")
     print_table(

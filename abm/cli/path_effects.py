@@ -57,7 +57,7 @@ def print_effects(result: "Paths") -> None:
         names = list(rows["measure"].unique()) if result.fit else [name for name in _TITLES if name in rows]
         titles = [_TITLES[name].format(last) for name in names]
         meaning = "more infections" if "infections_averted" in names else "higher prevalence"
-        titles.append(f"{'chance of a ' if result.fit else ''}backfire ({meaning})")
+        titles.append(f"{'chance of a ' if result.fit else ''}backfire ({meaning} through behaviour)")
         across = ": mean and 95% band across the draws" if result.fit else ""
         print(f"{scenario} against {rows['baseline'].iloc[0]}, {first} to {last}{across}\n")
         print_table(("effect", *columns), zip(titles, *columns.values(), strict=True))

@@ -99,16 +99,21 @@ def _print_indices(result: "Sensitivity") -> None:
 
 
 def _print_backfires(result: "Sensitivity") -> None:
+    from abm.results.backfire import INFECTIONS, measures_of_harm
+
+    judged = measures_of_harm(result.backfires["moment"])
+    scale, form, unit = (1, "+z,.0f", "") if judged == INFECTIONS else (100, "+z.2f", " (points)")
     for policy, table in result.backfires.groupby("policy", sort=False):
-        print(f"\nShare of the ranges in which {policy} raises prevalence")
+        print(f"\nShare of the ranges in which {policy} backfires")
         rows = [
             (
                 row.moment,
                 _figure(100 * row.share, ".1f") or "none solved",
                 _interval(100 * row.low, 100 * row.high, ".1f"),
-                _figure(100 * row.mean_change, "+z.2f"),
+                _figure(scale * row.mean_change, form),
                 f"{row.failed:,} of {row.points:,}",
             )
             for row in table.itertuples()
+            if row.moment in judged
         ]
-        print_table(("moment", "share (%)", "95% interval", "mean change (points)", "failed"), rows)
+        print_table(("moment", "share (%)", "95% interval", f"mean change{unit}", "failed"), rows)

@@ -73,17 +73,34 @@ def compare(
             for row in rows.itertuples()
         ]
         print_table(("moment", "baseline", *_VIEW_TITLES.values()), lines)
-        where = result.backfires.get(policy)
-        what = "the total of infections" if rows["moment"].isin(comparison.INFECTIONS).any() else "prevalence"
-        print(
-            f"\nBACKFIRE: in equilibrium, {what} rises {' and '.join(where)}.\n"
-            if where
-            else f"\n{what.capitalize()} does not rise.\n"
-        )
+        print(f"\n{_verdict(rows)}\n")
+
+
+def _verdict(rows: "pd.DataFrame") -> str:
+    from abm.results.backfire import INFECTIONS, LEAST_HARM, measures_of_harm, rises
+
+    places = measures_of_harm(rows["moment"])
+    rows = rows[rows["moment"].isin(places)]
+    what = "the total of infections" if places == INFECTIONS else "prevalence"
+
+    def where(column: str) -> str:
+        return " and ".join(places[moment] for moment in rows["moment"][rows[column]])
+
+    if rows["backfire"].any():
+        return f"BACKFIRE: in equilibrium, {what} rises {where('backfire')}."
+    if rows["harm"].any():
+        frozen = ", as it would with behaviour frozen" if rows["frozen"].notna().all() else ""
+        return f"{what.capitalize()} rises {where('harm')}{frozen}."
+    if rows["equilibrium"].isna().all():
+        return f"{what.capitalize()} cannot be compared."
+    if any(map(rises, rows["equilibrium"], rows["baseline"])):
+        return f"{what.capitalize()} rises by under {LEAST_HARM:.1%} of the baseline's."
+    return f"{what.capitalize()} does not rise."
 
 
 def _print_bands(result: "Comparison", policy: str) -> None:
-    from abm.results.bands import INFECTIONS, PREVALENCES, chance_in_words
+    from abm.results.backfire import INFECTIONS, PREVALENCES
+    from abm.results.bands import chance_in_words
 
     titles = {"baseline": "baseline"} | {f"{view}_change": title for view, title in _VIEW_TITLES.items()}
     lines = []
@@ -101,8 +118,8 @@ def _print_bands(result: "Comparison", policy: str) -> None:
     for row in result.chances[result.chances["policy"] == policy].itertuples():
         what = "the total of infections" if row.moment in INFECTIONS else "prevalence"
         print(
-            f"Chance of a backfire, in which {what} rises {(PREVALENCES | INFECTIONS)[row.moment]}: "
-            f"{chance_in_words(row.chance_of_backfire, row.draws)}"
+            f"Chance of a backfire, in which through people's response {what} rises "
+            f"{(PREVALENCES | INFECTIONS)[row.moment]}: {chance_in_words(row.chance_of_backfire, row.draws)}"
         )
     print()
 

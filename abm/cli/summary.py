@@ -62,24 +62,24 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
         solutions = map(stored.solution, moments["scenario"].unique())
         remarks = [f"{solution.scenario.name}: {text}" for solution in solutions for text in solution.notes]
     if stored.draws:
-        _print_backfires(gaps)
+        _print_rises(gaps)
     notes(
         [*(scenario.caution for scenario in manifest.scenarios), *manifest.notes, *compared.notes, *remarks]
     )
     notes(draw_notes(stored, moments, gaps))
 
 
-def _print_backfires(gaps: "pd.DataFrame") -> None:
+def _print_rises(gaps: "pd.DataFrame") -> None:
     from abm.results.bands import chance_in_words
-    from abm.results.uncertainty import backfires
+    from abm.results.uncertainty import harm_rows
 
     lines = [
         (row.scenario, row.baseline, row.moment, chance_in_words(row.chance_of_rise, row.draws))
-        for row in backfires(gaps).itertuples()
+        for row in harm_rows(gaps).itertuples()
     ]
     if lines:
         print()
-        print_table(("policy", "against", "a rise in", "chance of a backfire"), lines, text_columns=3)
+        print_table(("policy", "against", "moment", "chance of a rise"), lines, text_columns=3)
 
 
 def _interval(row: Any, *, signed: bool = False) -> str:

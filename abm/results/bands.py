@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.results.backfire import INFECTIONS as INFECTIONS
+from abm.results.backfire import LEAST_RISE as LEAST_RISE
+from abm.results.backfire import PREVALENCES as PREVALENCES
+from abm.results.backfire import rises as rises
 from abm.results.pooling import LEVEL
 
 NOISE_ONLY = "Intervals hold simulation noise only, not uncertainty about the parameters."
 BANDS_HOLD = "Bands hold uncertainty about the parameters"
-PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
-# In a history, prevalence also rises when the infected live longer, so a backfire is one of infections.
-INFECTIONS = {"total_infections": "over all years"}
-# A smaller rise is the solver's rounding.
-LEAST_RISE = 1e-6
 
 
 class Band(NamedTuple):
@@ -66,10 +65,6 @@ def bands_of(rows: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], na
         for column, own in zip(columns, values[places].T, strict=True)
     ]
     return pd.DataFrame(found, columns=[*keys, name, *Band._fields])
-
-
-def rises(value: float, level: float) -> bool:
-    return bool(value > level + LEAST_RISE * max(level, 1))
 
 
 def in_words(draws: int | None, *, with_noise: bool = True) -> str:

@@ -28,18 +28,18 @@ from abm.results.periods import Periods
 from abm.results.precision import seeds_needed
 from abm.results.report_tables import (
     Table,
-    backfire_table,
     band_labels,
     count_table,
     every_scenario,
     noise_table,
     plain_table,
+    rise_table,
     side_by_side,
 )
 from abm.results.seed_totals import Names, choose, columns_of
 from abm.results.summary import paired_moments, summary
 from abm.results.titles import headline_moments, title_of
-from abm.results.uncertainty import backfires
+from abm.results.uncertainty import harm_rows
 from abm.scenario.toml import flatten
 from abm.scenario.values import brief
 
@@ -199,7 +199,7 @@ class Contents:
         caption = "Paired by seed, over the seeds that both have, with 95% intervals."
         if self.run.draws:
             caption = "Paired by draw and seed: the mean over the draws, and the band that holds 95% of them."
-            yield backfire_table(backfires(self._of_shown(self.gaps)))
+            yield rise_table(harm_rows(self._of_shown(self.gaps)))
         draw = partial(draw_differences, self.run, self.gaps, None, self.colours)
         yield Picture("differences", title, caption, draw)
         yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.gaps)
@@ -322,7 +322,7 @@ class Contents:
 
     def precision(self) -> Items:
         if self.run.draws:
-            yield noise_table(self._of_shown(self.moments), backfires(self._of_shown(self.gaps)))
+            yield noise_table(self._of_shown(self.moments), harm_rows(self._of_shown(self.gaps)))
             return
         hiv = [self._of_shown(rows[rows["moment"] == "hiv"]) for rows in (self.moments, self.gaps)]
         kinds = zip(("prevalence", f"its difference from {self.against}"), hiv, strict=True)

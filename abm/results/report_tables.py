@@ -113,8 +113,8 @@ def every_scenario(moments: pd.DataFrame, gaps: pd.DataFrame, baseline: str) -> 
     return Table("prevalence", "Every scenario", f"The baseline is {baseline}.", 1, header, lines, levels)
 
 
-def backfire_table(gaps: pd.DataFrame) -> Table:
-    """`gaps` are the differences by which a backfire is judged."""
+def rise_table(gaps: pd.DataFrame) -> Table:
+    """`gaps` are the differences by which harm is measured."""
     lines = [
         [
             *map(Entry, (row["scenario"], title_of(row["moment"], difference=True))),
@@ -124,8 +124,8 @@ def backfire_table(gaps: pd.DataFrame) -> Table:
         for _, row in gaps.iterrows()
     ]
     caption = "The share of posterior draws in which the figure is higher than in the baseline."
-    header = ["scenario", "moment", "Less the baseline", "Chance of a backfire"]
-    return Table("backfires", "The chance of a backfire", caption, 2, header, lines, gaps)
+    header = ["scenario", "moment", "Less the baseline", "Chance of a rise"]
+    return Table("backfires", "The chance of a rise", caption, 2, header, lines, gaps)
 
 
 def noise_table(moments: pd.DataFrame, gaps: pd.DataFrame) -> Table:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.models.posterior import DRAW
+from abm.results.common_summary import summary_over, years_to_compare
 from abm.results.estimators import OverSeeds, Pooled, Ratio, estimate_table, estimator_for
 from abm.results.folder import Run, load
 from abm.results.pairing import pairs_in
@@ -69,6 +70,8 @@ def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
 def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = None) -> pd.DataFrame:
     """Give what each policy changes: its main figures less its baseline's, over the seeds that both have.
 
+    Scenarios that end in different years are compared over the years that both live.
+
     Args:
         run: A run, or its folder.
         baseline: By default it is the first scenario, at the same point of any grid or sample. Name another
@@ -93,10 +96,15 @@ def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = Non
 def paired_moments(run: Run, pairs: Mapping[str, str]) -> pd.DataFrame:
     """`differences`, given each scenario's baseline."""
     scenarios, rows = _by_scenario(run), []
+    stored = {each.name: each for each in run.manifest.scenarios}
     for name, baseline in pairs.items():
         if name not in scenarios or baseline not in scenarios:
             continue
         seeds, base = scenarios[name], scenarios[baseline]
+        if (years := years_to_compare(run, stored[name], stored[baseline])) is not None:
+            seeds, base = (
+                summary_over(run, stored[each], scenarios[each], years) for each in (name, baseline)
+            )
         own, other = seeds[seeds["seed"].isin(base["seed"])], base[base["seed"].isin(seeds["seed"])]
         over = _estimator(own)
         for moment in _moment_names(run, own):

@@ -1,4 +1,4 @@
-"""What a reader should know of a run's posterior draws, and the chance that its policies backfire."""
+"""What a reader should know of a run's posterior draws, and the chance that its policies do harm."""
 
 from collections import defaultdict
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm.models.drawn import unsolved_notes
 from abm.models.posterior import DRAW
-from abm.results.bands import INFECTIONS, PREVALENCES
+from abm.results.backfire import measures_of_harm
 from abm.results.estimators import OverDraws, Ratio
 from abm.results.folder import Run
 
@@ -39,9 +39,9 @@ def unsolved_draw_notes(run: Run) -> list[str]:
     ] + ["Other scenarios lack draws too: _run.json lists them."] * (len(lacking) > _MOST_NAMED)
 
 
-def backfires(gaps: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `differences` whose `chance_of_rise` is the chance of a backfire."""
-    return gaps[gaps["moment"].isin(INFECTIONS if gaps["moment"].isin(INFECTIONS).any() else PREVALENCES)]
+def harm_rows(gaps: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `differences` by which harm is measured. A run has no frozen view to tell a backfire by."""
+    return gaps[gaps["moment"].isin(measures_of_harm(gaps["moment"]))]
 
 
 def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
@@ -77,7 +77,7 @@ def draw_notes(run: Run, moments: pd.DataFrame, gaps: pd.DataFrame) -> list[str]
         return []
     notes = unsolved_draw_notes(run)
     notes += [_ONE_SEED] * (run.manifest.seeds == 1)
-    judged = backfires(gaps).drop_duplicates("scenario")
+    judged = harm_rows(gaps).drop_duplicates("scenario")
     for rows, what in ((moments[moments["moment"] == "hiv"], "the prevalence"), (judged, "the effect")):
         notes += noise_notes(rows.set_index("scenario")["noise_share"], what)
     return notes

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError, warn
-from abm.registry import MODELS
+from abm.scenario.common_years import common_years_notes
 from abm.scenario.files import read_scenario
 from abm.scenario.lineage import Step, differing
 from abm.scenario.scenario import Scenario
@@ -138,7 +138,7 @@ def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
     changes = policy_changes(base, policy) if base.model == policy.model else {}
     return [
         *_lineage_notes(base, policy, changes),
-        *_calendar_notes(base, policy, changes),
+        *common_years_notes(base, policy),
         *_unused_notes(policy, changes),
     ]
 
@@ -151,17 +151,20 @@ def _unused_notes(policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
     return [
         f"{policy.name} sets {', '.join(keys)} to no effect, because {reason}."
         for reason, keys in keys_by_reason.items()
+    ] + [
+        f"{policy.name} sets {key}, which only simulated agents use. It changes none of the solver's figures."
+        for key in policy.parameters.simulation_keys
+        if key in changes
     ]
 
 
-def _calendar_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
-    if not (changes and MODELS[base.model].has_calendar) or base.parameters.years == policy.parameters.years:
-        return []
-    ours, theirs = (f"{s.parameters.years[0]} to {s.parameters.years[-1]}" for s in (policy, base))
-    return [
-        f"{policy.name} runs from {ours} and {base.name} from {theirs}, so their totals and last years' "
-        "shares are not of the same years. Compare them year by year."
-    ]
+def unused_key_notes(scenario: Scenario) -> list[str]:
+    """Notes on the keys that a scenario's policies set to no effect, where it has no baseline beside it."""
+    written: dict[str, Any] = {}
+    for step in scenario.lineage:
+        if step.name:
+            written = {} if step.is_baseline else {**written, **step.after}
+    return _unused_notes(scenario, written)
 
 
 def _lineage_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:

@@ -63,6 +63,21 @@ class Parameters(Section):
         """
         return layer
 
+    @property
+    def simulation_keys(self) -> tuple[str, ...]:
+        """The dotted keys that only simulated agents use, and not the solver."""
+        return ()
+
+    @property
+    def years_lived(self) -> range | None:
+        """The years of its path, or None for a steady state."""
+        return None
+
+    @property
+    def first_counted_year(self) -> int:
+        """The year from which its moments are summed up."""
+        return self.years_lived.start if self.years_lived else 0
+
     def unused_keys(self) -> Mapping[str, str]:
         """The dotted keys that have no effect in this scenario, each with why: 'start is "steady"'."""
         return {}

@@ -1,6 +1,6 @@
 """Policies beside a baseline under three views, to show why one backfires."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -11,14 +11,16 @@ from abm.display import Card, Displayed, counted, excerpt
 from abm.errors import InputError
 from abm.models.drawn import count_draws, share_draws, solved_again_notes
 from abm.models.search.solver import is_search_model
-from abm.models.search.views import frozen_moments, trial_moments
+from abm.models.search.views import trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
-from abm.results.bands import INFECTIONS, LEAST_RISE, PREVALENCES, bands_of, rises
+from abm.results.backfire import INFECTIONS, LEAST_RISE, PREVALENCES, measures_of_harm
+from abm.results.bands import bands_of
 from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes
 from abm.scenario.scenario import Scenario
 from abm.scenario.values import brief
 from abm.studies.across_draws import AcrossDraws, Outcome, across_draws
+from abm.studies.contrast import Contrast
 from abm.studies.running import count_jobs
 
 __all__ = ["INFECTIONS", "LEAST_RISE", "PREVALENCES", "VIEWS", "Comparison", "compare", "three_views"]
@@ -37,9 +39,10 @@ class Comparison(Displayed):
     """
 
     table: pd.DataFrame
-    """policy, moment, baseline, a column for each view, and `backfire`: prevalence rises in equilibrium.
+    """policy, moment, baseline, a column for each view, `backfire` and `harm`; with draws, for each.
 
-    In the life-course model it is the total of infections that does. With draws, there are rows for each.
+    `harm` is a rise of over 0.5% in prevalence or, in the life-course model, in infections from the policy's
+    start. `backfire` is harm that the policy would not do with behaviour frozen.
     """
     changes: pd.DataFrame
     """policy, key, baseline, value: what each policy changes."""
@@ -91,14 +94,16 @@ class Comparison(Displayed):
 
 
 def three_views(baseline: Solution, policy: Solution) -> dict[str, dict[str, float]]:
-    """The policy's moments in each view. Only the search models have the second and third."""
-    views = {"equilibrium": dict(policy.moments)}
-    if is_search_model(baseline.scenario):
-        try:
-            views["frozen"] = frozen_moments(baseline, policy.scenario)
-        except InputError as error:
-            raise InputError(f"{policy.scenario.name}: {error}") from None
-        views["trial"] = trial_moments(baseline, policy.scenario)
+    """The policy's moments in each view that it has. Only the search models have the third."""
+    return _views(Contrast(baseline, policy))
+
+
+def _views(contrast: Contrast) -> dict[str, dict[str, float]]:
+    views = {"equilibrium": dict(contrast.after)}
+    if contrast.frozen:
+        views["frozen"] = dict(contrast.frozen)
+    if is_search_model(contrast.baseline.scenario):
+        views["trial"] = trial_moments(contrast.baseline, contrast.policy.scenario)
     return views
 
 
@@ -115,7 +120,8 @@ def compare(
 
     Each policy is seen in three ways. In `equilibrium`, everyone responds to it. With behaviour `frozen`,
     nobody does, as in a purely epidemiological model. In a small `trial`, only the treated respond, and their
-    partners are as before. Only the search models have the second and third views.
+    partners are as before. Only the search models have the third view. Scenarios that end in different
+    years are compared over the years that both live.
 
     Args:
         base: The baseline. A shipped scenario's name, a TOML file, a saved policy table, `BASE+POLICY`, or a
@@ -131,7 +137,7 @@ def compare(
 
     Returns:
         The comparison. Its `table` has a row for each `policy` and `moment`, with the columns `baseline`,
-            `equilibrium`, `frozen`, `trial` and `backfire`.
+            `equilibrium`, `frozen`, `trial`, `backfire` and `harm`.
 
     Example:
         >>> compared = abm.compare("kremer-one-group", "kremer-vaccine")
@@ -155,12 +161,14 @@ def compare(
         None if draws is None else share_draws(scenarios, count_draws("--draws", plain_value(draws)), keys)
     )
     baseline, *solved = (solve_quietly(source, branch=branch) for source in (first, *rest))
-    table = _table(baseline, solved)
+    contrasts = [Contrast(baseline, policy) for policy in solved]
+    table = _table(contrasts)
 
     notes = [solution.scenario.caution for solution in (baseline, *solved)]
     notes += [
         f"{solution.scenario.name}: {note}" for solution in (baseline, *solved) for note in solution.notes
     ]
+    notes += [note for contrast in contrasts for note in contrast.notes]
     original, *others = map(scenario_of, given)
     notes += original.notes
     for other, policy in zip(others, solved, strict=True):
@@ -182,20 +190,14 @@ def compare(
     return _with_bands(fit, found._replace(notes=found.notes + solved_again_notes([first, *rest], branch)))
 
 
-def _judged(moments: Iterable[str]) -> Mapping[str, str]:
-    return INFECTIONS if INFECTIONS.keys() <= set(moments) else PREVALENCES
-
-
-def _table(baseline: Solution, policies: Sequence[Solution]) -> pd.DataFrame:
-    rows, judged = [], _judged(baseline.moments)
-    for policy in policies:
-        views = three_views(baseline, policy)
-        for moment, level in baseline.moments.items():
+def _table(contrasts: Sequence[Contrast]) -> pd.DataFrame:
+    rows = []
+    for contrast in contrasts:
+        name, views = contrast.policy.scenario.name, _views(contrast)
+        for moment, level in contrast.before.items():
             values = [views.get(view, {}).get(moment, float("nan")) for view in VIEWS]
-            rows.append(
-                (policy.scenario.name, moment, level, *values, moment in judged and rises(values[0], level))
-            )
-    return pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire"])
+            rows.append((name, moment, level, *values, contrast.backfires(moment), contrast.harms(moment)))
+    return pd.DataFrame(rows, columns=["policy", "moment", "baseline", *VIEWS, "backfire", "harm"])
 
 
 def _kind(solution: Solution) -> str:
@@ -213,14 +215,16 @@ def _at_draw(branch: str, kinds: Sequence[str], scenarios: Sequence[Scenario]) -
         for solution, kind in zip(solved, kinds, strict=True)
         if _kind(solution) != kind
     ]
-    return Outcome({"table": _table(solved[0], solved[1:])}, remarks)
+    return Outcome({"table": _table([Contrast(solved[0], policy) for policy in solved[1:]])}, remarks)
 
 
 def _with_bands(fit: Comparison, found: AcrossDraws) -> Comparison:
     table, keys = found.tables["table"], ["policy", "moment"]
     changes = {f"{view}_change": table[view] - table["baseline"] for view in VIEWS}
     bands = bands_of(table.assign(**changes), keys, ["baseline", *VIEWS, *changes], "view")
-    judged = table[table["moment"].isin(_judged(table["moment"]))].groupby(keys, sort=False, as_index=False)
+    judged = table[table["moment"].isin(measures_of_harm(table["moment"]))].groupby(
+        keys, sort=False, as_index=False
+    )
     return replace(
         fit,
         table=table,

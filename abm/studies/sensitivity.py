@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,16 @@ from abm.models.solving import (
     load_scenario,
     solve_quietly,
 )
+from abm.results.backfire import PREVALENCES, measures_of_harm, rises
 from abm.results.export import csv_text
 from abm.scenario.changes import describe_changes
+from abm.scenario.common_years import common_years, common_years_notes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
 from abm.studies.calibration.experiments import experiment_changes
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
 from abm.studies.calibration.outputs import digest_of
-from abm.studies.comparison import LEAST_RISE, PREVALENCES
+from abm.studies.contrast import Contrast, moments_over
 from abm.studies.running import Count, count_jobs
 from abm.studies.sensitivity_indices import LEAST_ROWS, design, share_interval, sobol_indices
 from abm.studies.sensitivity_progress import Progress
@@ -64,7 +67,10 @@ class Sensitivity(Displayed):
     """policy, moment, key, first_order and total (each also with _low and _high), samples. For a policy,
     they are the indices of the change that it makes to the moment."""
     backfires: pd.DataFrame = field(repr=False)
-    """policy, moment, share (of solved points where it rises), low, high, mean_change, points, failed."""
+    """policy, moment, share (of solved points where it backfires), low, high, mean_change, points, failed.
+
+    A life-course policy is judged by `total_infections` alone.
+    """
     points: pd.DataFrame = field(repr=False)
     """A row a solve: sample, matrix, policy, each key, each moment, equilibrium, stable, error."""
     notes: tuple[str, ...]
@@ -118,7 +124,7 @@ def sensitivity(
     Returns:
         The analysis. `indices` has, for each `moment` and `key`, the share of the variance that the key
             explains alone (`first_order`) and with its interactions (`total`). `backfires` has the `share` of
-            points at which each policy raises prevalence, and `points` has every solve.
+            points at which each policy backfires, and `points` has every solve.
 
     Example:
         >>> vary = {"transmission": (0.08, 0.12), "death_rate": (0.049, 0.051)}
@@ -143,13 +149,16 @@ def sensitivity(
     path = None if out is None else _check_out(Path(out).expanduser(), overwrite)
     centre = solve_quietly(base, branch=branch)
     chosen = _moments(centre, moments)
-    prevalences = [name for name in PREVALENCES if name in centre.moments]
+    judged = list(measures_of_harm(centre.moments))
+    reported = list(dict.fromkeys([*judged, *(name for name in PREVALENCES if name in centre.moments)]))
+    applied = {name: base.with_values(values, name=name) for name, values in changes.items()}
+    spans = {name: common_years(base, policy) for name, policy in applied.items()}
 
     points = _points(keys, samples, seed, list(changes))
-    recorded = list(dict.fromkeys([*chosen, *prevalences]))
+    recorded = list(dict.fromkeys([*chosen, *reported]))
+    varied = points.loc[points["policy"] == "", [key.name for key in keys]].to_dict("records")
     tasks = [
-        (base, {key.name: row[key.name] for key in keys} | changes[row["policy"]], branch, recorded)
-        for row in points.to_dict("records")
+        (base, values | changes[name], branch, recorded, spans[name]) for name in changes for values in varied
     ]
     kept = None
     if path is not None:
@@ -168,10 +177,30 @@ def sensitivity(
             kept.path.unlink(missing_ok=True)
         raise SolveError(f"No point in the ranges could be solved. The first: {points['error'].iloc[0]}")
 
-    indices = pd.DataFrame(_index_rows(points, keys, chosen, seed))
-    backfires = pd.DataFrame(_backfire_rows(points, prevalences), columns=_BACKFIRE_COLUMNS)
+    solve_all = partial(in_processes, jobs=workers, label="Comparing" if progress else None)
+    outcomes = {
+        name: rows[recorded].reset_index(drop=True) for name, rows in points.groupby("policy", sort=False)
+    }
+    own, backfire_rows = outcomes[""], list[tuple[Any, ...]]()
+    # Only the matrices A and B count, as the other points share most of their values with these.
+    counted_points = np.flatnonzero(points["matrix"][: len(varied)].isin(["A", "B"])).tolist()
+    for name in filter(None, changes):
+        after, before = outcomes[name], own
+        if spans[name] is not None:
+            again = [(base, values, branch, recorded, spans[name]) for values in varied]
+            before = pd.DataFrame(solve_all(_solve_point, again))[recorded]
+        outcomes[name] = after - before
+        risen = [
+            at for at in counted_points if any(rises(after[m].iloc[at], before[m].iloc[at]) for m in judged)
+        ]
+        suspects = [(base, varied[at], changes[name], branch) for at in risen]
+        verdicts = dict(zip(risen, solve_all(_judge_point, suspects) if risen else (), strict=True))
+        backfire_rows += _backfire_rows(name, outcomes[name].loc[counted_points, reported], verdicts)
+    indices = pd.DataFrame(_index_rows(outcomes, samples, keys, chosen, seed))
+    backfires = pd.DataFrame(backfire_rows, columns=_BACKFIRE_COLUMNS)
     doubts = list(_doubts(points, indices))
     remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
+    remarks += [note for policy in applied.values() for note in common_years_notes(base, policy)]
     remarks += [f"{resumed:,} of {len(points):,} solves were already done."] * bool(resumed)
     if path and kept:
         with writing(_check_out(path, overwrite)) as draft:
@@ -240,30 +269,42 @@ def _points(keys: Sequence[BoundedKey], samples: int, seed: int, policies: list[
 
 
 def _solve_point(
-    base: Scenario, values: Mapping[str, Any], branch: str, moments: list[str]
+    base: Scenario, values: Mapping[str, Any], branch: str, moments: list[str], years: range | None
 ) -> dict[str, Any]:
     try:
         solution = solve_quietly(base.with_values(values, origin="--vary"), branch=branch)
     except (InputError, SolveError) as error:
         return dict.fromkeys(moments, math.nan) | {"equilibrium": "", "stable": False, "error": str(error)}
-    figures = {name: float(solution.moments.get(name, math.nan)) for name in moments}
+    found = moments_over(solution, years)
+    figures = {name: float(found.get(name, math.nan)) for name in moments}
     return figures | {"equilibrium": solution.label, "stable": bool(solution.stable), "error": ""}
 
 
-def _outcomes(points: pd.DataFrame, moment: str) -> Iterator[tuple[str, np.ndarray]]:
-    """The scenario's own moment, then each policy's change in it; shape (sample, matrix)."""
-    policies = points["policy"].unique()
-    values = points[moment].to_numpy(float).reshape(len(policies), points["sample"].nunique(), -1)
-    yield "", values[0]
-    yield from zip(policies[1:], values[1:] - values[0], strict=True)
+def _judge_point(
+    base: Scenario, values: Mapping[str, Any], changes: Mapping[str, Any], branch: str
+) -> list[str] | None:
+    """The moments in which a policy backfires at a point, or None if its frozen view fails there."""
+    contrast = Contrast(
+        *(solve_quietly(base.with_values(keys), branch=branch) for keys in (values, {**values, **changes}))
+    )
+    try:
+        found = list(filter(contrast.backfires, contrast.before))
+    except (InputError, SolveError):
+        return None
+    return None if contrast.notes else found
 
 
 def _index_rows(
-    points: pd.DataFrame, keys: Sequence[BoundedKey], moments: list[str], seed: int
+    outcomes: Mapping[str, pd.DataFrame],
+    samples: int,
+    keys: Sequence[BoundedKey],
+    moments: list[str],
+    seed: int,
 ) -> Iterator[dict[str, Any]]:
+    """`outcomes` are the scenario's own moments at each point, then each policy's changes in them."""
     for moment in moments:
-        for policy, values in _outcomes(points, moment):
-            found = sobol_indices(values, seed)
+        for policy, table in outcomes.items():
+            found = sobol_indices(table[moment].to_numpy(float).reshape(samples, -1), seed)
             for column, key in enumerate(keys):
                 figures = {
                     name + end: getattr(found, name)[at, column]
@@ -273,22 +314,17 @@ def _index_rows(
                 yield {"policy": policy, "moment": moment, "key": key.name, **figures, "samples": found.rows}
 
 
-def _backfire_rows(points: pd.DataFrame, prevalences: list[str]) -> list[tuple[Any, ...]]:
-    """How often each policy raises prevalence.
-
-    It counts the matrices A and B alone, as the other points share most of their values with these.
-    """
-    rows = []
-    for moment in prevalences:
-        for order, (policy, change) in enumerate(_outcomes(points, moment)):
-            if policy:
-                every = change[:, :2].ravel()
-                solved = every[np.isfinite(every)]
-                rises, failed = int((solved > LEAST_RISE).sum()), every.size - solved.size
-                share, mean = (rises / solved.size, solved.mean()) if solved.size else (math.nan, math.nan)
-                ends = share_interval(rises, failed, every.size)
-                rows.append((order, (policy, moment, share, *ends, mean, every.size, failed)))
-    return [row for _, row in sorted(rows, key=lambda entry: entry[0])]
+def _backfire_rows(
+    policy: str, changes: pd.DataFrame, verdicts: Mapping[int, list[str] | None]
+) -> Iterator[tuple[Any, ...]]:
+    """How often a policy backfires, from its changes at each point and the verdicts where any is a rise."""
+    judged = changes.drop(index=[at for at, verdict in verdicts.items() if verdict is None])
+    for moment in changes:
+        count = sum(moment in verdict for verdict in verdicts.values() if verdict)
+        solved = int(np.isfinite(judged[moment]).sum())
+        share, failed = count / solved if solved else math.nan, len(changes) - solved
+        ends = share_interval(count, failed, len(changes))
+        yield policy, moment, share, *ends, changes[moment].mean(), len(changes), failed
 
 
 def _doubts(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:

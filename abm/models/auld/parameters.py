@@ -153,6 +153,10 @@ class AuldParameters(Parameters):
             )
         return self
 
+    @property
+    def years_lived(self) -> range | None:
+        return range(self.years) if self.start == "outbreak" else None
+
     @classmethod
     def read_linked_files(cls, layer: Tree, folder: Path) -> Tree:
         if not isinstance(layer.get("partners"), dict):

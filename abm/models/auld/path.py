@@ -44,9 +44,9 @@ def outbreak(
     start, transmission = seeded(market, parameters.initial_hiv), transmission_by_period(parameters)
     if parameters.expectations == "myopic":
         carefree = market.settled_behaviour(0.0)
-        return _follow(market, start, transmission, lambda period, last_risk: carefree)
+        return follow(market, start, transmission, lambda period, last_risk: carefree)
     if parameters.expectations == "adaptive":
-        return _follow(market, start, transmission, lambda _, last_risk: market.settled_behaviour(last_risk))
+        return follow(market, start, transmission, lambda _, last_risk: market.settled_behaviour(last_risk))
 
     foresee = partial(_foresee, market, first_guess=first_guess, tolerance=tolerance)
     news = PERIODS_PER_YEAR * parameters.vaccine.news_year
@@ -67,7 +67,7 @@ def outbreak(
     )
 
 
-def _follow(
+def follow(
     market: Market, hiv: np.ndarray, transmission: np.ndarray, rule: Callable[[int, float], Behaviour]
 ) -> Path:
     """`rule` gives behaviour from the period and the risk realised in the one before."""
@@ -90,7 +90,7 @@ def _foresee(
 
     def realise(beliefs: np.ndarray) -> Path:
         plan = Behaviour.best(market.choose(beliefs))
-        path = _follow(market, hiv, transmission, lambda period, last_risk: plan.at(period))
+        path = follow(market, hiv, transmission, lambda period, last_risk: plan.at(period))
         return path._replace(residual=float(np.abs(path.risk - beliefs).max()))
 
     beliefs, least = first_guess * transmission, np.inf

@@ -35,23 +35,25 @@ def reproduction_number(market: Market, transmission: float) -> float:
     return float(transmission * market.preferences.infected_activity * weighted_partners * infected_periods)
 
 
-def steady_states(market: Market, transmission: float, *, myopic: bool) -> list[SteadyState]:
+def steady_states(
+    market: Market, transmission: float, *, myopic: bool, frozen: Behaviour | None = None
+) -> list[SteadyState]:
     """The disease-free state, then the endemic ones by rising risk.
 
     Adaptive and rational expectations share them. Crossings less than half a point of pool prevalence
-    apart, which differ in the choice of a few cells, are found as one.
+    apart, which differ in the choice of a few cells, are found as one. `frozen` replaces all choice.
     """
     carefree = market.settled_behaviour(0.0)
 
     def behaviour_at(pool: float) -> Behaviour:
-        return carefree if myopic else market.settled_behaviour(transmission * pool)
+        return frozen or (carefree if myopic else market.settled_behaviour(transmission * pool))
 
     def excess(pool: float, behaviour: Behaviour | None = None) -> float:
         behaviour = behaviour or behaviour_at(pool)
         return market.pool_hiv(market.settled_hiv(behaviour, transmission * pool), behaviour) / pool - 1
 
     grows = np.array([excess(pool) > 0 for pool in _POOLS])
-    found = [SteadyState(0.0, np.zeros_like(carefree.partners), carefree, not grows[0], 0.0)]
+    found = [SteadyState(0.0, np.zeros_like(carefree.partners), frozen or carefree, not grows[0], 0.0)]
     for index in np.flatnonzero(grows[:-1] != grows[1:]):
         low, high = _narrow(lambda pool: excess(pool) > 0, *_POOLS[index : index + 2])
         if not market.settled_hiv(behaviour_at(high), transmission * high).any():

@@ -128,6 +128,10 @@ class KremerParameters(Parameters):
         return self
 
     @property
+    def years_lived(self) -> range | None:
+        return range(self.years) if self.start == "outbreak" else None
+
+    @property
     def shares(self) -> list[float]:
         rest = 1 - sum(group.share or 0.0 for group in self.groups.values())
         return [group.share or rest for group in self.groups.values()]

@@ -29,9 +29,10 @@ class Path(NamedTuple):
     pool_hiv: np.ndarray
 
 
-def outbreak(parameters: KremerParameters) -> Path:
+def outbreak(parameters: KremerParameters, *, points_per_year: int = 1) -> Path:
     before, after = Market.of(parameters, prevention=False), Market.of(parameters)
-    switch, years = parameters.prevention.year, np.arange(parameters.years + 1.0)
+    switch = parameters.prevention.year
+    years = np.arange(points_per_year * parameters.years + 1.0) / points_per_year
     hiv = np.array([group.initial_hiv for group in parameters.groups.values()])
     state = np.append(hiv, (before if switch else after).equilibria(hiv)[0].pool_hiv)
     early = np.empty((0, len(state)))

@@ -45,6 +45,10 @@ class Country(Parameters):
     def years(self) -> range:
         return range(self.inputs.first_year, self.last_year + 1)
 
+    @property
+    def years_lived(self) -> range:
+        return self.years
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         first = self.inputs.first_year

@@ -187,6 +187,14 @@ class OsterParameters(Parameters):
                 raise ValueError(f"years = {self.years}: it must be at most {MOST_COHORT_YEARS}")
         return self
 
+    @property
+    def years_lived(self) -> range:
+        return range(self.years + 1)
+
+    @property
+    def first_counted_year(self) -> int:
+        return self.intervention.first_year if self.intervention else 0
+
     def cohort_model(self) -> CohortModel:
         return CohortModel(*(getattr(self, name) for name in CohortModel._fields))
 

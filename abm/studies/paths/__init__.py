@@ -9,6 +9,8 @@ from abm.containers import as_dict, plain_value
 from abm.ensemble.options import parse_options
 from abm.errors import InputError
 from abm.models.drawn import count_draws, share_draws
+from abm.models.search.solver import is_search_model
+from abm.models.search.timeline import FROZEN
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of
 from abm.registry import MODELS, load_part
@@ -106,6 +108,8 @@ def path(
     found = found.with_notes([*notes, *found.notes])
     if shared is None:
         return found
+    if chosen and FROZEN not in chosen and len(loaded) > 1 and is_search_model(loaded[0]):
+        request = replace(request, expectations=(*chosen, FROZEN))  # by which a backfire is judged
     at_draw = partial(solver, request=replace(request, solved={}, progress=False))
     return with_draws(found, at_draw, loaded, shared, jobs=workers, progress=progress)
 

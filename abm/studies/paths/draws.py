@@ -38,16 +38,21 @@ def with_draws(
 ) -> Paths:
     """Solve the paths at every draw, and add their bands.
 
-    `fit` is what `solver` gives for the scenarios themselves.
+    `fit` is what `solver` gives for the scenarios themselves. Paths that it lacks are solved only to judge
+    a backfire.
     """
     study = partial(_outcome, solver, fit.age_years)
     found = across_draws(study, scenarios, shared, place=len(KEYS), jobs=jobs, progress=progress)
     tables: dict = dict(found.tables)
+    if "milestones" in tables and len(effects := prevalence_effects(tables["years"])):
+        tables["effects"] = effects
+    asked = fit.years["expectations"].unique()
+    tables = {
+        name: rows[rows["expectations"].isin(asked)].reset_index(drop=True) for name, rows in tables.items()
+    }
     years = tables["years"]
     moments = [name for name in years.select_dtypes("number") if name not in (DRAW, "year")]
     tables["bands"] = bands_of(years, [*KEYS, "year"], moments, "moment")
-    if "milestones" in tables and len(effects := prevalence_effects(years)):
-        tables["effects"] = effects
     if "effects" in tables:
         tables["effect_bands"] = _effect_bands(tables["effects"])
     return replace(fit, **tables, fit=fit, unsolved=found.unsolved).with_notes([*found.notes, *fit.notes])

@@ -1,6 +1,7 @@
 """The life-course model's histories as tables."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from abm.ensemble.plan import CALENDAR_REMEDIES
 from abm.errors import InputError
 from abm.models.life_course.moments import year_columns
 from abm.models.life_course.solver import Solved, notes_on, solve_history
+from abm.models.life_course.views import frozen_years
 from abm.models.search.names import MARKETS
 from abm.results.histories import age_table
 from abm.results.parting import first_year_apart
@@ -90,9 +92,18 @@ def _with_effects(
     base: Scenario, base_years: pd.DataFrame, policy: Scenario, paths: dict[str, dict[str, pd.DataFrame]]
 ) -> Iterator[dict[str, pd.DataFrame]]:
     first = first_year_apart(base, policy, base_years, (tables["years"] for tables in paths.values()))
+
+    def frozen_infections() -> pd.Series:
+        with suppress(InputError):  # a policy with no frozen path is not known to backfire
+            years = paths[FROZEN]["years"] if FROZEN in paths else pd.DataFrame(frozen_years(base, policy))
+            return years.set_index("year")["infections"]
+        return pd.Series(dtype=float)
+
     for expectations, tables in paths.items():
         if tables["years"]["year"].isin(base_years["year"]).any():
-            effect = {"baseline": base.name} | effect_of(tables["years"], base_years, first)
+            effect = {"baseline": base.name} | effect_of(
+                tables["years"], base_years, first, frozen_infections
+            )
             tables["effects"] = keyed(policy.name, expectations, pd.DataFrame([effect]))
         yield tables
 

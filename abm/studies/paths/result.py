@@ -62,7 +62,8 @@ class Paths(Displayed):
     """The scenarios' cautions, and what else a reader should know."""
     effects: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     """A row for each policy's path: what it averts from `first_year` to `last_year` against `baseline`,
-    prevalence in the last year, and `backfire`, which is that it adds infections."""
+    prevalence in the last year, and `backfire`, which is that it adds over 0.5% to infections and would not
+    with behaviour frozen."""
     age_years: tuple[int, ...] = field(default=(), repr=False)
     """The years in which the picture shows ages."""
     bands: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
