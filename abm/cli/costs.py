@@ -52,7 +52,8 @@ def costs(
         option("horizon|lifetime", "Years lived within the run, or all that infections will cost."),
     ] = None,
     disability: Annotated[
-        list[str] | None, option("STATE=WEIGHT", "Weight of infected, symptomatic or treated; repeatable.")
+        list[str] | None,
+        option("STATE=WEIGHT", "Weight of infected, late, symptomatic or treated; repeatable."),
     ] = None,
     threshold: Annotated[
         list[str] | None, option("AMOUNT", "With draws: the most paid for a unit of effect; repeatable.")

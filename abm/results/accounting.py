@@ -24,12 +24,13 @@ Death = float | tuple[tuple[int, float], ...] | None
 class DisabilityWeights(NamedTuple):
     """The share of a year that is lost to ill health in each state, for `abm.cost_effectiveness`.
 
-    The defaults are the Global Burden of Disease 2021 weights without anaemia, as quoted in the MIGHTI
-    package: early HIV, AIDS without treatment, and HIV on treatment. Only horizon accounting uses them.
+    The defaults are the Global Burden of Disease 2021 weights without anaemia: early HIV, AIDS without
+    treatment and HIV on treatment, as quoted in the MIGHTI package, and symptomatic HIV before AIDS. Only
+    horizon accounting uses them.
 
     Example:
         >>> abm.DisabilityWeights(treated=0.05)
-        DisabilityWeights(infected=0.012, symptomatic=0.582, treated=0.05)
+        DisabilityWeights(infected=0.012, symptomatic=0.582, treated=0.05, late=0.274)
     """
 
     infected: float = 0.012
@@ -38,6 +39,8 @@ class DisabilityWeights(NamedTuple):
     """Untreated, with AIDS."""
     treated: float = 0.078
     """On treatment."""
+    late: float = 0.274
+    """Untreated, in late infection but without AIDS. Only the life-course model has this state."""
 
 
 def choose_accounting(chosen: str | None, rows: pd.DataFrame) -> str:
@@ -70,6 +73,25 @@ def lifetime_losses(rows: pd.DataFrame, losses: pd.DataFrame | None, rate: float
     return present.set_axis(rows.index)
 
 
+def _counts_late(rows: pd.DataFrame) -> bool:
+    """If only some rows did, the scenarios or seeds would not be weighed alike."""
+    return bool(rows["late"].notna().all())
+
+
+def late_notes(rows: pd.DataFrame, weights: DisabilityWeights, *, is_national: bool) -> list[str]:
+    """A note if late infection is not given its own weight, where a reader would expect that."""
+    if _counts_late(rows):
+        return []
+    if is_national or rows["late"].notna().any():
+        return [
+            "DALYs use three disability weights, and count late infection as early, because the column late "
+            "is missing from some or all of these results. For all four, make them again in a new folder."
+        ]
+    if weights.late != DisabilityWeights().late:
+        return ["The disability weight of late is not used: only the life-course model has that state."]
+    return []
+
+
 def _years_lost(history: pd.DataFrame, death: float | tuple[tuple[int, float], ...]) -> pd.Series:
     if not isinstance(death, tuple):
         return years_lost_to_aids(history, death)
@@ -86,11 +108,15 @@ def horizon_losses(
     """
     if not all(0 <= weight <= 1 for weight in weights):
         raise InputError(f"{weights}: each disability weight must be from 0 to 1.")
-    untreated = rows["hiv"] - rows["symptomatic"] - rows["treated"]
-    if (untreated < -1e-6).any():
-        raise InputError("In the years table, symptomatic and treated must be separate parts of hiv.")
+    late = rows["late"] if _counts_late(rows) else 0.0
+    early = rows["hiv"] - late - rows["symptomatic"] - rows["treated"]
+    if (early < -1e-6).any():
+        raise InputError(
+            "In the years table, symptomatic, treated and any late must be separate parts of hiv."
+        )
     disability = (
-        weights.infected * untreated
+        weights.infected * early
+        + weights.late * late
         + weights.symptomatic * rows["symptomatic"]
         + weights.treated * rows["treated"]
     )

@@ -20,6 +20,7 @@ from abm.results.accounting import (
     DisabilityWeights,
     choose_accounting,
     horizon_losses,
+    late_notes,
     lifetime_losses,
 )
 from abm.results.counted_years import (
@@ -299,8 +300,9 @@ def _gains(
     else:
         deaths = {terms.deaths.get(name) for name in names}
         death = deaths.pop() if len(deaths) == 1 else None
-        lost, note = horizon_losses(rows, history, disability or DisabilityWeights(), baseline, death)
-        notes.append(note)
+        weights = disability or DisabilityWeights()
+        lost, note = horizon_losses(rows, history, weights, baseline, death)
+        notes += [*late_notes(rows, weights, is_national=is_national), note]
 
     # Each column counts a good: so cost is negated here, and back again below.
     goods = -pd.concat([cost, rows["infections"], lost], axis=1).set_axis(["cost", *EFFECTS.values()], axis=1)

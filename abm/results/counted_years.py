@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
@@ -11,13 +12,32 @@ from abm.results.accounting import KEYS, LOSSES
 from abm.scenario.text import count_option
 
 OUTCOMES = ["person_years", "hiv", "symptomatic", "treated", "infections", "aids_deaths"]
+_SHARES = ("hiv", "late", "symptomatic", "treated")
+_COUNTS = ("person_years", "infections", "aids_deaths", "births", "horizon_exits", *calendar_costs.UNITS)
+_ROUNDING = 1e-9
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    """A column of a years table, checked."""
+    name, numbers = column.name, pd.to_numeric(column, errors="coerce").astype(float)
+    is_wrong, rule = column.notna() & ~np.isfinite(numbers), "it must be a plain number"
+    if name in _SHARES:
+        is_wrong |= (numbers < -_ROUNDING) | (numbers > 1 + _ROUNDING)
+        rule = "it must be a share of person_years, from 0 to 1. Write every share as a fraction: 10% is 0.1"
+    elif name in _COUNTS:
+        is_wrong |= numbers < -_ROUNDING
+        rule = "it must be a plain number, at least 0"
+    if is_wrong.any():
+        raise InputError(f"The years table has {name} = {column[is_wrong].iloc[0]}: {rule}.")
+    return numbers
 
 
 def paired_rows(years: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The rows of the seeds that every scenario has, the scenarios' names, and a note if any are dropped."""
-    columns = [*KEYS, *OUTCOMES, *LOSSES, "cost", "births", "horizon_exits", *calendar_costs.UNITS]
-    rows = years.reindex(columns=columns).reset_index(drop=True)
-    rows = rows.astype(dict.fromkeys(rows.columns[3:], float) | {"scenario": str, "year": "int64"})
+    measures = [*_SHARES, *_COUNTS, *LOSSES, "cost"]
+    rows = years.reindex(columns=[*KEYS, *measures]).reset_index(drop=True)
+    rows = rows.assign(**{name: _numbers(rows[name]) for name in measures})
+    rows = rows.astype({"scenario": str, "year": "int64"})
     if DRAW in years:
         rows[DRAW] = years[DRAW].to_numpy()
     names = list(rows["scenario"].unique())

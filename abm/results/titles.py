@@ -35,6 +35,7 @@ _TITLES = {
     "aids_deaths": "AIDS deaths a year, per seed",
     "diagnosed": "Infected who know it",
     "treated": "On treatment",
+    "late": "In late infection, untreated",
     "symptomatic": "Ill with AIDS",
     "married": "Married",
     "no_partner_12m": "No partner in twelve months",

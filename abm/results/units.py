@@ -5,7 +5,7 @@ import re
 
 _SHARE = re.compile(
     r"^(hiv|share_|pool_|incidence|single|married_by|ever_married|art_coverage|symptomatic|treated)|_share($|_)"
-    r"|^(diagnosed|married|no_partner_12m|spouse_only_12m|casual_partner_12m|circumcised|discordant)"
+    r"|^(diagnosed|married|no_partner_12m|spouse_only_12m|casual_partner_12m|circumcised|discordant|late)"
     r"(_men|_women)?(_15_49)?$"
 )
 _COUNT = re.compile(

@@ -9,6 +9,9 @@ from support import assert_same_rows, command
 
 import abm
 from abm.ensemble.plan import make_plan
+from abm.models.life_course.census import COUNTS
+from abm.models.life_course.moments import age_columns, year_columns
+from abm.models.life_course.states import STATUSES
 from abm.scenario.values import brief
 
 SMALL = {"seeds": 2, "agents": 1000, "progress": False}
@@ -168,6 +171,16 @@ def test_costs_are_the_nations_and_count_the_years_that_the_lives_gained(in_tmp)
     closed = base.with_values({"starting.1990.inputs.migration": "none"}, name="early")
     with pytest.raises(abm.InputError, match=r"differ in starting\.1990\.inputs\.migration"):
         abm.cost_effectiveness(abm.run(base, closed, out="closed", **SMALL), first_year=1970, **prices)
+
+
+def test_late_infection_is_the_untreated_in_that_stage_whether_or_not_they_know():
+    counts = np.zeros((1, len(COUNTS), 2, 65))
+    for at in range(len(STATUSES)):
+        counts[:, at] = 2**at
+    of = {status: 2**at / 255 for at, status in enumerate(STATUSES)}
+    for columns in (year_columns(counts), age_columns(counts)):
+        np.testing.assert_allclose(columns["late"], of["late"] + of["late_diagnosed"])
+        np.testing.assert_allclose(columns["symptomatic"], of["ill"])
 
 
 def test_longer_lives_are_no_backfire():

@@ -10,7 +10,7 @@ import shutil
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, assert_same_rows, solved
+from support import ROOT, assert_same_rows, read_sorted, solved
 
 import abm
 
@@ -30,12 +30,29 @@ def copy(tmp_path):
 
 
 @pytest.mark.parametrize("folder", FIXTURES, ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.filterwarnings(r"ignore:.*stored without years\.late, ages\.late, and")
 def test_a_stored_run_opens_whole_gives_the_same_rows_and_extends(folder, tmp_path):
     stored = abm.load(shutil.copytree(folder, tmp_path / "old"))
     assert stored.complete and abm.summary(stored)["equilibrium"].notna().any()
     again(stored, tmp_path / "new", stored.manifest.seeds)
-    assert_same_rows(folder, tmp_path / "new")
+    for table in stored.tables:
+        old, new = (read_sorted(each, table) for each in (folder, tmp_path / "new"))
+        pd.testing.assert_frame_equal(old, new[[name for name in new if name in old]], check_exact=True)
     assert set(again(stored, stored.path, 3).summary["seed"]) == {0, 1, 2}
+
+
+def test_a_run_stored_without_late_infection_is_extended_and_priced_without_it_and_says_so(tmp_path):
+    stored = abm.load(shutil.copytree(ROOT / "tests/stored/format-1/life-course", tmp_path / "old"))
+    with pytest.warns(abm.AbmWarning, match=r"stored without years\.late, ages\.late"):
+        extended = again(stored, stored.path, 3)
+    assert not any("late" in pq.read_schema(part).names for part in stored.path.glob("[ya]*/*.parquet"))
+    assert "late" not in set(abm.time_paths(extended)["moment"])
+    years = extended.years.query("scenario == scenario[0]")
+    both = pd.concat([years, years.assign(scenario="copy")])
+    priced = abm.cost_effectiveness(
+        both, baseline="copy", cost_per_unit={"tests": 1}, first_year=years["year"].min()
+    )
+    assert any("three disability weights" in note for note in priced.notes)
 
 
 def test_a_stored_run_with_draws_opens_whole_without_its_file_of_draws():

@@ -52,6 +52,24 @@ def test_totals_match_a_sum_by_hand():
     assert list(found) == pytest.approx([cost, *effects, *(cost / effect for effect in effects)])
 
 
+def test_late_infection_has_its_own_weight_only_if_every_row_counts_it():
+    def priced(years, **options):
+        found = cost_effectiveness(years, **PRICED, **options)
+        return found.values().loc["art", "dalys_averted"], " ".join(found.notes)
+
+    years = years_table()
+    late = np.where(years["scenario"] == "base", 0.03, 0.01)
+    three, notes = priced(years)
+    assert "weight" not in notes
+    four, notes = priced(years.assign(late=late))
+    assert four - three == pytest.approx((0.274 - 0.012) * (0.03 * 1990 - 0.01 * 2002))
+    assert "weight" not in notes
+    dalys, notes = priced(years.assign(late=np.where(late > 0.02, late, np.nan)))
+    assert dalys == three and "three disability weights" in notes
+    dalys, notes = priced(years, disability=DisabilityWeights(late=0.5))
+    assert dalys == three and "late is not used" in notes
+
+
 def test_population_scales_totals_but_not_ratios_and_last_year_cuts_them_short():
     small = cost_effectiveness(years_table(), **PRICED).values().loc["art"]
     large = cost_effectiveness(years_table(), **PRICED, population="1,000,000").values().loc["art"]
@@ -119,6 +137,14 @@ def test_a_population_held_at_one_size_gives_no_life_years():
         (lambda t: t.query("not (scenario == 'art' and year == 2)"), {}, "art lacks some of the years"),
         (lambda t: t.assign(seed=t["scenario"].cat.codes), {}, "No seed"),
         (lambda t: t.assign(treated=0.5), {}, "separate parts"),
+        (lambda t: t.assign(late=0.09), {}, "separate parts"),
+        *(
+            (lambda t, change={share: value}: t.assign(**change), {}, f"{share} = {value}: .* from 0 to 1")
+            for share in ("hiv", "late", "symptomatic", "treated")
+            for value in (10, -0.1, "10%")
+        ),
+        (lambda t: t.assign(infections=-1), {}, "infections = -1: .* at least 0"),
+        (lambda t: t.assign(cost="1,5"), {}, "cost = 1,5: .* plain number"),
         (lambda t: t.assign(life_years_lost=1, dalys_lost=1), {"discount": 0.03}, "losses table"),
     ],
 )

@@ -73,7 +73,7 @@ def test_a_price_replaces_the_scenarios_own_and_a_worse_policy_has_no_ratio(oste
     [
         (["--cost", "2"], "SCENARIO=AMOUNT"),
         (["--cost", "oster=1", "--cost", "oster=2"], "each name once"),
-        (["--disability", "ill=0.5"], "infected, symptomatic, treated"),
+        (["--disability", "ill=0.5"], "infected, symptomatic, treated, late"),
         (["--disability", "treated=0.5"], "from the scenario"),
         (["--plot", "plane.doc"], "must end in"),
     ],
