@@ -78,7 +78,14 @@ def _records(path: Path, text: str, separator: str, *, after: int = 0) -> Iterat
 
 
 def check_widths(path: Path, header: list[str], records: list[Line], separator: str) -> None:
-    """Refuse cells under no heading: they are how an unquoted decimal comma shows."""
+    for _, error in overfull_lines(path, header, records, separator):
+        raise error
+
+
+def overfull_lines(
+    path: Path, header: list[str], records: list[Line], separator: str
+) -> Iterator[tuple[int, InputError]]:
+    """The lines with a cell under no heading, which is how an unquoted decimal comma shows."""
     first = next(place for place, heading in enumerate(header) if heading)
     usual = max(len(header), min(len(cells) for _, cells in records))
     headed = len(header) if all(header[first:]) else 0
@@ -89,7 +96,8 @@ def check_widths(path: Path, header: list[str], records: list[Line], separator: 
         stray = any(cell and not "".join(header[i : i + 1]) for i, cell in enumerate(cells) if i > first)
         split = separator == "," and len(cells) > usual and re.search(r"(^|,)\d+,\d+%?(,|$)", ",".join(cells))
         if stray or split:
-            raise InputError(
+            error = InputError(
                 f"{path}, line {line}: it has a cell under no heading. Give the column a heading, or, if a "
                 f"cell has {separator!r} in it (a decimal comma, say), put that cell in double quotes."
             )
+            yield line, error

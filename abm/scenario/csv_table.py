@@ -86,6 +86,10 @@ class Row:
     def text(self, column: str) -> str:
         return self._cells.get(column, "")
 
+    def has_values_above_one(self, column: str) -> bool:
+        """Whether any row of the file has, in this column."""
+        return self._columns[column].has_values_above_one
+
     def word(self, column: str) -> str:
         """The cell as a name: "HIV men" gives "hiv_men"."""
         return fold(self.text(column))

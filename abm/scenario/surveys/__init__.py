@@ -1,6 +1,7 @@
 """Survey figures from files as they are published, as one tidy table.
 
-    file ─sheets─▶ header ─columns─▶ entries ─completing, places, picking─▶ units, measuring ─▶ figures
+    file ─sheets─▶ header ─columns─▶ entries ─completing, places, picking─▶ units, measuring
+         ─marital, denominators─▶ figures, checked for overlaps and conflicts
 
 Headings and cells are understood through `vocabulary`, and what a publisher leaves unsaid is in `layouts`.
 """

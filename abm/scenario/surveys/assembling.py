@@ -4,23 +4,30 @@ from collections import defaultdict
 
 from abm.errors import InputError
 from abm.scenario.surveys import vocabulary as v
+from abm.scenario.surveys.conflicts import find_conflicts
+from abm.scenario.surveys.denominators import SHARES_OF_GROUPS, to_own_denominators
 from abm.scenario.surveys.entries import Entry
 from abm.scenario.surveys.figures import Figure
 from abm.scenario.surveys.findings import Findings, some
+from abm.scenario.surveys.marital import with_cohabiting
 from abm.scenario.surveys.measuring import sample_size_of, sampling_error, standard_error_of, value_of
 from abm.scenario.surveys.overlaps import find_carried_over, find_totals, without_fitting
 from abm.scenario.surveys.units import COUNTS, Unit
 
 NO_EXPERIMENT = ("baseline", "benchmark", "none")
+_WHERE = ("country", "place", "region", "experiment")
 _FITTED = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _LIKE_A_SAMPLE = 50
+_COMPANIONS = {"art_coverage", "living_together", *SHARES_OF_GROUPS}
+
+Faults = dict[Entry, list[InputError]]
 
 
 def join_bounds(entries: list[Entry], findings: Findings) -> list[Entry]:
     """Join each row that is the bound or the error of another row to that row."""
 
     def key(entry: Entry) -> object:
-        return entry.label[:4], entry.source, entry.texts("country", "place", "region", "experiment")
+        return entry.label[:4], entry.label.denominator, entry.source, entry.texts(*_WHERE)
 
     values = [entry for entry in entries if not entry.label.part]
     if len(values) < len(entries):
@@ -33,19 +40,18 @@ def join_bounds(entries: list[Entry], findings: Findings) -> list[Entry]:
     return values
 
 
-def assemble(entries: list[Entry], units: dict[Entry, Unit], findings: Findings) -> list[Figure]:
-    found: dict[object, tuple[Figure, Entry]] = {}
-    for entry in entries:
-        try:
-            figure = _figure(entry, units[entry], findings)
-        except InputError as error:
-            findings.problem(error)
-            continue
-        if figure:
-            first, origin = found.setdefault((*figure[:5], figure.source, figure.experiment), (figure, entry))
-            if origin is not entry:
-                _report_duplicate(entry, origin, first.value == figure.value, findings)
-    origins = _with_discordance(dict(found.values()), findings)
+def assemble(
+    picked: list[Entry], entries: list[Entry], units: dict[Entry, Unit], findings: Findings
+) -> list[Figure]:
+    """The figures of the `picked` among `entries`. The others may be needed to convert them."""
+    measured, faults = _measure(picked, units, findings)
+    wanted = set(picked)
+    others = [entry for entry in entries if entry not in wanted and entry.label.moment in _COMPANIONS]
+    context = measured | _measure(others, units, Findings(findings.path))[0]
+    converted = to_own_denominators(with_cohabiting(measured, context, findings), context, findings)
+    distinct = _each_once(converted, faults, findings)
+    _report_faults(faults, len(distinct), findings)
+    origins = _with_discordance(distinct, findings)
     figures = list(origins)
     # A weight or a `fitted` of the user's own is respected.
     free = {figure for figure, entry in origins.items() if not _is_chosen(entry)}
@@ -57,13 +63,67 @@ def assemble(entries: list[Entry], units: dict[Entry, Unit], findings: Findings)
     if totals := free & find_totals([figure for figure in figures if figure not in repeats]):
         which = some(f"{figure.moment} of {figure.people}" for figure in figures if figure in totals)
         findings.note(f"a total beside its own parts is reported but not fitted: {which}")
+    doubted: set[Figure] = set()
+    for conflict in find_conflicts(figures, across_sources=False):
+        dropped = {figure for figure in conflict.doubted & free if not figure.is_typed}
+        findings.note(conflict.text + (". Those are reported but not fitted" if dropped else ""))
+        doubted |= dropped
     weights = [figure.weight for figure in figures if figure.weight not in (0, 1)]
     if weights and all(weight >= _LIKE_A_SAMPLE and weight.is_integer() for weight in weights):
         findings.note(
             f"a weight of {weights[0]:g} makes a tolerance {weights[0] ** 0.5:.0f} times smaller. If these "
             "are sample sizes, head the column n: a sample size gives a standard error, and is no weight"
         )
-    return without_fitting(figures, repeats | totals)
+    return without_fitting(figures, repeats | totals | doubted)
+
+
+def _measure(
+    entries: list[Entry], units: dict[Entry, Unit], findings: Findings
+) -> tuple[dict[Entry, Figure], Faults]:
+    figures, faults = {}, {}
+    for entry in entries:
+        try:
+            figure = _figure(entry, units[entry], findings)
+        except InputError as error:
+            faults[entry] = [*entry.problems, error]
+            continue
+        if figure and not entry.problems:
+            figures[entry] = figure
+        elif entry.problems and entry.cell.has_figure and units[entry].per != COUNTS:
+            faults[entry] = entry.problems
+    return figures, faults
+
+
+def _each_once(figures: dict[Entry, Figure], faults: Faults, findings: Findings) -> dict[Figure, Entry]:
+    """Of figures for the same target, one is kept if they agree, and none if they do not."""
+    found: dict[object, tuple[Figure, Entry]] = {}
+    disputed = set()
+    for entry, figure in figures.items():
+        first, origin = found.setdefault((*figure[:5], figure.source, figure.experiment), (figure, entry))
+        if origin is entry:
+            continue
+        if first.value != figure.value:
+            disputed.add(first)
+        # Treatment given as a share of both the infected and the diagnosed differs by rounding.
+        if origin.label.denominator != entry.label.denominator and abs(first.value - figure.value) < 0.01:
+            disputed.discard(first)
+        elif first in disputed or entry.is_typed:
+            faults[entry] = [_duplicate(entry, origin, is_equal=first.value == figure.value)]
+            continue
+        findings.skip("figures given twice", f"line {entry.cell.row.line}")
+    return {figure: entry for figure, entry in found.values() if figure not in disputed}
+
+
+def _report_faults(faults: Faults, sound: int, findings: Findings) -> None:
+    """A few faulty rows are skipped. Many show that the file is misunderstood, and so it is refused."""
+    rows = {(id(entry.table), entry.cell.row.line) for entry in faults}
+    are_few = 2 * len(faults) <= sound and (len(rows) == 1 or 10 * len(faults) <= sound)
+    errors = [error for own in faults.values() for error in own]
+    if are_few and not any(entry.is_typed for entry in faults):
+        findings.skip_faulty(errors)
+    else:
+        for error in errors:
+            findings.problem(error)
 
 
 def _is_chosen(entry: Entry) -> bool:
@@ -78,8 +138,6 @@ def _figure(entry: Entry, unit: Unit, findings: Findings) -> Figure | None:
     if unit.per == COUNTS:
         findings.skip("counts", some(entry.texts("moment")) or cell.column.heading)
         return None
-    for problem in entry.problems:
-        findings.problem(problem)
     if not moment and not entry.problems:
         findings.problem(
             "it does not say what its figures measure. Give one --moment, such as hiv, incidence or "
@@ -102,7 +160,7 @@ def _figure(entry: Entry, unit: Unit, findings: Findings) -> Figure | None:
     experiment = "".join(entry.texts("experiment"))
     if moment == "never_married":
         moment, value = "ever_married", round(1 - value, 15)
-    figure = Figure(
+    return Figure(
         moment,
         year,
         sex or "both",
@@ -115,10 +173,10 @@ def _figure(entry: Entry, unit: Unit, findings: Findings) -> Figure | None:
         weight=weight,
         experiment="" if experiment.lower() in NO_EXPERIMENT else experiment,
         place=f"{row.path}, line {row.line}",
-        is_typed=entry.table.is_own and not entry.table.having("year", "survey"),
+        is_typed=entry.is_typed,
         file=findings.path,
+        denominator=entry.label.denominator or "",
     )
-    return None if entry.problems else figure
 
 
 def _weight(entry: Entry, key: str, findings: Findings) -> float:
@@ -130,10 +188,7 @@ def _weight(entry: Entry, key: str, findings: Findings) -> float:
     return weight
 
 
-def _report_duplicate(entry: Entry, first: Entry, is_equal: bool, findings: Findings) -> None:
-    if is_equal and not entry.table.is_own:
-        findings.skip("figures given twice", f"line {entry.cell.row.line}")
-        return
+def _duplicate(entry: Entry, first: Entry, *, is_equal: bool) -> InputError:
     row, other = entry.cell.row, first.cell.row
     if row is other:
         twin, remedy = f"column {first.cell.column.heading}", "Keep one"
@@ -148,7 +203,8 @@ def _report_duplicate(entry: Entry, first: Entry, is_equal: bool, findings: Find
         ]
         remedy = f"They differ in {some(differing)}. " if differing else ""
         remedy += "Keep one, or tell them apart in a column headed year, sex, age or survey"
-    findings.problem(entry.cell.error(f"{twin} has the same target. {remedy}"))
+    unused = "" if is_equal else ". Until then neither is used"
+    return entry.cell.error(f"{twin} has the same target. {remedy}{unused}")
 
 
 def _with_discordance(origins: dict[Figure, Entry], findings: Findings) -> dict[Figure, Entry]:
@@ -165,7 +221,7 @@ def _with_discordance(origins: dict[Figure, Entry], findings: Findings) -> dict[
             findings.skip("other indicators", "an incomplete table of couples")
             continue
         both = shares["couples_both"]
-        value, size = 1 - both.value / affected, sample_size_of(origins[both])
+        value, size = 1 - both.value / affected, sample_size_of(origins[both], both.value, findings)
         error = sampling_error(value, size * affected) if size else None
         kept[both._replace(moment="discordant", value=value, standard_error=error)] = origins[both]
     return kept

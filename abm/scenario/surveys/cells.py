@@ -3,14 +3,16 @@
 import re
 
 from abm.errors import InputError
-from abm.scenario.csv_lines import check_widths
+from abm.scenario.csv_lines import overfull_lines
 from abm.scenario.csv_table import Row, make_rows
 from abm.scenario.surveys.columns import Column, Table
 from abm.scenario.surveys.findings import Findings
+from abm.scenario.surveys.labels import read_label
 from abm.scenario.surveys.sheets import header_rank, is_number
 
+_SPREADSHEET_ERROR = r"#[¡¿]?[\w/]+[!?]|#n/?[advb]|#{3,}|err:\d{3}"
 NO_FIGURE = re.compile(
-    r"[<>≤≥].*|\.+|…|\*+|[-–—]+|n\.? ?[/ ]?[ad]\.?|#n/a|nan|null|no data|†|", re.IGNORECASE
+    rf"[<>≤≥].*|\.+|…|\*+|[-–—]+|n\.? ?[/ ]?[ad]\.?|{_SPREADSHEET_ERROR}|nan|null|no data|†|", re.IGNORECASE
 )
 
 _BOUND = r"([<>]? ?[\d.,]*\d(?:e-\d+)? ?%?)"
@@ -26,16 +28,17 @@ def bound_key(column: Column, side: str) -> str:
     return f"{column.key} {side}"
 
 
+def overfull_rows(table: Table) -> dict[int, InputError]:
+    """By line, the rows whose cells do not stand under their headings."""
+    data = [line for line in table.lines if any(map(is_number, line[1]))]
+    headings = [column.heading or ("?" if column.role else "") for column in table.columns]
+    return dict(overfull_lines(table.sheet.origin, headings, data, table.sheet.separator)) if data else {}
+
+
 def read_rows(table: Table, findings: Findings) -> list[Row]:
     """Read a sheet's rows, with each cell under its column's `key`."""
     sheet = table.sheet
     columns = [column for column in table.columns if column.role != "remark"]
-    if data := [line for line in table.lines if any(map(is_number, line[1]))]:
-        headings = [column.heading or ("?" if column.role else "") for column in table.columns]
-        try:
-            check_widths(sheet.origin, headings, data, sheet.separator)
-        except InputError as error:
-            findings.problem(error)
     names = {column.key: column.heading or f"number {column.place + 1}" for column in columns}
     rows, numeric = [], table.having("value", "part")
     for line, cells in table.lines:
@@ -45,8 +48,9 @@ def read_rows(table: Table, findings: Findings) -> list[Row]:
             )
             break
         row = {column.key: "".join(cells[column.place : column.place + 1]) for column in columns}
+        may_be_money = table.is_own and not read_label(row[table.having("moment")[0].key]).moment
         for column in numeric:
-            for key, cell in _pieces(column, row[column.key], table.is_own).items():
+            for key, cell in _pieces(column, row[column.key], may_be_money).items():
                 row[key], names[key] = cell, names[column.key]
         rows.append(row)
     # Numbers in a source or in a column that is not read say nothing about the decimal mark.
@@ -60,7 +64,7 @@ def read_rows(table: Table, findings: Findings) -> list[Row]:
     )
 
 
-def _pieces(column: Column, cell: str, is_own: bool) -> dict[str, str]:
+def _pieces(column: Column, cell: str, may_be_money: bool) -> dict[str, str]:
     pieces, interval = {}, cell if column.label.part == "interval" else ""
     if both := _WITH_INTERVAL.fullmatch(cell):
         cell, interval = both.groups()
@@ -70,7 +74,7 @@ def _pieces(column: Column, cell: str, is_own: bool) -> dict[str, str]:
             bound_key(column, "lower"): bounds[1].strip(),
             bound_key(column, "upper"): bounds[2].strip(),
         }
-    # In the own layout a figure can be money, which a spreadsheet puts in brackets when it is negative.
-    if (marked := _MARKED.fullmatch(cell)) and not (is_own and marked[1]) and (bounds or not both):
+    # A spreadsheet puts negative money in brackets.
+    if (marked := _MARKED.fullmatch(cell)) and not (may_be_money and marked[1]) and (bounds or not both):
         pieces[column.key] = (marked[1] or marked[2]).strip()
     return pieces

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 
@@ -45,9 +46,17 @@ class Table:
     lines: list[Line]
     is_own: bool = False
     """Whether it is in this package's own layout, where nothing is inferred from titles or neighbours."""
+    _by_roles: dict[tuple[str, ...], list[Column]] | None = None
 
     def having(self, *roles: str) -> list[Column]:
-        return [column for column in self.columns if column.role in roles]
+        known = {} if self._by_roles is None else self._by_roles
+        if roles not in known:
+            known[roles] = [column for column in self.columns if column.role in roles]
+        return known[roles]
+
+    def settle_roles(self) -> None:
+        """From now on `having` remembers its answers, as it is asked again for every cell."""
+        self._by_roles = {}
 
     def cells_of(self, column: Column) -> list[str]:
         return [cells[column.place] for _, cells in self.lines if "".join(cells[column.place :][:1])]
@@ -62,6 +71,8 @@ def read_columns(sheet: Sheet, layout: Layout, findings: Findings) -> Table:
         # Under "% (95% CI)" stands the value, with its interval after it.
         if column.label.part == "interval" and any(map(_VALUE_FIRST.match, table.cells_of(column))):
             column.role, column.label = "value", column.label._replace(part="value")
+        elif squashed(column.heading) == "denominator" and _holds_words(table.cells_of(column)):
+            column.role, column.label = "denominator", Label()
     _drop_doubtful_values(table)
     values = table.having("value")
     table.is_own = (
@@ -76,7 +87,12 @@ def read_columns(sheet: Sheet, layout: Layout, findings: Findings) -> Table:
     _attach_parts(table)
     if values or table.having("moment"):
         _check_headings(table, findings)
+    table.settle_roles()
     return table
+
+
+def _holds_words(cells: list[str]) -> bool:
+    return not any(map(is_number, cells)) and any(re.match(r"[^\W\d]{4}|all", c, re.I) for c in cells)
 
 
 def _cut_header(sheet: Sheet) -> tuple[list[str], list[list[str]], list[Line]]:
@@ -121,6 +137,9 @@ def _column(place: int, headings: list[str], layout: Layout) -> Column:
         column.role = "remark"
     elif layout == EMOD and squashed(column.heading) == "count":
         column.role, column.label = "part", Label(part="size")
+    elif layout == EMOD and squashed(column.heading).endswith("artprevalence"):
+        # EMOD divides those on treatment by the infected.
+        column.role, column.label = "value", read_label(re.sub(r"(?i)prevalence", " coverage", headings[-1]))
     else:
         for label in map(read_label, reversed(headings)):
             clash = column.label.clash_with(label)
@@ -140,9 +159,12 @@ def _drop_doubtful_values(table: Table) -> None:
     values = table.having("value")
     if any(column.label.moment or column.label.part for column in values):
         named = any(column.label.moment for column in values)
+        has_size = any(column.label.part == "size" for column in table.having("part"))
         for column in values:
             if not column.label.moment and (not column.label.part or (named and not table.having("moment"))):
                 column.role = None
+                if squashed(column.heading) == "total" and not column.label.per and has_size:
+                    column.role, column.label = "part", Label(part="other_size")
 
 
 def _recognise_by_contents(table: Table) -> None:
@@ -167,21 +189,26 @@ def _recognise_by_contents(table: Table) -> None:
 
 
 def _attach_parts(table: Table) -> None:
-    parts = table.having("part")
+    parts, values = table.having("part"), table.having("value")
+    times = Counter(part.label.part for part in parts)
     # One that names its sex or year goes before one that does not.
     for part in sorted(parts, key=lambda part: not any(part.label[:4])):
         stated = [name for name in ("moment", "sex", "ages", "year") if getattr(part.label, name)]
         owners = [
             column
-            for column in table.having("value")
+            for column in values
             if all(getattr(column.label, name) == getattr(part.label, name) for name in stated)
         ]
         # The nearest column to its left, even one that is not understood, has the first claim.
         nearest = next((c for c in table.columns[: part.place][::-1] if c.role != "part"), None)
-        is_repeated = sum(other.label.part == part.label.part for other in parts) > 1
+        is_repeated = times[part.label.part] > 1
         if len(owners) > 1 or (is_repeated and not stated):
             is_clear = is_repeated or owners[-1].place > part.place
-            owners = [owner for owner in owners if owner is nearest and is_clear]
+            is_first = len(values) == 1 and part.label.part == "size" and part.place < values[0].place
+            owners = [owner for owner in owners if (owner is nearest and is_clear) or is_first]
+        if owners and part.label.part == "size" and "size" in owners[0].parts:
+            # One of n and N may be the cases.
+            part.label = part.label._replace(part="other_size")
         if not owners or owners[0].parts.setdefault(part.label.part or "", part) is not part:
             part.role = None
 

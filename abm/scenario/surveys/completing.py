@@ -10,6 +10,7 @@ from abm.scenario.surveys.columns import Table
 from abm.scenario.surveys.entries import Entry
 from abm.scenario.surveys.findings import Findings, some
 from abm.scenario.surveys.labels import Label, read_title, topics_in, words_of
+from abm.scenario.surveys.marital import settle_single
 from abm.scenario.surveys.options import Options
 
 _MODELLED = ("hiv", "incidence", "art_coverage", "diagnosed")
@@ -30,6 +31,7 @@ def complete(table: Table, entries: list[Entry], path: Path, options: Options, f
         _fill_from_titles(table, entries, path, findings)
     _fill_from_options(entries, options, findings)
     _settle_upper_ages(table, entries, findings)
+    settle_single(table, entries, findings)
     for entry in entries:
         if entry.label.moment == "circumcised" and entry.label.sex is None:
             entry.label = entry.label._replace(sex="men")
@@ -54,6 +56,7 @@ def _fill_from_titles(table: Table, entries: list[Entry], path: Path, findings: 
             entry.label = entry.label.filled_from(Label(**taken))
             if label.per and label.moment in (None, entry.label.moment):
                 entry.label = entry.label.filled_from(Label(per=label.per))
+            entry.label = entry.label.filled_from(Label(denominator=label.denominator))
         if said := [
             f"ages {band_text(value)}" if name == "ages" else f"{name} {value}"
             for name, value in taken.items()
@@ -75,8 +78,7 @@ def _compare_with_headings(where: str, text: str, moments: set[str | None], find
             findings.problem(f"{doubt}, and may be subgroups. If the headings are right, remove the title")
         else:
             findings.note(f"{doubt}. Check that they are not subgroups")
-    is_of_infected = v.AMONG_INFECTED.search(words) and not moments <= {None, "art_coverage", "diagnosed"}
-    if is_of_infected or (v.OTHER_PEOPLE.search(words) and moments != {"discordant"}):
+    if v.OTHER_PEOPLE.search(words) and moments != {"discordant"}:
         findings.note(f'{where}, "{text[:80]}", may mean another measure or a subgroup. Check it')
 
 

@@ -8,15 +8,36 @@ from typing import NamedTuple
 from abm.errors import InputError
 from abm.scenario.csv_table import AgeBand, Row, fold, parse_ages
 from abm.scenario.surveys import vocabulary as v
-from abm.scenario.surveys.cells import NO_FIGURE, bound_key, read_rows
+from abm.scenario.surveys.cells import NO_FIGURE, bound_key, overfull_rows, read_rows
 from abm.scenario.surveys.columns import Column, Table
 from abm.scenario.surveys.findings import Findings
-from abm.scenario.surveys.labels import Label, read_label, read_title, squashed, words_of, year_in
+from abm.scenario.surveys.labels import (
+    Label,
+    read_denominator,
+    read_label,
+    read_title,
+    squashed,
+    words_of,
+    year_in,
+)
 from abm.scenario.surveys.sheets import is_number
 
 ShareTest = Callable[[str], bool]
 SUBGROUPS = "subgroups"
 _LONGEST_NAME = 7
+_ALSO_SUBGROUPS = ("married", "never_married", "living_together", "circumcised", "single")
+_DESCRIBING = (
+    "moment",
+    "sex",
+    "age",
+    "age_from",
+    "year",
+    "group",
+    "category",
+    "cause",
+    "unit",
+    "denominator",
+)
 _FOOTER = re.compile(r"(sources?|notes?) ?:|[*†‡¹²³]", re.IGNORECASE)
 
 
@@ -53,6 +74,15 @@ class Entry:
     problems: list[InputError] = field(default_factory=list)
     """Told only if the options pick it."""
 
+    @property
+    def is_typed(self) -> bool:
+        return self.table.is_own and not self.table.having("year", "survey")
+
+    @property
+    def name(self) -> str:
+        """What the file calls the figure."""
+        return " ".join(self.texts("moment")) or self.cell.column.heading
+
     def texts(self, *roles: str) -> tuple[str, ...]:
         """What the row holds in the columns with these roles."""
         return tuple(text for role, text in self.about if role in roles)
@@ -62,19 +92,30 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
     values, section, other_section = table.having("value"), Label(), ""
     rows, describing = read_rows(table, findings), table.having(*v.ROLES.values())
     filled = {column.key for column in table.columns if any(row.has(column.key) for row in rows)}
+    overfull = overfull_rows(table)
+    # NA is Namibia among codes of two letters, and elsewhere a missing value.
+    codes = {c.key for c in table.having("country", "place") if all(len(t) == 2 for t in table.cells_of(c))}
     for row in rows:
         texts = [text for column in table.columns if (text := row.text(column.key))]
         cells = [Cell(row, column.key, column) for column in values if row.text(column.key)]
         if not _holds_figures(cells, texts):
             if len(texts) == 1 and not table.is_own and (year_in(texts[0]) or not texts[0][0].isdigit()):
                 section, other_section = _section(texts[0], section)
+            if row.line in overfull:
+                findings.problem(overfull[row.line])
             # Wide downloads list every country, with or without figures.
             is_country = len(texts) > 2 and len(values) > 1 and table.having("country")
             if (len(texts) > 1 or table.is_own or other_section) and not is_country:
                 findings.skip("lines with no figure", row.line)
             continue
         about = _RowReader(table, row, filled, is_share)
-        said = [(column.role, row.text(column.key)) for column in describing if row.has(column.key)]
+        if row.line in overfull:
+            about.problems.insert(0, overfull[row.line])
+        said = [
+            (column.role, row.text(column.key))
+            for column in describing
+            if row.has(column.key) or (column.key in codes and row.text(column.key) == "NA")
+        ]
         if other_section and not about.label.is_total:
             about.skipped = about.skipped or (SUBGROUPS, other_section)
         for cell in cells:
@@ -106,7 +147,7 @@ def _section(text: str, before: Label) -> tuple[Label, str]:
     if v.ROLES.get(squashed(text)) in ("age", "sex"):
         return before, ""
     label = read_label(text)
-    if not label.says_something or (label.moment in ("married", "never_married", "circumcised", "single")):
+    if not label.says_something or label.moment in _ALSO_SUBGROUPS:
         label = read_title(text)
         if label.moment not in ("hiv", "incidence", "art_coverage"):
             return before, text
@@ -134,7 +175,7 @@ class _RowReader:
         self.skipped: tuple[str, str] | None = None
         self.problems: list[InputError] = []
         self._named_sex: str | None = None
-        for role in ("moment", "sex", "age", "age_from", "year", "group", "category", "cause", "unit"):
+        for role in _DESCRIBING:
             for column in table.having(role):
                 try:
                     if row.has(column.key):
@@ -165,7 +206,7 @@ class _RowReader:
 
     def _moment(self, key: str, text: str) -> Label:
         label = read_label(text)
-        if label.says_something and (label.moment or not self._table.is_own):
+        if label.says_something and (label.moment or not (self._table.is_own or label.denominator)):
             self._named_sex = label.sex if label.sex != "both" else None
             return label._replace(part=None if label.part == "value" else label.part)
         name = fold(text)
@@ -199,7 +240,9 @@ class _RowReader:
         try:
             ages = parse_ages(text)
         except ValueError as error:
-            if not label.is_foreign and not (label.moment or label.part or label.year or label.per):
+            if not label.is_foreign and not (
+                label.moment or label.part or label.year or label.per or label.denominator
+            ):
                 return label
             if self._table.is_own or (re.search(r"\d", text) and "months" not in text.lower()):
                 raise self._row.error(key, str(error)) from None
@@ -245,7 +288,10 @@ class _RowReader:
     def _unit(self, key: str, text: str) -> Label:
         if words_of(text) in ("number", "count", "people", "persons", "thousands"):
             self.skipped = self.skipped or ("counts", f"unit {text}")
-        return Label(per=read_label(text).per)
+        return Label(per=read_label(text).per, denominator=read_denominator(text))
+
+    def _denominator(self, key: str, text: str) -> Label:
+        return Label(denominator=read_denominator(f"% of {text}"))
 
     def _subgroup(self, text: str) -> Label:
         self.skipped = self.skipped or (SUBGROUPS, text)

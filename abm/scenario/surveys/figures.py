@@ -30,11 +30,19 @@ class Figure(NamedTuple):
     """Whether it is from a file in the package's own layout and has no year. Someone chose each such row
     for a model, so a fit refuses one that it cannot use, where it skips a row of a download."""
     file: Path | None = None
+    denominator: str = ""
+    """Whom the file says that it is a share of. The reader gives only figures that are shares of their
+    moment's own denominator, and converts or skips the others."""
 
     @property
     def is_estimate(self) -> bool:
         """Whether it is modelled rather than surveyed."""
         return "estimate" in self.source.lower()
+
+    @property
+    def sample(self) -> tuple[object, ...]:
+        """What the figures of different moments share if they describe the same people in one source."""
+        return self.year, self.sex, self.age_from, self.age_to, self.experiment, self.source, self.file
 
     @property
     def people(self) -> str:

@@ -40,6 +40,13 @@ class Findings:
         if self._problems.setdefault(kind, text) != text:
             self._times[kind] += 1
 
+    def skip_faulty(self, errors: list[InputError]) -> None:
+        """Tell of rows that cannot be read, in a file that can."""
+        texts = list(dict.fromkeys(map(str, errors)))
+        self._notes += [f"Skipped {text}" for text in texts[:_MOST_PROBLEMS]]
+        if len(texts) > _MOST_PROBLEMS:
+            self.note(f"skipped {len(texts) - _MOST_PROBLEMS:,} more figures that cannot be read")
+
     def skip(self, what: str, example: object) -> None:
         self._skipped[what].append(str(example))
 

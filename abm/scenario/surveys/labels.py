@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -47,6 +48,8 @@ class Label(NamedTuple):
     """What it is if not the value itself: a key of `PARTS` or a name in `PLAIN_HEADINGS`."""
     level: int | None = None
     """An interval's confidence, in percent."""
+    denominator: str | None = None
+    """Whom it is a share of: a key of `DENOMINATORS`, or the words that were not understood."""
     is_total: bool = False
     is_foreign: bool = False
     """Whether it has words outside the vocabulary, which could change its meaning."""
@@ -57,7 +60,7 @@ class Label(NamedTuple):
 
     def clash_with(self, other: "Label") -> str | None:
         """The first field on which the two disagree. Either sex is within both."""
-        for field in ("moment", "sex", "ages", "year", "per", "part"):
+        for field in ("moment", "sex", "ages", "year", "per", "part", "denominator"):
             mine, theirs = getattr(self, field), getattr(other, field)
             if mine != theirs and not {mine, theirs} & {None, "both"}:
                 return field
@@ -151,12 +154,47 @@ def _take_facts(text: str) -> tuple[Label, list[str]]:
 
 
 def _moment_named(words: str) -> str | None:
+    if v.LIVING_TOGETHER.fullmatch(words):
+        return "living_together"
     return next((name for name, pattern in v.MOMENTS.items() if pattern.fullmatch(words)), None)
+
+
+def _denominators_in(text: str) -> Iterator[tuple[str, str, bool]]:
+    """Each denominator that the text may state, the text without it, and whether it follows "among"."""
+    text = plain(text[:500])
+    for name, pattern in v.DENOMINATORS.items():
+        if found := pattern.search(text):
+            people = [word for word in found[0].split() if word in v.SEXES or re.match(r"\d|to$", word)]
+            rest = " ".join([text[: found.start()], found["lead"] or "", *people, text[found.end() :]])
+            yield name, rest, not found["lead"]
+
+
+def read_denominator(text: str) -> str | None:
+    """Whom a cell such as "% of diagnosed" names. Words that are not understood are given as they stand."""
+    for name, rest, _ in _denominators_in(text):
+        if not _take_facts(rest)[1]:
+            return name
+    whom = re.search(r"\b(?:of|among) (.+)", plain(text))
+    words = set(_take_facts(whom[1])[1]) - {"uninfected"} if whom else ()
+    return whom[1] if whom and words else None
 
 
 @lru_cache(maxsize=8192)
 def read_label(text: str) -> Label:
     """What a heading or a cell says. Every word must be understood, or the label is foreign."""
+    whole = _read_words(text)
+    stated = list(_denominators_in(text))
+    if v.CONDITIONAL.search(plain(text)):
+        stated.append(("diagnosed", v.CONDITIONAL.sub(" ", plain(text)), True))
+    labels = [(_read_words(rest)._replace(denominator=name), is_among) for name, rest, is_among in stated]
+    # In "% of PLHIV who know their status", those who know are what is counted.
+    for label, is_among in sorted(labels, key=lambda each: not each[0].moment):
+        if label.says_something and (label.moment or is_among or whole.is_foreign):
+            return label
+    return whole
+
+
+def _read_words(text: str) -> Label:
     if couples := v.COUPLES.get(words_of(text)):
         return Label(couples)
     label, words = _take_facts(text)
@@ -169,22 +207,35 @@ def read_label(text: str) -> Label:
         if pattern.search(rest):
             left = " ".join(pattern.sub(" ", rest, count=1).split())
             # "Number HIV positive" is a count of cases, where "prevalence_n" is a sample's size.
-            if not left or (_moment_named(left) and (part != "size" or v.SAYS_RATE.search(left))):
+            if not left or (_moment_named(left) and (part not in v.SIZES or v.SAYS_RATE.search(left))):
                 return label._replace(moment=_moment_named(left), part=part)
     return label._replace(is_foreign=True)
 
 
-def topics_in(text: str) -> list[str]:
+def _title_denominator(text: str) -> tuple[str | None, str]:
+    """Whom a title says that its figures are a share of, and the title without those words."""
+    for name, rest, is_among in _denominators_in(text):
+        if is_among or _topics(rest) or f"of {name})" in plain(text):
+            return name, rest
+    return "diagnosed" if v.CONDITIONAL.search(plain(text)) else None, text
+
+
+def _topics(text: str) -> list[str]:
     return [name for name, pattern in v.TOPICS.items() if pattern.search(words_of(text))]
+
+
+def topics_in(text: str) -> list[str]:
+    """The moments that a title speaks of, other than as a denominator."""
+    return _topics(_title_denominator(text)[1])
 
 
 def read_title(text: str) -> Label:
     """What a title or a file's name says, among words that need not be understood."""
     if (whole := read_label(text)).says_something and not whole.part:
         return whole
-    words = words_of(text)
-    if v.OTHER_PEOPLE.search(words):
-        return Label(is_foreign=True)
+    denominator = _title_denominator(text)[0]
+    if v.OTHER_PEOPLE.search(words_of(text)):
+        return Label(denominator=denominator, is_foreign=True)
     # Single letters are sexes only in headings.
     label, _ = _take_facts(re.sub(r"(?i)(?<![^\W_])[mfw](?![^\W_])", " ", text))
     topics = topics_in(text)
@@ -192,4 +243,6 @@ def read_title(text: str) -> Label:
     # Two numbers in a title are as often a table's number or a date.
     is_usual = ages is not None and (ages.first % 5 == 0 or ages.first == 18) and (ages.last or 4) % 5 == 4
     moment = topics[0] if len(topics) == 1 else None
-    return Label(moment, label.sex, ages if is_usual else None, label.year, label.per)
+    return Label(
+        moment, label.sex, ages if is_usual else None, label.year, label.per, denominator=denominator
+    )

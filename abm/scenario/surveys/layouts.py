@@ -22,7 +22,7 @@ class Layout(NamedTuple):
 
 _AIDSINFO = Layout("UNAIDS AIDSinfo", 100, 1000, "UNAIDS", without_ages="unknown")
 _WORLD_BANK = Layout("the World Bank", 100, modeller="World Bank", without_ages="everyone")
-_DHS = Layout("the DHS Program", 100)
+DHS = Layout("the DHS Program", 100)
 _NAOMI_RESULTS = Layout("Naomi", 1, 1, "Naomi")
 EMOD = Layout("EMOD", sex_codes=("men", "women"))
 _STISIM = Layout("STIsim", upper_ages_excluded=True, without_ages="everyone")
@@ -41,7 +41,7 @@ def layout_of(sheet: Sheet, file_name: str) -> Layout:
         return _WORLD_BANK
     footers = (cells[0] for _, cells in sheet.below[-3:])
     if {"indicatorid", "surveyid"} <= headings or any("statcompiler.com" in plain(text) for text in footers):
-        return _DHS
+        return DHS
     if {"areaid", "calendarquarter", "mean", "mode"} <= headings:
         return _NAOMI_RESULTS
     if {"agebin", "gender"} <= headings:

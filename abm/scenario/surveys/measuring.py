@@ -3,12 +3,15 @@
 import math
 from statistics import NormalDist
 
+from abm.scenario.surveys import vocabulary as v
 from abm.scenario.surveys.entries import Cell, Entry
 from abm.scenario.surveys.findings import Findings
+from abm.scenario.surveys.layouts import DHS
 from abm.scenario.surveys.units import Unit, divided, has_sign
 
 _LARGEST_SAMPLE = 200_000
 """A standard error that would need more people than this is probably in another unit than its value."""
+_LARGEST_WEIGHTED = 30_000
 _LARGEST_NUMBER = 1e15
 _ROUNDING = 1e-9
 
@@ -48,21 +51,46 @@ def standard_error_of(entry: Entry, value: float, unit: Unit, findings: Findings
     error = error or _from_interval(entry, parts, value, per)
     if error or not entry.is_share or entry.label.moment == "incidence":
         return error or None
-    if (size := sample_size_of(entry)) is None:
+    if (size := sample_size_of(entry, value, findings)) is None:
         return None
     if "effective_size" not in parts:
         findings.note("standard errors from sample sizes leave out the survey's clustering, so they are low")
     return sampling_error(value, size)
 
 
-def sample_size_of(entry: Entry) -> float | None:
-    for name in ("effective_size", "size", "weighted_size"):
-        if (cell := entry.parts.get(name)) and cell.has_figure:
-            size = cell.row.number(cell.key, least=0, most=_LARGEST_NUMBER)
-            if 0 < size < 0.999:
-                raise cell.error("a sample's size is a number of people, so at least 1")
-            return size or None
-    return None
+def sample_size_of(entry: Entry, share: float, findings: Findings) -> float | None:
+    """The number of people of whom `share` was measured, if the file gives it."""
+    name = next((name for name in v.SIZES if _count(entry, name) is not None), None)
+    if name is None or not (size := _count(entry, name)):
+        return None
+    if name == "size" and (other := _count(entry, "other_size")):
+        cases, tested = sorted((size, other))
+        # The share is weighted and the counts are not, so they agree only roughly.
+        if share / 2 - 0.01 <= cases / tested <= 2 * share + 0.01:
+            size = tested
+    is_weighted = name == "weighted_size"
+    # The DHS scales its weights to the sample. Other surveys scale them to the nation.
+    most = _LARGEST_WEIGHTED if is_weighted and entry.table.layout != DHS else _LARGEST_SAMPLE
+    if size > most and (is_weighted or (name == "size" and not entry.table.is_own)):
+        findings.note(
+            f"its column {entry.parts[name].column.heading} counts a population, not a sample, so it gives "
+            "no standard error. Add the unweighted number"
+        )
+        return None
+    if is_weighted:
+        findings.note(
+            "weighted numbers are taken as sample sizes, which holds if they are scaled as the DHS's"
+        )
+    return size
+
+
+def _count(entry: Entry, name: str) -> float | None:
+    if not (cell := entry.parts.get(name)) or not cell.has_figure:
+        return None
+    count = cell.row.number(cell.key, least=0, most=_LARGEST_NUMBER)
+    if 0 < count < 0.999:
+        raise cell.error("a sample's size is a number of people, so at least 1")
+    return count
 
 
 def sampling_error(share: float, size: float) -> float:
@@ -96,7 +124,7 @@ def _stated(entry: Entry, cell: Cell, value: float, per: int) -> float:
     number = cell.row.number_or_percent(cell.key)
     if (own_per or per) == 100 and not has_sign(cell) and number <= 0.5:
         is_tiny = value * (1 - value) / error**2 > _LARGEST_SAMPLE
-        is_certain = own_per and _has_values_above_one(entry, cell)
+        is_certain = own_per and cell.row.has_values_above_one(cell.key)
         if (is_tiny and not is_certain) or (has_sign(entry.cell) and not own_per):
             raise cell.error(
                 f"this could be in percent or a fraction. Write {number:g}% or {100 * number:g}%, "
@@ -105,11 +133,6 @@ def _stated(entry: Entry, cell: Cell, value: float, per: int) -> float:
     if error > 0.5:
         raise cell.error(f"a share's cannot exceed 0.5. If you mean {number:g} points, write {number:g}%")
     return error
-
-
-def _has_values_above_one(entry: Entry, cell: Cell) -> bool:
-    texts = (text.replace(",", ".") for text in entry.table.cells_of(cell.column))
-    return any(text.replace(".", "", 1).isdecimal() and float(text) > 1 for text in texts)
 
 
 def _from_interval(entry: Entry, parts: dict[str, Cell], value: float, per: int) -> float | None:

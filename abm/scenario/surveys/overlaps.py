@@ -3,12 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from functools import reduce
+from itertools import combinations, product
+from operator import or_
+from pathlib import Path
 
 from abm.scenario.csv_table import OLDEST_AGE
 from abm.scenario.surveys.figures import Figure
 
-_LAST_SURVEYED = 64
+_LAST_SURVEYED = (64, 79, OLDEST_AGE)
+"""An open band is judged by its ages up to the first of these that it holds, as few people are older."""
 _MOST_OF_IT = 0.7
 """The share of a published band's ages that its parts must cover: 15-64 beside 15-49 adds next to nothing."""
 _SEVERAL_GROUPS = 6
@@ -26,23 +30,24 @@ def find_totals(figures: Sequence[Figure]) -> set[Figure]:
             groups[key].append(figure)
     totals = set()
     for group in groups.values():
-        people = {figure: _people(figure) for figure in group}
+        people = {figure: _people(figure.sex, figure.age_from or 0, figure.age_to) for figure in group}
+        bands = set(people.values())
         for figure, whole in people.items():
-            covered = set().union(*(part for part in people.values() if part < whole))
+            covered = reduce(or_, (part for part in bands if part != whole and part | whole == whole), 0)
             if figure.is_typed:
                 is_total = covered == whole
             else:
-                surveyed = {person for person in whole if person[1] <= _LAST_SURVEYED} or whole
-                is_total = len(covered & surveyed) >= _MOST_OF_IT * len(surveyed)
+                surveyed = next(filter(None, (whole & _people("both", 0, age) for age in _LAST_SURVEYED)), 0)
+                is_total = 0 < (covered & surveyed).bit_count() >= _MOST_OF_IT * surveyed.bit_count()
             if is_total:
                 totals.add(figure)
     return totals
 
 
-def _people(figure: Figure) -> set[tuple[str, int]]:
-    sexes = ("men", "women") if figure.sex == "both" else (figure.sex,)
-    last = OLDEST_AGE if figure.age_to is None else figure.age_to
-    return {(sex, age) for sex in sexes for age in range(figure.age_from or 0, last + 1)}
+def _people(sex: str, first: int, last: int | None) -> int:
+    """A bit for each sex and age."""
+    ages = (2 << (OLDEST_AGE if last is None else min(last, OLDEST_AGE))) - (1 << min(first, OLDEST_AGE))
+    return (0 if sex == "women" else ages) | (0 if sex == "men" else ages << (OLDEST_AGE + 1))
 
 
 def find_carried_over(figures: Iterable[Figure]) -> set[Figure]:
@@ -70,18 +75,25 @@ def find_copies(figures: Iterable[Figure]) -> set[Figure]:
 
     Fieldwork often spans a New Year, so sources a year apart count too if they agree on several groups.
     """
-    moments: dict[object, dict[object, dict[str, Figure]]] = defaultdict(lambda: defaultdict(dict))
+    sources: dict[tuple[str, str, int], dict[Path | None, dict[str, dict[str, Figure]]]] = defaultdict(dict)
+    files: dict[Path | None, None] = {}
     for figure in figures:
         if figure.fitted and figure.weight:
-            sources = moments[figure.moment, figure.experiment]
-            sources[figure.file, figure.source, figure.year][figure.people] = figure
+            files[figure.file] = None
+            own = sources[figure.moment, figure.experiment, figure.year or 0].setdefault(figure.file, {})
+            own.setdefault(figure.source, {})[figure.people] = figure
     copies = set()
-    for sources in moments.values():
-        for first, second in combinations(sources.values(), 2):
+    for (moment, experiment, year), by_file in sources.items():
+        near = [sources.get((moment, experiment, year + gap), {}) for gap in (-1, 0, 1)]
+        candidates = (
+            pair
+            for (earlier, later), others in product(combinations(files, 2), near)
+            for pair in product(by_file.get(earlier, {}).values(), others.get(later, {}).values())
+        )
+        for first, second in candidates:
             pairs = [(first[key], second[key]) for key in first.keys() & second.keys()]
             if all(
-                one.file != other.file
-                and abs((one.year or 0) - (other.year or 0)) <= (len(pairs) >= _SEVERAL_GROUPS)
+                abs((one.year or 0) - (other.year or 0)) <= (len(pairs) >= _SEVERAL_GROUPS)
                 and abs(one.value - other.value) <= min(_ROUNDING, 0.05 * abs(one.value))
                 for one, other in pairs
             ):

@@ -72,13 +72,7 @@ def _is_described(entry: Entry) -> bool:
 
 
 def _reported_as(moment: str | None) -> str | None:
-    return (
-        "discordant"
-        if moment in v.COUPLES.values()
-        else "ever_married"
-        if moment == "never_married"
-        else moment
-    )
+    return v.REPORTED_AS.get(moment or "", moment)
 
 
 def _is_asked(entry: Entry, options: Options) -> bool:

@@ -3,10 +3,11 @@
 import difflib
 import re
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
+from abm.errors import InputError
 from abm.scenario.surveys import vocabulary as v
-from abm.scenario.surveys.columns import Table
 from abm.scenario.surveys.entries import Entry
 from abm.scenario.surveys.findings import Findings, some
 from abm.scenario.surveys.labels import words_of
@@ -27,8 +28,8 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
     If no place can be picked, that is a problem, and some rows are given so that others are found too.
     """
     places: dict[Entry, _Place] = {}
-    for table in {id(entry.table): entry.table for entry in entries}.values():
-        places |= _places(table, [entry for entry in entries if entry.table is table], findings)
+    for _, own in groupby(entries, lambda entry: id(entry.table)):
+        places |= _places(list(own))
     places = _spelt_alike(places)
     countries = list(dict.fromkeys(place.country for place in places.values() if place.country))
     areas = list(dict.fromkeys(place.area for place in places.values() if place.area))
@@ -54,6 +55,9 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
     kept = [entry for entry in entries if places[entry].country in (*chosen, ())]
     national = [entry for entry in kept if not places[entry].area]
     left_out = [places[entry].area[0] for entry in kept if places[entry].area]
+    if asked is None and not national and len(areas) == 1:
+        findings.note(f"all its rows are of one area, {areas[0][0]}. Check that it is the one that you model")
+        return kept
     if left_out and not national:
         findings.problem(f"it has no national rows, only areas ({some(left_out)}). Pick one with --country")
     for area in left_out:
@@ -66,18 +70,21 @@ def _spelt_alike(places: dict[Entry, _Place]) -> dict[Entry, _Place]:
     by_word: dict[str, Names] = {}
     usual: dict[Names, Names] = {}
     for names in dict.fromkeys(place.country for place in places.values()):
-        words = [words_of(name) for name in names]
+        words = [_spellings(name)[0] for name in names]
         usual[names] = next((by_word[word] for word in words if word in by_word), names)
         by_word |= dict.fromkeys(words, usual[names])
     return {entry: _Place(usual[place.country], place.area) for entry, place in places.items()}
 
 
-def _places(table: Table, entries: list[Entry], findings: Findings) -> dict[Entry, _Place]:
+def _places(entries: list[Entry]) -> dict[Entry, _Place]:
+    """The places of one table's entries."""
+    table = entries[0].table
     places = {entry: _place(entry) for entry in entries}
     countries = {place.country for place in places.values()}
     if table.having("country") and () in countries and len(countries) > 1:
-        line = next(entry.cell.row.line for entry, place in places.items() if not place.country)
-        findings.problem(f"line {line} names no country, where others do. Fill it in")
+        for entry in (entry for entry, place in places.items() if not place.country):
+            problem = f"line {entry.cell.row.line} names no country, where others do. Fill it in."
+            entry.problems.append(InputError(f"{table.sheet.origin}: {problem}"))
     if all(place.area for place in places.values()):
         if countries == {()} and not table.having("region", "level"):
             # Under "location", with no row marked as national, the names are those of countries.
@@ -106,13 +113,17 @@ def _place(entry: Entry) -> _Place:
     return _Place(country or named, ()) if is_national else _Place(country, area or (f"level {levels[0]}",))
 
 
+def _spellings(name: str) -> tuple[str, ...]:
+    word = words_of(name)
+    return next((same for same in v.SAME_COUNTRY if word in same), (word,))
+
+
 def _matching(asked: str, places: list[Names]) -> list[Names]:
     """Find the places that have the name asked for.
 
     Whole names only, so that Niger is not Nigeria nor Guinea Guinea-Bissau.
     """
-    word = words_of(asked)
-    spellings = set(next((same for same in v.SAME_COUNTRY if word in same), [word]))
+    spellings = set(_spellings(asked))
     exact = [names for names in places if spellings & set(map(words_of, names))]
     return exact or [
         names for names in places if spellings & {words_of(re.split(r",| \(| - ", name)[0]) for name in names}

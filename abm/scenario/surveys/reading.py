@@ -9,6 +9,7 @@ from abm.errors import InputError
 from abm.scenario.surveys.assembling import assemble, join_bounds
 from abm.scenario.surveys.columns import read_columns
 from abm.scenario.surveys.completing import complete
+from abm.scenario.surveys.conflicts import find_conflicts
 from abm.scenario.surveys.entries import Entry, ShareTest, read_entries
 from abm.scenario.surveys.figures import Figure, Surveys
 from abm.scenario.surveys.findings import Findings, NothingPicked, some
@@ -65,7 +66,7 @@ def read_surveys(
         if entry.skipped:
             findings.skip(*entry.skipped)
     entries = join_bounds([entry for entry in entries if not entry.skipped], findings)
-    figures = assemble(pick(entries, options, findings), units, findings)
+    figures = assemble(pick(entries, options, findings), entries, units, findings)
     findings.raise_problems()
     if not figures:
         raise InputError(
@@ -124,4 +125,7 @@ def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **pick
             "Another file gives the same survey, or another estimate, for the same people or in smaller "
             f"groups. So {len(retold)} figures are reported but not fitted: {which}."
         )
-    return Surveys(without_fitting(figures, retold), [*notes, *empty])
+    figures = without_fitting(figures, retold)
+    conflicts = find_conflicts([figure for figure in figures if figure.fitted], across_sources=True)
+    notes += [f"Between sources, {conflict.text}." for conflict in conflicts]
+    return Surveys(figures, [*notes, *empty])

@@ -1,22 +1,21 @@
 """A CSV file or each sheet of a workbook, cut at its header."""
 
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from abm import limits
 from abm.errors import InputError
-from abm.scenario.csv_lines import HEADER_WITHIN, MOST_ROWS, Line, clean, first_lines, records_below
+from abm.scenario.csv_lines import HEADER_WITHIN, Line, first_lines, records_below
 from abm.scenario.surveys import vocabulary as v
 from abm.scenario.surveys.findings import Findings
 from abm.scenario.surveys.labels import read_label, squashed
+from abm.scenario.surveys.workbooks import read_grids
 from abm.scenario.text import read_text
 
 MOST_COLUMNS = 2_000
-_MOST_CELLS = 5_000_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[(<>+−-]* ?[.,]?\d[\d.,' ]*(e[+-]?\d+)? ?%?\)?\*?( ?[(\[].*[)\]])?", re.IGNORECASE)
 
@@ -29,6 +28,8 @@ class Sheet(NamedTuple):
     header: list[str]
     below: list[Line]
     separator: str
+    shows_percent: bool = True
+    """False in a kind of workbook where a cell shown as 70% cannot be told from one that holds 0.7."""
 
 
 def is_number(cell: str) -> bool:
@@ -82,8 +83,13 @@ def _csv_sheets(path: Path) -> Iterator[Sheet]:
 
 
 def _workbook_sheets(path: Path, findings: Findings) -> Iterator[Sheet]:
-    grids = _grids(path, findings)
-    for name, grid in grids.items():
+    grids = read_grids(path, findings)
+    for name, (grid, merged, shows_percent) in grids.items():
+        for (top, left), (bottom, _) in merged:
+            for row in grid[top + 1 : bottom + 1]:
+                # A label merged down its rows holds for each. A figure is counted once.
+                if left < len(row) and not is_number(grid[top][left]):
+                    row[left] = grid[top][left]
         lines = [(at, cells) for at, cells in enumerate(grid, 1) if any(cells) and not _is_comment(cells)]
         ranks = [header_rank(cells) for _, cells in lines[:HEADER_WITHIN]]
         if not lines or not max(ranks)[1]:
@@ -93,60 +99,8 @@ def _workbook_sheets(path: Path, findings: Findings) -> Iterator[Sheet]:
         at = ranks.index(max(ranks))
         header, origin = lines[at][1], Path(f"{path}, sheet {name}") if len(grids) > 1 else path
         below = [line for line in lines[at + 1 :] if line[1] != header]
-        yield Sheet(origin, name, [cells for _, cells in lines[:at]], header, below, ",")
+        yield Sheet(origin, name, [cells for _, cells in lines[:at]], header, below, ",", shows_percent)
 
 
 def _is_comment(cells: list[str]) -> bool:
     return bool(re.match(r"#(?![A-Z/0]{3,})", cells[0]))
-
-
-def _grids(path: Path, findings: Findings) -> dict[str, list[list[str]]]:
-    """The cells of each visible sheet, as text. Formulas give their stored results, and are never run."""
-    # Not openpyxl, which refuses the styles in STATcompiler's workbooks.
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    too_large = InputError(
-        f"{path}: too large for a file of targets. Copy the table that you need out of it."
-    )
-    grids = {}
-    try:
-        limits.check_size(path, path.stat().st_size, limits.CSV_BYTES)
-        limits.check_zip(path, _unpacked_size(path), limits.WORKBOOK_BYTES)
-        with path.open("rb") as file:
-            workbook = CalamineWorkbook.from_filelike(file)
-        for about in workbook.sheets_metadata:
-            if about.visible != SheetVisibleEnum.Visible or about.typ != SheetTypeEnum.WorkSheet:
-                findings.skip("hidden sheets and charts", about.name)
-                continue
-            sheet = workbook.get_sheet_by_name(about.name)
-            height, width = sheet.total_height, sheet.total_width
-            if height > MOST_ROWS or height * width > _MOST_CELLS:
-                raise too_large
-            grid = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-            for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-                for row in grid[top + 1 : bottom + 1]:
-                    # A label merged down its rows holds for each. A figure is counted once.
-                    if left < len(row) and not is_number(grid[top][left]):
-                        row[left] = grid[top][left]
-            grids[about.name] = grid
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
-        raise InputError(
-            f"{path}: not a workbook that can be read ({error}). If it is a zip archive, unpack it; "
-            "otherwise save it again as .xlsx or CSV, with no password."
-        ) from None
-    return grids
-
-
-def _unpacked_size(path: Path) -> int:
-    if not zipfile.is_zipfile(path):
-        return 0
-    with zipfile.ZipFile(path) as archive:
-        return sum(member.file_size for member in archive.infolist())
-
-
-def _text(cell: Any) -> str:
-    if not isinstance(cell, float):
-        return clean(str(cell))
-    text = f"{cell:.15g}"
-    # A stored 1.234 is certain, and must not be taken for a thousand and more.
-    return f"{text}0" if re.fullmatch(r"-?[1-9]\d*\.\d{3}", text) else text

@@ -51,7 +51,7 @@ def units_of(entries: list[Entry], options: Options) -> dict[Entry, Unit]:
                 bare[entry] = entry.cell.row.number(entry.cell.key)
     groups = defaultdict(list)
     for entry in entries:
-        groups[entry.label.moment, entry.label.per, entry.texts("unit")].append(entry)
+        groups[_judged_as(entry), entry.label.per, entry.texts("unit")].append(entry)
     signed = {entry.cell.key for entry in entries if has_sign(entry.cell)}
     above_one = {(e.cell.key, e.label.per) for e, n in bare.items() if n > 1 and (e.is_share or e.label.per)}
     units: dict[Entry, Unit] = {}
@@ -64,12 +64,17 @@ def units_of(entries: list[Entry], options: Options) -> dict[Entry, Unit]:
     return units
 
 
+def _judged_as(entry: Entry) -> str:
+    """Few may live together, so their unit shows only beside the married."""
+    return "married" if entry.label.moment == "living_together" else entry.label.moment or ""
+
+
 def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bool, options: Options) -> Unit:
     """Decide the unit in which one moment's figures are written.
 
     `signed` and `above_one` are about the whole column, which may hold other moments.
     """
-    moment, layout = first.label.moment or "", first.table.layout
+    moment, layout = _judged_as(first), first.table.layout
     if not first.is_share or not numbers or not moment:
         return Unit(first.label.per or 1 if first.is_share else 1)
     asked = options.moments[moment].per if moment in options.moments else None
@@ -83,9 +88,8 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
     if asked:
         return Unit(asked)
     if per:
-        is_clear = (
-            above_one or all(_decimals(n) <= 1 for n in numbers.values()) or _is_absurd(moment, numbers)
-        )
+        is_round = first.table.sheet.shows_percent and all(_decimals(n) <= 1 for n in numbers.values())
+        is_clear = above_one or is_round or _is_absurd(moment, numbers)
         return Unit(100) if is_clear else _ask(moment, "this is marked as percent, but looks like a fraction")
     if not first.table.is_own and 2 * sum(n > 100 for n in numbers.values()) >= len(numbers):
         return Unit(COUNTS)
@@ -96,7 +100,7 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
 
 
 def _unit_from_values(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bool) -> Unit:
-    moment, table = first.label.moment or "", first.table
+    moment, table = _judged_as(first), first.table
     large = [number for number in numbers.values() if number > 1]
     if not large:
         if signed or above_one:

@@ -21,7 +21,8 @@ ROLES = _spellings(
     year="year surveyyear time timeperiod period date annee ano calendarquarter surveymidcalendarquarter",
     survey="survey surveyid surveyname study enquete inquerito encuesta",
     source="source sources datasource",
-    country="country countryname countrycode countryorarea iso iso3 iso3code isocode entity pays pais",
+    country="country countryname countrycode countryorarea iso iso2 iso3 iso2code iso3code isocode "
+    "isoalpha2 isoalpha3 entity pays pais",
     place="area areaname areaid location locationname place geography geographicarea refarea",
     region="region regionname regionid province district county state zone admin1 provincia",
     level="arealevel adminlevel",
@@ -31,6 +32,7 @@ ROLES = _spellings(
     category="characteristiccategory",
     cause="cause causename disease",
     unit="unit units metric metricname unitofmeasure",
+    denominator="universe basepopulation denominatorpopulation",
     weight="weight",
     fitted="fitted",
     experiment="experiment scenario policy",
@@ -47,22 +49,27 @@ PLAIN_HEADINGS = _spellings(
     lower="factvaluenumericlow",
     upper="factvaluenumerichigh",
     effective_size="neff neffkish effectivecount effectivesamplesize ess",
-    size="n number samplesize denominator denominatorunweighted nobservations nobs numbertested ntested "
-    "unweightedn effectif",
-    weighted_size="denominatorweighted weightedn weightednumber",
+    size="n number samplesize denominator nobservations nobs numbertested ntested tested effectif",
+    unweighted_size="denominatorunweighted",
+    weighted_size="denominatorweighted",
 )
 """Headings, without spaces, of the value and of what gives its standard error."""
 
 _CONFIDENCE = r"(ci|ui|cl|ic|(confidence|uncertainty|credible) (interval|limit)s?)"
 _BOUND = rf"({_CONFIDENCE} )?(%s)( (bound|limit))?( {_CONFIDENCE})?"
+_SIZE = r"(n|number|sample size|sample|denominator|count|total|base|effectif)( tested)?"
 PARTS = {
     "lower": re.compile(rf"\b({_BOUND % 'lower|low|lo|lb|ll|lcl|lci|inf'}|ci l)\b"),
     "upper": re.compile(rf"\b({_BOUND % 'upper|high|hi|ub|ul|ucl|uci|sup'}|ci u)\b"),
     "interval": re.compile(rf"\b({_CONFIDENCE}|interval)\b"),
     "standard_error": re.compile(r"\b(se|s e|(standard|std) (error|err)s?)\b"),
+    "unweighted_size": re.compile(rf"\b(unweighted( {_SIZE})?|{_SIZE} unweighted)\b"),
+    "weighted_size": re.compile(rf"\b(weighted {_SIZE}|{_SIZE} weighted)\b"),
     "size": re.compile(r"\b(n|number|sample size|denominator|effectif)( tested)?\b"),
 }
 """The same within a longer heading, such as "1990_lower" or "Men: 95% CI"."""
+SIZES = ("effective_size", "unweighted_size", "size", "weighted_size")
+"""The kinds of sample size, the best first."""
 
 SEXES = _spellings(
     men="men man male males m hommes homme masculin homens homem masculino hombres",
@@ -88,15 +95,15 @@ MOMENTS = {
         "incidence": rf"({_HIV} )?(incidence|incidencia)( {_HIV})?( uninfected)?"
         r"|new hiv infections uninfected",
         "art_coverage": rf"(hiv )?(coverage )?({_INFECTED} )?(receiving )?{_ART}( coverage)?( {_INFECTED})?"
-        r"|treatment coverage",
+        r"|treatment coverage|artcov",
         "diagnosed": rf"(hiv )?({_INFECTED} )?(diagnosed|(know|knows|knowledge|aware|awareness)( hiv)?"
         rf"( positive)? status|aware)( {_INFECTED})?",
         "circumcised": r"circumcised|(prevalence )?circumcision( coverage| prevalence)?",
         "condom_share": rf"condom|condom use( during)?( last)? {_CASUAL}( sex| partner)?"
         rf"( {_CASUAL} partner)?|condom use last sex {_CASUAL} partner",
         "married": r"(currently )?married|(current marital status )?(currently )?married "
-        r"(living )?(union|together|cohabiting)",
-        "single": r"single",
+        r"(living )?(union|together|cohabiting)|current marital status married",
+        "single": r"(current marital status )?single",
         "ever_married": r"ever married",
         "never_married": r"(current marital status )?never (married|union)",
         "no_partner_12m": r"no (partner|sex) ?(12m|(last|past) 12 months)",
@@ -108,6 +115,14 @@ MOMENTS = {
 """What is left of a label without its sex, ages, year, unit and fillers must match one of these in full.
 So "HIV prevalence among sex workers" is no moment. All are shares but incidence."""
 
+LIVING_TOGETHER = re.compile(
+    r"(current marital status )?(living together|cohabiting|cohabitation|(consensual|informal) union"
+    r"|living partner)"
+)
+"""A share of everyone that is no moment, but part of `married`."""
+IN_UNION = re.compile(r"\b(union|together|cohabiting)\b")
+FORMERLY_MARRIED = re.compile(r"\b(widowed|divorced|separated|(formerly|previously) married)\b")
+
 COUPLES = {
     "couple both hiv positive": "couples_both",
     "man hiv positive woman hiv negative": "couples_man",
@@ -115,10 +130,50 @@ COUPLES = {
 }
 """Shares of all couples, which together give `discordant`."""
 
+REPORTED_AS = dict.fromkeys(COUPLES.values(), "discordant") | {
+    "never_married": "ever_married",
+    "living_together": "married",
+}
+"""What files give on the way to a moment."""
+
+_WHO = (
+    r"(?:(?:all|the|those|adults?|people|persons|respondents|men|women|males|females|aged?|years|who|that"
+    r"|are|were|have|been|\d\d ?(?:-|to) ?\d\d|\d\d\+) )*"
+)
+_WITH_HIV = r"(?:plhiv|plwh|living with hiv|with hiv|hiv[- ]?(?:positive|infected)|infected)"
+_SHARE_OF = r"(?P<lead>%|\b(?:per ?cent(?:age)?|pct|share|proportion|fraction|out)) of"
+_PEOPLE = r"(?: (?:adults|people|persons|population|respondents|men|women)\b)?"
+DENOMINATORS = {
+    # After "of", a list goes on to name what is counted: "% of PLHIV diagnosed and on ART".
+    name: re.compile(
+        rf"(?:{_SHARE_OF}|\bamong(?:st)?) {_WHO}(?>{words})\b{_PEOPLE}(?(lead)(?!,? (?:and|or)\b|, on\b))"
+    )
+    for name, words in {
+        "diagnosed": rf"(?:{_WITH_HIV} {_WHO})?(?:diagnosed(?: with hiv| plhiv)?|(?:know(?:ing)?|aware of) "
+        r"(?:their )?(?:hiv[- ])?(?:positive )?status|aware)",
+        "infected": _WITH_HIV,
+        "treated": rf"(?:on|receiving) (?:{_ART}|treatment)",
+        "sexually_active": r"sexually active|had (?:sex|sexual intercourse) in the (?:last|past) "
+        r"(?:12 months|year)",
+        "ever_had_sex": r"ever had (?:sex|sexual intercourse)",
+        "ever_married": r"ever[- ]married",
+    }.items()
+} | {
+    "everyone": re.compile(
+        rf"{_SHARE_OF} (?:(?:(?:the|all|total|whole|general|adult|male|female) )*(?:population|respondents)"
+        rf"|all (?:adults|people|men|women)|(?:adults|men|women)(?=\)|$))\b(?! {_WHO}{_WITH_HIV})"
+    )
+}
+"""How a text says whom its figures are a share of. These are matched against `plain` text, in order."""
+
+CONDITIONAL = re.compile(r"\bconditional\b")
+"""Each step of a conditional cascade is a share of the step before."""
+CASCADE = re.compile(r"\b(90 90 90|95 95 95|cascade)\b")
+
 TOPICS = {
-    "hiv": re.compile(r"\b(prevalence|prevalencia)\b(?! of (?!hiv))"),
+    "hiv": re.compile(r"(?<!\bart )\b(prevalence|prevalencia)\b(?! of (?!hiv))"),
     "incidence": re.compile(r"\bincidence\b(?! of (?!hiv))"),
-    "art_coverage": re.compile(rf"\b{_ART} coverage|\bcoverage .*\b{_ART}\b"),
+    "art_coverage": re.compile(rf"\b{_ART} coverage|\bcoverage .*\b{_ART}\b|\b(on|receiving) {_ART}\b"),
     "diagnosed": re.compile(r"\b(know|knowledge of|aware of) (their )?(hiv )?status"),
     "circumcised": re.compile(r"\bcircumcis"),
 }
@@ -130,7 +185,6 @@ OTHER_PEOPLE = re.compile(
 )
 """Marks of another population, disease or measure."""
 
-AMONG_INFECTED = re.compile(rf"\bamong (\w+ )?({_INFECTED}|living with hiv)")
 SURVEY_NAME = re.compile(r"\b([A-Z]*(DHS|PHIA|AIS|MICS)|SHIMS\d?|EDS)\b")
 SAYS_RATE = re.compile(r"prev|coverage|incidence|prop|share|rate|use|\bp\b")
 """Under a label without one of these, whole numbers may be counts."""

@@ -1,0 +1,145 @@
+"""Whom a survey's figure is a share of, what its sample is, and whether figures can all be true."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from survey_files import errors, of_sample, read, saved, short
+
+import abm
+from abm.studies.surveys import read_figures
+
+# 2,000 people, of whom 200 are infected, 150 diagnosed and 120 treated.
+CASCADE = ["diagnosed men 15-49 0.75", "art_coverage men 15-49 0.6"]
+
+
+def said(found):
+    return " ".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sex,age,Aware of HIV status (%),On ART (%)\nmen,15-49,75,60",
+        "sex,age,Aware of HIV status (%),On ART (%)\nmen,15-49,75,80",
+        "sex,age,Diagnosed (% of PLHIV),On ART (% of diagnosed)\nmen,15-49,75,80",
+        "sex,age,Diagnosed (%),On ART among those aware of their status (%)\nmen,15-49,75,80",
+        "90-90-90 (conditional percentages)\nsex,age,Diagnosed (%),On ART (%)\nmen,15-49,75,80",
+        "indicator,sex,age,value,unit\nDiagnosed,men,15-49,75,%\nOn ART,men,15-49,80,% of diagnosed",
+        "measure,sex,age,value (%),denominator\nDiagnosed,men,15-49,75,PLHIV\nOn ART,men,15-49,80,diagnosed",
+        "sex,age,prevalence (%),Diagnosed (% of population),On ART (% of population)\nmen,15-49,10,7.5,6",
+    ],
+)
+def test_one_cascade_reads_the_same_whatever_its_denominators(tmp_path, text):
+    found = read(tmp_path, text)
+    assert short(found)[-2:] == CASCADE
+    assert all(figure.fitted for figure in found.figures)
+
+
+def test_a_figure_is_converted_by_one_that_the_options_leave_out(tmp_path):
+    text = "sex,age,Diagnosed (%),On ART (% of diagnosed)\nmen,15-49,75,70"
+    assert short(read(tmp_path, text, moment="art_coverage")) == ["art_coverage men 15-49 0.525"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("t.csv", "indicator,age,value,unit\nOn ART,15-49,80,% of diagnosed", "no figure of diagnosed"),
+        ("t.csv", "On ART among adults aware of their HIV status\nage,Percent\n15-49,80", "of the diagnosed"),
+        ("Percent of people who know their status who are on ART.csv", "age,2016\n15-49,80", "the diagnosed"),
+        ("t.csv", "age,On ART (% of population)\n15-49,6.5", "no figure of hiv"),
+        ("t.csv", "indicator,age,value,unit\nHIV prevalence,15-49,30,% of prisoners", "prisoners"),
+        ("t.csv", "age,Casual partner 12m (% of sexually active)\n15-49,30", "sexually active"),
+    ],
+)
+def test_a_share_of_other_people_is_skipped_if_it_cannot_be_converted(tmp_path, name, text, cause):
+    with pytest.raises(abm.InputError, match=f"no target was found.*{cause}"):
+        read(tmp_path, text, name)
+
+
+def test_a_figure_is_converted_only_by_one_of_the_same_people(tmp_path):
+    found = read(tmp_path, "sex,age,Diagnosed (%),On ART (% of diagnosed)\nmen,15-49,75,80\nwomen,15-49,,90")
+    assert short(found) == CASCADE
+    assert "to convert it (women 15-49)" in said(found)
+
+
+def test_a_converted_error_is_that_of_simulated_surveys(tmp_path):
+    rng = np.random.default_rng(0)
+    treated = rng.binomial(rng.binomial(200, 0.75, 100_000), 0.8)
+    rows = "indicator,age,value,n\nDiagnosed,15-49,75%,200\nOn ART (% of diagnosed),15-49,80%,150"
+    assert errors(read(tmp_path, rows))[1] == approx(np.std(treated / 200), rel=0.01)
+    rows = "indicator,age,value,n\nHIV prevalence,15-49,10%,2000\nOn ART (% of population),15-49,6%,2000"
+    assert errors(read(tmp_path, rows))[1] == of_sample(0.6, 200)
+
+
+def test_more_treated_than_diagnosed_is_not_fitted(tmp_path):
+    found = read(tmp_path, "year,age,Diagnosed (%),ART coverage (%)\n2016,15-49,60,80\n2017,15-49,85,82")
+    assert [figure.fitted for figure in found.figures] == [True, False, True, True]
+    assert "more are treated than diagnosed (both 15-49 in 2016)" in said(found)
+
+
+@pytest.mark.parametrize(
+    ("headings", "values", "problem"),
+    [
+        ("prevalence (%),incidence (%)", "1.5,4.5", "incidence is above prevalence"),
+        ("married (%),ever married (%)", "70,50", "more are married than ever married"),
+        ("married (%),single (%)", "70,50", "more than everyone"),
+        ("married (%),single (%)", "70,5", "fewer than everyone"),
+    ],
+)
+def test_figures_that_cannot_both_be_true_get_a_note(tmp_path, headings, values, problem):
+    assert problem in said(read(tmp_path, f"age,{headings}\n15-49,{values}"))
+
+
+@pytest.mark.parametrize(("error", "is_noted"), [(0.01, True), (0.1, False)])
+def test_two_files_may_conflict_within_their_errors(tmp_path, error, is_noted):
+    files = [
+        saved(tmp_path, f"moment,year,age,value,se\n{moment},2016,15-49,{value},{error}", f"{moment}.csv")
+        for moment, value in (("diagnosed", 0.6), ("art_coverage", 0.7))
+    ]
+    assert ("more are treated than diagnosed" in said(read_figures(files))) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("headings", "values"),
+    [
+        ("Weighted number,Unweighted number", "4600000,4000"),
+        ("Unweighted N,Weighted N", "4000,3500"),
+        ("n,N", "420,4000"),
+        ("N,n", "4000,420"),
+        ("n,Total", "420,4000"),
+        ("Number HIV positive,Number tested", "420,4000"),
+    ],
+)
+def test_the_sample_is_the_people_who_were_tested(tmp_path, headings, values):
+    found = read(tmp_path, f"age,HIV prevalence (%),{headings}\n15-49,10.5,{values}")
+    assert errors(found) == [of_sample(0.105, 4000)]
+
+
+@pytest.mark.parametrize("heading", ["Weighted number", "Number"])
+def test_a_population_is_no_sample(tmp_path, heading):
+    found = read(tmp_path, f"age,HIV prevalence (%),{heading}\n15-49,10.5,4600000")
+    assert errors(found) == [None]
+    assert "counts a population" in said(found)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,Married (%),Living together (%)\n25-29,35.9,42.4",
+        "age,Married (%),Living together (%),Married or living together (%)\n25-29,35.9,42.4,78.3",
+        "indicator,age,value (%)\nMarried,25-29,35.9\nCohabiting,25-29,42.4",
+        "age,Married (%),Living together (%)\n25-29,77.8,0.5",
+    ],
+)
+def test_those_living_together_are_married(tmp_path, text):
+    assert short(read(tmp_path, text)) == ["married both 25-29 0.783"]
+
+
+def test_single_beside_the_widowed_is_never_married(tmp_path):
+    found = read(tmp_path, "age,Single (%),Married (%),Widowed (%),Divorced (%)\n45-49,2,72,12,14")
+    assert short(found) == ["ever_married both 45-49 0.98", "married both 45-49 0.72"]
+
+
+def test_emod_s_treatment_is_a_share_of_the_infected(tmp_path):
+    found = read(tmp_path, 'Year,Gender,AgeBin,NationalARTPrevalence\n2014,0,"[15,30)",0.22')
+    assert short(found) == ["art_coverage 2014 men 15-29 0.22"]
