@@ -138,8 +138,9 @@ class Row:
             elif 1 < share <= 100:
                 raise self.error(
                     column,
-                    f"a share must be from 0 to 1. If you mean {share:g} percent, write {share:g}% or "
-                    f"{share / 100:g}, or put (%) in the heading if the whole column is in percent",
+                    f"a share must be from 0 to 1, and {share:g} is {100 * share:g}%. Only if you mean "
+                    f"{share:g} in 100, write {share:g}% or {share / 100:g}, or put (%) in the heading if "
+                    "the whole column is in percent",
                 )
         if not 0 <= share <= 1:
             raise self.error(column, "a share must be from 0 to 1, or from 0% to 100%")

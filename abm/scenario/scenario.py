@@ -13,7 +13,7 @@ from abm.display import Card, Displayed, counted, listing
 from abm.errors import InputError, keep_as_typed
 from abm.registry import MODELS, load_part
 from abm.scenario.lineage import Step, step_between
-from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys
+from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys, with_percent_hint
 from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, merge, nest
 from abm.scenario.values import brief
@@ -261,6 +261,7 @@ def _explain(error: ValidationError, schema: type[Parameters], tree: Tree, layer
         return f"{origin}: {f'{key}: ' if key else ''}{reason}."
     if problem["type"].startswith(("greater_than", "less_than")) and key in fields:
         reason = f"it must be {allowed_range(fields[key])}" if allowed_range(fields[key]) else reason
+    reason = with_percent_hint(reason, given, fields[key]) if key in fields else reason
     return f"{origin}: {key} = {str(brief(given))[:60]}: {reason.replace('Input should', 'it must')}."
 
 

@@ -11,16 +11,28 @@ from pydantic.fields import FieldInfo
 from abm.scenario.text import parse_count, parse_number
 from abm.scenario.toml import Tree
 
+_FROM_0_TO_1 = "it must be from 0 to 1"
+
 
 def _parse_chance(value: object) -> float:
     chance = parse_number(value, percent=True)
-    if 1 < chance <= 100 and "%" not in str(value):
-        raise ValueError(
-            f'it must be from 0 to 1; if you mean {chance:g} percent, write {chance / 100:g} or "{chance:g}%"'
-        )
     if not 0 <= chance <= 1:
-        raise ValueError("it must be from 0 to 1")
+        raise ValueError(_FROM_0_TO_1)
     return chance
+
+
+def with_percent_hint(reason: str, value: object, field: FieldInfo) -> str:
+    """`reason` for refusing a value, with how to write it as a percentage where that is the likely slip.
+
+    A multiplier above 1, or a share just above 1, more likely asks for more than is allowed.
+    """
+    if reason != _FROM_0_TO_1 or (number := parse_number(value, percent=True)) < 0:
+        return reason
+    if unit_of(field) == "ratio":
+        return f"{reason}: it is a multiplier that can lower but not raise"
+    if 2 <= number <= 100 and "%" not in str(value):
+        return f'{reason}; if you mean {number:g} percent, write {number / 100:g} or "{number:g}%"'
+    return f"{reason}, where 1 is 100%"
 
 
 def none_or(parse: Any) -> BeforeValidator:

@@ -215,3 +215,20 @@ def test_a_code_page_that_breaks_a_line_is_named_as_the_cause(text, encoding, tm
     path.write_text(f'description = "{text}\n', "utf-8")
     with pytest.raises(abm.InputError, match="not valid TOML"):
         abm.load_scenario(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [
+        ("malawi-history", "programme.treatment_scale", 1.05),
+        ("malawi-history", "programme.treatment_scale", 2),
+        ("malawi-history", "starting.2026.programme.treatment_scale", 2),
+        ("malawi-history", "prep.coverage", 1.05),
+        ("malawi-history", "prep.coverage", "105%"),
+        ("oster", "transmission.brothel_ratio", 3),
+    ],
+)
+def test_no_hint_turns_too_much_into_a_few_percent(name, key, value):
+    with pytest.raises(abm.InputError, match=r"from 0 to 1.*(multiplier|1 is 100%)") as error:
+        abm.load_scenario(name, overrides={key: value})
+    assert "write" not in str(error.value)
