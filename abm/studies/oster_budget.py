@@ -18,6 +18,7 @@ from abm.scenario.text import count_option, parse_count, parse_number
 from abm.studies.oster_costs import (
     HARMS,
     INTERVENTIONS,
+    earliest_start,
     load_country,
     load_interventions,
     with_intervention,
@@ -50,8 +51,8 @@ def oster_budget(
         countries: Scenarios of Oster's cohort model, each of a country without any policy.
         interventions: The packages to choose from, of which only the `[intervention]` section is used.
         per: What to gain most of: `"infection"` averted, `"life_year"` or `"daly"`.
-        years: How many years of intervention the budget covers. By default, all that each country's scenario
-            runs for.
+        years: How many years of intervention the budget covers, from the earliest start. By default, all that
+            each country's scenario runs for.
 
     Returns:
         A row for each `country`: its `intervention` ("none" if it gets nothing), `cost`,
@@ -74,7 +75,7 @@ def oster_budget(
     rows = []
     for country in loaded:
         models = [(policy.name, with_intervention(country, policy)) for policy in policies]
-        first = country.parameters.intervention.first_year
+        first = earliest_start(model for _, model in models)
         most = country.parameters.years - first + 1
         counted = slice(
             first, first + count_option("years", most if years is None else years, least=1, most=most)

@@ -1,7 +1,7 @@
 """Oster's interventions priced on the deterministic path, and section 6.3's break-even rise in risky sex."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from abm.containers import as_dict, as_list
-from abm.errors import InputError
+from abm.errors import InputError, warn
 from abm.models.oster import accounts
 from abm.models.oster.cohorts import follow_cohorts
 from abm.models.oster.parameters import MOST_RISE, CohortModel
@@ -19,6 +19,7 @@ from abm.models.oster.schedule import build_schedule, intervening
 from abm.models.solving import Overrides, ScenarioLike, load_scenario
 from abm.results.costs import cost_effectiveness
 from abm.results.frontier import EFFECTS, CostEffectiveness
+from abm.scenario.changes import policy_alone
 from abm.scenario.scenario import Scenario
 
 INTERVENTIONS = (
@@ -50,7 +51,10 @@ def _shipped_model() -> CohortModel:
 
 
 def with_intervention(country: Scenario, policy: Scenario) -> CohortModel:
-    """`country`'s model with `policy`'s [intervention] section, starting in `country`'s first_year."""
+    """`country`'s model with `policy`'s [intervention] section.
+
+    Unless the policy sets its own first_year, it starts in the country's, and lasts as long as it did.
+    """
     model, plan = country.parameters.cohort_model(), policy.parameters.intervention
     own = policy.parameters.cohort_model()
     for section in (name for name in CohortModel._fields if name != "intervention"):
@@ -59,12 +63,29 @@ def with_intervention(country: Scenario, policy: Scenario) -> CohortModel:
                 f"{policy.name} changes {section}, but only its [intervention] section is applied to "
                 f"{country.name}. Move the change there, or into the country's scenario."
             )
-    shift = model.intervention.first_year - plan.first_year
-    last = plan.last_year if plan.last_year == "none" else plan.last_year + shift
-    if model.intervention.first_year > model.years:
-        raise InputError(f"{country.name}: intervention.first_year is after the last year. Raise years.")
-    moved = plan.model_copy(update={"first_year": model.intervention.first_year, "last_year": last})
-    return model._replace(intervention=moved)
+    dated = policy if _sets_first_year(country, policy) else country
+    first = dated.parameters.intervention.first_year
+    if first > model.years:
+        raise InputError(
+            f"{dated.name}: intervention.first_year is after {country.name}'s last year. Raise years."
+        )
+    last = plan.last_year if plan.last_year == "none" else plan.last_year + first - plan.first_year
+    if last != plan.last_year:
+        warn(
+            f"{policy.name} starts in {country.name}'s first_year, {first}, so its last_year moves from "
+            f"{plan.last_year} to {last}. To fix its dates, give it an intervention.first_year of its own."
+        )
+    return model._replace(intervention=plan.model_copy(update={"first_year": first, "last_year": last}))
+
+
+def _sets_first_year(country: Scenario, policy: Scenario) -> bool:
+    if not policy.ancestors:
+        return policy.parameters.intervention.first_year != _shipped_model().intervention.first_year
+    return "intervention.first_year" in policy_alone(country, policy)
+
+
+def earliest_start(models: Iterable[CohortModel]) -> int:
+    return min(model.intervention.first_year for model in models)
 
 
 def yearly_totals(model: CohortModel, name: str) -> tuple[accounts.Years, np.ndarray]:
@@ -123,7 +144,7 @@ def oster_costs(
     Args:
         country: A scenario of Oster's cohort model that stands for the country without any policy.
         interventions: The scenarios to price, of which only the `[intervention]` section is used. By default,
-            all that are shipped.
+            all that are shipped. One that sets no `first_year` starts in the country's.
         overrides: Values to change in `country`, by dotted key.
         **options: Any of those of `abm.cost_effectiveness`, such as `discount`.
 
@@ -140,7 +161,7 @@ def oster_costs(
     policies = load_interventions(interventions)
     models = [(policy.name, with_intervention(base, policy)) for policy in policies]
     years, losses = _tables([(base.name, base.parameters.cohort_model()), *models])
-    options = {"first_year": base.parameters.intervention.first_year} | options
+    options = {"first_year": earliest_start(model for _, model in models)} | options
     priced = cost_effectiveness(years, baseline=base.name, losses=losses, **options)
     return priced.with_notes(base.caution)
 
@@ -148,15 +169,8 @@ def oster_costs(
 def load_country(country: ScenarioLike, overrides: Overrides = None) -> Scenario:
     """A baseline. Its own [intervention] section is replaced, so all it may say there is when to start."""
     scenario = load_cohort_scenario(country, overrides)
-    plan = scenario.parameters.intervention
-    rates = set(plan.transmission.model_dump().values())
     changed = [key for key in as_dict("overrides", overrides) if key.lower().startswith("intervention")]
-    if (plan.cost_per_head, plan.risky_behaviour_rise, plan.behaviour_change, rates) != (
-        0,
-        0,
-        "none",
-        {"none"},
-    ) or set(changed) - {"intervention.first_year"}:
+    if not scenario.parameters.intervention.is_empty or set(changed) - {"intervention.first_year"}:
         raise InputError(
             f"{scenario.name} stands for the country without a policy, so of its intervention keys only "
             "first_year counts. Set the others in the scenarios given as interventions."
@@ -200,7 +214,6 @@ def oster_break_even(
     """
     base = load_country(country, overrides)
     policy, other = load_interventions([treatment, rival])
-    first = base.parameters.intervention.first_year
     treated, before = (
         with_intervention(base, policy),
         yearly_totals(base.parameters.cohort_model(), base.name)[0],
@@ -208,7 +221,7 @@ def oster_break_even(
 
     def gains(model: CohortModel) -> dict[str, float]:
         after = yearly_totals(model, base.name)[0]
-        totals = {unit: float((before[harm] - after[harm])[first:].sum()) for unit, harm in HARMS.items()}
+        totals = {unit: float((before[harm] - after[harm]).sum()) for unit, harm in HARMS.items()}
         return totals | {"cost": float(after["cost"][intervening(model)].sum())}
 
     @cache

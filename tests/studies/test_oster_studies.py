@@ -141,3 +141,25 @@ def test_the_replication_reports_agreement_and_misses_as_the_manual_does(tmp_pat
     for name, figure in replication.figures.items():
         figure.savefig(tmp_path / f"{name}.png", dpi=30)
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
+
+
+@pytest.mark.parametrize("first", [15, 26])
+def test_a_policy_keeps_its_own_first_year_in_every_study(first):
+    policy = abm.load_scenario("oster-bacterial").with_values({"intervention.first_year": first}, name="own")
+    totals = abm.oster_years("oster", policy).groupby("scenario")[["infections", "cost"]].sum()
+    expected = [totals["cost"]["own"], totals["infections"]["oster"] - totals["infections"]["own"]]
+    measures = ["cost", "infections_averted"]
+    assert list(oster_costs("oster", [policy]).values().loc["own", measures]) == pytest.approx(expected)
+    assert list(oster_budget(1e12, ["oster"], [policy]).loc[0, measures]) == pytest.approx(expected)
+
+    rise = oster_break_even(treatment=policy).loc["infection", "no_benefit"]
+    undone = abm.oster_years("oster", policy.with_values({"intervention.risky_behaviour_rise": rise}))
+    assert np.ptp(undone.groupby("scenario")["infections"].sum()) < 1e-4 * expected[1]
+
+
+def test_a_policy_without_a_first_year_starts_in_the_countrys_and_says_if_its_end_moves():
+    policy, early = abm.load_scenario("oster-bacterial"), {"intervention.first_year": 15}
+    with pytest.warns(abm.AbmWarning, match="last_year moves from 23 to 17"):
+        moved = oster_costs("oster", [policy.with_values({"intervention.last_year": 23})], overrides=early)
+    dated = oster_costs("oster", [policy.with_values(early | {"intervention.last_year": 17})])
+    assert moved.values().to_numpy() == pytest.approx(dated.values().to_numpy())

@@ -134,6 +134,12 @@ class Intervention(Section):
         le=MOST_RISE,
     )
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it neither costs nor changes anything."""
+        changes = {self.behaviour_change, *self.transmission.model_dump().values()}
+        return self.cost_per_head == self.risky_behaviour_rise == 0 and changes == {"none"}
+
     @model_validator(mode="after")
     def _years_in_order(self) -> "Intervention":
         if self.last_year != "none" and not self.first_year <= self.last_year <= 1000:
