@@ -1,6 +1,7 @@
 """The look of every picture. Figures are made without pyplot, so they need no screen and leak no state."""
 
 import io
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,33 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """Okabe and Ito's colours, which stay distinct under colour blindness, with grey for their yellow."""
 SEX_COLOURS = {"men": COLOURS[0], "women": COLOURS[1]}
 FORMATS = (".png", ".pdf", ".svg")
+_ROW_INCHES = 3.2
 
 
 def new_figure(rows: int = 1, columns: int = 1, **shared: Any) -> tuple[Figure, list[Any]]:
     """A figure and its axes, row by row."""
-    figure = NotebookFigure(figsize=(2.4 + 4.0 * columns, 0.8 + 3.2 * rows), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    figure = NotebookFigure(figsize=(2.4 + 4.0 * columns, 0.8 + _ROW_INCHES * rows), layout="constrained")
+    return figure, _styled(list(figure.subplots(rows, columns, squeeze=False, **shared).flat))
+
+
+def add_panels(figure: Figure, count: int) -> list[Any]:
+    """New axes, in further rows under those of a `new_figure`."""
+    old: list[Any] = figure.axes
+    rows, columns = old[0].get_gridspec().get_geometry()
+    more = math.ceil(count / columns)
+    grid = figure.add_gridspec(rows + more, columns)
+    for panel in old:
+        panel.set_subplotspec(grid[panel.get_subplotspec().num1])
+    figure.set_figheight(figure.get_figheight() + _ROW_INCHES * more)
+    return _styled([figure.add_subplot(grid[rows * columns + at]) for at in range(count)])
+
+
+def _styled(axes: list[Any]) -> list[Any]:
     for panel in axes:
         panel.set_prop_cycle(color=COLOURS)
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25, linewidth=0.6)
-    return figure, axes
+    return axes
 
 
 def plain(text: str) -> str:

@@ -16,10 +16,11 @@ from abm.results.titles import parts_of
 from abm.results.units import is_share
 
 _Z = 1.96
-_KINDS = {
-    "Survey": {"marker": "o"},
+SURVEY, ESTIMATE = "Survey", "Modelled estimate, not a survey"
+KINDS = {
+    SURVEY: {"marker": "o"},
     "Survey's bands, pooled with the model's population weights": {"marker": "D"},
-    "Modelled estimate, not a survey": {"marker": "s", "markerfacecolor": "white"},
+    ESTIMATE: {"marker": "s", "markerfacecolor": "white"},
 }
 
 
@@ -48,7 +49,7 @@ class SurveyMarks:
         """The legend's entries for what `over_time` has drawn."""
         return [
             legend_key(kind, "black", linestyle="", markersize=4, **style)
-            for kind, style in _KINDS.items()
+            for kind, style in KINDS.items()
             if kind in self._kinds_drawn
         ]
 
@@ -61,9 +62,9 @@ class SurveyMarks:
             same_year = found.groupby("year")["source"]
             years = found["year"] + 0.6 * (same_year.cumcount() - (same_year.transform("size") - 1) / 2)
             kinds = np.where(found["is_estimate"], 2, found["is_pooled"])
-            for number, (kind, style) in enumerate(_KINDS.items()):
+            for number, (kind, style) in enumerate(KINDS.items()):
                 if (chosen := kinds == number).any():
-                    _mark(panel, years[chosen], found[chosen], moment, own.colour, **style)
+                    mark_figures(panel, years[chosen], found[chosen], moment, own.colour, **style)
                     self._kinds_drawn.add(kind)
 
     def by_age(self, panel: Any, moment: str, year: int, sex: str, last_age: int = OLDEST) -> None:
@@ -76,7 +77,7 @@ class SurveyMarks:
             panel.hlines(scale_of(moment) * rows["value"], first, end, colour, linewidth=0.7, alpha=0.5)
             middle = (first + end) / 2 + 0.9 * (at - (len(sources) - 1) / 2)
             face = "white" if rows["is_estimate"].any() else colour
-            _mark(
+            mark_figures(
                 panel,
                 middle,
                 rows,
@@ -96,7 +97,8 @@ class SurveyMarks:
                 yield str(source), rows, own.colour
 
 
-def _mark(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: str, **style: Any) -> None:
+def mark_figures(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: Any, **style: Any) -> None:
+    """Each row's `value`, with whiskers from its `standard_error`."""
     value, error = (scale_of(moment) * rows[name].to_numpy(float) for name in ("value", "standard_error"))
     room = np.maximum(100 - value, 0) if is_share(moment) else np.inf
     spread = np.nan_to_num([np.minimum(_Z * error, value), np.minimum(_Z * error, room)])

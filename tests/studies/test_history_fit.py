@@ -5,6 +5,8 @@ from life_course_support import malawi
 from support import BOUND, command, solved
 
 import abm
+from abm.models.life_course.moments import SHARES
+from abm.results.drawing import scale_of
 from abm.scenario.surveys import Figure
 from abm.studies.calibration.sanity import far_targets, oddities
 from abm.studies.history_fit import search
@@ -73,6 +75,20 @@ def test_a_backtest_never_sees_the_later_targets_or_the_values_fitted_to_them(su
     assert any(note.startswith("Not fitted again: transmission.marriage") for note in one.notes)
     shaded = {panel.get_title() for panel in one.figure().axes if panel.get_facecolor()[0] < 1}
     assert shaded == {"Men in 1998", "Women in 1998"}
+
+
+def test_every_kind_of_target_is_drawn_and_one_without_a_model_figure_is_named(tmp_path):
+    rows = [f"{moment},1990,men,20-24,{0.01 + at / 100:.2f}" for at, moment in enumerate(SHARES)]
+    rows += ["hiv,1990,both,65+,0.003", "hiv,1990,both,80+,0.002", "art_coverage,1971,both,15-49,0.5"]
+    (tmp_path / "t.csv").write_text("\n".join(["moment,year,sex,age,value", *rows]))
+    options = {"free": "transmission.casual", "steps": 1, **QUICK}
+    fit = abm.calibrate(malawi({"last_year": 1990}), targets=tmp_path / "t.csv", **options)
+    assert len(fit.fit) == len(rows) - 1
+    marks = [bars.lines[0].get_ydata() for panel in fit.figure().axes for bars in panel.containers]
+    drawn = np.concatenate(marks).astype(float)
+    assert all(np.isclose(drawn, scale_of(row.moment) * row.target).any() for row in fit.fit.itertuples())
+    assert fit.fit.query("age_from == 65")["weight"].tolist() == [1]
+    assert any("no figure for art_coverage of both 15-49 in 1971" in note for note in fit.notes)
 
 
 def test_the_plain_rules():

@@ -85,11 +85,13 @@ def doubts(
             f"More than {_SURPRISING:g} standard deviations from the prior: {listed}. The model may be using "
             "such a key to stand in for something that it lacks."
         )
-    if len(missed := fit[fit["loss"] > MISSED**2]):
-        which = some(
-            f"{row.moment} of {row.sex} {row.age_from}-{row.age_to} in {row.year}"
-            for row in missed.itertuples()
+    if len(empty := fit[fit["fitted"].isna()]):
+        yield (
+            f"The model has no figure for {_named(empty)}, as it has nobody there for that to be a share of. "
+            "A fit counts such a figure as 0. Check the year against the outbreak's, or leave the target out."
         )
+    if len(missed := fit[fit["loss"] > MISSED**2]):
+        which = _named(missed)
         yield (
             f"{len(missed)} of {(fit['weight'] > 0).sum()} targets missed by more than {MISSED:g} times "
             "their "
@@ -97,3 +99,9 @@ def doubts(
         )
     if sum((descent.loss or math.inf) < (best.loss or 0) + AS_GOOD for descent in descents.values()) < 2:
         yield "No second start confirms this fit. More --starts may find a better one."
+
+
+def _named(targets: pd.DataFrame) -> str:
+    return some(
+        f"{row.moment} of {row.sex} {row.age_from}-{row.age_to} in {row.year}" for row in targets.itertuples()
+    )

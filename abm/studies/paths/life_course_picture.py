@@ -19,7 +19,8 @@ _OVER_TIME = (
     *("art_coverage", "casual_partner_12m_15_49", "condom_share"),
 )
 _TITLES = {"aids_deaths": "AIDS deaths a year"}
-_COLUMNS, _LAST_AGE = 3, 64
+_COLUMNS = 3
+LAST_AGE_DRAWN = 64
 
 
 def draw_histories(paths: Paths) -> Figure:
@@ -35,9 +36,9 @@ def draw_histories(paths: Paths) -> Figure:
     rows_of_years = (years[at : at + _COLUMNS] for at in range(0, len(years), _COLUMNS))
     places = [(year, sex) for row in rows_of_years for sex in SEXES for year in row]
     for panel, (year, sex) in zip(by_age, places, strict=True):
-        rows = paths.ages.query("year == @year and sex == @sex and age <= @_LAST_AGE")
+        rows = paths.ages.query("year == @year and sex == @sex and age <= @LAST_AGE_DRAWN")
         lines.draw(panel, rows.assign(age=rows["age"] + 0.5), "age", "hiv")
-        marks.by_age(panel, "hiv", year, sex, _LAST_AGE)
+        marks.by_age(panel, "hiv", year, sex, LAST_AGE_DRAWN)
         panel.set(title=f"{sex.capitalize()} in {year}", xlabel="Age (years)", ylabel=title_of("hiv"))
     from_zero(*by_age)
     add_legend(figure, [*lines.keys, *marks.keys])
