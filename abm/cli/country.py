@@ -17,6 +17,9 @@ def country(
         Path | None,
         typer.Option(metavar="DIR", help="The folder to write. Default: one named after the file."),
     ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The country or region. Default: as the file has it.")
+    ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that differ, with any edits in them.")
     ] = False,
@@ -25,7 +28,7 @@ def country(
     from abm.studies import country as converting
 
     with warnings.catch_warnings(action="ignore", category=AbmWarning):
-        result = converting.country(file, out, overwrite=overwrite)
+        result = converting.country(file, out, name=name, overwrite=overwrite)
     print(f"{result.name}: inputs for {result.years[0]}-{result.years[-1]}, in {result.path.parent}")
     print(f"Surveys: {', '.join(result.surveys) or 'none'}")
     print(f"Largest gap between these inputs' adult population and the file's: {result.population_gap:+.2%}")

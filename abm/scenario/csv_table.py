@@ -9,7 +9,7 @@ column and remedy.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -214,11 +214,13 @@ def parse_ages(cell: str) -> AgeBand | None:
     return AgeBand(first, last)
 
 
-def read_table(path: Path, *, required: Headings, optional: Headings | None = None) -> list[Row]:
+def read_table(
+    path: Path, *, required: Headings, optional: Headings | None = None, skipped: Collection[str] = ()
+) -> list[Row]:
     """The rows below the header; there is at least one.
 
-    Columns headed notes, comment or source are skipped. Any other unknown column is refused, since it
-    may be an optional one misspelt.
+    Columns headed notes, comment or source are skipped, as are those headed exactly as in `skipped`. Any
+    other unknown column is refused, since it may be an optional one misspelt.
     """
     if path.suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods", ".numbers"):
         raise InputError(f"{path}: a workbook, not a CSV file. Use Save As and choose CSV.")
@@ -229,7 +231,8 @@ def read_table(path: Path, *, required: Headings, optional: Headings | None = No
     }
     text = read_text(path, max_bytes=limits.CSV_BYTES)
     separator, header_line, header = _find_header(path, text, names, set(required))
-    places = _place_columns(f"{path}, line {header_line}", header, names, required)
+    kept = ["" if heading in skipped else heading for heading in header]
+    places = _place_columns(f"{path}, line {header_line}", kept, names, required)
 
     records = records_below(path, text, separator, header_line, header)
     if not records:

@@ -308,3 +308,73 @@ def test_the_model_reads_what_was_written(each):
     assert parameters.years == range(result.years[0], 2031)
     assert len(parameters.inputs.figures) == len(table(result, "targets"))
     assert parameters.inputs.table("population").values.sum() == table(result, "population")["people"].sum()
+
+
+def in_percent_of_need(percent, need_share):
+    """A file whose treatment is a percentage of those in need, who are `need_share` of the infected."""
+    blocks = blocks_of(2025)
+    infected = made.census(2025)[1]
+    return blocks | {
+        "HAARTBySex MV": by_sex(percent, percent),
+        "HAARTBySexPerNum MV": by_sex(1 + 0 * YEARS, 1 + 0 * YEARS),
+        "NeedARTDec31 MV": made.in_threes(*map(made.bands, infected * need_share)),
+    }
+
+
+NEED = np.select([YEARS < 2010, YEARS < 2015], [0.4, 0.6], 1)
+
+
+def test_a_percentage_on_treatment_is_of_those_in_need(tmp_path):
+    treated = made.treated(0, YEARS + 1)
+    result = convert(tmp_path, in_percent_of_need(100 * treated / NEED, NEED))
+    coverage = series(result, "treatment", 0).loc[2005:]
+    assert coverage.to_numpy() == pytest.approx(made.treated(0, coverage.index + 0.5), abs=0.001)
+    assert noted(result, "percentage of those in need") and not noted(result, "disagrees with itself")
+
+
+def test_percentages_typed_as_shares_of_all_the_infected_are_noticed(tmp_path):
+    result = convert(tmp_path, in_percent_of_need(100 * made.treated(0, YEARS + 1), NEED))
+    assert noted(result, "disagrees with itself")
+
+
+def test_percentages_are_not_read_without_the_number_in_need(tmp_path):
+    with pytest.raises(abm.errors.InputError, match="nobody in need"):
+        convert(tmp_path, in_percent_of_need(100 * made.treated(0, YEARS + 1), 0))
+
+
+def test_treatment_left_empty_by_single_age_is_read_from_its_bands(tmp_path):
+    empty = {"OnARTBySingleAge MV": made.in_threes(*(0 * made.census(2017)[2]))}
+    entrants = series(convert(tmp_path, blocks_of(2017) | empty), "entrants", 1, "treated")
+    assert entrants[2015] == pytest.approx(made.treated(1, 2014.5), abs=0.001)
+
+
+def test_an_unnamed_country_is_named_by_its_code_or_by_the_user(tmp_path):
+    blocks = blocks_of(2019) | {"EPPCountryName MV": [["<Value>", "", "Country"]]}
+    result = convert(tmp_path, blocks, PJN="<Projection Parameters>,,,\n,Country Code,,\n,,,716\n")
+    assert result.name == "Zimbabwe" and not noted(result, "one region")
+    done = command("country", tmp_path / "x.PJNZ", "--out", tmp_path / "m", "--name", "Manica")
+    assert done.stdout.startswith("Manica:")
+    assert abm.load_scenario(tmp_path / "m" / "country.toml").name.lower() == "manica"
+
+
+def test_a_regions_surveys_may_be_the_nations(tmp_path):
+    settings = "<Projection Parameters - Subnational Region Name2>,,,\n,Region,,\n,,,North\n"
+    assert noted(convert(tmp_path, blocks_of(2019), PJN=settings), "whole nation's surveys")
+
+
+WIDE = {("Females", 90): (70, 66, 74, 900), ("Females", 95): (80, 75, 85, 300)}
+
+
+@pytest.mark.parametrize(
+    ("figures", "expected"),
+    [
+        (WIDE, [[15, 49, 0.7], [50, 79, 0.8]]),
+        (WIDE | {("Females", 20): (60, 50, 70, 90)}, [[20, 24, 0.6], [50, 79, 0.8]]),
+        (WIDE | {("Females", 20): (160, 50, 70, 90)}, [[15, 49, 0.7], [50, 79, 0.8]]),
+    ],
+)
+def test_a_treatment_surveys_wide_bands_stand_in_for_narrow_ones(tmp_path, figures, expected):
+    survey = made.survey_blocks("ARTCovSurvey", (" MV2",) * 2, [("PHIA", 2016, 1, figures)], 3)
+    targets = table(convert(tmp_path, blocks_of(2025) | survey), "targets")
+    treatment = targets[targets["moment"] == "art_coverage"]
+    assert treatment[["age_from", "age_to", "value"]].to_numpy().tolist() == expected

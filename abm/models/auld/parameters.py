@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from abm.errors import InputError
+from abm.scenario.captions import read_captioned
 from abm.scenario.csv_table import Row, read_table
 from abm.scenario.schema import Chance, Count, Number, Parameters, Ratio, Section, key, none_or
 from abm.scenario.text import parse_count
@@ -185,7 +186,13 @@ def read_partner_table(path: Path) -> dict[str, Any]:
     the `count` of its people."""
     required = {"partners": ["partners_per_period", "per_period"]}
     optional = {"share": ["shares"], "count": ["counts", "n", "people", "respondents", "frequency"]}
-    rows = read_table(path, required=required, optional=optional)
+    table = read_captioned(path, required=required, optional=optional)
+    if words := table.other_span(months=6):
+        raise InputError(
+            f'{path}: its title says "{words}", but partners are counted over six months. Convert them, or '
+            "correct the title."
+        )
+    rows = [row for row in table.rows if row.word("partners") not in ("total", "all")] or table.rows
     _refuse_bands(rows)
     partners = [row.number("partners", least=0, most=MOST_PARTNERS) for row in rows]
     shares = _shares_of(rows)

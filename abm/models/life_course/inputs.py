@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from abm import limits
-from abm.errors import InputError
-from abm.models.life_course.input_table import Column, Layout, Yearly, from_text, read_yearly, spans, to_text
+from abm.errors import InputError, warn
+from abm.models.life_course.input_file import read_yearly
+from abm.models.life_course.input_table import Column, Layout, Yearly, from_text, spans, to_text
 from abm.models.life_course.states import YOUNGEST
 from abm.models.search.names import SEXES
 from abm.scenario.schema import Section, key
@@ -28,7 +29,7 @@ LAYOUTS = {
         Layout(
             "population", (Column("people", ("population", "count", "value"), is_count=True),), by_age=True
         ),
-        Layout("mortality", (Column("mortality", ("qx", "death", "value")),), by_age=True),
+        Layout("mortality", (Column("mortality"),), by_age=True),
         Layout(
             "migration",
             (Column("migrants", ("migration", "net migrants", "value"), is_count=True, least=-np.inf),),
@@ -128,7 +129,7 @@ def _check_demography(population_text: str, mortality_text: str, migration_text:
         if (too_many := -migration.values > np.maximum(before, cohorts)).any():
             raise ValueError(
                 f"migration takes away more {_first(too_many, migration)} than population has. "
-                "Both must count people, not thousands"
+                'If either is in thousands, say so in its heading, as in "people (thousands)"'
             )
 
 
@@ -170,20 +171,24 @@ def _read_input(name: str, value: object, folder: Path) -> object:
     path = folder / (spelling if os.path.isfile(folder / spelling) else spelling.replace("\\", "/"))
     if not os.path.isfile(path):
         raise InputError(f'inputs.{name}: there is no file {path}. Give the path of a CSV file, or "none".')
-    return _text_of(name, path, hash(read_bytes(path, max_bytes=limits.CSV_BYTES)))
+    text, notes = _text_of(name, path, hash(read_bytes(path, max_bytes=limits.CSV_BYTES)))
+    for note in notes:
+        warn(note)
+    return text
 
 
 @lru_cache(maxsize=64)
-def _text_of(name: str, path: Path, contents: int) -> str:
+def _text_of(name: str, path: Path, contents: int) -> tuple[str, list[str]]:
     """Scenarios that extend one another name the same files, which are slow to read."""
     if name != "surveys":
-        return to_text(read_yearly(path, LAYOUTS[name]), LAYOUTS[name])
+        table, notes = read_yearly(path, LAYOUTS[name])
+        return to_text(table, LAYOUTS[name]), notes
     figures = read_surveys(path).figures
     if undated := [figure for figure in figures if figure.year is None]:
         raise InputError(f"{undated[0].place}: a figure for inputs.surveys needs a year. Add a year column.")
     if tried := [figure for figure in figures if figure.experiment]:
         raise InputError(f"{tried[0].place}: a history has no experiments. Leave that column out.")
-    return surveys_text(figures)
+    return surveys_text(figures), []
 
 
 def surveys_text(figures: list[Figure]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from abm.models.life_course.input_table import spans
 from abm.models.life_course.inputs import Inputs
 from abm.models.life_course.moments import Counts, share
+from abm.models.life_course.plausibility import doubts
 from abm.models.life_course.setting import Setting
 from abm.models.search.names import MEN, SEXES
 
@@ -16,6 +17,7 @@ _MID_YEAR = 1  # the quarter that ends then
 
 def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     """`c` holds the named counts, each of shape (year, sex, age)."""
+    yield from doubts(inputs.table)
     years, calendar, infected = np.array(setting.years), setting.calendar, c["infected"].sum(axis=2)
     treated, diagnosed = calendar.treated[:, _MID_YEAR], calendar.diagnosed[:, _MID_YEAR]
     knowing, ill = share(c["knowing"].sum(axis=2), infected), share(c["ill"].sum(axis=2), infected)

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
-from abm.errors import InputError
-from abm.scenario.csv_table import Row, read_table
+from abm.errors import InputError, warn
+from abm.scenario.captions import FEWEST_ADULTS, read_captioned
+from abm.scenario.csv_table import Row
 from abm.scenario.schema import Chance, Number, Section, key
 from abm.scenario.toml import Tree
 
@@ -90,13 +91,20 @@ class Country(Section):
 def read_country(path: Path) -> Tree:
     """The `men` and `women` sections from a CSV file with a row for each sex and age or age band."""
     found: dict[tuple[str, int], tuple[Row, dict[str, float]]] = {}
-    for row in read_table(path, required=_COLUMNS):
+    table = read_captioned(path, required=_COLUMNS, with_units=["population"])
+    if words := table.other_span(months=12):
+        raise InputError(
+            f'{path}: its title says "{words}", but partners are counted over a year. Use the figures for '
+            "the last 12 months, or correct the title."
+        )
+    unit = table.unit("population", is_count=True)
+    for row in _without_totals(table.rows):
         sex, ages = row.sex("sex"), _ages_of(row)
         if sex is None:
             raise row.error("sex", "write men or women: each sex needs its own rows")
         if not ages:
             continue
-        values = _values_of(row, len(ages))
+        values = _values_of(row, len(ages), unit)
         for age in ages:
             if (sex, age) in found:
                 raise row.error(
@@ -111,10 +119,24 @@ def read_country(path: Path) -> Tree:
                 f"{path}: no row covers {sex} aged {missing[0]} ({len(missing)} of the ages from {FIRST_AGE} "
                 f"to {EXIT_AGE - 1} are missing). Add rows; where your survey stops at 49, choose values."
             )
+    for note in table.unit_notes("population", is_count=True):
+        warn(note)
+    if (adults := sum(values["population"] for _, values in found.values())) < FEWEST_ADULTS:
+        warn(
+            f"{path}: it has only {adults:,.0f} adults, for whom costs and infections are counted. If it is "
+            'in thousands, head the column "population (thousands)".'
+        )
     return {
         sex: {column: [found[sex, age][1][column] for age in every_age] for column in Survey.model_fields}
         for sex in SEXES
     }
+
+
+def _without_totals(rows: list[Row]) -> list[Row]:
+    """Rows for both sexes or all ages are left out, if the others cover every sex and age."""
+    parts = [row for row in rows if row.sex("sex") and row.ages("age")]
+    covered = {(row.sex("sex"), age) for row in parts for age in _ages_of(row)}
+    return parts if len(covered) == len(SEXES) * AGES else rows
 
 
 def _ages_of(row: Row) -> range:
@@ -130,8 +152,8 @@ def _ages_of(row: Row) -> range:
     return range(band.first, band.last + 1)
 
 
-def _values_of(row: Row, ages: int) -> dict[str, float]:
-    values = {"population": row.number("population", most=MOST_PEOPLE) / ages}
+def _values_of(row: Row, ages: int, unit: float) -> dict[str, float]:
+    values = {"population": row.number("population", most=MOST_PEOPLE / unit) * unit / ages}
     if values["population"] <= 0:
         raise row.error("population", "it must be above 0")
     values["share_married"] = row.share("share_married")

@@ -1,7 +1,5 @@
 """From a Spectrum file to a folder that holds a scenario."""
 
-import csv
-import io
 import os
 import textwrap
 from dataclasses import dataclass
@@ -10,13 +8,14 @@ from pathlib import Path
 import tomli_w
 
 from abm.display import Card, Displayed, counted
-from abm.errors import warn
+from abm.errors import InputError, warn
 from abm.saving import Writer
 from abm.scenario.text import file_stem
 from abm.studies.country.archive import read_members
-from abm.studies.country.blocks import FIRST_DATA_COLUMN, Blocks, LayoutError, one_line, span
+from abm.studies.country.blocks import Blocks, one_line, span
 from abm.studies.country.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
 from abm.studies.country.demography import read_demography
+from abm.studies.country.place import country_name, region_name
 from abm.studies.country.projection import Projection, read_projection
 from abm.studies.country.tables import input_tables, targets_table
 from abm.studies.country.targets import ESTIMATE, read_targets
@@ -70,7 +69,11 @@ class Country(Displayed):
 
 
 def country(
-    file: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, *, overwrite: bool = False
+    file: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    name: str | None = None,
+    overwrite: bool = False,
 ) -> Country:
     """Turn a country's Spectrum file into a life-course scenario.
 
@@ -81,6 +84,7 @@ def country(
     Args:
         file: The Spectrum file, whose name ends in .PJNZ.
         out: The folder to write. By default it is named after the file.
+        name: What to call the country or region, and its scenario. By default it is read from the file.
         overwrite: Whether to replace files there that differ from what would be written.
 
     Returns:
@@ -91,6 +95,8 @@ def country(
         >>> abm.load_scenario(made).model
         'life-course'
     """
+    if name is not None and not (isinstance(name, str) and one_line(name)):
+        raise InputError("--name must be some text, such as Zimbabwe.")
     path = Path(os.path.expanduser(file))
     folder = Path(file_stem(path.stem) if out is None else os.path.expanduser(out))
     members = read_members(path)
@@ -108,7 +114,16 @@ def country(
             f"{STAND_IN_CIRCUMCISED:.0%}, Malawi's level in 2004. Replace it with your country's figures."
         )
 
-    name = _place_name(blocks, members.get(".PJN", "")) or one_line(path.stem) or "country"
+    settings = members.get(".PJN", "")
+    region = region_name(settings)
+    place = ", ".join(filter(None, (country_name(blocks, settings), region)))
+    name = one_line(name or place) or one_line(path.stem) or "country"
+    surveys = tuple(dict.fromkeys(target.source for target in targets if target.source != ESTIMATE))
+    if region and surveys:
+        notes.append(
+            f"The file is of one region, {region}, but such a file often holds the whole nation's surveys. "
+            "Check those in targets.csv, and replace them with the region's own before fitting."
+        )
     tables = input_tables(projection, demography, care, circumcised)
     scenario = {
         "extends": _BASE,
@@ -139,7 +154,7 @@ def country(
         path=folder / "country.toml",
         years=projection.model_years,
         last_data_year=projection.last_data_year,
-        surveys=tuple(dict.fromkeys(target.source for target in targets if target.source != ESTIMATE)),
+        surveys=surveys,
         population_gap=demography.population_gap,
         caution=_CAUTION,
         notes=tuple(notes),
@@ -158,22 +173,3 @@ def _year_notes(projection: Projection, last_year: int) -> list[str]:
     if end < last_year:
         notes.append(f"From {end + 1} to {last_year} the inputs of {end} hold, without migration.")
     return notes
-
-
-def _place_name(blocks: Blocks, settings: str) -> str:
-    """The country, and the region if the file is of one; empty if neither is named."""
-    try:
-        block = blocks.find("EPPCountryName", 1)
-    except LayoutError:
-        block = None
-    names = [*(block.texts()[:1] if block else []), _region(settings)]
-    return one_line(", ".join(name for name in names if name))
-
-
-def _region(settings: str) -> str:
-    """The .PJN member has tags but no <End>. The name is two rows below its tag."""
-    after = settings.partition("<Projection Parameters - Subnational Region Name2>")[2][:10_000]
-    try:
-        return list(csv.reader(io.StringIO(after)))[2][FIRST_DATA_COLUMN].strip()
-    except (IndexError, csv.Error):
-        return ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.studies.country.blocks import SEXES, Block, Blocks, LayoutError, span
-from abm.studies.country.projection import Projection, between_years
+from abm.studies.country.projection import Projection, adults_in_need, between_years
 
 MOST_COVERAGE = 0.99
 STAND_IN_CIRCUMCISED = 0.21
@@ -16,6 +16,7 @@ _TESTING_LEAD = 5
 _EARLY_CD4 = 500
 _TREAT_ALL_CD4 = 999
 _STAND_IN_EARLY_FROM = 2016
+_WIDENING, _LEAP = 1.1, 0.1
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,13 @@ def _treated_at_year_end(
     if (given < 0).any() or (given[is_percent] > 150).any():
         raise block.fault("has a negative number, or a count where a percentage is announced")
     shares = np.where(is_percent, given / 100, _share(_adjusted(given, blocks, projection, notes), infected))
+    # Spectrum's percentages are of those in need, who are all the infected once everyone is eligible.
+    if (of_need := is_percent & (given > 0) & (thresholds < _TREAT_ALL_CD4)).any():
+        in_need = np.minimum(_share(adults_in_need(blocks, projection), infected), 1)
+        if not in_need[of_need].all():
+            raise LayoutError(blocks.path, "it treats a percentage of those in need, but has nobody in need")
+        notes += _need_notes(np.where(is_percent, shares, np.nan), in_need, years, of_need.any(axis=0))
+        shares = np.where(of_need, shares * in_need, shares)
     # Spectrum leaves a year that nobody filled in at 0.
     is_given = given > 0
     is_gap = np.logical_or.accumulate(is_given, axis=1) & ~is_given
@@ -87,13 +95,31 @@ def _treated_at_year_end(
         )
     if not is_given.any():
         notes.append("The file has nobody on treatment in any year, so neither has treatment.csv.")
-    restricted = (is_percent & is_given).any(axis=0) & (thresholds < _TREAT_ALL_CD4)
-    if restricted.any():
-        notes.append(
-            f"Treatment is given as a percentage in {span(years[restricted])}, before everyone was eligible. "
-            "It is read as a share of all infected adults; if it is of the eligible, lower treatment.csv."
-        )
     return shares
+
+
+def _need_notes(
+    given: np.ndarray, in_need: np.ndarray, years: np.ndarray, restricted: np.ndarray
+) -> list[str]:
+    """`given` is the share treated of those in need, and `in_need` their share of the infected."""
+    notes = [
+        f"Treatment is given in {span(years[restricted])} as a percentage of those in need, who were then "
+        "only some of the infected. treatment.csv has it as a share of them all."
+    ]
+    percent, need = given.mean(axis=0), in_need.mean(axis=0)
+    treated = percent * need
+    widens = np.flatnonzero((need[1:] > _WIDENING * need[:-1]) & (percent[:-1] > 0) & (percent[1:] > 0))
+    if widens.size and (np.diff(percent)[widens] > 0).all():
+        at = widens[np.diff(treated)[widens].argmax()]
+        if treated[at + 1] - treated[at] > _LEAP:
+            notes.append(
+                "The file disagrees with itself: its percentages on treatment rise even when eligibility "
+                f"widens, so coverage leaps from {treated[at]:.0%} to {treated[at + 1]:.0%} of the infected "
+                f"in {years[at + 1]}. If they were typed as shares of all the infected, treatment.csv is too "
+                f"low in {span(years[restricted])}, as are Spectrum's own results. Check it against counts "
+                "of patients."
+            )
+    return notes
 
 
 def _by_sex(block: Block, projection: Projection) -> np.ndarray:

@@ -167,13 +167,20 @@ def _band_totals(block: Block, years: range) -> np.ndarray:
 
 def _treated(blocks: Blocks, years: range, infected: np.ndarray) -> np.ndarray:
     totals = blocks.need("OnART", 1)
-    if block := blocks.find("OnARTBySingleAge", 1):
-        treated = _usable(block, _in_threes(block, years, AGES))
+    block = blocks.find("OnARTBySingleAge", 1)
+    if block and (treated := _usable(block, _in_threes(block, years, AGES))).any():
         _check_totals(totals, years, _band_totals(totals, years), treated)
         return treated
-    # Early files have only bands, so each age takes its band's coverage.
+    # Early files fill in only bands, so each age takes its band's coverage.
     coverage = _usable(totals, _band_totals(totals, years)) / np.maximum(in_bands(infected), 1e-9)
     return infected * np.repeat(coverage, 5, axis=1)[:, :AGES]
+
+
+def adults_in_need(blocks: Blocks, projection: Projection) -> np.ndarray:
+    """Those treated or eligible on 31 December, by sex and year. The file's totals may count children."""
+    block = blocks.need("NeedARTDec31", 1)
+    bands = _usable(block, _band_totals(block, projection.stored_years))
+    return bands[:, 3:, : len(projection.years)].sum(axis=1)
 
 
 def _check_totals(block: Block, years: range, bands: np.ndarray, by_age: np.ndarray) -> None:

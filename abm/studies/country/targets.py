@@ -13,6 +13,7 @@ from abm.studies.country.projection import Projection
 
 ESTIMATE = "Spectrum estimate"
 
+_WHO = (*SEXES, "both")
 _Z = 1.96
 _STAND_IN_SAMPLE = 300
 _ERROR_AT_TEN_PERCENT = 0.007
@@ -32,6 +33,14 @@ class Target(NamedTuple):
     value: float
     standard_error: float
     source: str
+
+
+class _Figure(NamedTuple):
+    sex: int
+    ages: range
+    value: float
+    error: float | None
+    is_possible: bool
 
 
 def read_targets(
@@ -99,18 +108,32 @@ def _surveys(
         if year not in possible_years:
             notes.append(f'The survey of {what} "{name}" was left out, as its year, {year}, cannot be right.')
             continue
-        if any(error is None for *_, error in figures):
+        if odd := [figure for figure in figures if not figure.is_possible]:
+            where = ", ".join(f"{_WHO[each.sex]} {each.ages[0]}–{each.ages[-1]}" for each in odd)
+            notes.append(
+                f'Figures of "{name}" above 100% or outside their own interval were left out: {where}.'
+            )
+        kept = _finest([figure for figure in figures if figure.is_possible])
+        if any(figure.error is None for figure in kept):
             notes.append(
                 f'Some figures of "{name}" have neither an interval nor a sample size. Their standard errors '
                 f"in targets.csv are stand-ins, for a sample of {_STAND_IN_SAMPLE}."
             )
         # That word would mark it as a modelled figure.
         source = re.sub("estimate", "est.", name, flags=re.IGNORECASE)
-        has_sexes = {first for sex, first, *_ in figures if sex != BOTH}
-        for sex, first, value, error in figures:
-            if sex != BOTH or first not in has_sexes:
-                error = error or _binomial_error(value, _STAND_IN_SAMPLE)
-                yield Target(moment, year, (*SEXES, "both")[sex], first, first + 4, value, error, source)
+        for sex, ages, value, error, _ in kept:
+            error = error or _binomial_error(value, _STAND_IN_SAMPLE)
+            yield Target(moment, year, _WHO[sex], ages[0], ages[-1], value, error, source)
+
+
+def _finest(figures: list[_Figure]) -> list[_Figure]:
+    """Each person once: five-year bands before wider ones, and each sex before both."""
+    kept: list[_Figure] = []
+    for figure in sorted(figures, key=lambda figure: (len(figure.ages), figure.sex == BOTH)):
+        alike = (other for other in kept if other.sex == figure.sex or BOTH in (other.sex, figure.sex))
+        if not any(other.ages[0] in figure.ages for other in alike):
+            kept.append(figure)
+    return [figure for figure in figures if figure in kept]
 
 
 def _cell(block: Block, at: int) -> str:
@@ -132,25 +155,34 @@ def _split_surveys(block: Block) -> list[list[Row]]:
     return surveys
 
 
-def _figures(block: Block, rows: list[Row]) -> Iterator[tuple[int, int, float, float | None]]:
-    """The sex, first age, value and standard error of each adult band that has a figure."""
-    seen = set()
+def _adult_rows(rows: list[Row]) -> Iterator[tuple[Row, range]]:
+    """The rows of one survey that are of adults, with their ages."""
     for row in rows:
         band = _BAND.search(row.label)
-        if not band or int(band[1]) not in range(15, 80, 5) or int(band[2]) != int(band[1]) + 4:
-            continue
-        if len(row.cells) != 5 or (row.sex, band[1]) in seen:
+        if band and int(band[1]) in range(15, 80, 5) and int(band[2]) == int(band[1]) + 4:
+            yield row, range(int(band[1]), int(band[2]) + 1)
+    for sex in (BOTH, 0, 1):
+        # A survey of treatment ends with 80+, 0–14, 15–49 and 50+, and all four are labelled 80+.
+        last = [row for row in rows if row.sex == sex and row.label.endswith("80+")]
+        if len(last) == 4:
+            yield from zip(last[2:], (range(15, 50), range(50, 80)), strict=True)
+
+
+def _figures(block: Block, rows: list[Row]) -> Iterator[_Figure]:
+    seen = set()
+    for row, ages in _adult_rows(rows):
+        if len(row.cells) != 5 or (row.sex, ages) in seen:
             raise block.fault("does not have one row of five values for each sex and age")
-        seen.add((row.sex, band[1]))
+        seen.add((row.sex, ages))
         _, value, lower, upper, sample = block.numbers(row.cells).tolist()
         # A band that was not surveyed is all zeros; a true zero has an upper limit.
         if not (value > 0 or (value == 0 and upper > 0)):
             continue
         has_interval = upper > lower >= 0
-        if value > 100 or (has_interval and not lower - 0.5 <= value <= upper + 0.5):
-            raise block.fault("has a percentage above 100 or outside its own interval")
-        error = _binomial_error(value / 100, sample) if sample > 0 else None
-        yield row.sex or 0, int(band[1]), value / 100, (upper - lower) / (200 * _Z) if has_interval else error
+        is_possible = value <= 100 and (not has_interval or lower - 0.5 <= value <= upper + 0.5)
+        error = _binomial_error(value / 100, sample) if sample > 0 and is_possible else None
+        error = (upper - lower) / (200 * _Z) if has_interval else error
+        yield _Figure(row.sex or 0, ages, value / 100, error, is_possible)
 
 
 def _binomial_error(share: float, sample: float) -> float:
