@@ -47,7 +47,7 @@ def no_draws_from_other_test_processes(tmp_path_factory):
     """Two of them may run the same study at once, one with a solver that is made to fail."""
     folder = tmp_path_factory.mktemp("unfinished")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("abm.studies.unfinished_draws.studies_folder", lambda: folder)
+        patch.setattr("abm.ensemble.checkpoint.checkpoint_folder", lambda: folder)
         yield
 
 

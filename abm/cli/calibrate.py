@@ -146,8 +146,7 @@ def calibrate(
         print(_NEAR_THE_FIT)
     elif not as_json:
         print_posterior(result)
-    caution = result.scenario.caution
-    notes([caution, *(text for text in result.notes if text not in said and text not in caution)])
+    notes(text for text in result._remarks() if text not in said)
     beside = "table of fit and its picture" if isinstance(result, HistoryFit) else "table of fit"
     beside += "" if result.draws is None else ", and its draws,"
     note(f"Fitted scenario saved as {result.path}, with its {beside} beside it.")

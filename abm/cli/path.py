@@ -45,10 +45,10 @@ def path(
     **flags: Any,
 ) -> None:
     """Follow a policy, an outbreak or a country's history through time without agents, and draw it."""
+    from abm.ensemble.checkpoint import keeping_checkpoints_until_saved
     from abm.models.search.timeline import EXPECTATIONS
     from abm.studies import paths
     from abm.studies.paths.saving import save_paths
-    from abm.studies.unfinished_draws import keeping_draws_until_saved
 
     if expectations:
         # `--expectations a b` leaves b among the scenarios.
@@ -57,7 +57,7 @@ def path(
     options: dict[str, Any] = {"expectations": ",".join(expectations) if expectations else None}
     options |= {name: flags.get(name) for name in _FLAGS}
     given = [f"{name}={value}" for name, value in options.items() if value is not None]
-    with keeping_draws_until_saved():
+    with keeping_checkpoints_until_saved():
         with without_warnings_of_draws():
             result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
         _show(result, as_json=as_json)

@@ -43,7 +43,7 @@ def print_posterior(result: "Calibration") -> None:
     print_table(("key", "fitted", "median", "95% band"), rows)
     if len(result.draws) > 1:
         print(in_words(len(result.draws), with_noise=False))
-    if (backtest := getattr(result, "backtest", None)) is not None and len(backtest):
+    if (backtest := getattr(result, "backtest", None)) is not None and len(backtest) and "inside" in backtest:
         _print_predictions(backtest)
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from abm.console import tell
+from abm.scenario.caution import split_caution
 
 
 def note(text: str) -> None:
@@ -15,7 +16,8 @@ def note(text: str) -> None:
 
 
 def notes(texts: Iterable[str]) -> None:
-    for text in dict.fromkeys(filter(None, texts)):
+    parts = (part for text in filter(None, texts) for part in split_caution(text))
+    for text in dict.fromkeys(filter(None, parts)):
         note(text)
 
 

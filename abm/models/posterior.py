@@ -24,7 +24,7 @@ DRAW = "draw"
 Draw = dict[str, float]
 """Dotted keys and their values."""
 
-_SAMPLED_AT = "sampled_at"
+SAMPLED_AT = "sampled_at"
 _REMEDY = "Sample them with: abm calibrate SCENARIO --draws N --out NAME.toml"
 _NO_BEARING = ("last_year", "solver.")
 """Keys that leave the fit to the data as it is."""
@@ -48,7 +48,7 @@ def write_draws(
     _check_columns(table, scenario.values(), str(path))
     table.insert(0, DRAW, np.arange(len(table)))
     values = {key: brief(value) for key, value in scenario.values().items()}
-    table.attrs = json.loads(json.dumps({**diagnostics, _SAMPLED_AT: values}, default=lambda x: x.tolist()))
+    table.attrs = json.loads(json.dumps({**diagnostics, SAMPLED_AT: values}, default=lambda x: x.tolist()))
     with writing(path) as draft:
         table.to_parquet(draft, index=False, compression="zstd")
     return Path(path)
@@ -73,10 +73,10 @@ def read_draws(scenario: Scenario) -> "pd.DataFrame":
     except (OSError, pa.ArrowException, ValueError) as error:
         reason = "is missing" if isinstance(error, FileNotFoundError) else "is not a whole Parquet file"
         raise InputError(f"{link.file}, which holds the draws of {link.owner}, {reason}. {_REMEDY}") from None
-    if DRAW not in table or not isinstance(table.attrs.get(_SAMPLED_AT), dict):
+    if DRAW not in table or not isinstance(table.attrs.get(SAMPLED_AT), dict):
         raise InputError(f"{link.file}: a Parquet file, but not one of posterior draws. {_REMEDY}")
     table = table.drop(columns=DRAW)
-    _check_belongs(scenario, link, table.attrs[_SAMPLED_AT])
+    _check_belongs(scenario, link, table.attrs[SAMPLED_AT])
     _check_columns(table, fitted_values(scenario), link.file)
     return table
 

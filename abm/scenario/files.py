@@ -6,6 +6,7 @@ from pathlib import Path
 
 from abm import limits
 from abm.errors import InputError
+from abm.scenario.caution import inherited_caution
 from abm.scenario.lineage import Step, describes_baseline, step_between
 from abm.scenario.scenario import HEADER_KEYS, DrawsLink, Layer, Scenario, build_scenario
 from abm.scenario.text import suggest
@@ -68,8 +69,8 @@ def read_scenario(path: Path) -> Scenario:
     name = headers[-1]["name"] or path.stem
     if len(name) > limits.NAME_LENGTH or not name.isprintable():
         raise InputError(f"{path}: name must be one line of at most {limits.NAME_LENGTH} characters.")
-    caution = next(
-        (_header_text(file, tree, "caution") for file, tree in reversed(chain) if "caution" in tree), ""
+    caution = inherited_caution(
+        _header_text(file, tree, "caution") for file, tree in chain if "caution" in tree
     )
     scenario = build_scenario(
         name, models.pop() if models else "beliefs", layers, headers[-1]["description"], caution

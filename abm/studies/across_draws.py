@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import joblib
 import pandas as pd
 
 from abm.console import tell
+from abm.ensemble.checkpoint import Checkpoint
 from abm.ensemble.policies import in_processes
 from abm.errors import InputError, SolveError, warn
 from abm.models.drawn import SharedDraws, at_draw, unsolved_notes
@@ -14,9 +16,15 @@ from abm.models.posterior import DRAW, Draw
 from abm.results.bands import in_words
 from abm.scenario.scenario import Scenario
 from abm.signals import Terminated
-from abm.studies.unfinished_draws import Outcome, UnfinishedDraws
 
 _MOST_REMARKS = 3
+
+
+class Outcome(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    remarks: Sequence[str] = ()
+    """What is unusual in this draw, in words that other such draws share."""
+
 
 Study = Callable[[list[Scenario]], Outcome]
 
@@ -28,36 +36,40 @@ class AcrossDraws(NamedTuple):
     notes: list[str]
 
 
-def _at(
-    study: Study, scenarios: Sequence[Scenario], fit: Draw, draw: Draw, kept: UnfinishedDraws
-) -> Outcome | str:
-    if (outcome := kept.read(draw)) is None:
-        try:
-            outcome = study([at_draw(scenario, fit, draw) for scenario in scenarios])
-        except (InputError, SolveError) as error:
-            return str(error)
-        kept.keep(draw, outcome)
-    return outcome
+def _at(study: Study, scenarios: Sequence[Scenario], fit: Draw, draw: Draw) -> Outcome | str:
+    try:
+        return study([at_draw(scenario, fit, draw) for scenario in scenarios])
+    except (InputError, SolveError) as error:
+        return str(error)
+
+
+def _checkpoint(study: object, scenarios: Sequence[Scenario], shared: SharedDraws) -> Checkpoint:
+    keys = [(each.name, each.model, each.tree(), repr(each.lineage)) for each in scenarios]
+    return Checkpoint.in_cache([joblib.hash(study, "sha1"), keys, shared.fit, shared.rows])
 
 
 def _outcomes(
     study: Study, scenarios: Sequence[Scenario], shared: SharedDraws, *, jobs: int, progress: bool
 ) -> list[Outcome | str]:
     """Each draw's outcome, or why it has none. Draws that a stopped call had solved are not solved again."""
-    kept = UnfinishedDraws(study, scenarios, shared)
-    if progress and (done := kept.count(shared.rows)):
-        tell(f"Resuming: {done:,} of {len(shared.rows):,} draws are already solved.")
-    arguments = [(study, scenarios, shared.fit, draw, kept) for draw in shared.rows]
+    kept, count = _checkpoint(study, scenarios, shared), len(shared.rows)
+    if progress and kept:
+        tell(f"Resuming: {len(kept):,} of {count:,} draws are already solved.")
+    waiting = [number for number in range(count) if str(number) not in kept]
+    arguments = [(study, scenarios, shared.fit, shared.rows[number]) for number in waiting]
+    outcomes: dict[int, Outcome | str] = {}
     try:
-        outcomes = list(
-            in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
-        )
+        solved = in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
+        for outcome, number in zip(solved, waiting, strict=True):
+            outcomes[number] = outcome
+            if not isinstance(outcome, str):
+                kept[str(number)] = outcome
     except (KeyboardInterrupt, Terminated):
-        if progress and (done := kept.count(shared.rows)):
-            tell(f"Interrupted after {done:,} of {len(shared.rows):,} draws. Run it again to do the rest.")
+        if progress and kept and kept.path:
+            tell(f"Interrupted after {len(kept):,} of {count:,} draws. Run it again to do the rest.")
         raise
     kept.finish()
-    return outcomes
+    return [outcomes[n] if n in outcomes else Outcome(*kept[str(n)]) for n in range(count)]
 
 
 def across_draws(

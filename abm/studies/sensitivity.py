@@ -13,7 +13,7 @@ import pandas as pd
 
 from abm.containers import as_list
 from abm.display import Card, Displayed, counted, excerpt
-from abm.ensemble.policies import in_processes
+from abm.ensemble.checkpoint import Checkpoint
 from abm.errors import InputError, SolveError, warn
 from abm.files import writing
 from abm.models.solution import Solution
@@ -32,11 +32,9 @@ from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
 from abm.studies.calibration.experiments import experiment_changes
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
-from abm.studies.calibration.outputs import digest_of
 from abm.studies.contrast import Contrast, moments_over
 from abm.studies.running import Count, count_jobs
 from abm.studies.sensitivity_indices import LEAST_ROWS, design, share_interval, sobol_indices
-from abm.studies.sensitivity_progress import Progress
 
 MOST_SOLVES = 1_000_000
 _WIDE_INTERVAL = 0.3
@@ -160,24 +158,18 @@ def sensitivity(
     tasks = [
         (base, values | changes[name], branch, recorded, spans[name]) for name in changes for values in varied
     ]
-    kept = None
+    kept = Checkpoint()
     if path is not None:
-        fingerprint = digest_of(
-            base.model, base.tree(), keys, [*changes.items()], recorded, samples, seed, branch
-        )
-        kinds = dict.fromkeys(recorded, float) | {"equilibrium": str, "stable": bool, "error": str}
-        kept = Progress(path, fingerprint, kinds, overwrite=overwrite)
-    resumed = len(kept.solved) if kept else 0
-    solved = in_processes(_solve_point, tasks[resumed:], jobs=workers, label="Solving" if progress else None)
-    if kept:
-        kept.extend(solved)
-    points = points.join(pd.DataFrame(kept.solved if kept else solved))
+        inputs = [base.model, base.tree(), keys, changes, recorded, samples, seed, branch]
+        superseded = [path.with_suffix(".progress.jsonl")]
+        kept = Checkpoint.beside(path, inputs, what="analysis", overwrite=overwrite, superseded=superseded)
+    resumed = sum(f"points/{number}" in kept for number in range(len(tasks)))
+    solve_all = partial(kept.map, jobs=workers, label="Solving" if progress else None)
+    points = points.join(pd.DataFrame(solve_all("points", _solve_point, tasks)))
     if (points["error"][points["policy"] == ""] != "").all():
-        if kept:
-            kept.path.unlink(missing_ok=True)
+        kept.finish()
         raise SolveError(f"No point in the ranges could be solved. The first: {points['error'].iloc[0]}")
 
-    solve_all = partial(in_processes, jobs=workers, label="Comparing" if progress else None)
     outcomes = {
         name: rows[recorded].reset_index(drop=True) for name, rows in points.groupby("policy", sort=False)
     }
@@ -188,24 +180,24 @@ def sensitivity(
         after, before = outcomes[name], own
         if spans[name] is not None:
             again = [(base, values, branch, recorded, spans[name]) for values in varied]
-            before = pd.DataFrame(solve_all(_solve_point, again))[recorded]
+            before = pd.DataFrame(solve_all(f"baseline of {name}", _solve_point, again))[recorded]
         outcomes[name] = after - before
         risen = [
             at for at in counted_points if any(rises(after[m].iloc[at], before[m].iloc[at]) for m in judged)
         ]
         suspects = [(base, varied[at], changes[name], branch) for at in risen]
-        verdicts = dict(zip(risen, solve_all(_judge_point, suspects) if risen else (), strict=True))
+        verdicts = dict(zip(risen, solve_all(f"verdicts on {name}", _judge_point, suspects), strict=True))
         backfire_rows += _backfire_rows(name, outcomes[name].loc[counted_points, reported], verdicts)
     indices = pd.DataFrame(_index_rows(outcomes, samples, keys, chosen, seed))
     backfires = pd.DataFrame(backfire_rows, columns=_BACKFIRE_COLUMNS)
-    doubts = list(_doubts(points, indices))
+    doubts = [*kept.notes, *_doubts(points, indices)]
     remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
     remarks += [note for policy in applied.values() for note in common_years_notes(base, policy)]
     remarks += [f"{resumed:,} of {len(points):,} solves were already done."] * bool(resumed)
-    if path and kept:
+    if path:
         with writing(_check_out(path, overwrite)) as draft:
             draft.write_bytes(csv_text(points).encode())
-        kept.path.unlink(missing_ok=True)
+        kept.finish()
     for doubt in doubts:
         warn(doubt)
     return Sensitivity(

@@ -236,7 +236,7 @@ def test_an_interrupted_fit_resumes_and_ends_the_same(monkeypatch):
     pd.testing.assert_frame_equal(resumed.starts, whole.starts)
 
 
-@pytest.mark.parametrize("name", ["fit.toml", "fit.fit.csv", "fit.progress.json"])
+@pytest.mark.parametrize("name", ["fit.toml", "fit.fit.csv", "fit.toml.checkpoint"])
 def test_a_changed_file_is_replaced_only_if_asked(name):
     fit_one_group(out="fit.toml")
     write("my notes", name)

@@ -17,8 +17,7 @@ import abm
 from abm.cli.app import app
 from abm.models.posterior import draws_of
 from abm.models.solving import solve_quietly
-from abm.studies.calibration import drawing
-from abm.studies.posterior import journal
+from abm.studies.calibration import drawing, fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 
@@ -64,7 +63,7 @@ def test_stopped_sampling_resumes_to_the_same_files_on_any_number_of_cores(monke
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(drawing, "_figures_at", stopping)
         fit(draws=40, out="parts/fit.toml")
-    assert "lesson-1-of-30-in-0" in journal.read_journal(Path("parts/fit.sampling.npz"))
+    assert "lesson-1-of-30-in-0" in Path("parts/fit.toml.checkpoint").read_text()
     resumed = fit(draws=40, out="parts/fit.toml", jobs=2)
     pd.testing.assert_frame_equal(resumed.draws, whole.draws, check_exact=True)
     for name in ("fit.toml", "fit.draws.parquet"):
@@ -98,12 +97,15 @@ def test_a_fit_of_a_scenario_with_draws_does_not_inherit_them():
     assert abm.load_scenario("next.toml").draws is None
 
 
-@pytest.mark.parametrize("name", ["fit.draws.parquet", "fit.sampling.npz"])
+@pytest.mark.parametrize("name", ["fit.draws.parquet", "fit.toml.checkpoint"])
 def test_a_strangers_file_is_found_before_the_work_and_kept(name):
     Path(name).write_text("mine")
     with pytest.raises(abm.InputError, match=f"{name}.*overwrite=True"):
         fit(draws=10, out="fit.toml")
-    assert Path(name).read_text() == "mine" and not Path("fit.progress.json").exists()
+    assert Path(name).read_text() == "mine" and {path.name for path in Path().iterdir()} == {
+        name,
+        "targets.csv",
+    }
     fit(draws=10, out="fit.toml", overwrite=True)
     assert len(pd.read_parquet("fit.draws.parquet")) == 10
 
@@ -120,7 +122,7 @@ def test_a_rival_must_be_a_fit_of_the_same_keys_and_comes_with_draws():
     for rivals in ("oster", ("oster",), pd.Series(["oster"])):
         with pytest.raises(abm.InputError, match="rivals = oster: it is not a fit"):
             fit(rivals=rivals, draws=5, out="fit.toml")
-    assert not Path("fit.progress.json").exists()
+    assert not Path("fit.toml.checkpoint").exists()
 
 
 def test_a_rival_that_is_not_explored_is_warned_of():
@@ -172,3 +174,27 @@ def test_shipped_draws_belong_to_their_scenario_and_give_its_epidemic(name):
     draws = draws_of(scenario, 200)
     fitted, drawn = (solve_quietly(scenario, overrides=each).moments["hiv"] for each in (None, draws[0]))
     assert drawn != fitted and drawn == pytest.approx(fitted, rel=0.5)
+
+
+def test_the_same_fit_without_draws_keeps_them():
+    Path("rival.toml").write_text('extends = "kremer-one-group"\ntransmission = 0.21')
+    first = fit(draws=10, rivals="rival.toml", out="fit.toml")
+    before = {name: Path(name).read_bytes() for name in ("fit.toml", "fit.draws.parquet")}
+    for overwrite in (False, True):
+        Path("fit.toml.checkpoint").unlink()
+        again = fit(out="fit.toml", overwrite=overwrite)
+        assert {name: Path(name).read_bytes() for name in before} == before
+        pd.testing.assert_frame_equal(again.draws, first.draws)
+        assert draws_of(again.scenario, 10) == draws_of(abm.load_scenario("fit.toml"), 10)
+
+
+def test_draws_are_not_kept_by_a_fit_that_has_moved_or_has_other_targets(monkeypatch):
+    fit(draws=10, out="fit.toml")
+    before = Path("fit.draws.parquet").read_bytes()
+    with monkeypatch.context() as patch, pytest.warns(abm.AbmWarning, match="has moved.*draws"):
+        patch.setattr(fitting, "_best_of", lambda problem, _: problem.attempt({"transmission": 0.25}))
+        assert fit(out="fit.toml").draws is None
+    assert abm.load_scenario("fit.toml").draws is None
+    Path("targets.csv").write_text(Path("targets.csv").read_text().replace("0.2,4", "0.4,4"))
+    assert fit(out="fit.toml", overwrite=True).draws is None
+    assert Path("fit.draws.parquet").read_bytes() == before

@@ -187,13 +187,13 @@ def stop_after(count, monkeypatch, **options):
         return abm.sensitivity("kremer-one-group", **RESUMED | options)
 
 
-@pytest.mark.parametrize("torn_end", [b"", b'{"hiv": 0.', b'{"hiv": "high"}\n', b"\x00\xff\x00"])
+@pytest.mark.parametrize("torn_end", [b"", b'\n{"hiv": 0.', b'\n{"hiv": "high"}\n', b"\n\x00\xff\x00"])
 def test_a_stopped_analysis_goes_on_to_the_same_file(monkeypatch, torn_end):
     whole = abm.sensitivity("kremer-one-group", **RESUMED | {"out": "whole.csv"})
     for count in (7, 13):
         with pytest.raises(KeyboardInterrupt):
             stop_after(count, monkeypatch)
-        with open("points.progress.jsonl", "ab") as file:
+        with open("points.csv.checkpoint", "ab") as file:
             file.write(torn_end)
     resumed = stop_after(48 - 20, monkeypatch)
     assert "20 of 48 solves were already done." in resumed.notes
@@ -217,10 +217,10 @@ def test_a_stopped_analysis_goes_on_to_the_same_file(monkeypatch, torn_end):
 def test_the_progress_of_another_analysis_is_neither_used_nor_lost(monkeypatch, change):
     with pytest.raises(KeyboardInterrupt):
         stop_after(3, monkeypatch)
-    before = Path("points.progress.jsonl").read_bytes()
-    with pytest.raises(abm.InputError, match="not the progress of this analysis"):
+    before = Path("points.csv.checkpoint").read_bytes()
+    with pytest.raises(abm.InputError, match="progress of another analysis"):
         abm.sensitivity("kremer-one-group", **RESUMED | change)
-    assert Path("points.progress.jsonl").read_bytes() == before
+    assert Path("points.csv.checkpoint").read_bytes() == before
     with pytest.raises(KeyboardInterrupt):
         stop_after(1, monkeypatch, overwrite=True, **change)
-    assert len(Path("points.progress.jsonl").read_text().splitlines()) == 2
+    assert len(Path("points.csv.checkpoint").read_text().splitlines()) == 3

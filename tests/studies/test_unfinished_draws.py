@@ -12,9 +12,10 @@ from drawn_support import write_fit, write_scenario
 
 import abm
 from abm.compiling import identity
+from abm.ensemble import checkpoint
+from abm.ensemble.checkpoint import checkpoint_folder
 from abm.models.drawn import SharedDraws
-from abm.studies import across_draws, unfinished_draws
-from abm.studies.unfinished_draws import Outcome, UnfinishedDraws, studies_folder
+from abm.studies import across_draws
 
 SHORT = {"last_year": 1978, "outbreak.year": 1971, "outbreak.share": 0.2}
 SMALL = {"patience.points": 4, "utility.marriage": -2}
@@ -27,7 +28,7 @@ FITS = {
 
 @pytest.fixture(autouse=True)
 def kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(unfinished_draws, "studies_folder", lambda: tmp_path / "kept")
+    monkeypatch.setattr(checkpoint, "checkpoint_folder", lambda: tmp_path / "kept")
     return tmp_path / "kept"
 
 
@@ -115,7 +116,7 @@ def test_a_path_with_other_options_takes_none_of_the_draws(other, tmp_path, solv
 def test_other_code_takes_none_of_the_draws(tmp_path, solves, monkeypatch):
     source = tmp_path / "package/deep/solver.py"
     source.parent.mkdir(parents=True)
-    monkeypatch.setattr(unfinished_draws, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr(checkpoint, "_PACKAGE", tmp_path / "package")
     source.write_text("rate = 1")
     solves(study(tmp_path), stop_after=2)
     source.write_text("rate = 2")
@@ -138,8 +139,8 @@ def test_types_in_another_order_are_another_study():
     scenario, shared = abm.load_scenario("malawi-history"), SharedDraws({}, [{"key": 1.0}])
     types = dict(reversed(scenario.parameters.types.items()))
     reordered = replace(scenario, parameters=scenario.parameters.model_copy(update={"types": types}))
-    UnfinishedDraws("study", [scenario], shared).keep(shared.rows[0], Outcome({}))
-    counts = [UnfinishedDraws("study", [each], shared).count(shared.rows) for each in (scenario, reordered)]
+    across_draws._checkpoint("study", [scenario], shared)["0"] = "solved"
+    counts = [len(across_draws._checkpoint("study", [each], shared)) for each in (scenario, reordered)]
     assert counts == [1, 0]
 
 
@@ -160,7 +161,7 @@ def test_a_damaged_draw_is_solved_again(damage, tmp_path, kept, solves):
     call = study(tmp_path)
     whole = call()
     solves(call, stop_after=2)
-    file = next(kept.glob("*/*.zip"))
+    file = next(kept.glob("*.checkpoint"))
     file.write_bytes(damage(file.read_bytes()))
     resumed, solved = solves(call)
     assert solved == 2
@@ -181,15 +182,16 @@ def test_a_user_with_no_home_folder_has_a_cache_that_cannot_be_written(tmp_path,
     for name in ("ABM_CACHE_DIR", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(Path, "home", no_home)
-    monkeypatch.setattr(unfinished_draws, "studies_folder", studies_folder)
+    monkeypatch.setattr(checkpoint, "checkpoint_folder", checkpoint_folder)
     with pytest.raises(OSError):
         identity.make_cache_folder()
     assert solves(study(tmp_path))[1] == 3
 
 
 def test_only_studies_given_up_long_ago_are_cleared_away(tmp_path, kept):
+    kept.mkdir()
     for name in ("old", "recent"):
-        Path(kept, name).mkdir(parents=True)
-    os.utime(kept / "old", (0, 0))
+        Path(kept, f"{name}.checkpoint").touch()
+    os.utime(kept / "old.checkpoint", (0, 0))
     study(tmp_path)()
-    assert [folder.name for folder in kept.iterdir()] == ["recent"]
+    assert [file.stem for file in kept.iterdir()] == ["recent"]

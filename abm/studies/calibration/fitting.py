@@ -16,9 +16,8 @@ from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent, descend
 from abm.studies.calibration.drawing import subject_of
 from abm.studies.calibration.keys import KeysLike, bounded_keys
-from abm.studies.calibration.outputs import fingerprint
 from abm.studies.calibration.problem import Problem, Trial
-from abm.studies.calibration.request import EarlyWarning, Request
+from abm.studies.calibration.request import EarlyWarning, Request, cautioned, kept_draws
 from abm.studies.calibration.result import Calibration
 from abm.studies.calibration.review import Review
 from abm.studies.calibration.sanity import far_targets, oddities
@@ -149,9 +148,9 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
         base.with_values(changes, origin=f"{files.name}: experiment {experiment}")
 
     outputs = request.open_outputs(
-        fingerprint(problem, seed=request.seed, steps=request.steps), [key.name for key in keys]
+        [base.model, base.tree(), problem.keys, problem.targets, request.seed, request.steps]
     )
-    descents = {start: done for start, done in outputs.descents.items() if start < starts} if outputs else {}
+    descents = outputs.descents(starts) if outputs else {}
     resumed = len(descents)
     # This also compiles whatever kernels the workers will need.
     before = problem.attempt({key.name: base.values()[key.name] for key in keys})
@@ -170,9 +169,11 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     best = _best_of(problem, descents)
     review = Review(problem, best, descents)
     solution = solve_quietly(request.fitted_scenario(best.values, review.loose_keys, outputs))
-    doubts = [*reading_notes, *far, *oddities(solution), *review.warnings(), *solution.notes]
+    lasting = [*far, *oddities(solution), *review.warnings()]
+    solution = cautioned(solution, [f"Its other keys are those of {base.name}.", *lasting])
+    doubts = [*reading_notes, *lasting, *solution.notes]
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
-    drawn = None
+    drawn = None if request.draws else kept_draws(solution.scenario)
     if request.draws:
         subject = subject_of(problem, best, (descents[start].values for start in range(starts)), rivals)
         with request.journal(outputs, subject) as journal:

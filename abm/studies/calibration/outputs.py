@@ -1,36 +1,22 @@
-"""A calibration's files: the scenario, its table and picture, and the progress that lets it resume."""
+"""A calibration's files: the scenario, its table, picture and draws, and the checkpoint that resumes it."""
 
 import hashlib
 import json
-import math
 import os
+import re
+import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from abm import __version__, limits
+from abm import limits
+from abm.ensemble.checkpoint import SUFFIX, Checkpoint, digest_of
 from abm.errors import InputError
-from abm.files import writing
+from abm.saving import Writer, checksum
 from abm.scenario.text import read_text
 from abm.studies.calibration.descent import Descent
-from abm.studies.calibration.problem import Problem
-from abm.studies.posterior.journal import read_journal
 
-_FORMAT = 1
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def fingerprint(problem: Problem, *, seed: int, steps: int) -> str:
-    """A digest of all that a start's outcome depends on."""
-    scenario = problem.scenario
-    return digest_of(scenario.model, scenario.tree(), problem.keys, problem.targets, seed, steps)
-
-
-def digest_of(*parts: object) -> str:
-    return _digest(json.dumps([__version__, *parts], sort_keys=True).encode())
+_SAMPLING_OPTION = re.compile(r"^# +(--(?:draws|rival) .*?)(?: \\)?$", re.MULTILINE)
 
 
 class Outputs:
@@ -39,106 +25,74 @@ class Outputs:
     def __init__(
         self,
         out: str | os.PathLike[str],
+        inputs: Sequence[object],
         *,
-        inputs: Sequence[Path],
+        input_files: Sequence[Path],
         overwrite: bool,
         picture: bool = False,
         draws: bool = False,
     ) -> None:
+        """`inputs` are all that a start's outcome depends on. Anything in the way is found now."""
         self.scenario = Path(out).expanduser()
         if self.scenario.suffix.lower() != ".toml":
             raise InputError(f"--out {out}: it is a scenario file, so end its name in .toml.")
         self.table = self.scenario.with_suffix(".fit.csv")
-        self.progress = self.scenario.with_suffix(".progress.json")
         self.picture = self.scenario.with_suffix(".png")
         self.draws = self.scenario.with_suffix(".draws.parquet")
-        self.sampling = self.scenario.with_suffix(".sampling.npz")
         # The scenario is written last, so that it never names draws that are not there.
         self._results = [*[self.draws] * draws, *[self.picture] * picture, self.table, self.scenario]
-        for path in (*self._results, self.progress, *[self.sampling] * draws):
-            if os.path.isdir(path) or (os.path.isfile(path) and any(map(path.samefile, inputs))):
+        for path in (*self._results, Path(f"{self.scenario}{SUFFIX}")):
+            if os.path.isdir(path) or (os.path.isfile(path) and any(map(path.samefile, input_files))):
                 raise InputError(
                     f"--out {out}: {path} is a folder or one of the inputs. Choose another name."
                 )
-        self.descents: dict[int, Descent] = {}
-        self._overwrite, self.fingerprint = overwrite, ""
-        self._written: list[str] = []
+        superseded = [self.scenario.with_suffix(suffix) for suffix in (".progress.json", ".sampling.npz")]
+        written = _written_by_version_0_1(superseded[0], inputs)
+        self._writer = Writer(
+            f"calibrate {digest_of(inputs)[:24]}", overwrite, lambda path: checksum(path) in written
+        )
+        if not overwrite and (taken := [path for path in self._results if os.path.lexists(path)]):
+            for path in sorted(set(taken) - set(self._writer.own(taken))):
+                raise InputError(
+                    f"{path} is of another calibration (scenario, targets, keys, seed or steps), or was "
+                    "changed. Move it, choose another --out, or add --overwrite."
+                )
+        self.checkpoint = Checkpoint.beside(
+            self.scenario, inputs, what="calibration", overwrite=overwrite, superseded=superseded
+        )
 
-    def begin(self, fingerprint: str, keys: Sequence[str]) -> None:
-        """Take up the starts that are finished. Anything in the way is found now, before the work."""
-        self.fingerprint = fingerprint
-        if os.path.exists(self.progress) and (problem := self._resume(keys)) and not self._overwrite:
-            raise InputError(f"{self.progress} {problem}. Choose another --out, or add --overwrite.")
-        self._check_replaceable()
-        if self.draws in self._results:
-            self._check_sampling()
-        self._save_progress()
+    def descents(self, starts: int) -> dict[int, Descent]:
+        """How far each of the first starts has come, if it has begun."""
+        names = {start: f"start {start}" for start in range(starts)}
+        return {
+            start: Descent(*self.checkpoint[name]) for start, name in names.items() if name in self.checkpoint
+        }
 
     def add(self, start: int, descent: Descent) -> None:
-        self.descents[start] = descent
-        self._save_progress()
+        self.checkpoint[f"start {start}"] = descent
+
+    def has_draws(self) -> bool:
+        """Whether an earlier call of this calibration left draws here."""
+        return bool(self._writer.own([self.draws]))
+
+    def sampling_options(self) -> list[list[str]]:
+        """The options that gave those draws, from the command at the head of the scenario's file."""
+        with suppress(ValueError):
+            text = read_text(self.scenario, max_bytes=limits.CSV_BYTES)
+            return [shlex.split(option) for option in _SAMPLING_OPTION.findall(text)]
+        return []
 
     def finish(self, scenario: str, table: str, picture: bytes = b"", draws: bytes = b"") -> None:
-        self._check_replaceable()
         given = {self.scenario: scenario.encode(), self.table: table.encode()}
         given |= {self.picture: picture, self.draws: draws}
-        contents = {path: given[path] for path in self._results}
-        # Recorded first, so that a crash in between leaves no file of ours looking like a stranger's.
-        self._written = sorted({*self._written, *map(_digest, contents.values())})
-        self._save_progress()
-        for path, data in contents.items():
-            with writing(path) as draft:
-                draft.write_bytes(data)
-
-    def _resume(self, keys: Sequence[str]) -> str | None:
-        """What is wrong with the progress file, if anything."""
-        try:
-            record = json.loads(read_text(self.progress, max_bytes=limits.CSV_BYTES))
-            if (record["format"], record["fingerprint"]) != (_FORMAT, self.fingerprint):
-                return "is of another calibration (scenario, targets, keys, seed, steps or version)"
-            descents = {int(start): _descent_of(entry, keys) for start, entry in record["starts"].items()}
-            self.descents, self._written = descents, [str(digest) for digest in record["written"]]
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
-            return "is damaged or is not a calibration's progress"
-        return None
-
-    def _check_sampling(self) -> None:
-        try:
-            read_journal(self.sampling)
-        except InputError:
-            if not self._overwrite:
-                raise
-            self.sampling.unlink()
-
-    def _check_replaceable(self) -> None:
-        for path in self._results:
-            if not self._overwrite and os.path.exists(path) and not self._is_ours(path):
-                raise InputError(
-                    f"{path} exists, and is not as this calibration left it. Move it, choose another --out, "
-                    "or add --overwrite."
-                )
-
-    def _is_ours(self, path: Path) -> bool:
-        try:
-            return path.stat().st_size <= limits.CSV_BYTES and _digest(path.read_bytes()) in self._written
-        except OSError:
-            return False
-
-    def _save_progress(self) -> None:
-        record = {
-            "format": _FORMAT,
-            "fingerprint": self.fingerprint,
-            "written": self._written,
-            "starts": {start: descent._asdict() for start, descent in sorted(self.descents.items())},
-        }
-        with writing(self.progress) as draft:
-            draft.write_text(json.dumps(record, indent=1), encoding="utf-8")
+        self._writer.save({path: given[path] for path in self._results})
 
 
-def _descent_of(entry: dict[str, Any], keys: Sequence[str]) -> Descent:
-    values, loss = None, None
-    if entry["values"] is not None:
-        values, loss = {key: float(entry["values"][key]) for key in keys}, float(entry["loss"])
-        if not all(map(math.isfinite, [loss, *values.values()])):
-            raise ValueError("not finite")
-    return Descent(values, loss, int(entry["steps"]), int(entry["failed"]), bool(entry["converged"]))
+def _written_by_version_0_1(progress: Path, inputs: Sequence[object]) -> list[str]:
+    """The checksums of the files that it wrote for the same calibration, as its progress lists them."""
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        record = json.loads(read_text(progress, max_bytes=limits.CSV_BYTES))
+        fingerprint = hashlib.sha256(json.dumps(["0.1.0", *inputs], sort_keys=True).encode()).hexdigest()
+        if record["fingerprint"] == fingerprint:
+            return list(record["written"])
+    return []

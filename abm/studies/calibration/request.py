@@ -4,27 +4,32 @@ import io
 import os
 import shlex
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from abm.console import progress_bar
 from abm.containers import as_dict, as_list
+from abm.ensemble.checkpoint import digest_of
 from abm.errors import AbmWarning, InputError, warn
-from abm.models.posterior import write_draws
+from abm.models.posterior import DRAW, SAMPLED_AT, read_draws, write_draws
+from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, is_combination, load_scenario
 from abm.results.export import csv_text
+from abm.scenario.caution import with_warnings, without_warnings
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.lineage import step_between
 from abm.scenario.scenario import DrawsLink, Scenario
 from abm.scenario.toml import flatten, nest
-from abm.studies.calibration.outputs import Outputs, digest_of
+from abm.studies.calibration.outputs import Outputs
 from abm.studies.calibration.result import Calibration, scenario_file
-from abm.studies.posterior.journal import Journal, keeping
+from abm.studies.posterior.journal import Journal
 from abm.studies.posterior.subject import Subject
 from abm.studies.surveys import TargetFiles
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 _CAUTION = "so agreement with those figures is in sample, not evidence."
@@ -68,17 +73,22 @@ class Request:
                 self._warned.add(doubt)
                 warn(doubt, category)
 
-    def open_outputs(self, fingerprint: str, keys: Sequence[str], *, picture: bool = False) -> Outputs | None:
+    def open_outputs(self, inputs: Sequence[object], *, picture: bool = False) -> Outputs | None:
         if self.out is None:
             return None
-        inputs = list(self.files.paths) if self.files else []
+        files = list(self.files.paths) if self.files else []
         for source in (self.source, *self.rivals):
             if isinstance(source, str | os.PathLike) and not is_combination(source):
-                inputs.append(find_scenario(source))
+                files.append(find_scenario(source))
         outputs = Outputs(
-            self.out, inputs=inputs, overwrite=self.overwrite, picture=picture, draws=bool(self.draws)
+            self.out,
+            inputs,
+            input_files=files,
+            overwrite=self.overwrite,
+            picture=picture,
+            draws=bool(self.draws),
         )
-        outputs.begin(fingerprint, keys)
+        self.warn(outputs.checkpoint.notes, EarlyWarning)
         return outputs
 
     def rival_values(self, keys: Sequence[str]) -> list[dict[str, float]]:
@@ -94,14 +104,17 @@ class Request:
             found.append({key: values[key] for key in keys})
         return found
 
-    def journal(self, outputs: Outputs | None, subject: Subject) -> AbstractContextManager[Journal]:
+    @contextmanager
+    def journal(self, outputs: Outputs | None, subject: Subject) -> Iterator[Journal]:
         """Open the journal of the sampler's solves.
 
         Sampling goes on from an earlier call's only if the starts ended at the same places.
         """
-        ends = [peak.position.tolist() for peak in subject.peaks]
-        path, fit = (outputs.sampling, outputs.fingerprint) if outputs else (None, "")
-        return keeping(path, digest_of(fit, ends), workers=self.workers, progress=self.progress)
+        ends = digest_of([peak.position.tolist() for peak in subject.peaks])[:24]
+        with progress_bar(
+            label="Draws", shown=self.progress, unit=" solves", leave=False, in_logs=True
+        ) as bar:
+            yield Journal(outputs.checkpoint if outputs else None, ends, self.workers, bar)
 
     def fitted_scenario(
         self,
@@ -126,18 +139,32 @@ class Request:
                 else f"{len(loose)} of its keys"
             )
             own += f" They do not pin down {named}."
-        earlier = base.caution if caution is None else caution
+        earlier = without_warnings(base.caution) if caution is None else caution
         fitted = base.with_values(values, name=name, origin=f"fitted to {targets}")
-        steps = len(base.lineage) + 1
-        return replace(
+        fitted = replace(
             fitted,
-            draws=DrawsLink(os.path.abspath(outputs.draws), name, steps) if outputs and self.draws else None,
+            draws=None,
             description=f"{base.name} fitted to {targets}",
             lineage=(*base.lineage, step_between(name, base.values(), fitted.values(), is_baseline=True)),
             notes=(),
             caution=earlier if own in earlier else f"{earlier} {own}".strip(),
             sources={**fitted.sources, **dict.fromkeys(loose, f"fitted to {targets}, but not pinned down")},
         )
+        return self._with_draws(fitted, outputs) if outputs else fitted
+
+    def _with_draws(self, fitted: Scenario, outputs: Outputs) -> Scenario:
+        """The fit, naming the draws that were asked for, or an earlier call's if they are of this fit."""
+        link = DrawsLink(os.path.abspath(outputs.draws), fitted.name, len(fitted.lineage))
+        if not self.draws:
+            if not outputs.has_draws():
+                return fitted
+            try:
+                read_draws(replace(fitted, draws=link))
+            except InputError:
+                stale = f"The fit has moved since {outputs.draws} was sampled, so it has no draws now."
+                self.warn([f"{stale} Add --draws N to sample them again."], EarlyWarning)
+                return fitted
+        return replace(fitted, draws=link)
 
     def finish(
         self,
@@ -154,6 +181,7 @@ class Request:
             *options,
             ["--starts", str(self.starts), "--steps", str(self.steps), "--seed", str(self.seed)],
             *option_words("--draws", self.draws),
+            *(outputs.sampling_options() if result.scenario.draws and not self.draws else ()),
             *(["--rival", _reference(rival)] for rival in self.rivals),
         ]
         text = scenario_file(
@@ -165,7 +193,24 @@ class Request:
         drawn = io.BytesIO()
         if picture is not None:
             picture.savefig(drawn, format="png", dpi=150)
-        outputs.finish(text, csv_text(result.fit), drawn.getvalue(), _draws_file(result))
+        outputs.finish(
+            text, csv_text(result.fit), drawn.getvalue(), _draws_file(result) if self.draws else b""
+        )
+
+
+def cautioned(solution: Solution, warnings: Iterable[str]) -> Solution:
+    """The fit with its warnings in its caution, which every later result shows."""
+    scenario = solution.scenario
+    return replace(solution, scenario=replace(scenario, caution=with_warnings(scenario.caution, warnings)))
+
+
+def kept_draws(fitted: Scenario) -> "pd.DataFrame | None":
+    """The draws that a fit keeps from an earlier call, as the sampler gave them."""
+    if fitted.draws is None:
+        return None
+    table = read_draws(fitted).rename_axis(DRAW).reset_index()
+    table.attrs.pop(SAMPLED_AT)
+    return table
 
 
 def _reference(source: ScenarioLike) -> str:
@@ -173,8 +218,7 @@ def _reference(source: ScenarioLike) -> str:
 
 
 def _draws_file(result: Calibration) -> bytes:
-    if result.draws is None:
-        return b""
+    assert result.draws is not None
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "draws.parquet")
         return write_draws(path, result.draws, result.draws.attrs, scenario=result.scenario).read_bytes()

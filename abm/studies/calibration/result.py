@@ -9,9 +9,11 @@ import pandas as pd
 import tomli_w
 
 from abm.display import Card, Displayed, counted, excerpt
+from abm.errors import as_written
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario
 from abm.results.units import is_share
+from abm.scenario.caution import without_warnings
 from abm.scenario.changes import policy_changes
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import nest
@@ -67,6 +69,15 @@ class Calibration(Displayed):
         gaps = self.fit["gap"][self.fit["moment"].map(is_share) & (self.fit["weight"] > 0)]
         return math.sqrt((gaps**2).mean())
 
+    def _remarks(self) -> list[str]:
+        """The caution and the notes, with nothing said twice."""
+        caution = self.scenario.caution
+        lasting = without_warnings(caution)
+        notes = [note for note in self.notes if note not in lasting]
+        for note in notes:
+            caution = caution.replace(f" {as_written(note)}", "")
+        return [caution, *notes]
+
     def _headline(self) -> tuple[str, str]:
         sizes = f"{counted(len(self.keys), 'key')}, {counted(len(self.fit), 'target')}"
         return self.scenario.name, f"{sizes}, loss {self.loss:.3g}"
@@ -80,7 +91,7 @@ class Calibration(Displayed):
                 excerpt("Targets", self.fit),
                 excerpt("Starts", self.starts),
             ],
-            [self.scenario.caution, *self.notes],
+            self._remarks(),
             ["keys", "fit", "starts", "scenario", "solution", *["draws"] * has_draws],
         )
 

@@ -12,14 +12,15 @@ from abm.models.life_course.inputs import surveys_text
 from abm.models.life_course.moments import year_columns
 from abm.models.life_course.solver import solve_history
 from abm.models.solving import solve_quietly
+from abm.scenario.caution import without_warnings
 from abm.scenario.scenario import Scenario
 from abm.scenario.surveys import Figure
 from abm.scenario.surveys.findings import some
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent
 from abm.studies.calibration.keys import KeysLike
-from abm.studies.calibration.outputs import Outputs, digest_of
-from abm.studies.calibration.request import EarlyWarning, Request, option_words
+from abm.studies.calibration.outputs import Outputs
+from abm.studies.calibration.request import EarlyWarning, Request, cautioned, kept_draws, option_words
 from abm.studies.calibration.result import starts_table
 from abm.studies.calibration.sanity import far_targets, history_oddities
 from abm.studies.history_fit import review, search
@@ -42,6 +43,7 @@ def fit_history(
     base, years = request.base, request.base.parameters.years
     until = None if until is None else count_option("--until", until, least=years[0], most=years[-1])
     as_read, notes = _figures_of(request)
+    elsewhere = review.other_country(base, request.files.picks.get("country") if request.files else None)
     is_fitted = np.array(
         [f.fitted and f.weight > 0 and (f.year or 0) <= (until or math.inf) for f in as_read], bool
     )
@@ -58,7 +60,7 @@ def fit_history(
     problem, shown = HistoryProblem(base, priors, Targets(fitted, years[0])), Targets(figures, years[0])
     stated = [figure[: Figure._fields.index("experiment")] for figure in figures]
     outputs = request.open_outputs(
-        digest_of(base.tree(), priors, stated, until, request.seed, request.steps), list(priors), picture=True
+        [base.tree(), priors, stated, until, request.seed, request.steps], picture=True
     )
     # This also compiles the kernels that the workers will need.
     before = shown.modelled(solve_history(base).history.counts)
@@ -66,7 +68,7 @@ def fit_history(
         (f.moment, f"{f.people} in {f.year}", f.value, start)
         for f, start in zip(fitted, before[is_fitted], strict=True)
     )
-    request.warn([*notes, *far], EarlyWarning)
+    request.warn([*notes, *elsewhere, *far], EarlyWarning)
 
     with search.sharing_slopes(problem, request.workers) as slopes:
         # A backtest must not start from values that were fitted to the later targets.
@@ -94,9 +96,11 @@ def fit_history(
     solution = solve_quietly(scenario)
     last_fitted = max(figure.year or 0 for figure in fitted)
     odd = history_oddities(year_columns(counts), counts, years, last_fitted)
-    warned = [*notes, *borrowed, *far, *odd, *review.doubts(fit, keys, descents, best)]
+    lasting = [*elsewhere, *far, *odd, *review.doubts(fit, keys, descents, best)]
+    solution = cautioned(solution, [review.whose_inputs(base), *lasting])
+    warned = [*notes, *borrowed, *lasting]
     remarks = [*solution.notes[1:], *_remarks(fitted, until, priors, bool(borrowed), resumed, request)]
-    drawn = None
+    drawn = None if request.draws else kept_draws(scenario)
     if subject and request.draws:
         with request.journal(outputs, subject) as journal:
             found = sample(subject, request.draws, request.seed, journal)
@@ -131,7 +135,7 @@ def _caution_kept(base: Scenario, priors: Mapping[str, Prior], borrowed: list[st
     What was said of the starting values still holds, unless nearly all of them are fitted again.
     """
     is_refitted = np.mean([key in priors for key in DEFAULTS if key in base.values()]) > _NEARLY_ALL
-    return " ".join([base.caution] * (not is_refitted) + borrowed)
+    return " ".join([without_warnings(base.caution)] * (not is_refitted) + borrowed)
 
 
 def _figures_of(request: Request) -> tuple[list[Figure], list[str]]:
@@ -141,12 +145,6 @@ def _figures_of(request: Request) -> tuple[list[Figure], list[str]]:
             f"{request.base.name} has no inputs.surveys to fit. Name files of figures with --targets."
         )
     figures, skipped = usable(given, request.base.parameters.years)
-    country, base = request.files and request.files.picks.get("country"), request.base
-    if country and country.casefold() not in f"{base.name} {base.description}".casefold():
-        skipped.append(
-            f"The targets are of {country}, but {base.name} does not say that its inputs are. Check that "
-            "they match."
-        )
     return figures, [*notes, *skipped]
 
 
@@ -179,9 +177,7 @@ def _descend(
     from_own: bool,
 ) -> tuple[dict[int, Descent], bool]:
     """Every start's end, and whether any was taken up from an earlier call."""
-    descents = {
-        start: done for start, done in (outputs.descents if outputs else {}).items() if start < request.starts
-    }
+    descents = outputs.descents(request.starts) if outputs else {}
     resumed = bool(descents)
     with progress_bar(
         label="Starts", shown=request.progress, total=request.starts, leave=False, in_logs=True, miniters=0

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from abm.models.solving import load_scenario
 from abm.results.surveys import figure_table
+from abm.scenario.scenario import Scenario
 from abm.scenario.surveys.findings import some
 from abm.studies.calibration.descent import Descent
 from abm.studies.calibration.review import AS_GOOD, MISSED
@@ -16,6 +18,7 @@ from abm.studies.history_fit.targets import Targets
 _PINNED = 0.7
 """A key is pinned down if the targets leave it less than this share of its prior's spread."""
 _SURPRISING, _AT_BOUND = 3.0, 1e-3
+_INPUTS = ("population", "mortality", "migration", "entrants", "treatment", "diagnosis", "circumcision")
 
 
 def fit_table(
@@ -68,6 +71,28 @@ def keys_table(problem: HistoryProblem, position: np.ndarray, slopes: np.ndarray
         )
     ]
     return pd.DataFrame(rows)
+
+
+def whose_inputs(base: Scenario) -> str:
+    """Whose population a fit of `base` has, and which other inputs it has from Malawi."""
+    own, shipped = base.values(), load_scenario("malawi-history").values()
+    borrowed = [name for name in _INPUTS if own.get(f"inputs.{name}") == shipped[f"inputs.{name}"]]
+    others = ", ".join(name for name in borrowed if name != "population")
+    if "population" in borrowed:
+        return "Its population is Malawi's" + (f", as are its inputs for {others}." if others else ".")
+    origin = f"Its population is that of {base.name} (source: {base.sources.get('inputs.population')})"
+    return origin + (f", but its inputs for {others} are Malawi's." if others else ".")
+
+
+def other_country(base: Scenario, country: str | None) -> list[str]:
+    # The description of a fit ends with its targets, which say nothing of its inputs.
+    described = f"{base.name} {base.description.partition(' fitted to ')[0]}"
+    if not country or country.casefold() in described.casefold():
+        return []
+    return [
+        f"The targets are of {country}, but {base.name} does not say that its inputs are. Check that "
+        "they match."
+    ]
 
 
 def doubts(

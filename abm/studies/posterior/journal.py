@@ -1,106 +1,57 @@
-"""Running the model at many points, and keeping what is done so that sampling can be resumed.
+"""Running the model at many points for the sampler, with each piece of work kept in a checkpoint.
 
-Each piece of work has a name, and its outcome depends on nothing else but the fingerprint. So a resumed call
-gives the same draws, with any number of processes.
+A piece's outcome depends only on its name and on the sampler's subject. So a resumed call gives the same
+draws, with any number of processes.
 """
 
-import io
 import math
-import os
-import time
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import joblib
 import numpy as np
 
-from abm.console import progress_bar
+from abm.ensemble.checkpoint import Checkpoint
 from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
-from abm.errors import InputError
-from abm.files import writing
 
-_SECONDS_BETWEEN_SAVES = 10
 _PER_TASK = 8
 
 
 class Journal:
     def __init__(
-        self, path: Path | None = None, fingerprint: str = "", workers: int = 1, bar: Any = None
+        self, checkpoint: Checkpoint | None = None, subject: str = "", workers: int = 1, bar: Any = None
     ) -> None:
-        """A file of another fingerprint is started afresh."""
-        self._path, self._workers, self._bar = path, workers, bar
-        self._arrays = {"fingerprint": np.array(fingerprint)}
-        if path is not None and str((stored := read_journal(path)).get("fingerprint")) == fingerprint:
-            self._arrays = stored
-        self.is_resumed = len(self._arrays) > 1
-        self._saved_at, self._is_saved = time.monotonic(), True
+        """`subject` tells this sampler's pieces from others in the same checkpoint."""
+        self._checkpoint = Checkpoint() if checkpoint is None else checkpoint
+        self._subject, self._workers, self._bar = subject, workers, bar
 
     def remember(self, name: str, work: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:
-        if f"{name}.0" not in self._arrays:
-            self._keep({f"{name}.{place}": array for place, array in enumerate(work())})
-        return [array for key, array in self._arrays.items() if key.rpartition(".")[0] == name]
+        if (piece := f"{self._subject}/{name}") not in self._checkpoint:
+            self._checkpoint[piece] = list(work())
+        return self._checkpoint[piece]
 
     def evaluate(
         self, name: str, model: Callable[[np.ndarray], np.ndarray], points: np.ndarray
     ) -> np.ndarray:
         """The model's figures, a row for each of the points."""
-        rows = [self._arrays[name]] if name in self._arrays else []
-        waiting = points[sum(map(len, rows)) :]
-        tasks = np.array_split(waiting, math.ceil(len(waiting) / _PER_TASK)) if len(waiting) else []
-        workers = processes_that_fit(self._workers) if len(tasks) > 1 else 1
+        parts = np.array_split(points, math.ceil(len(points) / _PER_TASK))
+        tasks = {f"{self._subject}/{name}/{number}": part for number, part in enumerate(parts)}
+        waiting = [piece for piece in tasks if piece not in self._checkpoint]
+        workers = processes_that_fit(self._workers) if len(waiting) > 1 else 1
         with reporting_dead_workers():
-            for done in joblib.Parallel(workers, return_as="generator")(
-                joblib.delayed(_at_each)(model, task) for task in tasks
-            ):
-                rows = [np.vstack([*rows, done])]
-                self._keep({name: rows[0]})
+            finished = joblib.Parallel(workers, return_as="generator")(
+                joblib.delayed(_at_each)(model, tasks[piece]) for piece in waiting
+            )
+            for figures, piece in zip(finished, waiting, strict=True):
+                self._checkpoint[piece] = figures
                 if self._bar is not None:
-                    self._bar.update(len(done))
-        return rows[0]
+                    self._bar.update(len(figures))
+        return np.vstack([self._checkpoint[piece] for piece in tasks])
 
     def say(self, stage: str) -> None:
         if self._bar is not None:
             self._bar.set_postfix_str(stage, refresh=False)
 
-    def _keep(self, arrays: dict[str, np.ndarray]) -> None:
-        self._arrays, self._is_saved = self._arrays | arrays, False
-        if time.monotonic() > self._saved_at + _SECONDS_BETWEEN_SAVES:
-            self.save()
-
-    def save(self) -> None:
-        if self._path is not None and not self._is_saved:
-            packed = io.BytesIO()
-            np.savez(packed, **self._arrays)  # type: ignore[arg-type]
-            with writing(self._path) as draft:
-                draft.write_bytes(packed.getvalue())
-        self._saved_at, self._is_saved = time.monotonic(), True
-
 
 def _at_each(model: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
     return np.array([model(point) for point in points])
-
-
-def read_journal(path: Path) -> dict[str, np.ndarray]:
-    if not os.path.exists(path):
-        return {}
-    try:
-        with np.load(path, allow_pickle=False) as stored:
-            return {"fingerprint": stored["fingerprint"], **stored}
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-        raise InputError(
-            f"{path} is damaged or is not the progress of draws. Choose another --out, or add --overwrite."
-        ) from None
-
-
-@contextmanager
-def keeping(path: Path | None, fingerprint: str, *, workers: int, progress: bool) -> Iterator[Journal]:
-    """A journal that is saved however the block ends."""
-    with progress_bar(label="Draws", shown=progress, unit=" solves", leave=False, in_logs=True) as bar:
-        journal = Journal(path, fingerprint, workers, bar)
-        try:
-            yield journal
-        finally:
-            journal.save()
