@@ -33,6 +33,8 @@ class ModelEntry:
     """Whether its time is calendar years, by which its tables of ages, partners and beliefs are also kept."""
     views: str = "abm.models.search.views"
     """A module with `frozen_moments` and, if the model has years, `moments_over`."""
+    policy_review: str | None = None
+    """A function from a baseline and a policy to notes on keys that will not do what they seem to."""
 
 
 MODELS: Mapping[str, ModelEntry] = {
@@ -104,6 +106,7 @@ MODELS: Mapping[str, ModelEntry] = {
         path="abm.studies.paths.life_course:find_paths",
         has_calendar=True,
         views="abm.models.life_course.views",
+        policy_review="abm.models.life_course.policy_review:review_policy",
     ),
 }
 

@@ -122,8 +122,8 @@ def _kind_of(name: str, tree: Tree) -> str:
     from abm.scenario.lineage import describes_baseline
 
     sources = {key: str(text) for key, text in flatten(tree.get("sources", {})).items()}
-    is_baseline = describes_baseline(str(tree.get("kind", "")), sources, flatten(tree), origin=name)
-    return BASELINE if is_baseline or "extends" not in tree else POLICY
+    kind = str(tree.get("kind", "" if "extends" in tree else BASELINE))
+    return BASELINE if describes_baseline(kind, sources, flatten(tree), origin=name) else POLICY
 
 
 def _run_files(scenarios: Mapping[str, Tree]) -> Iterator[Shipped]:

@@ -1,31 +1,36 @@
-"""What is wrong with the rows of a folder that was stored under the first rules of comparison.
+"""What is wrong with the rows of a folder that was stored under earlier rules of comparison.
 
-Under those, every point of a grid lived the first point's history until the policy year, and BASE+POLICY
-left out the changes of any policy that POLICY extends.
+Under the first, every point of a grid lived the first point's history until the policy year, and BASE+POLICY
+left out the changes of any policy that POLICY extends. Under the second too, a life-course policy met its
+baseline's coverage of care, whatever it did to the people who need it.
 """
 
 import shlex
+from contextlib import suppress
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abm.ensemble.baselines import histories, sources
 from abm.errors import InputError
 from abm.models.solving import load_scenario
+from abm.models.table_file import load_table
 from abm.scenario.changes import describe_changes, policy_alone
-from abm.scenario.scenario import Scenario
+from abm.scenario.lineage import HELD_COVERAGE
+from abm.scenario.scenario import Scenario, holds_baseline_rates
+from abm.scenario.schema import BASELINE_KEY
 from abm.scenario.toml import flatten
 
 if TYPE_CHECKING:
     from abm.ensemble.manifest import Manifest, StoredScenario
 
-RULES_VERSION = 2
+_OWN_HISTORIES, _HELD_RATES = 2, 3
+"""The versions of the rules that mended those."""
 
 
-def faults(manifest: "Manifest") -> list[str]:
+def faults(manifest: "Manifest", tables: Path | None = None) -> list[str]:
     """A warning for each way in which the stored rows are not what their names say."""
-    if manifest.rules_version >= RULES_VERSION:
-        return []
-    found = []
+    found = [f"{name} was {HELD_COVERAGE}" for name in (held_coverage(manifest, tables) if tables else ())]
     if wrong := wrong_histories(manifest):
         found.append(
             f"Until the policy year, every scenario of this run lived the history of "
@@ -41,9 +46,35 @@ def faults(manifest: "Manifest") -> list[str]:
     return found
 
 
+def migrate(manifest: "Manifest") -> None:
+    """Say of scenarios that were solved under earlier rules that each was its own baseline."""
+    for stored in manifest.scenarios if manifest.rules_version < _HELD_RATES else ():
+        if dated := stored.parameters.get("starting"):
+            stored.parameters[BASELINE_KEY] = {"starting": dated}
+
+
+def has_care(stored: "StoredScenario") -> bool:
+    return any(
+        key.endswith(("inputs.treatment", "inputs.diagnosis", "least_treated", "least_diagnosed"))
+        and value not in ("none", 0)
+        for key, value in flatten(stored.parameters).items()
+    )
+
+
+def held_coverage(manifest: "Manifest", tables: Path) -> list[str]:
+    """The life-course policies that were solved without their baseline's rates. Only their tables tell."""
+    if manifest.rules_version >= _HELD_RATES:
+        return []
+    source_of, found = sources(manifest.points), []
+    for name, stored in {source_of[s.name]: s for s in manifest.scenarios if has_care(s)}.items():
+        with suppress(InputError):
+            found += [name] * holds_baseline_rates(load_table(tables / stored.policy_file).scenario)
+    return found
+
+
 def wrong_histories(manifest: "Manifest") -> list[str]:
     """The scenarios that lived the first one's history in place of their own baseline's."""
-    if manifest.rules_version >= RULES_VERSION or manifest.options.get("policy_year") is None:
+    if manifest.rules_version >= _OWN_HISTORIES or manifest.options.get("policy_year") is None:
         return []
     parameters = {scenario.name: scenario.parameters for scenario in manifest.scenarios}
     lived = manifest.scenarios[0].parameters
@@ -55,7 +86,7 @@ def half_applied(manifest: "Manifest") -> dict[str, dict[str, Any]]:
 
     A folder does not hold the policy's files, so this sees only those that are found by name.
     """
-    if manifest.rules_version >= RULES_VERSION:
+    if manifest.rules_version >= _OWN_HISTORIES:
         return {}
     source_of = sources(manifest.points)
     combined = {source_of[s.name]: s for s in manifest.scenarios if "+" in source_of[s.name]}

@@ -13,13 +13,15 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from abm import __version__, limits
-from abm.ensemble.faults import RULES_VERSION, half_applied, wrong_histories
+from abm.ensemble.faults import half_applied, has_care, migrate, wrong_histories
 from abm.ensemble.options import changed_options, flag_of
 from abm.ensemble.plan import Plan
 from abm.ensemble.stored_draws import StoredDraws, draw_differences
 from abm.errors import InputError
 from abm.files import replacing
+from abm.scenario.lineage import RULES_VERSION
 from abm.scenario.scenario import Scenario
+from abm.scenario.schema import BASELINE_KEY
 from abm.scenario.text import file_stem
 from abm.scenario.values import brief, digest_of, is_table
 
@@ -44,7 +46,8 @@ class StoredScenario(BaseModel):
     """Why it could not be solved."""
 
     def scenario(self, origin: str) -> Scenario:
-        return Scenario.from_record(self.model_dump() | {"sources": {}}, origin=origin)
+        record = self.model_dump() | {"sources": {}, "rules_version": RULES_VERSION}
+        return Scenario.from_record(record, origin=origin)
 
 
 class Manifest(BaseModel):
@@ -207,6 +210,7 @@ def read_manifest(folder: Path) -> Manifest:
             raise InputError(f"{path}: damaged: {name} is not a name within the folder. Restore it.")
     for scenario in manifest.scenarios if texts else ():
         scenario.parameters = _with_texts(scenario.parameters, lambda value: texts.get(value, value))
+    migrate(manifest)
     return manifest
 
 
@@ -252,7 +256,13 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
             compare(f"{new.name}: ", old_values, new_values)
             if old_values == new_values and list(old_values) != list(new_values):
                 found.append(f"{new.name}: its sections are in another order")
+            if old_values == new_values and has_care(new) and _baseline_of(old) != _baseline_of(new):
+                found.append(f"{new.name} holds the rates of care of another baseline there, or of none")
     return found
+
+
+def _baseline_of(stored: StoredScenario) -> Any:
+    return stored.scenario(FILE_NAME).parameters.without_policies().model_dump(exclude={BASELINE_KEY})
 
 
 def _some(names: list[str]) -> str:

@@ -14,7 +14,7 @@ from abm.errors import InputError
 from abm.models.posterior import Draw, bears_on_fit, draws_of, fitted_values, read_draws
 from abm.models.solution import Solution
 from abm.scenario.scenario import Scenario
-from abm.scenario.schema import Chance, ChanceOrNone, unit_of, walk_keys
+from abm.scenario.schema import BASELINE_KEY, Chance, ChanceOrNone, unit_of, walk_keys
 from abm.scenario.text import count_option
 from abm.scenario.toml import flatten, nest
 
@@ -83,8 +83,9 @@ def values_at(scenario: Scenario, fit: Draw, draw: Draw) -> Draw:
 def _uses(scenario: Scenario, fit: Draw) -> Iterator[tuple[str, str, float, str]]:
     """Each key that is drawn or takes over from one: with that key, its value, and the scale of a change."""
     fields = dict(walk_keys(type(scenario.parameters), scenario.tree()))
-    for key, value in scenario.values().items():
-        if (drawn := key if key in fit else _DATED.sub("", key)) in fit and isinstance(value, int | float):
+    for key, value in flatten(scenario.tree()).items():
+        own = key.removeprefix(f"{BASELINE_KEY}.")
+        if (drawn := own if own in fit else _DATED.sub("", own)) in fit and isinstance(value, int | float):
             yield key, drawn, value, _scale(fields[drawn], fit[drawn])
 
 
@@ -118,7 +119,7 @@ def _carried(value: float, fit: float, draw: float, scale: str) -> float:
 
 def _notes_on_changes(scenario: Scenario, fit: Draw) -> Iterator[str]:
     for key, drawn, value, scale in _uses(scenario, fit):
-        if value == (fitted := fit[drawn]):
+        if value == (fitted := fit[drawn]) or key.startswith(f"{BASELINE_KEY}."):
             continue
         if _is_limit(value, scale):
             change = f"It is {value:g} in every draw."

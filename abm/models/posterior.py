@@ -13,6 +13,7 @@ import numpy as np
 
 from abm.errors import InputError
 from abm.files import writing
+from abm.scenario.lineage import undone
 from abm.scenario.scenario import DrawsLink, Scenario
 from abm.scenario.toml import Tree
 from abm.scenario.values import brief
@@ -95,10 +96,7 @@ def draws_of(scenario: Scenario, n: int) -> list[Draw]:
 def fitted_values(scenario: Scenario) -> Tree:
     """The values of the scenario that names the draws: `scenario` without its policies and overrides."""
     assert scenario.draws is not None
-    values = scenario.values()
-    for step in reversed(scenario.lineage[scenario.draws.steps :]):
-        values |= step.before
-    return {key: value for key, value in values.items() if value is not None}
+    return undone(scenario.values(), scenario.lineage[scenario.draws.steps :])
 
 
 def bears_on_fit(key: str) -> bool:
@@ -107,7 +105,7 @@ def bears_on_fit(key: str) -> bool:
 
 def _check_belongs(scenario: Scenario, link: DrawsLink, sampled_at: Tree) -> None:
     for step in scenario.lineage[link.steps :]:
-        if step.is_baseline and (changed := list(filter(bears_on_fit, step.after))):
+        if step.is_baseline and (changed := list(filter(bears_on_fit, step.changed))):
             raise InputError(
                 f"{step.name} is another baseline than {link.owner}, whose draws it would use: it changes "
                 f'{_some(changed)}. If it is a policy, say kind = "policy". If not, it needs its own draws. '

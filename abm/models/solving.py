@@ -48,6 +48,15 @@ def resolve(
     return found if changed == scenario_of(found) else changed
 
 
+def load_policy(policy: ScenarioLike, base: Scenario, *, folder: Path = Path()) -> Scenario:
+    """What `policy` names. A policy with no baseline of its own is read as extending `base`."""
+    if isinstance(policy, str | os.PathLike) and not is_combination(policy, folder):
+        path = find_scenario(policy, folder=folder)
+        if path.suffix.lower() != ".parquet":
+            return read_scenario(path, base)
+    return scenario_of(resolve(policy, folder=folder))
+
+
 def is_combination(scenario: ScenarioLike, folder: Path = Path()) -> bool:
     """Whether it reads BASE+POLICY, rather than naming a file with a + in its path."""
     if not isinstance(scenario, str) or not 0 < scenario.count("+") <= limits.EXTENDS_DEPTH:

@@ -11,7 +11,8 @@ from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.models.table_writing import FORMAT_VERSION, METADATA_KEY, table_digest, write_columns
 from abm.parquet import check_whole_size, read_parquet
-from abm.scenario.scenario import Scenario
+from abm.scenario.lineage import HELD_COVERAGE
+from abm.scenario.scenario import Scenario, holds_baseline_rates
 
 __all__ = ["FORMAT_VERSION", "load_table", "save_table", "table_digest", "write_table"]
 
@@ -46,14 +47,16 @@ def load_table(path: Path) -> Solution:
         columns = {name: np.array(table[name].to_numpy()) for name in table.column_names}
         if table_digest(columns) != record["digest"]:
             raise InputError(f"{path}: its rows were changed after it was solved. {remedy}")
+        scenario = Scenario.from_record(record["scenario"], origin=str(path))
+        held_coverage = "rules_version" not in record["scenario"] and holds_baseline_rates(scenario)
         return Solution(
-            scenario=Scenario.from_record(record["scenario"], origin=str(path)),
+            scenario=scenario,
             moments=record["moments"],
             residual=record["residual"],
             tabulate=partial(dict, columns),
             stable=record["stable"],
             label=record["label"],
-            notes=tuple(record["notes"]),
+            notes=(*record["notes"], *[f"This table was {HELD_COVERAGE}"] * held_coverage),
             state=record["state"],
         )
     except InputError:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from abm.containers import as_dict
 from abm.ensemble.baselines import Baselines, baselines, sources
-from abm.ensemble.faults import faults
 from abm.errors import InputError
 from abm.models.posterior import DRAW
 from abm.results import calendar_costs
@@ -351,7 +350,7 @@ def _years_of(run: Run) -> pd.DataFrame:
 
 def _remarks_on(run: Run) -> list[str]:
     return [
-        *faults(run.manifest),
+        *run.faults,
         *([] if run.complete else ["The run is incomplete."]),
         *(f"{name} was not solved, and is left out." for name in run.failures),
         *unsolved_draw_notes(run),

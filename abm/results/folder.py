@@ -77,7 +77,8 @@ class Run(Displayed):
         # A policy table is written once, so it tells this run from a repeat begun within the same second.
         policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
         self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
-        for fault in faults(self.manifest):
+        self.faults: list[str] = faults(self.manifest, self._home / POLICIES)
+        for fault in self.faults:
             warn(f"{self._given}: {fault}")
 
     def _first_draws(self, draws: object) -> Manifest:
@@ -127,7 +128,7 @@ class Run(Displayed):
             seeds += f", {manifest.progress['stored']:,} stored"
         agents = f"{manifest.options['agents']:,} a seed, in the {manifest.engine} engine"
         rows = [(each.name, each.model, each.description) for each in manifest.scenarios]
-        notes = [*faults(manifest), *self.failures.values(), *manifest.notes]
+        notes = [*self.faults, *self.failures.values(), *manifest.notes]
         return Card(
             {"Agents": agents, "Seeds": seeds, "Posterior draws": self.draws},
             [listing("Scenarios", ("scenario", "model", "description"), rows)],

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import jinja2
 
 from abm import __version__
-from abm.ensemble.faults import faults
 from abm.errors import InputError
 from abm.garbage import uncollected
 from abm.registry import MODELS
@@ -80,7 +79,7 @@ def _assignment(text: str) -> str:
 
 def _warnings(run: Run) -> list[Remark]:
     """What is wrong with or missing from the run, then every caution and the engine's notes."""
-    manifest, texts = run.manifest, faults(run.manifest)
+    manifest, texts = run.manifest, list(run.faults)
     if not run.complete:
         done, planned = sum(run.seeds_stored.values()), sum(run.seeds_planned.values())
         texts.append(

@@ -1,18 +1,23 @@
 """What a policy changes. `+`, calibration's experiments and sensitivity's policies all ask here."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError, warn
+from abm.registry import MODELS, load_part
 from abm.scenario.common_years import common_years_notes
-from abm.scenario.files import read_scenario
-from abm.scenario.lineage import Step, differing
-from abm.scenario.scenario import Scenario
+from abm.scenario.files import read_scenario, says_policy
+from abm.scenario.lineage import Step, differing, since_baseline, step_between
+from abm.scenario.scenario import Layer, Scenario, as_baseline, holds_baseline_rates, with_layer
+from abm.scenario.schema import Role
+from abm.scenario.toml import nest
 from abm.scenario.values import brief
 
 _NOT_POLICIES = ("conventions.", "solver.", "patience.points")
+_PACE = re.compile(r"\.over($|_for\.)")
 
 
 def policy_changes(base: Scenario, policy: Scenario) -> dict[str, Any]:
@@ -28,17 +33,26 @@ def policy_changes(base: Scenario, policy: Scenario) -> dict[str, Any]:
 def policy_alone(base: Scenario, policy: Scenario) -> dict[str, Any]:
     """The dotted keys and values that put `policy` into effect in `base`.
 
-    They are its own changes and those of the policies that it extends, back to the nearest baseline and
+    They are those that it writes, and those of the policies that it extends, back to the nearest baseline and
     without any that `base` has been through. One that extends nothing is all in which it differs from `base`.
     """
     everything = policy_changes(base, policy)
     if not policy.ancestors:
-        return everything
-    before: dict[str, Any] = {}
-    after: dict[str, Any] = {}
-    for step in _policy_steps(base, policy):
-        before, after = {**step.before, **before}, {**after, **step.after}
-    return differing(before, after)
+        return policy.parameters.paced(everything)
+    values = policy.values()
+    written = {
+        key: values[key] for step in _policy_steps(base, policy) for key in step.after if key in values
+    }
+    return policy.parameters.paced(written)
+
+
+def apply_policy(
+    base: Scenario, changes: Mapping[str, Any], origin: str, name: str | None = None
+) -> Scenario:
+    """`base` with what `policy_alone` gave."""
+    return with_layer(
+        base, Layer(origin, Path(), nest(changes, origin=origin), {"": origin}, Role.JOINED), name
+    )
 
 
 def _policy_steps(base: Scenario, policy: Scenario) -> list[Step]:
@@ -62,7 +76,10 @@ def _has_taken(base: Scenario, step: Step) -> bool:
     # A table that was saved without its lineage has only its name to go by.
     if step.name == base.name and not base.ancestors:
         return True
-    return any((step.name, step.after) == (taken.name, taken.after) for taken in base.lineage)
+    return any(
+        step.name == taken.name and (step.after == taken.after or step.changed == taken.changed)
+        for taken in base.lineage
+    )
 
 
 def _inherited(base: Scenario, policy: Scenario) -> list[Step]:
@@ -89,14 +106,21 @@ def describe_changes(changes: Mapping[str, Any]) -> str:
 
 def with_policy(base: Scenario, policy_file: Path) -> Scenario:
     """BASE+POLICY: `base` with `policy_alone` of a file. Its `notes` list what was applied."""
-    policy = None if policy_file.suffix.lower() == ".parquet" else read_scenario(policy_file)
-    if policy is None or not policy.ancestors:
-        raise InputError(f"{policy_file} extends nothing, so it has no changes to add to {base.name} with +.")
-    name, changes, before = f"{base.name}+{policy.name}", policy_alone(base, policy), base.values()
+    policy = None if policy_file.suffix.lower() == ".parquet" else read_scenario(policy_file, base)
+    if policy is None or not (policy.ancestors or says_policy(policy_file)):
+        remedy = "" if policy is None else ' If it is a policy, put kind = "policy" at its top.'
+        raise InputError(
+            f"{policy_file} extends nothing, so it has no changes to add to {base.name} with +.{remedy}"
+        )
+    name, changes = f"{base.name}+{policy.name}", policy_alone(base, policy)
     warn_of_guesses(base, policy)
-    step = Step(policy.name, policy.lineage[-1].is_baseline, {k: before.get(k) for k in changes}, changes)
+    is_baseline = bool(policy.ancestors) and policy.lineage[-1].is_baseline
+    joined = apply_policy(base, changes, policy_file.name, name)
+    if is_baseline and not holds_baseline_rates(base):
+        joined = as_baseline(joined)
+    step = step_between(policy.name, base.values(), joined.values(), changes, is_baseline=is_baseline)
     return replace(
-        base.with_values(changes, name=name, origin=policy_file.name),
+        joined,
         description=policy.description,
         ancestors=(*base.ancestors, base.name),
         lineage=(*base.lineage, step),
@@ -104,7 +128,7 @@ def with_policy(base: Scenario, policy_file: Path) -> Scenario:
             *base.notes,
             f"{name} is {base.name} with {describe_changes(changes) or 'no change'}.",
             *inheritance_notes(base, policy),
-            *_replacement_notes(base, name, changes),
+            *_replacement_notes(base, joined, changes),
         ),
     )
 
@@ -119,39 +143,48 @@ def inheritance_notes(base: Scenario, policy: Scenario) -> list[str]:
     ]
 
 
-def _replacement_notes(base: Scenario, name: str, changes: Mapping[str, Any]) -> list[str]:
-    """Notes on keys, such as a cost, that two combined policies both set."""
-    values, earlier = base.values(), set[str]()
-    for step in base.lineage:
-        earlier = set() if step.is_baseline else earlier | set(step.after)
-    lost = {key: values[key] for key in differing(values, changes) if key in earlier}
+def _replacement_notes(base: Scenario, joined: Scenario, changes: Mapping[str, Any]) -> list[str]:
+    """Notes on keys, such as a cost, that two joined policies both set."""
+    before, after = base.values(), joined.values()
+    earlier = {key for step in since_baseline(base.lineage) for key in step.after}
+    lost: dict[str, Any] = {}
+    for key in (key for key in changes if key in earlier and not _PACE.search(key)):
+        old, new = base.parameters.paced({key: before[key]}), joined.parameters.paced({key: after[key]})
+        if old != new:
+            lost |= {key: before[key]} | differing(new, old)
     if not lost:
         return []
     return [
-        f"In {name}, the later value replaces {base.name}'s {describe_changes(lost)}: the two are not added. "
-        "For both, write a policy that gives their joint value."
+        f"In {joined.name}, the later value replaces {base.name}'s {describe_changes(lost)}: the two are not "
+        "added. For both, write a policy that gives their joint value."
     ]
 
 
 def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
     """Notes on differences that a reader would wrongly put down to the policy."""
     changes = policy_changes(base, policy) if base.model == policy.model else {}
+    review = MODELS[base.model].policy_review
     return [
         *_lineage_notes(base, policy, changes),
         *common_years_notes(base, policy),
         *_unused_notes(policy, changes),
+        *(load_part(review)(base, policy) if review and changes else ()),
+    ]
+
+
+def unused_notes(policy: Scenario, reasons: Mapping[str, str]) -> list[str]:
+    keys_by_reason: dict[str, list[str]] = {}
+    for key, reason in reasons.items():
+        keys_by_reason.setdefault(reason, []).append(key)
+    return [
+        f"{policy.name} sets {', '.join(keys)} to no effect, because {reason}."
+        for reason, keys in keys_by_reason.items()
     ]
 
 
 def _unused_notes(policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
-    keys_by_reason: dict[str, list[str]] = {}
-    for key, reason in policy.parameters.unused_keys().items():
-        if key in changes:
-            keys_by_reason.setdefault(reason, []).append(key)
-    return [
-        f"{policy.name} sets {', '.join(keys)} to no effect, because {reason}."
-        for reason, keys in keys_by_reason.items()
-    ] + [
+    unused = {key: reason for key, reason in policy.parameters.unused_keys().items() if key in changes}
+    return unused_notes(policy, unused) + [
         f"{policy.name} sets {key}, which only simulated agents use. It changes none of the solver's figures."
         for key in policy.parameters.simulation_keys
         if key in changes
@@ -160,11 +193,8 @@ def _unused_notes(policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
 
 def unused_key_notes(scenario: Scenario) -> list[str]:
     """Notes on the keys that a scenario's policies set to no effect, where it has no baseline beside it."""
-    written: dict[str, Any] = {}
-    for step in scenario.lineage:
-        if step.name:
-            written = {} if step.is_baseline else {**written, **step.after}
-    return _unused_notes(scenario, written)
+    steps = [step for step in since_baseline(scenario.lineage) if step.name]
+    return _unused_notes(scenario, {key: value for step in steps for key, value in step.changed.items()})
 
 
 def _lineage_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:

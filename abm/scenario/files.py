@@ -8,7 +8,16 @@ from abm import limits
 from abm.errors import InputError
 from abm.scenario.caution import inherited_caution
 from abm.scenario.lineage import Step, describes_baseline, step_between
-from abm.scenario.scenario import HEADER_KEYS, DrawsLink, Layer, Scenario, build_scenario
+from abm.scenario.scenario import (
+    HEADER_KEYS,
+    DrawsLink,
+    Layer,
+    Scenario,
+    build_scenario,
+    own_layer,
+    schema_of,
+)
+from abm.scenario.schema import Role
 from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, read_toml
 
@@ -46,7 +55,8 @@ def find_scenario(reference: str | os.PathLike[str], *, folder: Path = Path(), o
     raise InputError(f"{origin}{text} is neither a file nor a shipped scenario. {hint}See abm list.")
 
 
-def read_scenario(path: Path) -> Scenario:
+def read_scenario(path: Path, base: Scenario | None = None) -> Scenario:
+    """A policy that extends nothing, and lacks some keys, is read as if it extended `base`."""
     chain = _read_chain(path)
     root, keys = chain[0]
     if "scenarios" in keys:
@@ -63,6 +73,7 @@ def read_scenario(path: Path) -> Scenario:
             folder=file.parent,
             values={key: value for key, value in tree.items() if key not in HEADER_KEYS},
             sources={"": header["source"] or file.name} | _sources(file, tree),
+            role=Role.POLICY,
         )
         for (file, tree), header in zip(chain, headers, strict=True)
     ]
@@ -72,12 +83,31 @@ def read_scenario(path: Path) -> Scenario:
     caution = inherited_caution(
         _header_text(file, tree, "caution") for file, tree in chain if "caution" in tree
     )
-    scenario = build_scenario(
-        name, models.pop() if models else "beliefs", layers, headers[-1]["description"], caution
-    )
     names = [header["name"] or file.stem for (file, _), header in zip(chain, headers, strict=True)]
-    lineage = _lineage(scenario, names, [header["kind"] for header in headers], layers)
-    return replace(scenario, ancestors=tuple(names[:-1]), lineage=lineage, draws=_draws_link(chain, names))
+    kinds, draws = [header["kind"] for header in headers], _draws_link(chain, names)
+    model = next(iter(models), "beliefs")
+    if kinds[0].lower() != "policy" or _values_of(model, layers[:1]) is not None:
+        base = None
+    elif base is not None:
+        if models - {base.model}:
+            raise InputError(f"{root}: model = {model!r}, so it cannot join {base.name}, of {base.model}.")
+        model, caution, draws = base.model, caution or base.caution, base.draws
+        layers[0] = layers[0]._replace(role=Role.JOINED)
+    elif _lacks_sections(model, layers):
+        raise InputError(f"{path} is a policy with no baseline of its own. Name one, as in BASELINE+{path}.")
+    steps, layers = _lineage(model, names, kinds, layers, base)
+    return replace(
+        build_scenario(name, model, layers, headers[-1]["description"], caution),
+        ancestors=(*((*base.ancestors, base.name) if base else ()), *names[:-1]),
+        lineage=steps,
+        draws=draws,
+    )
+
+
+def _lacks_sections(model: str, layers: list[Layer]) -> bool:
+    fields = schema_of(model, origin=layers[-1].origin).model_fields
+    given = {key for layer in layers for key in layer.values}
+    return any(field.is_required() and key not in given for key, field in fields.items())
 
 
 def _draws_link(chain: list[tuple[Path, Tree]], names: list[str]) -> DrawsLink | None:
@@ -97,20 +127,25 @@ def _draws_link(chain: list[tuple[Path, Tree]], names: list[str]) -> DrawsLink |
     return None
 
 
-def _lineage(scenario: Scenario, names: list[str], kinds: list[str], layers: list[Layer]) -> tuple[Step, ...]:
-    steps: list[Step] = []
-    before: Tree | None = None
-    for count, (name, kind, layer) in enumerate(zip(names, kinds, layers, strict=True), 1):
-        values = scenario.values() if count == len(layers) else _values_of(scenario.model, layers[:count])
+def _lineage(
+    model: str, names: list[str], kinds: list[str], files: list[Layer], base: Scenario | None
+) -> tuple[tuple[Step, ...], list[Layer]]:
+    """Each file's step; and the layers to build from, with the roles that their kinds give them."""
+    steps, layers = (list(base.lineage), [own_layer(base)]) if base else ([], [])
+    before = base.values() if base else None
+    for name, kind, layer in zip(names, kinds, files, strict=True):
+        is_root = not layers
+        values = _values_of(model, [*layers, layer])
+        written = {} if is_root else flatten(layer.values)
         if before is None or values is None:
-            given = flatten(layer.values) if steps else {}
-            step = step_between(name, {}, {k: v for k, v in (values or given).items() if k in given})
+            step = step_between(name, {}, {k: v for k, v in (values or written).items() if k in written})
         else:
-            step = step_between(name, before, values)
-        is_baseline = describes_baseline(kind, layer.sources, dict(step.after), origin=layer.origin)
-        steps.append(step._replace(is_baseline=is_baseline or not steps, is_guess=not kind))
+            step = step_between(name, before, values, written)
+        is_baseline = describes_baseline(kind, layer.sources, step.changed, origin=layer.origin)
+        steps.append(step._replace(is_baseline=is_baseline or is_root, is_guess=not kind))
+        layers.append(layer._replace(role=Role.BASELINE) if is_baseline or (is_root and not kind) else layer)
         before = values
-    return tuple(steps)
+    return tuple(steps), layers
 
 
 def _values_of(model: str, layers: list[Layer]) -> Tree | None:
@@ -124,6 +159,10 @@ def _values_of(model: str, layers: list[Layer]) -> Tree | None:
 def read_ancestors(path: Path) -> list[Scenario]:
     """The scenarios that a file extends, nearest last."""
     return [read_scenario(file) for file, _ in _read_chain(path)[:-1]]
+
+
+def says_policy(path: Path) -> bool:
+    return _header_text(path, read_toml(path), "kind").lower() == "policy"
 
 
 def _read_chain(path: Path) -> list[tuple[Path, Tree]]:

@@ -12,10 +12,18 @@ from pydantic import ValidationError
 from abm.display import Card, Displayed, counted, listing
 from abm.errors import InputError, keep_as_typed
 from abm.registry import MODELS, load_part
-from abm.scenario.lineage import Step, step_between
-from abm.scenario.schema import Parameters, allowed_range, unit_of, walk_keys, with_percent_hint
+from abm.scenario.lineage import RULES_VERSION, Step, since_baseline, step_between, undone
+from abm.scenario.schema import (
+    BASELINE_KEY,
+    Parameters,
+    Role,
+    allowed_range,
+    unit_of,
+    walk_keys,
+    with_percent_hint,
+)
 from abm.scenario.text import suggest
-from abm.scenario.toml import Tree, flatten, merge, nest
+from abm.scenario.toml import Tree, flatten, nest
 from abm.scenario.values import brief
 
 HEADER_KEYS = ("extends", "model", "name", "kind", "description", "caution", "draws", "source", "sources")
@@ -28,6 +36,7 @@ class Layer(NamedTuple):
     values: Tree
     sources: Mapping[str, str]
     """Where figures come from, by key or section; "" covers the rest."""
+    role: Role = Role.OVERRIDES
 
 
 class DrawsLink(NamedTuple):
@@ -88,7 +97,7 @@ class Scenario(Displayed):
 
     def values(self) -> Tree:
         """Every key, dotted, with its value."""
-        return flatten(self.tree())
+        return flatten({name: keys for name, keys in self.tree().items() if name != BASELINE_KEY})
 
     def with_values(
         self,
@@ -115,16 +124,9 @@ class Scenario(Displayed):
             >>> safer.name, safer.values()["transmission"]
             ('safer', 0.08)
         """
-        own = Layer(self.name, Path(), self.tree(), self.sources)
         given = flatten(nest(values, origin=origin))
         given = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in given.items()}
-        changes = Layer(origin, folder, nest(given, origin=origin), {"": origin})
-        changed = build_scenario(
-            name or self.name, self.model, [own, changes], self.description, self.caution
-        )
-        step = step_between("", flatten(own.values), changed.values())
-        lineage = (*self.lineage, step) if step.after else self.lineage
-        return replace(changed, ancestors=self.ancestors, lineage=lineage, notes=self.notes, draws=self.draws)
+        return with_layer(self, Layer(origin, folder, nest(given, origin=origin), {"": origin}), name)
 
     def renamed(self, name: str) -> "Scenario":
         """Make a copy under another name.
@@ -160,6 +162,7 @@ class Scenario(Displayed):
             "ancestors": list(self.ancestors),
             "lineage": [step._asdict() for step in self.lineage],
             "notes": list(self.notes),
+            "rules_version": RULES_VERSION,
         } | ({"draws": self.draws._asdict()} if self.draws else {})
 
     @staticmethod
@@ -174,7 +177,7 @@ class Scenario(Displayed):
             The scenario.
         """
         layer = Layer(origin, Path(), record["parameters"], record["sources"])
-        return replace(
+        scenario = replace(
             build_scenario(
                 record["name"], record["model"], [layer], record["description"], record["caution"]
             ),
@@ -183,10 +186,12 @@ class Scenario(Displayed):
             notes=tuple(record.get("notes", ())),
             draws=DrawsLink(**record["draws"]) if "draws" in record else None,
         )
+        return scenario if "rules_version" in record else _with_baseline_restored(scenario)
 
     def to_toml(self) -> str:
         """The text of a scenario file that holds every key, and so extends nothing."""
-        header = {"model": self.model, "description": self.description, "caution": self.caution}
+        kind = "policy" if holds_baseline_rates(self) else ""
+        header = {"model": self.model, "kind": kind, "description": self.description, "caution": self.caution}
         return tomli_w.dumps({key: text for key, text in header.items() if text} | self.tree())
 
     def _headline(self) -> tuple[str, str]:
@@ -205,18 +210,65 @@ class Scenario(Displayed):
         )
 
 
+def own_layer(scenario: Scenario) -> Layer:
+    return Layer(scenario.name, Path(), scenario.tree(), scenario.sources)
+
+
+def with_layer(scenario: Scenario, layer: Layer, name: str | None = None) -> Scenario:
+    """A copy with one more layer, whose keys make an unnamed step of its lineage."""
+    own = own_layer(scenario)
+    changed = build_scenario(
+        name or scenario.name, scenario.model, [own, layer], scenario.description, scenario.caution
+    )
+    step = step_between("", scenario.values(), changed.values(), flatten(layer.values))
+    lineage = (*scenario.lineage, step) if step.after else scenario.lineage
+    return replace(
+        scenario, name=changed.name, parameters=changed.parameters, sources=changed.sources, lineage=lineage
+    )
+
+
+def as_baseline(scenario: Scenario) -> Scenario:
+    """A copy in which any policies are part of the history."""
+    if not holds_baseline_rates(scenario):
+        return scenario
+    return with_layer(scenario, Layer(scenario.name, Path(), {}, {}, Role.BASELINE))
+
+
+def holds_baseline_rates(scenario: Scenario) -> bool:
+    """Whether it has a policy that is solved from the solution of its baseline."""
+    return scenario.parameters.without_policies() is not scenario.parameters
+
+
+def _with_baseline_restored(scenario: Scenario) -> Scenario:
+    """An earlier record tells its policies from its baseline only by its lineage."""
+    steps = since_baseline(scenario.lineage)
+    parts = [(undone(scenario.values(), steps), Role.BASELINE)]
+    parts += [(dict(step.after), Role.POLICY if step.name else Role.OVERRIDES) for step in steps]
+    schema, tree = type(scenario.parameters), Tree()
+    for values, role in parts:
+        tree = schema.laid_over(tree, nest(values, origin=scenario.name), role)
+    if BASELINE_KEY not in tree:
+        return scenario
+    parameters = schema.model_validate(scenario.tree() | {BASELINE_KEY: tree[BASELINE_KEY]})
+    return replace(scenario, parameters=parameters)
+
+
+def schema_of(model: str, *, origin: str) -> type[Parameters]:
+    if model not in MODELS:
+        raise InputError(f"{origin}: model = {model!r} is not one of {', '.join(MODELS)}.")
+    return load_part(MODELS[model].parameters)
+
+
 def build_scenario(
     name: str, model: str, layers: Sequence[Layer], description: str, caution: str
 ) -> Scenario:
     """Merge the layers, later over earlier, and check the result against the model's keys."""
-    if model not in MODELS:
-        raise InputError(f"{layers[-1].origin}: model = {model!r} is not one of {', '.join(MODELS)}.")
-    schema: type[Parameters] = load_part(MODELS[model].parameters)
+    schema = schema_of(model, origin=layers[-1].origin)
     layers = [layer._replace(values=schema.read_linked_files(layer.values, layer.folder)) for layer in layers]
     tree: Tree = {}
     sources: dict[str, str] = {}
     for layer in layers:
-        tree = merge(tree, layer.values)
+        tree = schema.laid_over(tree, layer.values, layer.role)
         sources |= {key: _source_of(key, layer) for key in flatten(layer.values)}
     try:
         parameters = schema.model_validate(tree)

@@ -1,15 +1,16 @@
 """What a model declares its scenario keys with, and validation that explains itself."""
 
 from collections.abc import Iterator, Mapping
+from enum import Enum, auto
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
 from abm.scenario.text import parse_count, parse_number
-from abm.scenario.toml import Tree
+from abm.scenario.toml import Tree, flatten, merge
 
 _FROM_0_TO_1 = "it must be from 0 to 1"
 
@@ -64,6 +65,21 @@ class Section(BaseModel):
         return value.strip().lower() if is_choice and isinstance(value, str) else value
 
 
+BASELINE_KEY = "baseline"
+"""Where a model keeps what its keys were before any policy, if solving a policy needs that."""
+
+
+class Role(Enum):
+    """What a layer of keys is to those beneath it."""
+
+    BASELINE = auto()
+    POLICY = auto()
+    """A policy's file, which extends them."""
+    JOINED = auto()
+    """A policy that is joined to them with +."""
+    OVERRIDES = auto()
+
+
 class Parameters(Section):
     """All the keys of one model."""
 
@@ -90,6 +106,19 @@ class Parameters(Section):
         """The year from which its moments are summed up."""
         return self.years_lived.start if self.years_lived else 0
 
+    @classmethod
+    def laid_over(cls, tree: Tree, layer: Tree, role: Role) -> Tree:
+        """The keys of `tree` with those of one more layer, neither yet checked."""
+        return merge(tree, layer)
+
+    def paced(self, values: Tree) -> Tree:
+        """Some of its dotted keys, with whichever others say how fast just those come in."""
+        return values
+
+    def without_policies(self) -> Self:
+        """The baseline's keys, if solving these needs them; and otherwise this very object."""
+        return self
+
     def unused_keys(self) -> Mapping[str, str]:
         """The dotted keys that have no effect in this scenario, each with why: 'start is "steady"'."""
         return {}
@@ -101,7 +130,8 @@ def walk_keys(section: type[BaseModel], tree: Any, prefix: str = "") -> Iterator
         given = tree.get(name) if isinstance(tree, dict) else None
         inner = _section_in(field.annotation)
         if inner is None:
-            yield prefix + name, field
+            for leaf in flatten({name: given}) if get_origin(field.annotation) is dict else [name]:
+                yield prefix + leaf, field
         elif get_origin(field.annotation) is dict:
             for entry, values in given.items() if isinstance(given, dict) else ():
                 yield from walk_keys(inner, values, f"{prefix}{name}.{entry}.")

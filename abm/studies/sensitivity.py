@@ -21,12 +21,13 @@ from abm.models.solving import (
     Overrides,
     ScenarioLike,
     check_branch,
+    load_policy,
     load_scenario,
     solve_quietly,
 )
 from abm.results.backfire import PREVALENCES, measures_of_harm, rises
 from abm.results.export import csv_text
-from abm.scenario.changes import describe_changes
+from abm.scenario.changes import apply_policy, describe_changes
 from abm.scenario.common_years import common_years, common_years_notes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
@@ -141,7 +142,7 @@ def sensitivity(
     original = load_scenario(scenario)
     base = load_scenario(original, overrides=overrides)
     keys = bounded_keys(base, vary, flag="--vary", need_bounds=True)
-    changes = _policies(original, base, policies, keys)
+    changes = _policies(original, policies, keys)
     if (solves := samples * (len(keys) + 2) * len(changes)) > MOST_SOLVES:
         raise InputError(f"That is {solves:,} solves, and the limit is {MOST_SOLVES:,}. Lower --samples.")
     path = None if out is None else _check_out(Path(out).expanduser(), overwrite)
@@ -149,15 +150,13 @@ def sensitivity(
     chosen = _moments(centre, moments)
     judged = list(measures_of_harm(centre.moments))
     reported = list(dict.fromkeys([*judged, *(name for name in PREVALENCES if name in centre.moments)]))
-    applied = {name: base.with_values(values, name=name) for name, values in changes.items()}
+    applied = {name: apply_policy(base, keys, f"--policy {name}", name) for name, keys in changes.items()}
     spans = {name: common_years(base, policy) for name, policy in applied.items()}
 
     points = _points(keys, samples, seed, list(changes))
     recorded = list(dict.fromkeys([*chosen, *reported]))
     varied = points.loc[points["policy"] == "", [key.name for key in keys]].to_dict("records")
-    tasks = [
-        (base, values | changes[name], branch, recorded, spans[name]) for name in changes for values in varied
-    ]
+    tasks = [(applied[name], values, branch, recorded, spans[name]) for name in changes for values in varied]
     kept = Checkpoint()
     if path is not None:
         inputs = [base.model, base.tree(), keys, changes, recorded, samples, seed, branch]
@@ -185,7 +184,7 @@ def sensitivity(
         risen = [
             at for at in counted_points if any(rises(after[m].iloc[at], before[m].iloc[at]) for m in judged)
         ]
-        suspects = [(base, varied[at], changes[name], branch) for at in risen]
+        suspects = [(base, applied[name], varied[at], branch) for at in risen]
         verdicts = dict(zip(risen, solve_all(f"verdicts on {name}", _judge_point, suspects), strict=True))
         backfire_rows += _backfire_rows(name, outcomes[name].loc[counted_points, reported], verdicts)
     indices = pd.DataFrame(_index_rows(outcomes, samples, keys, chosen, seed))
@@ -216,17 +215,14 @@ def _check_out(path: Path, overwrite: bool) -> Path:
     return path
 
 
-def _policies(
-    original: Scenario, base: Scenario, policies: Any, keys: Sequence[BoundedKey]
-) -> dict[str, dict[str, Any]]:
+def _policies(original: Scenario, policies: Any, keys: Sequence[BoundedKey]) -> dict[str, dict[str, Any]]:
     """The keys that each sets; the first, named "", is the scenario itself."""
     changes: dict[str, dict[str, Any]] = {"": {}}
     for policy in as_list(policies):
-        name = load_scenario(policy).name
+        name = load_policy(policy, original).name
         if name in changes:
             raise InputError(f"--policy {name}: two policies have this name. Drop or rename one.")
         changes[name] = experiment_changes(original, policy)
-        base.with_values(changes[name], origin=f"--policy {name}")
         if shared := [key.name for key in keys if key.name in changes[name]]:
             raise InputError(
                 f"--policy {name} sets {shared[0]}, which is also varied, so it would be a different "
@@ -273,12 +269,10 @@ def _solve_point(
 
 
 def _judge_point(
-    base: Scenario, values: Mapping[str, Any], changes: Mapping[str, Any], branch: str
+    base: Scenario, policy: Scenario, values: Mapping[str, Any], branch: str
 ) -> list[str] | None:
     """The moments in which a policy backfires at a point, or None if its frozen view fails there."""
-    contrast = Contrast(
-        *(solve_quietly(base.with_values(keys), branch=branch) for keys in (values, {**values, **changes}))
-    )
+    contrast = Contrast(*(solve_quietly(each.with_values(values), branch=branch) for each in (base, policy)))
     try:
         found = list(filter(contrast.backfires, contrast.before))
     except (InputError, SolveError):

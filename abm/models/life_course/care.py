@@ -1,7 +1,7 @@
-"""Testing and treatment: the chances that bring each sex to its coverage by the end of a quarter.
+"""Testing and treatment: the chances that bring each sex to its targets by the end of a quarter.
 
 People choose whether to test, with odds of `effort × exp(gain)`. The programme's effort is the exponential of
-minus the cost of a test, and is either given or whatever meets the coverage.
+minus the cost of a test. `care_targets.py` says when it is given, and when it is whatever meets a coverage.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from abm.compiling import bare_helper, bare_kernel
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s
+from abm.models.life_course.care_targets import CareTargets
 from abm.models.life_course.records import Nature, Year
 from abm.models.life_course.society import (
     NOBODY,
@@ -70,7 +71,7 @@ def _effort_to_find(society: Society, sex: int, wanted: float, undiagnosed: floa
 
 
 @bare_kernel
-def set_tests(society: Society, year: Year, quarter: int, care: np.ndarray) -> None:
+def set_tests(society: Society, targets: CareTargets, quarter: int, care: np.ndarray) -> None:
     """After `count_people`. `care` has shape (sex, step), and is given the effort."""
     rates, counts = society.rates, society.counts
     for sex in range(2):
@@ -78,11 +79,12 @@ def set_tests(society: Society, year: Year, quarter: int, care: np.ndarray) -> N
         for status in range(s.ACUTE, s.STATUS_COUNT):
             people = _total(society, status, sex)
             infected, knowing = infected + people, knowing + people * (status >= s.EARLY_DIAGNOSED)
-        wanted = max(year.diagnosed[quarter, sex], year.treated[quarter, sex]) * infected - knowing
+        wanted = targets.diagnosed[quarter, sex] * infected - knowing
         effort = _effort_to_find(
             society, sex, wanted, _total(society, s.EARLY, sex) + _total(society, s.LATE, sex)
         )
-        care[sex, m.TESTS] = effort = effort * (1 - year.cost_is_given) + year.given_effort
+        effort = effort * targets.coverage_weight[quarter, sex] + targets.given_effort[quarter, sex]
+        care[sex, m.TESTS] = effort = max(effort, targets.least_rates[quarter, sex, m.TESTS])
         first, end = _lanes_of(sex, society.by_lane.size)
         fill(rates[m.CARE + m.TESTS, first:end], effort)
     parts, wholes, means = society.by_age[0], society.by_age[1], society.by_age[2]
@@ -117,7 +119,9 @@ def _start_rate(wanted: float, early: float, late: float, ill: float, early_rati
 
 
 @bare_kernel
-def set_treatment(society: Society, nature: Nature, year: Year, quarter: int, care: np.ndarray) -> None:
+def set_treatment(
+    society: Society, nature: Nature, year: Year, targets: CareTargets, quarter: int, care: np.ndarray
+) -> None:
     """After `set_tests`, and for the people as they will be once tested."""
     rates, counts = society.rates, society.counts
     for sex in range(2):
@@ -133,14 +137,20 @@ def set_treatment(society: Society, nature: Nature, year: Year, quarter: int, ca
                 late += counts[married, s.LATE, lane] * rates[m.TAKES_TEST + married, lane]
         for status in range(s.ACUTE, s.STATUS_COUNT):
             infected += _total(society, status, sex)
-        treated, wanted = _total(society, s.TREATED, sex), year.treated[quarter, sex] * infected
-        care[sex, m.LAPSES] = lapses = max(nature.lapse, 1 - (wanted + NOBODY) / (treated + NOBODY))
+        treated, wanted = _total(society, s.TREATED, sex), targets.treated[quarter, sex] * infected
+        least = targets.least_rates[quarter, sex]
+        if targets.holds_lapse[quarter, sex]:
+            lapses = least[m.LAPSES]
+        else:
+            lapses = max(nature.lapse, 1 - (wanted + NOBODY) / (treated + NOBODY))
         starting = max(wanted - treated * (1 - lapses), 0.0)
         rate = _start_rate(
             starting, early, late + lapses * treated, _total(society, s.ILL, sex), year.early_start
         )
-        care[sex, m.STARTS_EARLY] = min(rate * year.early_start, 1.0)
-        care[sex, m.STARTS_LATE], care[sex, m.STARTS_ILL] = min(rate, 1.0), min(rate * _ILL_START_RATIO, 1.0)
+        care[sex, m.LAPSES] = lapses
+        care[sex, m.STARTS_EARLY] = max(min(rate * year.early_start, 1.0), least[m.STARTS_EARLY])
+        care[sex, m.STARTS_LATE] = max(min(rate, 1.0), least[m.STARTS_LATE])
+        care[sex, m.STARTS_ILL] = max(min(rate * _ILL_START_RATIO, 1.0), least[m.STARTS_ILL])
     for sex in range(2):
         first, end = _lanes_of(sex, society.by_lane.size)
         for step in (m.LAPSES, m.STARTS_EARLY, m.STARTS_LATE, m.STARTS_ILL):

@@ -108,8 +108,9 @@ def live_history(
         settled_society(setting.natures[0], setting.calendar[0]),
     )
     rules = _empty_rules(len(history) * keep_rules, society)
-    for at, (nature, year, statuses, record) in enumerate(
-        zip(setting.natures, each_of(setting.calendar), setting.statuses(), each_of(history), strict=True)
+    by_year = map(each_of, (setting.calendar, setting.care_targets, history))
+    for at, (nature, statuses, year, targets, record) in enumerate(
+        zip(setting.natures, setting.statuses(), *by_year, strict=True)
     ):
         moves = quarter_with(statuses)
         if at:
@@ -126,5 +127,5 @@ def live_history(
             if not moves.tests.size:  # in case these rules are frozen into a world that has testing
                 society.odds = np.repeat(society.odds[:: len(s.KNOWLEDGE)], len(s.KNOWLEDGE), axis=0)
             _keep_rules(rules[at], society)
-        live_year(society, nature, year, moves, record)
+        live_year(society, nature, year, targets, moves, record)
     return history, rules

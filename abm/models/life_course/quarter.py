@@ -7,6 +7,7 @@ import numpy as np
 from abm.compiling import bare_kernel, kernel
 from abm.models.life_course import care, census, conditions
 from abm.models.life_course import moves as m
+from abm.models.life_course.care_targets import CareTargets
 from abm.models.life_course.markets import clear_markets, mix_ages
 from abm.models.life_course.moves import Quarter, move_people
 from abm.models.life_course.pasts import record_matches
@@ -46,7 +47,9 @@ def _follow_couples(society: Society, nature: Nature) -> None:
 
 
 @kernel
-def live_year(society: Society, nature: Nature, year: Year, moves: Quarter, record: Any) -> None:
+def live_year(
+    society: Society, nature: Nature, year: Year, targets: CareTargets, moves: Quarter, record: Any
+) -> None:
     """It fills in `record`, this year's entry in the history."""
     people, rates, statuses = society.people, society.rates, moves.statuses
     for quarter in range(4):
@@ -66,8 +69,8 @@ def live_year(society: Society, nature: Nature, year: Year, moves: Quarter, reco
         move_people(people, moves.events, rates, society.infections)
         if moves.tests.size:
             count_people(society, statuses)
-            care.set_tests(society, year, quarter, record.care[quarter])
-            care.set_treatment(society, nature, year, quarter, record.care[quarter])
+            care.set_tests(society, targets, quarter, record.care[quarter])
+            care.set_treatment(society, nature, year, targets, quarter, record.care[quarter])
             move_people(people, moves.tests, rates, society.infections)
             move_people(people, moves.treatment, rates, society.infections)
     census.count_year_end(society, record.counts)

@@ -7,6 +7,7 @@ import numpy as np
 from abm.models.life_course.input_table import spans
 from abm.models.life_course.inputs import Inputs
 from abm.models.life_course.moments import Counts, share
+from abm.models.life_course.moves import TESTS
 from abm.models.life_course.plausibility import doubts
 from abm.models.life_course.setting import Setting
 from abm.models.search.names import MEN, SEXES
@@ -19,11 +20,13 @@ def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     """`c` holds the named counts, each of shape (year, sex, age)."""
     yield from doubts(inputs.table)
     years, calendar, infected = np.array(setting.years), setting.calendar, c["infected"].sum(axis=2)
-    treated, diagnosed = calendar.treated[:, _MID_YEAR], calendar.diagnosed[:, _MID_YEAR]
+    targets, middle = setting.care_targets, (slice(None), _MID_YEAR)
+    treated, diagnosed = targets.treated[middle], np.minimum(targets.diagnosed, calendar.diagnosed)[middle]
     knowing, ill = share(c["knowing"].sum(axis=2), infected), share(c["ill"].sum(axis=2), infected)
     recent = "the newly infected cannot yet be found"
     # Where the cost of a test is given, the coverage of diagnosis is a result.
-    diagnosed = np.where(calendar.cost_is_given[:, None], np.nan, diagnosed)
+    diagnosed = np.where(targets.coverage_weight[middle] < 1, np.nan, diagnosed)
+    is_floor = (targets.least_rates[..., TESTS][middle] > 0) | (diagnosed < calendar.diagnosed[middle])
     for sex, who in enumerate(SEXES):
         reached = share(c["on_treatment"].sum(axis=2), infected)[:, sex]
         yield from _gap(
@@ -38,7 +41,7 @@ def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
         yield from _gap(
             f"Diagnosis of {who} is above its input",
             years,
-            (knowing - ill - diagnosed)[:, sex],
+            np.where(is_floor, 0, knowing - ill - diagnosed)[:, sex],
             "the treated must have been diagnosed, and nobody forgets a diagnosis",
         )
     men = c["people"][:, MEN]

@@ -1,24 +1,22 @@
 """From a scenario's keys and inputs to the arrays that the kernels read, a year at a time."""
 
-import math
-from functools import cache
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.models.life_course import moves
 from abm.models.life_course import states as s
+from abm.models.life_course.care_targets import CareTargets, own_coverage
 from abm.models.life_course.inputs import Inputs
 from abm.models.life_course.parameters import Country, LifeCourseParameters
-from abm.models.life_course.records import Nature, record_of, records_of
+from abm.models.life_course.records import Nature, Year, record_of, records_of
 from abm.models.search.names import MARRIAGE, MEN, PROTECTED, SEXES, UNPROTECTED, WOMEN
 
 GROUP_SEX = np.array([MEN, MEN, WOMEN])
 AGE = np.arange(s.YOUNGEST, s.OLDEST + 1) + 0.5
 """Everyone's birthday is 1 January, so this is the mean age within a year."""
 
-_AT_ONCE = ("prep_protection", "prep_eligible")
+_PREP_TERMS = ("prep_protection", "prep_eligible")
 _STEADY_FROM_AGE = 55
 _FIRST_INFECTED = (AGE > 20) & (AGE < 40)
 # Before condoms arrive their taste is this much lower, and they arrive over about this many years.
@@ -32,6 +30,20 @@ class Setting(NamedTuple):
     natures: list[Nature]
     calendar: Any
     """Like `natures`, it has a record for each of `years`."""
+    care_targets: CareTargets
+
+    def years_unlike(self, other: "Setting", years: range | None = None) -> np.ndarray:
+        """For each year, whether its conditions differ from those of a setting with the same first year."""
+        places = [year - self.years[0] for year in years or self.years]
+        return np.array(
+            [not np.allclose(self._numbers(at), other._numbers(at), rtol=1e-12, atol=0) for at in places]
+        )
+
+    def _numbers(self, at: int) -> np.ndarray:
+        year = self.calendar[at]
+        ignored = () if _prep_size(year) else _PREP_TERMS
+        fields = [(each, name) for each in (self.natures[at], year) for name in each.dtype.names]
+        return np.concatenate([np.ravel(each[name]) * (name not in ignored) for each, name in fields])
 
     def statuses(self) -> list[tuple[int, ...]]:
         """Those that anyone can have in each year."""
@@ -46,31 +58,45 @@ class Setting(NamedTuple):
         return [eras[era] for era in has_hiv * (1 + has_care)]
 
 
+def undated_setting(p: Country) -> Setting:
+    """As if those keys were in force throughout."""
+    calendar = _calendar(p)
+    return Setting(p.years, [_nature(p)] * len(p.years), calendar, own_coverage(calendar))
+
+
 def setting_of(p: LifeCourseParameters) -> Setting:
-    @cache
-    def under(stages: tuple[str, ...]) -> tuple[Nature, Any]:
-        keys = p.after(stages)
-        return _nature(keys), _calendar(keys)
-
-    natures, calendar = [under(())[0]] * len(p.years), under(())[1].copy()
-    for at, year in enumerate(p.years):
-        if not (ways := p.ways_in(year)):
+    """Its care meets its own coverage, as a baseline's does."""
+    made: dict[int, tuple[Country, Nature, Any]] = {id(p): (p, _nature(p), _calendar(p))}
+    natures, calendar = [made[id(p)][1]] * len(p.years), made[id(p)][2].copy()
+    for at, mixture in enumerate(p.mixtures(p.years)):
+        if mixture[0][0] is p:
             continue
-        # Changes that are still coming in give a mixture of the worlds with and without each.
-        choices = [[(name, way)] if way == 1 else [(name, way), ("", 1 - way)] for name, way in ways.items()]
-        worlds = [under(tuple(name for name, _ in chosen if name)) for chosen in product(*choices)]
-        weights = [math.prod(way for _, way in chosen) for chosen in product(*choices)]
-        natures[at] = _mixture([nature for nature, _ in worlds], weights)
-        calendar[at] = _mixture([years[at] for _, years in worlds], weights)
-    return Setting(p.years, natures, calendar)
+        made = {id(keys): made.get(id(keys)) or (keys, _nature(keys), _calendar(keys)) for keys, _ in mixture}
+        weights = np.array([weight for _, weight in mixture])
+        years = [each[at] for _, _, each in made.values()]
+        # PrEP's terms are those of whichever programmes there are, by their size.
+        sizes = weights * [_prep_size(year) for year in years]
+        for_prep = sizes if sizes.any() else weights
+        natures[at] = _mixture([nature for _, nature, _ in made.values()], weights, for_prep)
+        calendar[at] = _mixture(years, weights, for_prep)
+    return Setting(p.years, natures, calendar, own_coverage(calendar))
 
 
-def _mixture(worlds: list[Any], weights: list[float]) -> Any:
-    """PrEP's product, and who is offered it, are at once those of the first, which has every change."""
-    if len(worlds) == 1:
-        return worlds[0]
-    mixed = {name: np.average([each[name] for each in worlds], 0, weights) for name in worlds[0].dtype.names}
-    return record_of(**mixed | {name: worlds[0][name] for name in _AT_ONCE if name in mixed})
+def _prep_size(year: Year) -> float:
+    return year["prep_coverage"] + (year["prep_effort"] > 0)
+
+
+def _mixture(records: list[Any], weights: np.ndarray, for_prep: np.ndarray) -> Any:
+    if len(records) == 1:
+        return records[0]
+    return record_of(
+        **{
+            name: np.average(
+                [each[name] for each in records], 0, for_prep if name in _PREP_TERMS else weights
+            )
+            for name in records[0].dtype.names
+        }
+    )
 
 
 def _rising(value: np.ndarray, middle: float, width: float) -> np.ndarray:
@@ -181,6 +207,7 @@ def _calendar(p: Country) -> Any:
     is_exposed = shifts > shifts.min() if np.ptp(shifts) else np.ones(shifts.size)
     first_infected = np.tile(p.outbreak.share * np.outer(is_exposed, _FIRST_INFECTED).ravel(), s.GROUPS)
     middles = years + 0.5
+    treatment, diagnosis = (_coverage(p.inputs, name, p.years) for name in ("treatment", "diagnosis"))
     return records_of(
         years.size,
         odds=_odds_by_taste(p, middles),
@@ -197,9 +224,13 @@ def _calendar(p: Country) -> Any:
             programme.least_circumcised * (programme.circumcised_to + 1 > AGE),
         ),
         first_infected=np.outer(years == p.outbreak.year, first_infected),  # a chance, by lane
-        treated=programme.treatment_scale
-        * np.maximum(_coverage(p.inputs, "treatment", p.years), programme.least_treated),
-        diagnosed=np.maximum(_coverage(p.inputs, "diagnosis", p.years), programme.least_diagnosed),
+        treated=programme.treatment_scale * np.maximum(treatment, programme.least_treated),
+        diagnosed=np.maximum(diagnosis, programme.least_diagnosed),
+        # The parts of those two, which tell what a policy has set.
+        treated_input=programme.treatment_scale * treatment,
+        diagnosed_input=diagnosis,
+        least_treated=np.full(years.size, programme.treatment_scale * programme.least_treated),
+        least_diagnosed=np.full(years.size, programme.least_diagnosed),
         cost_is_given=np.full(years.size, p.testing.cost != "none"),
         given_effort=np.full(years.size, _effort(p.testing.cost)),
         prep_eligible=np.tile(_offered_prep(p), (years.size, 1)),  # by lane

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.errors import InputError, SolveError
+from abm.models.life_course.care_targets import holding_rates
 from abm.models.life_course.census import FIRST_CASES
 from abm.models.life_course.history import History, Rules, live_history
 from abm.models.life_course.markets import CLEARED
 from abm.models.life_course.moments import named, summary_columns, year_columns
 from abm.models.life_course.parameters import Country, LifeCourseParameters
+from abm.models.life_course.policy_review import care_notes, dating_notes
 from abm.models.life_course.review import departures
 from abm.models.life_course.rules import policy_columns
 from abm.models.life_course.setting import Setting, setting_of
@@ -34,14 +36,15 @@ def solve_history(
 
     With `frozen_at`, people seek partners by that scenario's rules, year by year, rather than by their own.
     """
-    setting, frozen = setting_of(scenario.parameters), None
+    frozen = None
     if frozen_at is not None:
         own, other = scenario.parameters, frozen_at.parameters
         if own.years != other.years or list(own.types) != list(other.types):
             raise InputError(
                 f"{scenario.name} must have the years and types of {frozen_at.name} to follow its rules."
             )
-        frozen = _rules_of(json.dumps(frozen_at.tree()))
+        frozen = _solved_baseline(other).rules
+    setting = _setting_with_care(scenario.parameters)
     history, rules = live_history(setting, keep_rules=keep_rules, frozen=frozen)
     failed = ~(history.gap <= CLEARED) | ~np.isfinite(history.counts).all(axis=(1, 2, 3))
     if failed.any():
@@ -52,19 +55,36 @@ def solve_history(
     return Solved(setting, history, rules)
 
 
-@lru_cache(maxsize=1)
-def _rules_of(keys: str) -> Rules:
-    """Several policies are usually frozen at one baseline in turn."""
-    return live_history(setting_of(LifeCourseParameters.model_validate(json.loads(keys))), keep_rules=True)[1]
+def _setting_with_care(p: LifeCourseParameters) -> Setting:
+    """From the first year of any policy, care has the rates of the baseline."""
+    setting = setting_of(p)
+    if (baseline := p.without_policies()) is p:
+        return setting
+    base, history, _ = _solved_baseline(baseline)
+    lapses = np.array([[nature.lapse for nature in each.natures] for each in (setting, base)])
+    begun = np.logical_or.accumulate(setting.years_unlike(base))
+    setting.care_targets[begun] = holding_rates(setting.calendar, base.calendar, history.care, lapses)[begun]
+    return setting
+
+
+def _solved_baseline(p: LifeCourseParameters) -> Solved:
+    return _solved_from(p.model_dump_json(exclude_none=True))
+
+
+@lru_cache(maxsize=2)
+def _solved_from(keys: str) -> Solved:
+    """Several policies usually take their rates, or their frozen rules, from one baseline in turn."""
+    setting = _setting_with_care(LifeCourseParameters.model_validate(json.loads(keys)))
+    return Solved(setting, *live_history(setting, keep_rules=True))
 
 
 def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
     p = scenario.parameters
-    inputs = p.after(p.ways_in(p.last_year)).inputs
-    late = (name for name in p.starting or () if int(name) > p.last_year)
+    inputs = p.in_force(p.last_year).inputs
     return [
         *inputs.assumptions(p.last_year),
-        *(f"starting.{name} is after last_year, and changes nothing." for name in late),
+        *dating_notes(scenario),
+        *care_notes(p, solved.setting, solved.history),
         *_outbreak_notes(p, solved.history),
         *departures(inputs, solved.setting, named(solved.history.counts)),
     ]

@@ -11,6 +11,7 @@ from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
 from abm.errors import InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
 from abm.registry import MODELS, load_part
+from abm.scenario.scenario import as_baseline
 from abm.scenario.surveys import Files, Picks
 from abm.scenario.text import count_option
 from abm.studies.calibration.descent import Descent, descend
@@ -116,7 +117,7 @@ def calibrate(
         workers=count_jobs(jobs),
         files=None if targets is None else TargetFiles.of(targets, **picks),
         original=(original := load_scenario(scenario)),
-        base=load_scenario(original, overrides=overrides),
+        base=as_baseline(load_scenario(original, overrides=overrides)),
         overrides=overrides,
         out=out,
         overwrite=overwrite,

@@ -101,7 +101,7 @@ def path(
     solver, request = load_part(_solver_of(loaded)), Request(options, chosen, solved, progress)
     shared = None if draws is None else share_draws(loaded, count_draws("--draws", plain_value(draws)), keys)
     found = solver(loaded, request)
-    notes = [scenario.caution for scenario in loaded]
+    notes = [note for scenario in loaded for note in (scenario.caution, *scenario.notes)]
     for policy, as_named in zip(loaded[1:], named[1:], strict=True):
         notes += mismatch_notes(loaded[0], policy)
         notes += overridden_notes(scenario_of(named[0]), scenario_of(as_named), keys)

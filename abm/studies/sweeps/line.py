@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from abm.errors import InputError
-from abm.scenario.changes import policy_changes
+from abm.scenario.changes import apply_policy, policy_changes
 from abm.scenario.ranges import Range
-from abm.scenario.scenario import Scenario
+from abm.scenario.scenario import Scenario, holds_baseline_rates
 from abm.scenario.values import brief
 
 POSITION = "position"
@@ -21,9 +21,14 @@ class Line:
     """Of the axis."""
     title: str
     is_continuous: bool = True
+    is_policy: bool = False
+    """Whether its values are joined to the base as a policy, rather than set in it."""
 
     def scenario_at(self, position: float) -> Scenario:
-        return self.base.with_values(self._values_at(position), origin="sweep")
+        values = self._values_at(position)
+        if self.is_policy:
+            return apply_policy(self.base, self.base.parameters.paced(values), "sweep")
+        return self.base.with_values(values, origin="sweep")
 
     def columns_at(self, position: float) -> dict[str, float]:
         return {self.axis: _between(self.span.start, self.span.stop, position)} | self._values_at(position)
@@ -63,4 +68,6 @@ def line_between(start: Scenario, stop: Scenario, span: Range) -> Line:
     if not changes:
         raise InputError(f"{start.name} and {stop.name} are the same, so there is nothing to sweep.")
     ends = {key: (before[key], value) for key, value in changes.items()}
-    return Line(start, ends, POSITION, span, f"{start.name} to {stop.name}")
+    return Line(
+        start, ends, POSITION, span, f"{start.name} to {stop.name}", is_policy=holds_baseline_rates(stop)
+    )
