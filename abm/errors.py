@@ -13,6 +13,8 @@ class _Call(Protocol):
     def reword(self, message: str) -> str: ...
     def keep(self, text: str) -> None: ...
 
+    warned: set[str]
+
 
 python_call: ContextVar[_Call | None] = ContextVar("python_call", default=None)
 """The call of a public function that is under way, if it came from Python and not from the command."""
@@ -119,7 +121,11 @@ def keep_as_typed(name: str) -> None:
 
 
 def warn(message: str, category: type[AbmWarning] = AbmWarning) -> None:
-    """Raise a warning at the user's own line, however deep in the package this is called."""
+    """Raise a warning at the user's own line, however deep in the package, and once for a call."""
+    if call := python_call.get():
+        if message in call.warned:
+            return
+        call.warned.add(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("abm."):
         frame, level = frame.f_back, level + 1

@@ -111,6 +111,7 @@ class PythonCall:
 
     def __init__(self, function: Callable[..., Any] | None = None, given: Any = ()) -> None:
         self._function, self._given, self._kept = function, given, set[str]()
+        self.warned = set[str]()
 
     def keep(self, text: str) -> None:
         """Leave this text as it is, even where it opens a message as an option would."""
@@ -192,7 +193,7 @@ class PythonCall:
             return result
         changes: dict[str, Any] = {}
         for name, value in vars(result).items():
-            if name == "notes" and (notes := tuple(map(self.reword, value))) != tuple(value):
+            if name == "notes" and (notes := tuple(dict.fromkeys(map(self.reword, value)))) != tuple(value):
                 changes[name] = notes
             elif name == "unsolved" and value:
                 changes[name] = {draw: self.reword(reason) for draw, reason in value.items()}

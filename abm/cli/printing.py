@@ -10,14 +10,23 @@ from typing import Any
 from abm.console import tell
 from abm.scenario.caution import split_caution
 
+_said: set[str] = set()
+
+
+def forget_notes() -> None:
+    """Begin a command, which says each note once."""
+    _said.clear()
+
 
 def note(text: str) -> None:
-    tell(f"Note: {text}")
+    if text not in _said:
+        _said.add(text)
+        tell(f"Note: {text}")
 
 
 def notes(texts: Iterable[str]) -> None:
     parts = (part for text in filter(None, texts) for part in split_caution(text))
-    for text in dict.fromkeys(filter(None, parts)):
+    for text in filter(None, parts):
         note(text)
 
 

@@ -29,6 +29,7 @@ def show(
     A run file is printed as it is, so this copies an example: abm show paper-experiments > mine.toml
     """
     from abm.models.solving import load_scenario
+    from abm.scenario.changes import unused_key_notes
 
     if (text := _run_file_text(scenario)) is not None:
         if assignments:
@@ -50,7 +51,7 @@ def show(
     ]
     print_table(("key", "value", "unit", "source", "meaning"), rows, text_columns=5)
     print("", *(f"[{number}] {source}" for number, source in enumerate(sources, 1)), sep="\n")
-    notes([loaded.caution, *loaded.notes])
+    notes([loaded.caution, *loaded.notes, *unused_key_notes(loaded)])
 
 
 def _run_file_text(reference: str) -> str | None:
@@ -84,6 +85,7 @@ def solve(
 ) -> None:
     """Solve a scenario and print its moments."""
     from abm.models.solving import check_branch, solve_all, solve_quietly
+    from abm.scenario.changes import unused_key_notes
 
     check_branch(branch)
     if out is not None and (every or out.suffix.lower() != ".parquet"):
@@ -104,7 +106,14 @@ def solve(
         print_json(records if every else records[0])
     else:
         _print_solutions(found, every)
-    notes([found[0].scenario.caution, *found[0].scenario.notes, *([] if every else found[0].notes)])
+    notes(
+        [
+            found[0].scenario.caution,
+            *found[0].scenario.notes,
+            *unused_key_notes(found[0].scenario),
+            *([] if every else found[0].notes),
+        ]
+    )
     if out is not None:
         note(f"Policy table saved as {found[0].save(out, overwrite=overwrite)}")
 

@@ -38,6 +38,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     from abm.results.periods import has_calendar
     from abm.results.summary import paired_moments, summary
     from abm.results.uncertainty import draw_notes, size_in_words
+    from abm.scenario.notes import named_once
 
     stored = stored.remembering()
     manifest, compared = stored.manifest, baselines_in(stored, baseline)
@@ -60,7 +61,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     else:
         _print_in_full(moments, gaps, solver)
         solutions = map(stored.solution, moments["scenario"].unique())
-        remarks = [f"{solution.scenario.name}: {text}" for solution in solutions for text in solution.notes]
+        remarks = named_once((each.scenario.name, text) for each in solutions for text in each.notes)
     if stored.draws:
         _print_rises(gaps)
     notes(

@@ -22,7 +22,7 @@ from abm.models.solving import Overrides, ScenarioLike, resolve, scenario_of
 from abm.option_kinds import EVERYONE
 from abm.registry import MODELS, load_part
 from abm.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS, flag_of
-from abm.scenario.changes import mismatch_notes, overridden_notes
+from abm.scenario.changes import mismatch_notes, overridden_notes, unused_key_notes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, file_stem
 from abm.scenario.values import brief, is_table
@@ -177,7 +177,7 @@ def _everyone(entries: list[Entry], simulators: Mapping[str, type[Simulator]]) -
 def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[str]) -> tuple[str, ...]:
     """The notes to store with the run. `named` are the scenarios before `shared_keys` were set in all."""
     base, *policies = _at_first_point(named, entries)
-    notes = [note for scenario in named for note in scenario.notes]
+    notes = [note for scenario in named for note in scenario.notes] + unused_key_notes(base)
     for original, policy in zip(named[1:], policies, strict=True):
         notes += [*mismatch_notes(base, policy), *overridden_notes(named[0], original, shared_keys)]
     return tuple(dict.fromkeys(notes))

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+AGENTS_ONLY = "only simulated agents use, and not the solver"
+
 
 def closing_years(years: int) -> int:
     """The length of the last fifth of a path, over which its moments are averaged."""

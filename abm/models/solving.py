@@ -11,7 +11,7 @@ from abm.containers import as_dict, as_list
 from abm.errors import InputError, SolveError, warn
 from abm.models.solution import ENDEMIC, ONLY_INFECTED_MARRY, Solution
 from abm.registry import MODELS, load_part
-from abm.scenario.changes import with_policy
+from abm.scenario.changes import unused_key_notes, with_policy
 from abm.scenario.files import find_scenario, read_scenario
 from abm.scenario.scenario import Scenario
 
@@ -199,4 +199,6 @@ def solve(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = 
     solution = solve_quietly(scenario, overrides=overrides, branch=branch)
     for note in solution.notes:
         warn(f"{solution.scenario.name}: {note}")
+    for note in unused_key_notes(solution.scenario):
+        warn(note)
     return solution

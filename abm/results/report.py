@@ -4,7 +4,6 @@ import base64
 import codecs
 import os
 import shlex
-from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache, partial
 from importlib.resources import files
@@ -32,6 +31,7 @@ from abm.results.style import picture_bytes
 from abm.results.svg import SvgWriter
 from abm.results.uncertainty import draw_notes
 from abm.saving import Writer, holds
+from abm.scenario.notes import grouped
 from abm.scenario.values import brief
 
 PAGE_NAME = "report.html"
@@ -39,7 +39,6 @@ DISCLAIMER = (
     "This is a research model, not a forecast. Its intervals measure simulation noise only, not uncertainty "
     "about the parameters or the model."
 )
-_MOST_NAMED = 6
 _NOTES, _EXPORT_SECONDS = "notes.txt", 300
 
 
@@ -59,17 +58,7 @@ def _disclaimer(run: Run) -> str:
 
 
 def _grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[Remark]:
-    """From (scenario, text), each text once."""
-    names = defaultdict(list)
-    for name, text in remarks:
-        if text:
-            names[text].append(name)
-
-    def about(some: list[str]) -> str:
-        more = f" and {len(some) - _MOST_NAMED:,} more" if len(some) > _MOST_NAMED else ""
-        return "" if len(some) == everyone else ", ".join(some[:_MOST_NAMED]) + more
-
-    return [Remark(about(some), text) for text, some in names.items()]
+    return [Remark(*each) for each in grouped(remarks, everyone)]
 
 
 def _assignment(text: str) -> str:
@@ -165,7 +154,7 @@ def _check_targets(run: Run, page: Path, export: Path | None) -> None:
 def _exported(
     items: Iterable[Table | Picture], remarks: list[Remark], run: Run, folder: Path
 ) -> dict[Path, bytes]:
-    found = {}
+    found: dict[Path, bytes] = {}
     for item in items:
         csv, tex, pdf, png = (folder / f"{item.name}.{ending}" for ending in ("csv", "tex", "pdf", "png"))
         if isinstance(item, Table):

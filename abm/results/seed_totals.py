@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from abm.containers import as_list
 from abm.ensemble.folder import SUMMARY, read_part
 from abm.ensemble.seeds import draws_of_seeds
-from abm.errors import InputError
+from abm.errors import InputError, warn
 from abm.parquet import opened_parquet
 from abm.results.estimators import OverDraws, OverSeeds, Pooled, Ratio, estimate_table, estimator_for
 from abm.results.folder import Run
@@ -231,10 +231,23 @@ def _in_draw(statistic: Statistic, totals: Totals, draw: int) -> tuple[int, dict
     return own.seeds.size, {cell: pooled for cell, pooled in statistic(own) if not isinstance(pooled, Ratio)}
 
 
+def _of_the_same_years(run: Run, tally: Tally, pairs: dict[str, str]) -> dict[str, str]:
+    """A table with no time describes a path's end, so two paths that end apart cannot be compared in it."""
+    if {"year", "period"} & set(tally.keys):
+        return pairs
+    end = {each.name: each.parameters.get("years") for each in run.manifest.scenarios}
+    if apart := [name for name, base in pairs.items() if end[name] != end[base]]:
+        warn(
+            f"{apart[0]} and {pairs[apart[0]]} end in different years, and the table {tally.table} is of the "
+            "last, so such pairs are left out. Run them again with the same years."
+        )
+    return {name: base for name, base in pairs.items() if name not in apart}
+
+
 def _paired(
     run: Run, tally: Tally, statistic: Statistic, keys: Sequence[str], scenarios: Names, baseline: str
 ) -> pd.DataFrame:
-    pairs = pairs_in(run, baseline)
+    pairs = _of_the_same_years(run, tally, pairs_in(run, baseline))
     names, reader = choose("scenario", scenarios, run.scenarios, run.path), _Reader(run, tally)
     base, base_seeds, base_values, rows = None, np.zeros(0), {}, []
     for name in filter(pairs.__contains__, names):

@@ -185,14 +185,16 @@ def unused_notes(policy: Scenario, reasons: Mapping[str, str]) -> list[str]:
 def _unused_notes(policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
     unused = {key: reason for key, reason in policy.parameters.unused_keys().items() if key in changes}
     return unused_notes(policy, unused) + [
-        f"{policy.name} sets {key}, which only simulated agents use. It changes none of the solver's figures."
-        for key in policy.parameters.simulation_keys
+        f"{policy.name} sets {key}, which {caveat}."
+        for key, caveat in policy.parameters.key_caveats().items()
         if key in changes
     ]
 
 
-def unused_key_notes(scenario: Scenario) -> list[str]:
-    """Notes on the keys that a scenario's policies set to no effect, where it has no baseline beside it."""
+def unused_key_notes(scenario: Scenario, changes: Mapping[str, Any] | None = None) -> list[str]:
+    """Notes on the `changes` that have no effect; by default, among those of the scenario's own policies."""
+    if changes is not None:
+        return _unused_notes(scenario, changes)
     steps = [step for step in since_baseline(scenario.lineage) if step.name]
     return _unused_notes(scenario, {key: value for step in steps for key, value in step.changed.items()})
 

@@ -91,10 +91,9 @@ class Parameters(Section):
         """
         return layer
 
-    @property
-    def simulation_keys(self) -> tuple[str, ...]:
-        """The dotted keys that only simulated agents use, and not the solver."""
-        return ()
+    def key_caveats(self) -> Mapping[str, str]:
+        """The dotted keys that may change no headline figure, each with why: "only simulated agents use"."""
+        return {}
 
     @property
     def years_lived(self) -> range | None:

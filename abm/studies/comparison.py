@@ -16,7 +16,8 @@ from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
 from abm.results.backfire import INFECTIONS, LEAST_RISE, PREVALENCES, measures_of_harm
 from abm.results.bands import bands_of
-from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes
+from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes, unused_key_notes
+from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario
 from abm.scenario.values import brief
 from abm.studies.across_draws import AcrossDraws, Outcome, across_draws
@@ -165,12 +166,11 @@ def compare(
     table = _table(contrasts)
 
     notes = [solution.scenario.caution for solution in (baseline, *solved)]
-    notes += [
-        f"{solution.scenario.name}: {note}" for solution in (baseline, *solved) for note in solution.notes
-    ]
+    said = [(each.scenario.name, note) for each in (baseline, *solved) for note in each.notes]
+    notes += named_once(said, everyone=1 + len(solved))
     notes += [note for contrast in contrasts for note in contrast.notes]
     original, *others = map(scenario_of, given)
-    notes += original.notes
+    notes += [*original.notes, *unused_key_notes(original)]
     for other, policy in zip(others, solved, strict=True):
         # A lone note would only repeat `changes`.
         notes += other.notes if len(other.notes) > 1 else ()

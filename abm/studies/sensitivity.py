@@ -27,7 +27,7 @@ from abm.models.solving import (
 )
 from abm.results.backfire import PREVALENCES, measures_of_harm, rises
 from abm.results.export import csv_text
-from abm.scenario.changes import apply_policy, describe_changes
+from abm.scenario.changes import apply_policy, describe_changes, unused_key_notes
 from abm.scenario.common_years import common_years, common_years_notes
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
@@ -191,7 +191,9 @@ def sensitivity(
     backfires = pd.DataFrame(backfire_rows, columns=_BACKFIRE_COLUMNS)
     doubts = [*kept.notes, *_doubts(points, indices)]
     remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
-    remarks += [note for policy in applied.values() for note in common_years_notes(base, policy)]
+    remarks += unused_key_notes(base)
+    for name in filter(None, changes):
+        remarks += [*common_years_notes(base, applied[name]), *unused_key_notes(applied[name], changes[name])]
     remarks += [f"{resumed:,} of {len(points):,} solves were already done."] * bool(resumed)
     if path:
         with writing(_check_out(path, overwrite)) as draft:

@@ -191,4 +191,4 @@ def test_longer_lives_are_no_backfire():
     compared = abm.compare(base, longer, riskier)
     hiv = compared.table.query("policy == 'longer' and moment == 'hiv'").iloc[0]
     assert hiv["equilibrium"] > hiv["baseline"]
-    assert compared.backfires == {"riskier": ["over all years"]}
+    assert compared.table.query("harm")["policy"].tolist() == ["riskier"] and not compared.backfires

@@ -193,7 +193,7 @@ def test_a_policy_of_other_years_is_frozen_only_if_that_is_asked_for(fit):
     longer = abm.load_scenario(fit).with_values({"last_year": 1981, "transmission.women": 3}, name="longer")
     found = abm.path(fit, longer)
     assert found.effects[["expectations", "first_year", "last_year", "backfire"]].values.tolist() == [
-        ["adaptive", 1971, 1980, True]
+        ["adaptive", 1971, 1980, False]  # It adds infections with behaviour frozen too.
     ]
     for scenarios, expectations in (([fit, longer], "frozen"), ([fit], "frozen"), ([fit], "foresight")):
         with pytest.raises(abm.InputError, match=r"years and types|^expectations ?="):
@@ -215,5 +215,12 @@ def test_a_search_models_paths_have_bands_and_a_chance_of_a_backfire(tmp_path):
     found = abm.path(fit, policy, draws=2, years=3, expectations="frozen")
     last = found.years.query("year == 2").pivot(index="draw", columns="scenario", values="hiv")
     np.testing.assert_allclose(found.effects["hiv_change"], last["policy"] - last["fit"])
-    assert last["fit"].nunique() == 2 and set(found.effect_bands["chance_of_backfire"]) == {1}
+    assert last["fit"].nunique() == 2 and (found.effects["hiv_change"] > 0.001).all()
+    assert set(found.effect_bands["chance_of_backfire"]) == {0}
     assert found.figure().axes[0].collections
+
+    keener = 1.2 * abm.load_scenario(fit).parameters.utility.unprotected
+    policy = write_scenario(tmp_path, "keener", {"utility.unprotected": keener}, extends=fit)
+    found = abm.path(fit, policy, draws=2, years=3, expectations="adaptive", jobs=1)
+    assert set(found.effect_bands["chance_of_backfire"]) == {1}
+    assert set(found.years["expectations"]) == {"adaptive"}

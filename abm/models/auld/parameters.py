@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from abm.errors import InputError
+from abm.models.outbreaks import AGENTS_ONLY
 from abm.scenario.captions import read_captioned
 from abm.scenario.csv_table import Row, read_table
 from abm.scenario.schema import Chance, Count, Number, Parameters, Ratio, Section, key, none_or
@@ -157,6 +158,32 @@ class AuldParameters(Parameters):
     @property
     def years_lived(self) -> range | None:
         return range(self.years) if self.start == "outbreak" else None
+
+    def key_caveats(self) -> dict[str, str]:
+        caveats = {}
+        if self.vaccine.announced_year == self.vaccine.year:
+            caveats["vaccine.announced_year"] = "is the year of release, so the vaccine is a surprise"
+        if self.start == "steady-state":
+            caveats["years"] = AGENTS_ONLY
+            if self.expectations != "myopic":
+                caveats["expectations"] = "has the same steady states whether adaptive or rational"
+        return caveats
+
+    def unused_keys(self) -> dict[str, str]:
+        unused: dict[str, str] = {}
+        if self.expectations == "myopic":
+            keys = ("utility.discount_per_period", "utility.infection_loss", "utility.exit_bonus")
+            unused |= dict.fromkeys(keys, "myopic people expect no risk")
+        if self.expectations != "rational":
+            unused["vaccine.announced_year"] = "only people with rational expectations act on news"
+        if not self.vaccine.efficacy:
+            unused |= dict.fromkeys(("vaccine.year", "vaccine.announced_year"), "vaccine.efficacy is 0")
+        if self.partners.core_share == 0:
+            core = ("partners.core_mean", "partners.core_variation")
+            unused |= dict.fromkeys(core, "partners.core_share is 0")
+        if self.start == "steady-state":
+            unused["initial_hiv"] = 'start is "steady-state"'
+        return unused
 
     @classmethod
     def read_linked_files(cls, layer: Tree, folder: Path) -> Tree:

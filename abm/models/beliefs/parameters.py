@@ -59,3 +59,23 @@ class BeliefParameters(SearchParameters):
         if not sum(kind.births for kind in self.types.values()) > 0:
             raise ValueError("nobody is born: set types.NAME.births above 0 for at least one type")
         return self
+
+    def key_caveats(self) -> dict[str, str]:
+        return dict.fromkeys(("entry_age.men", "entry_age.women"), "only shifts the figures by age")
+
+    def unused_keys(self) -> dict[str, str]:
+        unused = super().unused_keys()
+        if self.births.mature_share == 1:
+            keys = [f"types.{name}.discount_young" for name in self.types]
+            keys += ["income.young_supplement", "per_quarter.maturing"]
+            unused |= dict.fromkeys(keys, "everyone is born mature")
+        if self.births.mature_share == self.per_quarter.maturing == 0:
+            unused |= {f"types.{name}.discount_mature": "nobody matures" for name in self.types}
+        born = [name for name, kind in self.types.items() if kind.births]
+        if len(born) == 1:
+            unused[f"types.{born[0]}.births"] = "only the types' shares of births matter"
+        for name in self.types:
+            if name not in born:
+                keys = [f"types.{name}.discount_young", f"types.{name}.discount_mature"]
+                unused |= dict.fromkeys(keys, f"types.{name}.births is 0")
+        return unused

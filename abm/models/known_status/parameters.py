@@ -56,6 +56,19 @@ class KnownStatusParameters(SearchParameters):
                 )
         return self
 
+    def key_caveats(self) -> dict[str, str]:
+        return (
+            {} if self.circumcision.share else {"circumcision.risk_ratio": "protects nobody at a share of 0"}
+        )
+
+    def unused_keys(self) -> dict[str, str]:
+        unused = super().unused_keys()
+        if not self.treatment_start:
+            unused |= dict.fromkeys(("art.infectiousness_ratio", "art.symptoms_ratio"), "nobody is treated")
+        if self.patience.lowest == self.patience.highest:
+            unused["patience.points"] = "everyone is as patient"
+        return unused
+
     @property
     def symptomatic_death(self) -> float:
         """The chance that someone with symptoms dies: natural death first, then AIDS among the rest."""

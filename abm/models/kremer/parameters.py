@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from abm import limits
+from abm.models.outbreaks import AGENTS_ONLY
 from abm.scenario.schema import Chance, Count, Number, Parameters, Section, key
 
 _LEAST_SHARE = 1e-9
@@ -130,6 +131,24 @@ class KremerParameters(Parameters):
     @property
     def years_lived(self) -> range | None:
         return range(self.years) if self.start == "outbreak" else None
+
+    def key_caveats(self) -> dict[str, str]:
+        keys = ["steps_per_year"] if self.start == "outbreak" else ["steps_per_year", "years"]
+        cap = {"utility.max_partners": "changes nothing unless a group would take more"}
+        return dict.fromkeys(keys, AGENTS_ONLY) | cap
+
+    def unused_keys(self) -> dict[str, str]:
+        unused = {}
+        if len(self.groups) == 1:
+            unused["own_group_mixing"] = "there is one group"
+        if self.utility.infection_cost == 0:
+            unused["prevention.behaviour"] = "utility.infection_cost is 0"
+        if self.utility.elasticity == 0:
+            keys = ("utility.reference_risk", "prevention.behaviour")
+            unused |= dict.fromkeys(keys, "utility.elasticity is 0")
+        if not self.prevention.efficacy:
+            unused |= dict.fromkeys(("prevention.year", "prevention.behaviour"), "prevention.efficacy is 0")
+        return unused
 
     @property
     def shares(self) -> list[float]:

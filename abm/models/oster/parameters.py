@@ -11,7 +11,7 @@ from abm.errors import InputError
 from abm.models.oster.country import EXIT_AGE, FIRST_AGE, SEXES, Country, read_country
 from abm.scenario.schema import Chance, ChanceOrNone, Count, Number, Parameters, Ratio, Section, key, none_or
 from abm.scenario.text import parse_count
-from abm.scenario.toml import Tree, merge
+from abm.scenario.toml import Tree, flatten, merge
 
 MOST_COHORT_YEARS = 200
 MOST_RISE = 10.0
@@ -161,6 +161,47 @@ class CohortModel(NamedTuple):
     intervention: Intervention
 
 
+def _idle_keys(model: CohortModel) -> list[tuple[bool, str, tuple[str, ...]]]:
+    """Each condition that leaves keys with no effect: whether it holds, its words, and how they begin."""
+    plan, condoms, brothel = model.intervention, model.condoms, model.sex_workers.share_brothel
+    measures = (plan.transmission, plan.behaviour_change, plan.risky_behaviour_rise, plan.cost_per_head)
+    falls = ("intervention.share_fall.", "intervention.partners_fall.")
+    change = f'intervention.behaviour_change is "{plan.behaviour_change}"'
+    return [
+        (not plan.cost_per_head, "intervention.cost_per_head is 0", ("country.adult_share",)),
+        (model.marriage.age_men != "none", "marriage.age_men is set", ("country.men.share_married",)),
+        (model.marriage.age_women != "none", "marriage.age_women is set", ("country.women.share_married",)),
+        (
+            brothel == 0,
+            "no sex workers are in brothels",
+            ("sex_workers.brothel_partners", "transmission.brothel_ratio"),
+        ),
+        (brothel == 1, "all sex workers are in brothels", ("sex_workers.bar_partners",)),
+        (model.disease.survival_years == 1, "disease.survival_years is 1", ("disease.disability_early",)),
+        (not condoms.share, "condoms.share is 0", ("condoms.start_year", "condoms.full_year")),
+        (
+            condoms.start_year >= model.years,
+            "condom use starts after the last year",
+            ("condoms.share", "condoms.full_year"),
+        ),
+        (plan.behaviour_change != "abrupt", change, ("intervention.abrupt_years",)),
+        (plan.behaviour_change == "none", change, falls),
+        (
+            measures == (TreatedTransmission(), "none", 0, 0),
+            "the intervention changes no rate, behaviour or cost",
+            ("intervention.last_year",),
+        ),
+        (
+            plan.first_year > model.years,
+            "the intervention, from which losses and costs are totalled, starts after the last year",
+            (
+                *(f"intervention.{name}" for name, _ in plan if name != "first_year"),
+                *("country.adult_share", "disease.disability_"),
+            ),
+        ),
+    ]
+
+
 class OsterParameters(Parameters):
     years: Count = key("The last year; the first infections are in year 0", "years", ge=1, le=limits.YEARS)
     analytic: Analytic | None = None
@@ -200,6 +241,36 @@ class OsterParameters(Parameters):
     @property
     def first_counted_year(self) -> int:
         return self.intervention.first_year if self.intervention else 0
+
+    def key_caveats(self) -> dict[str, str]:
+        if self.analytic is not None:
+            return {}
+        model = self.cohort_model()
+        plan, last = model.intervention, self.years
+        first_years_affected = {
+            "intervention.first_year": plan.first_year,
+            "intervention.last_year": 0 if plan.last_year == "none" else plan.last_year + 1,
+            "condoms.start_year": model.condoms.start_year + 1,
+            "disease.survival_years": model.disease.survival_years + 1,
+        }
+        late = [name for name, year in first_years_affected.items() if year > last]
+        same = [who for who, rate in plan.transmission if rate == getattr(model.transmission, who)]
+        return dict.fromkeys(late, f"is not reached before the path ends, in year {last}") | {
+            f"intervention.transmission.{who}": "is the rate without the intervention" for who in same
+        }
+
+    def unused_keys(self) -> dict[str, str]:
+        if self.analytic is not None:
+            return {}
+        conditions = _idle_keys(self.cohort_model())
+        keys = flatten(self.model_dump())
+        return {
+            name: reason
+            for applies, reason, prefixes in conditions
+            if applies
+            for name in keys
+            if name.startswith(prefixes)
+        }
 
     def cohort_model(self) -> CohortModel:
         return CohortModel(*(getattr(self, name) for name in CohortModel._fields))

@@ -97,3 +97,9 @@ class SearchParameters(Parameters):
         if self.prices.condom >= self.income.men + self.income.women:
             raise ValueError("prices.condom must be below a couple's income, income.men + income.women")
         return self
+
+    def unused_keys(self) -> dict[str, str]:
+        if self.transmission.scale:
+            return {}
+        risks = [f"transmission.{name}" for name, _ in self.transmission if name != "scale"]
+        return dict.fromkeys(risks, "transmission.scale is 0")

@@ -14,7 +14,7 @@ from abm.models.search.timeline import FROZEN
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of
 from abm.registry import MODELS, load_part
-from abm.scenario.changes import mismatch_notes, overridden_notes
+from abm.scenario.changes import mismatch_notes, overridden_notes, unused_key_notes
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.draws import with_draws
 from abm.studies.paths.request import Request, parse_expectations
@@ -102,6 +102,7 @@ def path(
     shared = None if draws is None else share_draws(loaded, count_draws("--draws", plain_value(draws)), keys)
     found = solver(loaded, request)
     notes = [note for scenario in loaded for note in (scenario.caution, *scenario.notes)]
+    notes += unused_key_notes(loaded[0])
     for policy, as_named in zip(loaded[1:], named[1:], strict=True):
         notes += mismatch_notes(loaded[0], policy)
         notes += overridden_notes(scenario_of(named[0]), scenario_of(as_named), keys)

@@ -17,6 +17,7 @@ from abm.models.search.names import MARKETS
 from abm.results.histories import age_table
 from abm.results.parting import first_year_apart
 from abm.results.surveys import beside_model, surveys_of, years_to_draw
+from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.effects import effect_of
 from abm.studies.paths.request import Request
@@ -55,11 +56,8 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
         for name in TABLES
         if any(name in each for each in found)
     }
-    remarks += [
-        note if all(note in others for others in notes) else f"{scenario.name}: {note}"
-        for scenario, own_notes in zip(scenarios, notes, strict=True)
-        for note in own_notes
-    ]
+    said = ((scenario.name, note) for scenario, own in zip(scenarios, notes, strict=True) for note in own)
+    remarks += named_once(said, everyone=len(scenarios))
     return Paths(**tables, headline=_HEADLINE, draw=_draw, notes=tuple(remarks), age_years=_age_years(tables))
 
 

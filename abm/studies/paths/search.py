@@ -21,6 +21,7 @@ from abm.models.search.views import frozen_moments
 from abm.models.search.welfare import fortunes_along
 from abm.models.solution import Solution
 from abm.models.solving import solve_all, solve_quietly
+from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.milestones import SETTLED, distance, milestones, nearest_equilibrium
 from abm.studies.paths.request import Request
@@ -61,7 +62,7 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
         table: pd.concat([each[table] for each in found if table in each], ignore_index=True)
         for table in {table for each in found for table in each}
     }
-    notes = [f"{name}: {note}" for name, study in studies.items() for note in study.notes]
+    notes = named_once((name, note) for name, study in studies.items() for note in study.notes)
     return Paths(
         **joined,
         headline=tuple(name for name in _HEADLINE if name in joined["years"]),

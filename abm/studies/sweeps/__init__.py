@@ -14,7 +14,8 @@ from abm.errors import InputError
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, check_branch, load_scenario, solve_quietly
-from abm.scenario.changes import mismatch_notes
+from abm.scenario.changes import mismatch_notes, unused_key_notes
+from abm.scenario.common_years import common_years
 from abm.scenario.ranges import Range, parse_range
 from abm.scenario.scenario import Scenario
 from abm.scenario.text import count_option, suggest
@@ -75,7 +76,7 @@ def sweep(
         raise InputError(
             "Give one or two ranges, as KEY=FROM:TO:POINTS, or else one scenario to sweep towards."
         )
-    notes = list(base.notes)
+    notes = [*base.notes, *_notes_on_keys(base, spans)]
     if len(spans) == 2:
         return _with_notes(_grid(base, spans, branch, workers, progress), notes)
     if to is None:
@@ -88,6 +89,23 @@ def sweep(
     if is_search_model(base) and line.is_continuous:
         return _with_notes(follow_branches(line, progress=progress), notes)
     return _with_notes(solve_each_point(line, jobs=workers, progress=progress), notes)
+
+
+def _notes_on_keys(base: Scenario, spans: dict[str, Range]) -> list[str]:
+    """Notes on keys that have no effect, and on those that change which years a point sums up."""
+    notes = unused_key_notes(base)
+    for key, span in spans.items():
+        try:
+            first, last = (base.with_values({key: value}) for value in (span.start, span.stop))
+        except InputError:
+            continue  # The sweep refuses it, unless the other key makes it valid.
+        notes += unused_key_notes(last, {key: span.stop})
+        if common_years(first, last) is not None:
+            notes.append(
+                f"As {key} varies, each point sums up other years, so the differences between points are "
+                "not a policy's effects. abm compare gives those over the same years."
+            )
+    return notes
 
 
 def _with_notes(found: Sweep, notes: list[str]) -> Sweep:
