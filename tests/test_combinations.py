@@ -114,6 +114,8 @@ def test_every_feasible_pair_is_covered():
     # that is not some other model's own, in any mix.
     for one, other in itertools.combinations(forms("beliefs"), 2):
         assert ((one, True), (other, True)) in covered or not compatible("beliefs", (one, other))
+    for other in ("set", "halves", "swapped", "draws", "grid", "saved"):
+        assert (("dated", True), (other, True))[::-1] in covered
     for feature in FEATURES:
         assert any(feature in case.features for case in CASES), feature
 

@@ -28,6 +28,10 @@ class Case(NamedTuple):
             options |= forms(self.model)[feature].options
         return options | {"engine": self.engine, "agents": SUBJECTS[self.model].agents}
 
+    def subject(self):
+        replaced = {k: v for feature in self.features for k, v in forms(self.model)[feature].replaces.items()}
+        return SUBJECTS[self.model]._replace(**replaced)
+
     def baseline_values(self):
         values = dict(SUBJECTS[self.model].small)
         for feature in self.features:

@@ -18,6 +18,8 @@ class Feature(NamedTuple):
     """Keys of the baseline's scenario file."""
     needs: str | None = None
     """A feature without which it means nothing."""
+    replaces: Mapping = NOTHING
+    """Fields of the `Subject`."""
 
 
 class Subject(NamedTuple):
@@ -43,12 +45,14 @@ class Subject(NamedTuple):
 
 
 FEATURES = {
-    # These five change how the run is asked for, which is up to `Trial`.
+    # These seven change how the run is asked for, which is up to `Trial`.
     "grid": Feature(),
     "sample": Feature(),
     "set": Feature(),
     "saved": Feature(),
     "draws": Feature(),
+    "halves": Feature(),  # the policy is two files that extend nothing, joined with +
+    "swapped": Feature(needs="halves"),
     "years": Feature({"years": 11}),
     "policy_year": Feature({"policy_year": 2}),
     "keep": Feature({"response": "keep"}, needs="policy_year"),
@@ -59,6 +63,7 @@ FEATURES = {
     # Only for subjects that give their own.
     "entry_age": None,
     "conventions": None,
+    "dated": None,
 }
 NAMINGS = ("extends", "plus", "chain")
 """A policy file that extends the baseline; BASE+POLICY; and the same where POLICY extends another policy."""
@@ -144,5 +149,19 @@ SUBJECTS = {
         sample=("casual.taste", [-3, -2]),
         drawn=("transmission.women", 3.0),
         agreement=by_census,
+        features={
+            # Two paces in one year, in a world with care; --set gives a key that the policy later replaces.
+            "dated": Feature(
+                values={"programme.least_diagnosed": 0.5, "programme.least_treated": 0.3},
+                replaces={
+                    "policy": {
+                        "starting.1973.transmission.casual": 0.05,
+                        "starting.1973.testing.cost": 5,
+                        "starting.1973.over_for.testing.cost": 3,
+                    },
+                    "override": {"course.stage_years": 2, "transmission.casual": 0.3},
+                },
+            )
+        },
     ),
 }

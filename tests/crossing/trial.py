@@ -8,7 +8,6 @@ import abm
 from abm.ensemble.seeds import first_seed_of
 from abm.models.posterior import write_draws
 from abm.scenario.toml import nest
-from crossing.factors import SUBJECTS
 
 SEEDS = {"seeds": 2, "first_seed": 3}
 ROLES = ("baseline", "policy", "nothing")
@@ -17,7 +16,7 @@ ROLES = ("baseline", "policy", "nothing")
 
 class Trial:
     def __init__(self, case, folder):
-        self.case, self.subject, self.folder = case, SUBJECTS[case.model], folder
+        self.case, self.subject, self.folder = case, case.subject(), folder
         self.has_draws = "draws" in case.features
         self.options = case.options() | ({"draws": 2} if self.has_draws else {})
         self.overrides = dict(self.subject.override) if "set" in case.features else {}
@@ -37,7 +36,7 @@ class Trial:
         return str(path)
 
     def _write_baseline(self, name, values):
-        header = {"extends": self.subject.scenario, "name": "baseline"}
+        header = {"extends": self.subject.scenario, "name": "baseline", "kind": "baseline"}
         if not self.has_draws:
             return self._write(name, values, **header)
         file, (key, value) = (
@@ -74,6 +73,8 @@ class Trial:
             policies = [f"{baseline}+{policy}" for policy in policies]
         elif "saved" in features:
             policies = map(self._saved, policies)
+        if "halves" in features:
+            policies = ["+".join([baseline, *self._halves()]), list(policies)[-1]]
         sections = {}
         if "grid" in features:
             sections["grid"] = dict([self.subject.grid])
@@ -81,6 +82,13 @@ class Trial:
             sections["sample"] = dict([self.subject.sample], points=1 if sections else 2)
         scenarios = [baseline, *policies]
         return self._write("run", sections, scenarios=scenarios) if sections else scenarios
+
+    def _halves(self):
+        first, *rest = self.subject.policy.items()
+        halves = [
+            self._write(name, dict(keys), kind="policy") for name, keys in (("one", [first]), ("two", rest))
+        ]
+        return halves[::-1] if "swapped" in self.case.features else halves
 
     @staticmethod
     def _saved(file):

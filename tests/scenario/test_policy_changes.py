@@ -177,3 +177,29 @@ def test_saying_a_files_kind_does_not_apply_it_again_over_a_table_saved_before(i
     table = str(abm.solve(first, overrides={"transmission": 0.09}).save("table.parquet"))
     write("first", "kremer-one-group", 'kind = "policy"', "transmission = 0.07")
     assert applied(table, write("second", first, "death_rate = 0.04")) == {"death_rate": 0.04}
+
+
+def test_a_policy_brings_a_key_whose_value_is_its_own_baselines(tmp_path):
+    same = abm.load_scenario("malawi-2010").values()["per_quarter.divorce"]
+    (tmp_path / "policy.toml").write_text(f'extends = "malawi-2010"\nper_quarter.divorce = {same}')
+    (tmp_path / "land.toml").write_text(
+        'extends = "malawi-2010"\nkind = "baseline"\nper_quarter.divorce = 0.1'
+    )
+    joined = abm.load_scenario(f"{tmp_path / 'land.toml'}+{tmp_path / 'policy.toml'}")
+    assert joined.values()["per_quarter.divorce"] == same
+
+
+@pytest.mark.parametrize("base", ["malawi-2010", "malawi-2017", "circumcision"])
+def test_a_policy_that_extends_nothing_joins_any_baseline_with_its_keys(tmp_path, monkeypatch, base):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "part.toml").write_text('kind = "Policy"\n[per_quarter]\ndivorce = "2%"')
+    (tmp_path / "child.toml").write_text('extends = "part.toml"\nper_quarter.death = 0.005')
+    before = abm.load_scenario(base)
+    expected = {"per_quarter.divorce": 0.02, "per_quarter.death": 0.005}
+    assert abm.load_scenario(f"{base}+child").parameters == before.with_values(expected).parameters
+    assert experiment_changes(before, "part.toml") == {"per_quarter.divorce": 0.02}
+    with pytest.raises(abm.InputError, match=r"part\.toml: unknown key per_quarter\.divorce"):
+        abm.load_scenario("kremer-one-group+part")
+    for alone in ("part", "child"):
+        with pytest.raises(abm.InputError, match=rf"BASELINE\+{alone}\.toml"):
+            abm.load_scenario(alone)

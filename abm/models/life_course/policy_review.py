@@ -12,7 +12,7 @@ from abm.models.life_course.history import History
 from abm.models.life_course.input_table import spans
 from abm.models.life_course.layering import PACES
 from abm.models.life_course.moments import named, share
-from abm.models.life_course.moves import TESTS
+from abm.models.life_course.moves import STARTS_LATE, TESTS
 from abm.models.life_course.parameters import Country, LifeCourseParameters
 from abm.models.life_course.setting import Setting, setting_of, undated_setting
 from abm.scenario.changes import unused_notes
@@ -156,12 +156,14 @@ def care_notes(p: LifeCourseParameters, setting: Setting, history: History) -> I
             f"testing.cost is overruled in {spans(years[overruled].tolist())}, where the effort to test is "
             "whatever meets the coverage that a policy asks for."
         )
-    infected = counts["infected"].sum(axis=2)
-    for name, count in (("treated", "on_treatment"), ("diagnosed", "knowing")):
+    infected, least_rates = counts["infected"].sum(axis=2), setting.care_targets.least_rates
+    is_raised = history.care[..., : least_rates.shape[-1]] > least_rates
+    for name, count, step in (("treated", "on_treatment", STARTS_LATE), ("diagnosed", "knowing", TESTS)):
         least, reached = calendar[f"least_{name}"], share(counts[count].sum(axis=2), infected)
         asked = least > 0
         is_below_input = (least[:, None, None] <= calendar[f"{name}_input"])[asked].all()
-        if asked.any() and is_below_input and (reached[asked] > least[asked, None] + _ABOVE_FLOOR).all():
+        is_above = (reached[asked] > least[asked, None] + _ABOVE_FLOOR).all()
+        if asked.any() and is_above and (is_below_input or not is_raised[asked, ..., step].any()):
             yield f"programme.least_{name} changes nothing: the coverage is above it in each of its years."
     ignored = (calendar.cost_is_given == 1) & (calendar.least_diagnosed > 0)
     if ignored.any() and p.without_policies() is p:

@@ -85,9 +85,20 @@ def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
         *inputs.assumptions(p.last_year),
         *dating_notes(scenario),
         *care_notes(p, solved.setting, solved.history),
+        *_null_notes(p, solved),
         *_outbreak_notes(p, solved.history),
         *departures(inputs, solved.setting, named(solved.history.counts)),
     ]
+
+
+def _null_notes(p: LifeCourseParameters, solved: Solved) -> list[str]:
+    if (baseline := p.without_policies()) is p:
+        return []
+    setting, history, _ = _solved_baseline(baseline)
+    is_same = np.allclose(history.counts, solved.history.counts, rtol=1e-12, atol=1e-9)
+    if is_same and solved.setting.years_unlike(setting).any():
+        return ["The policy changes no figure: what it sets is met already, or bears on nobody."]
+    return []
 
 
 def _outbreak_notes(p: Country, history: History) -> list[str]:
