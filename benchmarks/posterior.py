@@ -25,6 +25,7 @@ from abm.studies.history_fit.problem import HistoryProblem
 from abm.studies.history_fit.targets import Targets
 from abm.studies.posterior import sampler
 from abm.studies.posterior.emulator import _nearness
+from abm.studies.posterior.pareto import pareto_k
 from abm.studies.posterior.tempering import Normal, effective_size
 
 FOLDER = Path("runs/posterior")
@@ -75,9 +76,7 @@ def methods() -> None:
 
     report("ours, with its learning", found["solves"] / found["effective"])
     plain = mode.lessons[0].log_weights
-    report(
-        f"Laplace with weights (Pareto k {sampler.pareto_k(plain):.1f})", plain.size / effective_size(plain)
-    )
+    report(f"Laplace with weights (Pareto k {pareto_k(plain):.1f})", plain.size / effective_size(plain))
 
     at, chain, step = cloud[:8], [], 0.4
     excess = energy(at) - laplace.energy(at)[0]

@@ -7,12 +7,14 @@ from scipy.optimize import approx_fprime, least_squares
 from support import BOUND
 
 from abm.errors import SolveError
+from abm.studies.posterior.covariance import Whitening, group_loadings
 from abm.studies.posterior.drawing import draws_table
 from abm.studies.posterior.emulator import learn
 from abm.studies.posterior.journal import Journal
-from abm.studies.posterior.misfit import estimate_misfit
+from abm.studies.posterior.misfit import Deviance, estimate_misfit, widened
+from abm.studies.posterior.pareto import pareto_k, pareto_threshold
 from abm.studies.posterior.prediction import predicted_intervals
-from abm.studies.posterior.sampler import cap, pareto_k, sample
+from abm.studies.posterior.sampler import cap, sample
 from abm.studies.posterior.subject import Evidence, Label, Peak, Space, Subject, with_rare_kinds_pooled
 
 
@@ -23,7 +25,7 @@ def normal_space(keys):
 def evidence_of(values, errors, labels=None):
     errors = np.broadcast_to(errors, len(values)).astype(float)
     labels = labels or [Label("kind", str(place), str(place)) for place in range(len(values))]
-    return Evidence(np.array(values, float), errors, np.diag(errors**2), labels)
+    return Evidence(np.array(values, float), errors, labels)
 
 
 def subject_of(model, evidence, space, starts):
@@ -137,6 +139,65 @@ def test_the_tail_of_the_weights_is_measured(shape):
     assert pareto_k(np.log(weights)) == pytest.approx(shape, abs=BOUND * (1 + shape) / np.sqrt(600))
 
 
+@pytest.mark.parametrize(
+    ("count", "spread", "zeros", "expected"),
+    [
+        (20, 1, 0, np.inf),
+        (21, 1, 0, 0.3841633784),
+        (63, 0.1, 0, 0.1196833989),
+        (63, 2, 0, 0.5529937774),
+        (250, 1, 100, 0.3454732867),
+        (250, 1, 230, 0.4171693594),
+        (1000, 3, 0, 0.9987113248),
+        (5000, 0.5, 0, 0.0771927964),
+    ],
+)
+def test_pareto_k_is_that_of_arviz(count, spread, zeros, expected):
+    """The figures are those of `psislw` in ArviZ 0.22 for the same log weights."""
+    log_weights = spread * stats.norm.ppf(np.arange(1, count + 1) * np.sqrt(2) % 1)
+    log_weights[:zeros] = -np.inf
+    assert pareto_k(log_weights) == pytest.approx(expected, rel=1e-8)
+
+
+def test_the_limit_of_pareto_k_falls_in_small_samples():
+    assert [pareto_threshold(count) for count in (100, 1000, 2200)] == pytest.approx([1 / 2, 2 / 3, 0.7])
+
+
+def test_the_deviance_and_whitening_by_blocks_are_those_of_the_dense_covariance():
+    rng, count = np.random.default_rng(0), 60
+    labels = [Label(*(str(rng.integers(most)) for most in (4, 3, 12))) for _ in range(count)]
+    sizes = rng.random(count) * [label.kind in "01" for label in labels]
+    shared = group_loadings(rng.integers(20, size=count).tolist(), sizes)
+    evidence = evidence_of(np.zeros(count), rng.uniform(0.5, 2, count), labels)._replace(shared=shared)
+    gaps, slopes = rng.standard_normal(count), rng.standard_normal((count, 3))
+    deviance = Deviance(evidence, gaps, slopes)
+
+    def covariance(variances):
+        found = np.eye(count)
+        for (kind, part), variance in zip(deviance.terms, variances, strict=True):
+            groups = np.array([getattr(label, part, place) for place, label in enumerate(labels)])
+            is_kind = np.array([label.kind == kind for label in labels])
+            found += variance * np.outer(is_kind, is_kind) * (groups[:, None] == groups)
+        return found + (shared @ shared.T).toarray() / np.outer(evidence.errors, evidence.errors)
+
+    def dense(variances):
+        normal = stats.multivariate_normal(cov=covariance(variances) + slopes @ slopes.T)
+        return -2 * normal.logpdf(gaps) - count * np.log(2 * np.pi)
+
+    variances = rng.uniform(0, 3, len(deviance.terms)) * (np.arange(len(deviance.terms)) % 5 > 0)
+    total, gradient = deviance(variances)
+    assert total == pytest.approx(dense(variances), rel=1e-10)
+    differences = [(dense(variances + h) - dense(variances - h)) / 2e-6 for h in 1e-6 * np.eye(gradient.size)]
+    np.testing.assert_allclose(gradient, differences, atol=1e-5)
+
+    misfit = dict(zip(deviance.terms, np.sqrt(variances), strict=True))
+    for symmetric in (False, True):
+        whitening = Whitening(*widened(evidence, misfit), symmetric=symmetric)
+        matrix = whitening @ np.diag(evidence.errors)
+        np.testing.assert_allclose(matrix @ covariance(variances) @ matrix.T, np.eye(count), atol=1e-10)
+        np.testing.assert_allclose(whitening.undo(whitening @ slopes), slopes)
+
+
 def test_the_emulator_learns_a_curved_model_and_its_gradient():
     points, tried = np.random.default_rng(0).standard_normal((2, 150, 2))
     emulator, _ = learn(points, two_modes(points.T).T, np.ones(150), np.zeros(0))
@@ -186,7 +247,7 @@ def test_targets_that_contradict_each_other_widen_the_interval_by_as_much_as_the
 def test_a_predicted_interval_matches_the_closed_form():
     # One key with a standard normal prior, seen by four targets that share an error, of which two are fitted.
     evidence = evidence_of([1.0, 2.0, 0, 0], [1, 1, 1, 2], [Label("kind", "survey", "")] * 4)
-    joint = evidence.covariance + 1.5**2 * np.outer(evidence.errors, evidence.errors) + 1
+    joint = np.diag(evidence.errors**2) + 1.5**2 * np.outer(evidence.errors, evidence.errors) + 1
     gain = np.linalg.solve(joint[:2, :2], joint[:2, 2:])
     exact = stats.norm(evidence.values[:2] @ gain, np.sqrt(np.diag(joint[2:, 2:] - joint[2:, :2] @ gain)))
     precision = 1 + 1 / (0.5 + 1.5**2)

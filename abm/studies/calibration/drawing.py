@@ -35,7 +35,6 @@ def subject_of(
     evidence = Evidence(
         np.array([target.value for target in fitted]),
         errors,
-        np.diag(errors**2),
         with_rare_kinds_pooled(labels, np.ones(len(fitted), bool)),
     )
     is_fitted, peaks = np.isfinite(problem.tolerances), []

@@ -37,8 +37,8 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
     return Evidence(
         targets.values,
         targets.errors / np.sqrt([figure.weight for figure in figures]),
-        Targets(figures, 0).covariance,
         with_rare_kinds_pooled(labels, is_fitted),
+        targets.reporting_errors,
     )
 
 
@@ -50,7 +50,7 @@ def subject_of(
     distinct = list(dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end))
     for place, position in enumerate([*map(np.array, distinct), *map(problem.position_of, rivals)]):
         if np.isfinite(gaps := problem.gaps(position)).all():
-            plain = np.linalg.solve(problem.targets.whitening, slopes(position, gaps)[:count])
+            plain = problem.targets.whitening.undo(slopes(position, gaps)[:count])
             peaks.append(
                 Peak(position, problem.modelled(position), plain, problem.modelled, place >= len(distinct))
             )

@@ -57,7 +57,7 @@ class HistoryProblem:
 
         A key that cannot move has its prior's.
         """
-        slopes = np.eye(gaps.size)[keys + gaps.size - position.size]
+        slopes = 1.0 * (np.arange(gaps.size) == keys[:, None] + gaps.size - position.size)
         for slope, key in zip(slopes, keys, strict=True):
             for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP):
                 moved = self.gaps(position + step * (np.arange(position.size) == key))

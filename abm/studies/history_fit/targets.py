@@ -8,13 +8,16 @@ the level of a behaviour far more than its trend.
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
+from scipy import sparse
 
 from abm.errors import InputError
 from abm.models.life_course.moments import SHARES, named, part_of, share
 from abm.models.life_course.states import AGES, OLDEST, YOUNGEST
 from abm.scenario.surveys import Figure
+from abm.studies.posterior.covariance import Whitening, group_loadings
 
 SELF_REPORTED = frozenset(
     {
@@ -117,27 +120,24 @@ class Targets:
         return values
 
     @cached_property
-    def covariance(self) -> np.ndarray:
-        def same(*fields: str) -> np.ndarray:
-            groups = np.unique(
-                [str([getattr(f, name) for name in fields]) for f in self.figures], return_inverse=True
-            )[1]
-            return groups[:, None] == groups
-
+    def reporting_errors(self) -> sparse.csc_array:
+        """The loadings of the errors that figures share."""
         reporting = np.array(
             [
                 (f.moment in SELF_REPORTED) * (_REPORTING_OF_MARRIAGE if f.moment in _MARITAL else _REPORTING)
                 for f in self.figures
             ]
         )
-        shared = 1.0 * same("moment", "sex") + same("moment", "sex", "age_from", "age_to")
-        weights = np.array([figure.weight for figure in self.figures])
-        shared += _OF_ONE_SURVEY**2 * same("moment", "year", "source")
-        return np.diag(self.errors**2 / weights) + np.outer(reporting, reporting) * shared
+
+        def among(*fields: str) -> sparse.csc_array:
+            return group_loadings(list(map(attrgetter(*fields), self.figures)), reporting)
+
+        of_surveys = _OF_ONE_SURVEY * among("moment", "year", "source")
+        parts = [among("moment", "sex"), among("moment", "sex", "age_from", "age_to"), of_surveys]
+        return sparse.csc_array(sparse.hstack(parts))
 
     @cached_property
-    def whitening(self) -> np.ndarray:
+    def whitening(self) -> Whitening:
         """Turns gaps into independent standard ones, each still mostly its own figure's."""
-        sizes = np.sqrt(np.diag(self.covariance))
-        strengths, directions = np.linalg.eigh(self.covariance / np.outer(sizes, sizes))
-        return (directions / np.sqrt(strengths)) @ directions.T / sizes
+        variances = self.errors**2 / [figure.weight for figure in self.figures]
+        return Whitening(variances, self.reporting_errors, symmetric=True)

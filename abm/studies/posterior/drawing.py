@@ -10,7 +10,7 @@ from abm.studies.posterior.misfit import Misfit
 from abm.studies.posterior.sampler import Sample
 
 MOST_DRAWS = 10_000
-_UNRELIABLE_K, _STUCK, _OFTEN = 0.7, 0.5, 0.1
+_STUCK, _OFTEN = 0.5, 0.1
 _MUCH_CAPPED, _WORTH_NAMING = 0.2, 0.01
 _PART_WORDS = {
     "own": "for each alone",
@@ -52,11 +52,11 @@ def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
             f"The draws are approximate: {found['capped']:.0%} of their weight lay on a few points and was "
             f"cut, which moved a key's mean by {found['shift']:.1f} standard deviations. {remedy}"
         )
-    if found["pareto_k"] > _UNRELIABLE_K and found["heaviest"] > 1 / found["draws"]:
+    if found["pareto_k"] > found["pareto_threshold"] and found["heaviest"] > 1 / found["draws"]:
         yield (
             f"A few points carry much of the draws' weight (Pareto k is {found['pareto_k']:.2f}, above "
-            f"{_UNRELIABLE_K}), so the posterior's tails may be missed. Ask for more --draws, or compare "
-            "another --seed."
+            f"{found['pareto_threshold']:.2f}), so the posterior's tails may be missed. Ask for more "
+            "--draws, or compare another --seed."
         )
     if found["memory"] > _STUCK:
         yield (

@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from scipy.special import logsumexp, softmax
 from scipy.stats import chi2
 
+from abm.studies.posterior.covariance import Whitening
 from abm.studies.posterior.emulator import Emulator, learn
 from abm.studies.posterior.journal import Journal
 from abm.studies.posterior.subject import Peak, Subject
@@ -56,7 +57,7 @@ def _log_mean(logs: np.ndarray) -> float:
     return float(logsumexp(logs) - math.log(logs.size))
 
 
-def outlines_of(subject: Subject, whitening: np.ndarray) -> tuple[list[Outline], int]:
+def outlines_of(subject: Subject, whitening: Whitening) -> tuple[list[Outline], int]:
     """Outline the peaks that are distinct and could matter, the heaviest first; and count such rivals."""
     found = sorted((_outline(subject, peak, whitening) for peak in subject.peaks), key=lambda o: -o.log_mass)
     found = [each for each in found if each.log_mass > found[0].log_mass - _HOPELESS]
@@ -72,7 +73,7 @@ def outlines_of(subject: Subject, whitening: np.ndarray) -> tuple[list[Outline],
     return kept, sum(each.peak.is_rival for each in found)
 
 
-def _outline(subject: Subject, peak: Peak, whitening: np.ndarray) -> Outline:
+def _outline(subject: Subject, peak: Peak, whitening: Whitening) -> Outline:
     level, slopes = whitening @ (peak.figures - subject.evidence.values), whitening @ peak.slopes
     keys = peak.position.size
     found = least_squares(
@@ -89,7 +90,7 @@ class Mode:
     """The outlines share out every point among the modes, so modes that overlap are not counted twice."""
 
     def __init__(
-        self, number: int, outlines: Sequence[Outline], subject: Subject, whitening: np.ndarray, seed: int
+        self, number: int, outlines: Sequence[Outline], subject: Subject, whitening: Whitening, seed: int
     ) -> None:
         self._number, self._outlines, self._subject = number, outlines, subject
         self._whitening, self._seed = whitening, seed
@@ -179,7 +180,7 @@ class Mode:
         return Batch(points, float(memory), positions, figures, emulated, expected - losses), tuning
 
     def _gaps(self, figures: np.ndarray) -> np.ndarray:
-        return (figures - self._subject.evidence.values) @ self._whitening.T
+        return (self._whitening @ (figures - self._subject.evidence.values).T).T
 
     def _emulator(self) -> tuple[Emulator, np.ndarray]:
         if self._latest[0] != len(self.lessons):

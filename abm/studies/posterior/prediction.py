@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from abm.studies.posterior.covariance import Whitening
 from abm.studies.posterior.misfit import Misfit, widened
 from abm.studies.posterior.subject import Evidence
 
@@ -18,11 +19,12 @@ def predicted_intervals(
     `figures` are the model's for all of `evidence`, a row a draw. An interval holds the keys' uncertainty,
     the misfit and the target's own error. Errors shared with fitted targets are inferred from their gaps.
     """
-    covariance, held = widened(evidence, misfit), ~is_fitted
-    shared = covariance[np.ix_(is_fitted, held)]
-    carried = np.linalg.solve(covariance[np.ix_(is_fitted, is_fitted)], shared)
-    means = figures[:, held] + (evidence.values - figures)[:, is_fitted] @ carried
-    spreads = np.sqrt(np.diag(covariance)[held] - (shared * carried).sum(axis=0))
+    (variances, loadings), held = widened(evidence, misfit), ~is_fitted
+    fitted, others = loadings[np.flatnonzero(is_fitted)], loadings[np.flatnonzero(held)]
+    whitening = Whitening(variances[is_fitted], fitted)
+    shared = whitening @ (fitted @ others.T).toarray()
+    means = figures[:, held] + (whitening @ (evidence.values - figures)[:, is_fitted].T).T @ shared
+    spreads = np.sqrt(variances[held] + others.multiply(others).sum(axis=1) - (shared**2).sum(axis=0))
 
     low, high = (np.tile(end, (2, 1)) for end in (means.min(0) - 3 * spreads, means.max(0) + 3 * spreads))
     for _ in range(_HALVINGS):

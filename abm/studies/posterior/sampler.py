@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
-from scipy.stats import genpareto
 
 from abm.errors import SolveError
+from abm.studies.posterior.covariance import Whitening
 from abm.studies.posterior.journal import Journal
 from abm.studies.posterior.misfit import Misfit, estimate_misfit, widened
 from abm.studies.posterior.mode import Mode, outlines_of
+from abm.studies.posterior.pareto import pareto_k, pareto_threshold
 from abm.studies.posterior.subject import Subject
 from abm.studies.posterior.tempering import effective_size, resample
 
@@ -39,7 +40,7 @@ class Sample(NamedTuple):
 
 def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
     misfit = estimate_misfit(subject.evidence, subject.space, subject.peaks[0])
-    whitening = np.linalg.inv(np.linalg.cholesky(widened(subject.evidence, misfit)))
+    whitening = Whitening(*widened(subject.evidence, misfit))
     outlines, rivals = outlines_of(subject, whitening)
     found = [Mode(number, outlines, subject, whitening, seed) for number in range(len(outlines))]
     modes = _teach(found, max(_LESSON_PER_KEY * subject.space.low.size, _LEAST_LESSON), journal)
@@ -61,6 +62,7 @@ def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
         "weighed": log_weights.size,
         "solves": sum(mode.solves for mode in found),
         "pareto_k": pareto_k(log_weights),
+        "pareto_threshold": pareto_threshold(log_weights.size),
         "heaviest": float(softmax(log_weights).max()),
         "memory": max(batch.memory for batch in batches),
         "unsolved": float(np.isinf(log_weights).mean()),
@@ -163,14 +165,3 @@ def _choose(
         "No draws: at most points around the fit, abm solve chooses another equilibrium than the fitted one. "
         "Narrow the bounds to keep away from that edge."
     )
-
-
-def pareto_k(log_weights: np.ndarray) -> float:
-    """The shape of the weights' upper tail (Vehtari and others, 2024). Above 0.7 they cannot be relied on."""
-    weights = np.sort(softmax(log_weights)) * log_weights.size
-    tail = int(min(weights.size / 5, 3 * math.sqrt(weights.size)))
-    excess = weights[-tail:] - weights[-tail - 1]
-    # Where even the largest weight is near the mean, the shape of the tail is only noise.
-    if weights[-1] < 2 or np.count_nonzero(excess) < 5:
-        return 0.0
-    return float(genpareto.fit(excess[excess > 0], floc=0)[0])

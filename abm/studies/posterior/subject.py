@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtr, ndtri
 
 Values = Mapping[str, float]
@@ -30,13 +31,9 @@ class Evidence(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
     """The size of each target's own error."""
-    covariance: np.ndarray
-    """Of the targets' errors, if the model were right."""
     labels: Sequence[Label]
-
-    def only(self, kept: np.ndarray) -> "Evidence":
-        labels = [label for label, is_kept in zip(self.labels, kept, strict=True) if is_kept]
-        return Evidence(self.values[kept], self.errors[kept], self.covariance[np.ix_(kept, kept)], labels)
+    shared: sparse.csc_array | None = None
+    """The loadings of errors that targets share even if the model is right: a column for each."""
 
 
 class Space(NamedTuple):
