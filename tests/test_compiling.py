@@ -117,6 +117,42 @@ def test_a_users_own_kernels_see_their_own_values_print_and_leave_multiprocessin
         assert result.stdout.split() == ["7", str(10 * factor), "40", "50", "40", "50"]
 
 
+CALLER = """
+import numpy as np
+import middle
+from abm.compiling import kernel
+
+@kernel
+def total(x):
+    return middle.passed(x) + np.sqrt(np.float64(0))
+
+print(total(10), sum(total.stats.cache_hits.values()))
+"""
+MIDDLE = "from abm.compiling import kernel\nfrom far import inner\n@kernel\ndef passed(x): return inner(x)"
+FAR = """
+import sys, numba, numba.extending, numpy as np
+from abm.compiling import kernel
+TABLE = np.full(2000, 1)
+TABLE[1000] = int(sys.argv[1])
+@{}
+def inner(x): return {} * x * TABLE[1000]
+"""
+
+
+@pytest.mark.parametrize(
+    ("decorator", "is_kept"), [("kernel", 1), ("numba.njit", 1), ("numba.extending.register_jitable", 0)]
+)
+def test_a_users_kernel_follows_the_code_and_values_of_their_other_files(tmp_path, decorator, is_kept):
+    (tmp_path / "own.py").write_text(CALLER)
+    (tmp_path / "middle.py").write_text(MIDDLE)
+    environment = os.environ | {"ABM_CACHE_DIR": str(tmp_path / "cache")}
+    for factor, value, hits in ((2, 1, 0), (2, 1, is_kept), (3, 1, 0), (3, 5, 0)):
+        (tmp_path / "far.py").write_text(FAR.format(decorator, factor))
+        command = [sys.executable, "-B", tmp_path / "own.py", str(value)]
+        result = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+        assert result.stdout.split() == [str(10.0 * factor * value), str(hits)]
+
+
 def test_an_untested_numba_keeps_the_cache_and_takes_no_short_cut(call):
     first = f"{FUTURE}; import sys; sys.modules['abm.compiling.shortcuts'] = None"
     assert [call(first=first), call(first=first)] == [(42, True), (42, False)]

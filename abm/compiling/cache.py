@@ -2,7 +2,8 @@
 
 numba's own cache misses changes to callees in other files, raises on a truncated file, and needs a
 writable folder. Here an entry is named by a digest of the kernel's module and all it imports from this
-package, and carries a checksum. Any trouble with the cache only means compiling again.
+package, or of all that a user's kernel refers to, and carries a checksum. Any trouble with the cache only
+means compiling again.
 """
 
 import contextlib
@@ -20,19 +21,21 @@ from numba.core import caching, compiler, serialize
 
 from abm.compiling.identity import cache_folder, make_cache_folder, source_digest
 from abm.compiling.misses import report_miss
+from abm.compiling.references import described_function
 
 _CHECKSUM_BYTES = 32
 
 
 class CheckedCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._function, self._name = function, f"{function.__module__}.{function.__qualname__}"
         # Read at import, so that the digest is of the code that this process runs.
         self._digest = source_digest(function.__code__.co_filename)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         versions = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
-        identity = repr((self._digest, str(signature), codegen.magic_tuple(), versions))
+        references = list(described_function(self._function, []))
+        identity = repr((self._digest, references, str(signature), codegen.magic_tuple(), versions))
         return cache_folder() / f"{self._name}-{hashlib.sha256(identity.encode()).hexdigest()[:24]}.bin"
 
     def prepare(self, target_context: Any) -> None:

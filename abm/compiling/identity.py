@@ -39,7 +39,7 @@ def make_cache_folder() -> Path:
 
 
 def is_cacheable(function: Any, *, is_helper: bool) -> bool:
-    """A digest of source cannot see captured values, nor the globals that a user's helper may read."""
+    """Closures and users' helpers come in too many forms, and are too quick to compile, to be kept."""
     is_ours = (function.__module__ or "").startswith("abm.")
     has_source = os.path.isfile(function.__code__.co_filename)
     return has_source and not function.__closure__ and (is_ours or not is_helper)
