@@ -37,7 +37,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     from abm.results.pairing import baselines_in
     from abm.results.periods import has_calendar
     from abm.results.summary import paired_moments, summary
-    from abm.results.uncertainty import draw_notes, size_in_words
+    from abm.results.uncertainty import draw_notes, incomplete_note, size_in_words
     from abm.scenario.notes import named_once
 
     stored = stored.remembering()
@@ -46,11 +46,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     print(f"{stored.path}: {manifest.engine} engine, {size_in_words(stored)}")
     print(in_words(stored.draws))
     if not stored.complete:
-        done, planned = sum(stored.seeds_stored.values()), sum(stored.seeds_planned.values())
-        print(
-            f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, "
-            "given again, finishes it."
-        )
+        print(incomplete_note(stored, str(stored.path)))
     if stored.failures:
         print(f"Not solved: {', '.join(stored.failures)}")
     solver = "solver" if has_calendar(stored) else "equilibrium"

@@ -29,7 +29,7 @@ from abm.results.report_tables import Table
 from abm.results.seed_totals import Names, RunLike
 from abm.results.style import picture_bytes
 from abm.results.svg import SvgWriter
-from abm.results.uncertainty import draw_notes
+from abm.results.uncertainty import draw_notes, incomplete_note
 from abm.saving import Writer, holds
 from abm.scenario.notes import grouped
 from abm.scenario.values import brief
@@ -70,11 +70,7 @@ def _warnings(run: Run) -> list[Remark]:
     """What is wrong with or missing from the run, then every caution and the engine's notes."""
     manifest, texts = run.manifest, list(run.faults)
     if not run.complete:
-        done, planned = sum(run.seeds_stored.values()), sum(run.seeds_planned.values())
-        texts.append(
-            f"This run is incomplete: {done:,} of {planned:,} seeds are stored. Its command, given again, "
-            "finishes it."
-        )
+        texts.append(incomplete_note(run))
     if run.failures:
         texts.append(
             f"{len(run.failures):,} of {len(manifest.scenarios):,} scenarios could not be solved, and are "

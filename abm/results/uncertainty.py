@@ -1,5 +1,6 @@
 """What a reader should know of a run's posterior draws, and the chance that its policies do harm."""
 
+import shlex
 from collections import defaultdict
 
 import numpy as np
@@ -25,6 +26,16 @@ def size_in_words(run: Run) -> str:
     manifest = run.manifest
     seeds = f"{manifest.seeds:,} seeds of {manifest.options['agents']:,} agents"
     return f"{run.draws:,} posterior draws, each with {seeds}" if run.draws else seeds
+
+
+def incomplete_note(run: Run, folder: str = "DIR") -> str:
+    """With the command for all its draws and seeds, which may be more than any one command has asked for."""
+    done, planned = sum(run.seeds_stored.values()), sum(run.seeds_planned.values())
+    words = [
+        word.replace("DIR/_policies/", f"{folder}/_policies/") for word in shlex.split(run.manifest.command)
+    ]
+    command = shlex.join([*words, "--out", folder])
+    return f"This run is incomplete: {done:,} of {planned:,} seeds are stored. To finish it: {command}"
 
 
 def unsolved_draw_notes(run: Run) -> list[str]:

@@ -1,6 +1,7 @@
 """Runs with posterior draws: storing, extending, bands and costs. test_combinations.py has every model."""
 
 import json
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -42,6 +43,15 @@ def assert_same_rows(one, other):
     assert one.tables == other.tables
     for table in one.tables:
         pd.testing.assert_frame_equal(one.table(table), other.table(table), check_exact=True)
+
+
+def test_a_run_grown_in_draws_and_then_in_seeds_names_the_command_that_finishes_it(whole, in_tmp):
+    words = ["run", *kremer(in_tmp), "--agents", 300, "--jobs", 1, "--out", "my run"]
+    cli(*words, "--draws", 4, "--seeds", 2)
+    said = cli(*words, "--draws", 2, "--seeds", 3).stdout
+    named = said.partition("20 of 24 seeds are stored. To finish it: abm ")[2].splitlines()[0]
+    assert "incomplete" not in cli(*shlex.split(named), "--jobs", 1).stdout
+    assert_same_rows(abm.load("my run"), whole)
 
 
 def test_every_table_has_the_draw_and_no_two_draws_share_a_seed(whole, in_tmp):
