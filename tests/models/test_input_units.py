@@ -125,7 +125,9 @@ def test_uneven_bands_keep_their_totals(read):
 
 
 def test_totals_are_skipped_beside_their_parts(read):
-    table, _ = read("population", counts("people", 1000) + "\n1990,both,Total,30000\n1990,both,15-49,7000")
+    table, _ = read(
+        "population", counts("people", 1000) + "\n1990,both,Total,30000\n1990,both,15-49,7000\nTotal,,,9"
+    )
     assert (table.values == 100).all()
     table, _ = read("treatment", "year,sex,coverage\n1990,both,0.5\n1990,men,0.4\n1990,women,0.6")
     assert table.values.ravel().tolist() == [0.4, 0.6]
@@ -175,6 +177,7 @@ COVERAGE = "\nyear,coverage\n2010,0.5"
         ("mortality", life_table("mortality", qx), "whole band of ages"),
         ("mortality", "Abridged life table\n" + life_table("mortality", hazard), 'says "abridged"'),
         ("mortality", "Yearly chance of dying\n" + life_table("qx", hazard), "head the column mortality"),
+        ("mortality", "year,age,qx\n1990,15-49,0.2\n1990,50-79,", "line 3, column qx: a number is needed"),
         ("mortality", "year,age,qx\n1990,15-49,0.2\n1990,50+,1", "open band has no span"),
         ("mortality", "year,age,mortality (thousands)\n1990,15+,0.2", "share, and no count"),
         ("treatment", "On ART among the diagnosed" + COVERAGE, "share of all infected"),

@@ -70,7 +70,7 @@ def read_yearly(path: Path, layout: Layout) -> tuple[Yearly, list[str]]:
             f'{path}: its title says "{words}", but {layout.name} is a share of all infected adults. '
             "Convert it, or correct the title."
         )
-    rows = table.rows
+    rows = [row for row in table.rows if row.word("year") not in ("total", "grand_total")] or table.rows
     bands = life_table.bands_of(rows) if layout.name == "mortality" else [row.ages("age") for row in rows]
     entries = [_Entry(row, _year(row), row.sex("sex"), band) for row, band in zip(rows, bands, strict=True)]
     years = range(min(entry.year for entry in entries), max(entry.year for entry in entries) + 1)
@@ -163,8 +163,12 @@ def _counts(table: Captioned, used: list[_Entry], layout: Layout) -> tuple[list[
 def _mortality(
     table: Captioned, used: list[_Entry], entries: list[_Entry]
 ) -> tuple[list[list[float]], list[str]]:
-    if not any(entry.row.has(name) for entry in entries for name in life_table.MEASURES):
+    filled = next((name for name in life_table.MEASURES if any(e.row.has(name) for e in entries)), None)
+    if filled is None:
         raise InputError(f"{table.path}: it has no figures in a column mortality, qx, mx or lx. Add one.")
+    for entry in used:
+        if not entry.row.has(life_table.measure_of(entry.row)):
+            raise entry.row.error(filled, "a number is needed here. Fill it in")
     units = life_table.units_of(table)
     starting = {(entry.year, entry.sex, entry.ages.start): entry.row for entry in entries}
     chances = [
