@@ -143,3 +143,62 @@ def test_single_beside_the_widowed_is_never_married(tmp_path):
 def test_emod_s_treatment_is_a_share_of_the_infected(tmp_path):
     found = read(tmp_path, 'Year,Gender,AgeBin,NationalARTPrevalence\n2014,0,"[15,30)",0.22')
     assert short(found) == ["art_coverage 2014 men 15-29 0.22"]
+
+
+def test_a_cascade_that_could_be_either_is_never_read_in_silence(tmp_path):
+    table = "sex,age,Diagnosed (%),On ART (%)\nmen,15-49,92,88\nmen,50+,95,94\n"
+    assert "is taken as a share of the infected" in said(read(tmp_path, table))
+    found = read(tmp_path, f"{table}women,15-49,80,95")
+    assert {figure.moment for figure in found.figures} == {"diagnosed"}
+    assert "partly above the share diagnosed" in said(found)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("HIV prevalence among circumcised men\nage,prevalence (%)\n15-49,12.5", "of the circumcised"),
+        ("HIV prevalence among married women\nage,Percent\n15-49,12.5", "of the married"),
+        ("HIV prevalence among those ever tested\nage,prevalence (%)\n15-49,12.5", "of the ever tested"),
+        ("Coverage among those eligible for ART\nage,ART coverage (%)\n15-49,55.5", "of the eligible"),
+        ("Five-year incidence\nage,incidence (%)\n15-49,3.7", "not yearly"),
+        ("indicator,age,value,unit\nincidence,15-49,1.5,per 100 person-months", "not yearly"),
+        ("indicator,age,value,unit\nOn ART,15-49,1.2,millions", "counts"),
+        ("indicator,age,value,unit\nOn ART,15-49,55.5,'000", "counts"),
+        ("People on ART (thousands)\nage,On ART\n15-49,55.5", "counts"),
+    ],
+)
+def test_a_title_or_unit_that_changes_the_measure_is_heeded(tmp_path, text, cause):
+    with pytest.raises(abm.InputError, match=f"no target was found.*{cause}"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("title", "is_doubted"),
+    [
+        ("HIV incidence by five-year age group", False),
+        ("HIV incidence among adults aged 15-49 years, by sex", False),
+        ("Annual HIV incidence among women and men in Zambia", False),
+        ("HIV incidence among adults", False),
+        ("HIV incidence and percentage of men who are circumcised", False),
+        ("Percentage of men circumcised, and annual HIV incidence", False),
+        ("HIV incidence among fishermen", True),
+        ("HIV incidence among adults attending clinics", True),
+        ("HIV incidence among PLHIV partners", True),
+    ],
+)
+def test_only_a_title_about_other_people_is_doubted(tmp_path, title, is_doubted):
+    found = read(tmp_path, f'"{title}"\nsex,age,incidence (%)\nmen,15-49,1.5')
+    assert short(found) == ["incidence men 15-49 0.015"]
+    assert ("subgroup" in said(found)) == is_doubted
+
+
+@pytest.mark.parametrize(("unit", "value"), [("per thousand", 15), ("% of adults tested", 1.5)])
+def test_a_unit_in_words(tmp_path, unit, value):
+    found = read(tmp_path, f"indicator,age,value,unit\nHIV prevalence,15-49,{value},{unit}")
+    assert short(found) == ["hiv both 15-49 0.015"]
+
+
+@pytest.mark.parametrize("whom", ["men who are circumcised", "circumcised men"])
+def test_a_title_may_name_what_is_counted(tmp_path, whom):
+    found = read(tmp_path, f"Male circumcision: percentage of {whom}\nage,Percent\n15-49,21.5")
+    assert short(found) == ["circumcised men 15-49 0.215"]

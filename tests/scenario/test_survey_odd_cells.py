@@ -126,3 +126,8 @@ def test_a_stray_cell_is_refused_before_its_sheet_is_laid_out(tmp_path, monkeypa
     path = workbook(tmp_path, 70, stray=stray) if stray else open_document(tmp_path, repeated)
     with pytest.raises(abm.InputError, match=r"too large.*sheet a reaches row.*stray cell"):
         read_figures(path)
+
+
+def test_a_percentage_that_may_have_lost_its_format_gets_a_note(tmp_path):
+    assert "0.7 is 0.7%" in read_figures(workbook(tmp_path, "0.7")).notes[0]
+    assert not read_figures(workbook(tmp_path, 0.007, number_format="0.0%")).notes

@@ -9,7 +9,7 @@ from abm.scenario.surveys import vocabulary as v
 from abm.scenario.surveys.columns import Table
 from abm.scenario.surveys.entries import Entry
 from abm.scenario.surveys.findings import Findings, some
-from abm.scenario.surveys.labels import Label, read_title, topics_in, words_of
+from abm.scenario.surveys.labels import Label, plain, read_title, topics_in, words_of
 from abm.scenario.surveys.marital import settle_single
 from abm.scenario.surveys.options import Options
 
@@ -32,10 +32,19 @@ def complete(table: Table, entries: list[Entry], path: Path, options: Options, f
     _fill_from_options(entries, options, findings)
     _settle_upper_ages(table, entries, findings)
     settle_single(table, entries, findings)
+    _skip_other_spans(table, entries)
     for entry in entries:
         if entry.label.moment == "circumcised" and entry.label.sex is None:
             entry.label = entry.label._replace(sex="men")
     _name_sources(table, entries, path, options, findings)
+
+
+def _skip_other_spans(table: Table, entries: list[Entry]) -> None:
+    for entry in entries:
+        if entry.label.moment == "incidence":
+            for text in (*entry.texts("unit"), *([] if table.is_own else table.titles)):
+                if v.OTHER_SPAN.search(words_of(text)):
+                    entry.skipped = ("incidence that is not yearly", text[:80])
 
 
 def _unsaid(entries: list[Entry]) -> list[str]:
@@ -78,7 +87,8 @@ def _compare_with_headings(where: str, text: str, moments: set[str | None], find
             findings.problem(f"{doubt}, and may be subgroups. If the headings are right, remove the title")
         else:
             findings.note(f"{doubt}. Check that they are not subgroups")
-    if v.OTHER_PEOPLE.search(words) and moments != {"discordant"}:
+    is_subgroup = v.AMONG_OTHERS.search(plain(text)) and read_title(text).denominator in (None, "infected")
+    if (is_subgroup or v.OTHER_PEOPLE.search(words)) and moments != {"discordant"}:
         findings.note(f'{where}, "{text[:80]}", may mean another measure or a subgroup. Check it')
 
 

@@ -52,7 +52,11 @@ SHARES_OF_GROUPS = {"never_married", *(link.moment for link in _LINKS)}
 _SAME_AS_OWN = {
     # A title's denominator is that of the later steps of a cascade, never of these.
     *((moment, group) for moment in ("hiv", "incidence") for group in ("infected", "diagnosed")),
-    ("diagnosed", "diagnosed"),
+    # "Percentage of circumcised men" may name what is counted.
+    *((moment, moment) for moment in ("diagnosed", "circumcised", "married", "ever_married")),
+    ("ever_married", "never_married"),
+    ("discordant", "married"),
+    *((moment, "married") for moment in v.COUPLES.values()),
     # Everyone with a casual partner has had sex.
     *(("condom_share", group) for group in ("sexually_active", "ever_had_sex")),
 }
@@ -67,15 +71,22 @@ def to_own_denominators(
 ) -> dict[Entry, Figure]:
     """Convert the figures that need it, or skip them. `context` has all of the file's figures."""
     known = {(f.moment, f.sample): f for f in context.values() if not _other_denominator(f)}
-    of_diagnosed = _second_nineties(context, known)
+    of_diagnosed, unclear = _second_nineties(context, known)
     kept = {}
     for entry, figure in figures.items():
+        if entry in unclear:
+            findings.skip(
+                'treatment that is partly above the share diagnosed, and needs "(% of diagnosed)" or '
+                '"(% of PLHIV)" in its name',
+                entry.name,
+            )
+            continue
         if entry in of_diagnosed:
             findings.note(
                 f'"{entry.name}" is above the share diagnosed, so it is taken as a share of the diagnosed'
             )
             figure = figure._replace(denominator="diagnosed")
-        elif figure.moment == "art_coverage" and not figure.denominator and _may_be_conditional(entry):
+        elif _may_be_conditional(entry, figure, known):
             findings.note(
                 f'"{entry.name}" is taken as a share of the infected. If it is the cascade\'s second step, '
                 'add "(% of diagnosed)" to it'
@@ -125,33 +136,37 @@ def _converted(figure: Figure, base: Figure, link: _Link) -> Figure | None:
     return figure._replace(value=round(value, 15), standard_error=error or None, denominator="")
 
 
-def _second_nineties(figures: dict[Entry, Figure], known: _Known) -> set[Entry]:
-    """The figures of treatment that state no denominator, in a source where most exceed the diagnosed."""
+def _second_nineties(figures: dict[Entry, Figure], known: _Known) -> tuple[set[Entry], set[Entry]]:
+    """Treatment with no stated denominator, in sources where most of it exceeds the diagnosed; and some."""
     sources = defaultdict(list)
     for entry, figure in figures.items():
-        if figure.moment == "art_coverage" and not figure.denominator and not _says_coverage(entry):
+        if _is_unstated(entry, figure):
             sources[id(entry.table), figure.source].append(entry)
-    found = set()
+    most, some = set(), set()
     for entries in sources.values():
         pairs = [(figures[entry], known.get(("diagnosed", figures[entry].sample))) for entry in entries]
         above = [treated.value > diagnosed.value + _ROUNDING for treated, diagnosed in pairs if diagnosed]
         if above and 2 * sum(above) >= len(above):
-            found.update(entries)
-    return found
+            most.update(entries)
+        elif 10 * sum(above) > len(above):
+            some.update(entries)
+    return most, some
 
 
-def _says_coverage(entry: Entry) -> bool:
-    """Coverage is of the infected, by definition."""
-    return "cov" in entry.name.lower()
+def _is_unstated(entry: Entry, figure: Figure) -> bool:
+    """Whether it is of treatment and names no denominator. Coverage is of the infected, by definition."""
+    return figure.moment == "art_coverage" and not figure.denominator and "cov" not in entry.name.lower()
 
 
-def _may_be_conditional(entry: Entry) -> bool:
+def _may_be_conditional(entry: Entry, figure: Figure, known: _Known) -> bool:
+    if not _is_unstated(entry, figure):
+        return False
     titles = words_of(" ".join(entry.table.titles))
-    is_overall = _says_coverage(entry) or "overall" in titles or "unconditional" in titles
-    return not is_overall and bool(v.CASCADE.search(titles))
+    is_cascade = bool(v.CASCADE.search(titles)) or ("diagnosed", figure.sample) in known
+    return is_cascade and "overall" not in titles and "unconditional" not in titles
 
 
 def _spoken(group: str) -> str:
-    if group in ("infected", "uninfected", "diagnosed", "treated", "sexually_active", "ever_married"):
+    if group in {"uninfected", *v.DENOMINATORS} - {"everyone", "ever_had_sex"}:
         group = f"the {group}"
     return group.replace("ever_had", "those who ever had").replace("_", " ")

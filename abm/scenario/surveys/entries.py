@@ -286,7 +286,8 @@ class _RowReader:
         return Label()
 
     def _unit(self, key: str, text: str) -> Label:
-        if words_of(text) in ("number", "count", "people", "persons", "thousands"):
+        words = words_of(text)
+        if words in ("number", "count", "people", "persons") or v.IN_THOUSANDS.search(words):
             self.skipped = self.skipped or ("counts", f"unit {text}")
         return Label(per=read_label(text).per, denominator=read_denominator(text))
 

@@ -14,6 +14,8 @@ EVERY_AGE = AgeBand(0, None)
 
 _LEVEL = re.compile(r"\b(90|95|99) ?%? ?(?=\(?(ci|ui|ic|cl|conf|uncert|cred|lower|upper|[lu]c[il])\w*\b)")
 _LEVEL_AFTER = re.compile(r"(?:(?<=\bci)|(?<=\bic)|(?<=lower)|(?<=upper)) ?\(?(90|95|99)\b ?%?")
+_NUMBERS = {"hundred thousand": 100_000, "hundred": 100, "thousand": 1000}
+_PER_IN_WORDS = re.compile(rf"\bper (?:one )?({'|'.join(_NUMBERS)})\b")
 _PER = re.compile(r"(?:\bper|\bpour|/) ?(100[, ]?000|10[, ]?000|1[, ]?000|100)\b( ?pys?\b)?|‰")
 _PERCENT = re.compile(r"%|\b(per ?cent(age)?|pct|pourcentage|percentagem)\b")
 _FRACTION = re.compile(r"\bfractions?\b|[(\[]0-1[)\]]")
@@ -122,6 +124,7 @@ def _take_facts(text: str) -> tuple[Label, list[str]]:
     """Everything but the moment and the part, and the words that are left."""
     text = _NOISE.sub(" ", plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=CI)(?=[A-Z][a-z])", " ", text[:500])))
     text = _RUN_TOGETHER.sub(r"\1 ", text)
+    text = _PER_IN_WORDS.sub(lambda match: f"per {_NUMBERS[match[1]]}", text)
     level = _LEVEL.search(text) or _LEVEL_AFTER.search(text)
     text = _LEVEL_AFTER.sub(" ", _LEVEL.sub(" ", text))
     units = {int(re.sub(r"\D", "", match[1] or "1000")) for match in _PER.finditer(text)}
@@ -175,8 +178,10 @@ def read_denominator(text: str) -> str | None:
         if not _take_facts(rest)[1]:
             return name
     whom = re.search(r"\b(?:of|among) (.+)", plain(text))
-    words = set(_take_facts(whom[1])[1]) - {"uninfected"} if whom else ()
-    return whom[1] if whom and words else None
+    words = set(_take_facts(whom[1])[1]) - {"uninfected"} if whom else set()
+    if not whom or not words:
+        return None
+    return "everyone" if words <= v.SAMPLED else whom[1]
 
 
 @lru_cache(maxsize=8192)

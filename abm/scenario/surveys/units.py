@@ -90,7 +90,11 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
     if per:
         is_round = first.table.sheet.shows_percent and all(_decimals(n) <= 1 for n in numbers.values())
         is_clear = above_one or is_round or _is_absurd(moment, numbers)
-        return Unit(100) if is_clear else _ask(moment, "this is marked as percent, but looks like a fraction")
+        if not is_clear:
+            return _ask(moment, "this is marked as percent, but looks like a fraction")
+        if above_one or moment in ("hiv", "incidence"):
+            return Unit(100)
+        return Unit(100, f"{moment} is marked as percent, so {largest:g} is {largest:g}%. Check its unit")
     if not first.table.is_own and 2 * sum(n > 100 for n in numbers.values()) >= len(numbers):
         return Unit(COUNTS)
     if usual:
@@ -112,6 +116,8 @@ def _unit_from_values(first: Entry, numbers: dict[Entry, float], signed: bool, a
         if table.is_own:
             return Unit(1, f"{doubt}. It is read so; if you mean percent, put % after each value")
         return _ask(moment, doubt)
+    if not signed and any(v.IN_THOUSANDS.search(words_of(title)) for title in table.titles):
+        return Unit(COUNTS)
     if moment == "incidence":
         return _ask(moment, "incidence is published both in percent and per 1,000")
     texts = " ".join((first.cell.column.heading, *first.texts("moment")))

@@ -143,6 +143,8 @@ _WHO = (
 _WITH_HIV = r"(?:plhiv|plwh|living with hiv|with hiv|hiv[- ]?(?:positive|infected)|infected)"
 _SHARE_OF = r"(?P<lead>%|\b(?:per ?cent(?:age)?|pct|share|proportion|fraction|out)) of"
 _PEOPLE = r"(?: (?:adults|people|persons|population|respondents|men|women)\b)?"
+# "% of men circumcised" counts the circumcised, where "% of circumcised men" divides by them.
+_AS_ADJECTIVE = r"(?(lead)(?= (?:adults|people|men|women)\b))"
 DENOMINATORS = {
     # After "of", a list goes on to name what is counted: "% of PLHIV diagnosed and on ART".
     name: re.compile(
@@ -157,6 +159,12 @@ DENOMINATORS = {
         r"(?:12 months|year)",
         "ever_had_sex": r"ever had (?:sex|sexual intercourse)",
         "ever_married": r"ever[- ]married",
+        "never_married": rf"(?:never[- ]married|unmarried){_AS_ADJECTIVE}",
+        "married": rf"(?:currently )?married{_AS_ADJECTIVE}",
+        "circumcised": rf"circumcised{_AS_ADJECTIVE}",
+        "uncircumcised": r"uncircumcised",
+        "ever_tested": r"(?:ever|previously) (?:been )?tested",
+        "eligible": rf"(?:{_WITH_HIV} {_WHO})?(?:(?:art[- ])?eligible for (?:{_ART}|treatment)|in need)",
     }.items()
 } | {
     "everyone": re.compile(
@@ -165,6 +173,22 @@ DENOMINATORS = {
     )
 }
 """How a text says whom its figures are a share of. These are matched against `plain` text, in order."""
+
+AMONG_OTHERS = re.compile(
+    rf"\bamong(?:st)? (?>{_WHO}(?:{_WITH_HIV} {_WHO})?)(?!(?:in|by|from|and|of|for|at|according|de facto"
+    rf"|young|youth|adolescents?|population|general|individuals|ages?|old(?:er)?|{_WITH_HIV})\b)"
+    r"(?!(?:adults?|people|persons|respondents|participants|(?:wo)?men|(?:fe)?males|years)\b)[a-z]+"
+)
+"""In a title, people whom no other pattern knows."""
+SAMPLED = frozenset(("those", "tested", "interviewed", "surveyed", "participants", "sample"))
+"""Words for everyone in a survey."""
+OTHER_SPAN = re.compile(
+    r"\b(person (month|week|day)s?|per (month|quarter|week|day)|incidence over (?!1 year|one|12 months)"
+    r"|(cumulative|monthly|quarterly|weekly|([2-9]|10|two|three|four|five|six|ten) (year|month))"
+    r"( hiv)? incidence)"
+)
+"""Marks of incidence that is not yearly."""
+IN_THOUSANDS = re.compile(r"(?<!per )\b(thousands?|millions?)\b|^000s?$|\bin 000s?\b")
 
 CONDITIONAL = re.compile(r"\bconditional\b")
 """Each step of a conditional cascade is a share of the step before."""
