@@ -202,3 +202,19 @@ def test_a_unit_in_words(tmp_path, unit, value):
 def test_a_title_may_name_what_is_counted(tmp_path, whom):
     found = read(tmp_path, f"Male circumcision: percentage of {whom}\nage,Percent\n15-49,21.5")
     assert short(found) == ["circumcised men 15-49 0.215"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_cascade_in_two_downloads_is_converted(tmp_path, order):
+    header = "Country,2015,2015_lower,2015_upper,2016,2016_lower,2016_upper\n"
+    files = [
+        saved(tmp_path, f"{header}Peru,{row}", f"Percent of people {whom}_Population_ Adults.csv")
+        for whom, row in (
+            ("living with HIV who know their status", "...,...,...,75,70,80"),
+            ("who know their status who are on ART", "70,65,75,80,75,85"),
+        )
+    ]
+    found = read_figures(files[::order], age="15+")
+    assert sorted(short(found)) == ["art_coverage 2016 both 15+ 0.6", "diagnosed 2016 both 15+ 0.75"]
+    other = saved(tmp_path, "year,age,prevalence\n2016,15+,0.1")
+    assert "no figure of diagnosed" in said(read_figures([files[1], other], age="15+"))

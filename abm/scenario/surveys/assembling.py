@@ -1,6 +1,7 @@
 """From the picked entries to figures, each given once."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from abm.errors import InputError
 from abm.scenario.surveys import vocabulary as v
@@ -41,14 +42,18 @@ def join_bounds(entries: list[Entry], findings: Findings) -> list[Entry]:
 
 
 def assemble(
-    picked: list[Entry], entries: list[Entry], units: dict[Entry, Unit], findings: Findings
+    picked: list[Entry],
+    entries: list[Entry],
+    units: dict[Entry, Unit],
+    beside: Sequence[Figure],
+    findings: Findings,
 ) -> list[Figure]:
-    """The figures of the `picked` among `entries`. The others may be needed to convert them."""
+    """The figures of the `picked` among `entries`. The others, or those `beside`, may convert them."""
     measured, faults = _measure(picked, units, findings)
     wanted = set(picked)
     others = [entry for entry in entries if entry not in wanted and entry.label.moment in _COMPANIONS]
     context = measured | _measure(others, units, Findings(findings.path))[0]
-    converted = to_own_denominators(with_cohabiting(measured, context, findings), context, findings)
+    converted = to_own_denominators(with_cohabiting(measured, context, findings), context, beside, findings)
     distinct = _each_once(converted, faults, findings)
     _report_faults(faults, len(distinct), findings)
     origins = _with_discordance(distinct, findings)

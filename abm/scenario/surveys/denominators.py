@@ -11,6 +11,7 @@ A new moment needs a line in `OWN` unless it is a share of everyone. A new group
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.scenario.surveys import vocabulary as v
@@ -67,10 +68,14 @@ _Known = dict[tuple[str, tuple[object, ...]], Figure]
 
 
 def to_own_denominators(
-    figures: dict[Entry, Figure], context: dict[Entry, Figure], findings: Findings
+    figures: dict[Entry, Figure], context: dict[Entry, Figure], beside: Sequence[Figure], findings: Findings
 ) -> dict[Entry, Figure]:
-    """Convert the figures that need it, or skip them. `context` has all of the file's figures."""
+    """Convert the figures that need it, or skip them.
+
+    `context` has all of the file's figures, and `beside` some of other files.
+    """
     known = {(f.moment, f.sample): f for f in context.values() if not _other_denominator(f)}
+    bases = {(f.moment, f._replace(file=findings.path).sample): f for f in beside} | known
     of_diagnosed, unclear = _second_nineties(context, known)
     kept = {}
     for entry, figure in figures.items():
@@ -101,13 +106,14 @@ def to_own_denominators(
         )
         if link is None:
             findings.skip("figures with another denominator", what)
-        elif (base := known.get((link.moment, figure.sample))) is None:
+        elif (base := bases.get((link.moment, figure.sample))) is None:
+            findings.lacking.add(link.moment)
             findings.skip(f"{what}, with no figure of {link.moment} to convert it", figure.people)
         elif (converted := _converted(figure, base, link)) is None:
             findings.skip(f"{what} that is more than {link.moment} allows", figure.people)
         else:
             findings.note(
-                f"{what} is converted to a share of {_spoken(own)}, by its figures of {link.moment}"
+                f"{what} is converted to a share of {_spoken(own)}, by the figures of {link.moment}"
             )
             kept[entry] = converted
     return kept

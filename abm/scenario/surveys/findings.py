@@ -11,7 +11,7 @@ _MOST_PROBLEMS = 12
 
 
 class NothingPicked(InputError):
-    """The options leave no figure in a file. Among several files, that is only worth a note."""
+    """The options, or a lack of denominators, leave no figure in a file. Among several, that is a note."""
 
 
 def some(names: Iterable[object], most: int = 5) -> str:
@@ -25,6 +25,8 @@ def some(names: Iterable[object], most: int = 5) -> str:
 class Findings:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.lacking: set[str] = set()
+        """The moments whose figures would have converted some that were skipped."""
         self._problems: dict[str, str] = {}
         self._times: Counter[str] = Counter()
         self._skipped: dict[str, list[str]] = defaultdict(list)

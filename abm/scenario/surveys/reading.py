@@ -1,7 +1,7 @@
 """From files to their figures."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Unpack
 
@@ -14,7 +14,7 @@ from abm.scenario.surveys.entries import Entry, ShareTest, read_entries
 from abm.scenario.surveys.figures import Figure, Surveys
 from abm.scenario.surveys.findings import Findings, NothingPicked, some
 from abm.scenario.surveys.layouts import layout_of
-from abm.scenario.surveys.options import Picks, read_options
+from abm.scenario.surveys.options import Options, Picks, read_options
 from abm.scenario.surveys.overlaps import find_copies, find_retold, without_fitting
 from abm.scenario.surveys.picking import pick
 from abm.scenario.surveys.places import pick_place
@@ -42,8 +42,14 @@ def read_surveys(
     All the file's problems are raised together, as one `InputError`.
     """
     options = read_options(Picks(country=country, survey=survey, moment=moment, age=age, year=year))
-    path = Path(path).expanduser()
-    findings = Findings(path)
+    return _read(Findings(Path(path).expanduser()), options, is_share)
+
+
+def _read(
+    findings: Findings, options: Options, is_share: ShareTest | None, beside: Sequence[Figure] = ()
+) -> Surveys:
+    """`beside` are other files' figures, by which this one's may be converted."""
+    path = findings.path
     entries: list[Entry] = []
     units: dict[Entry, Unit] = {}
     for sheet in read_sheets(path, findings):
@@ -66,10 +72,10 @@ def read_surveys(
         if entry.skipped:
             findings.skip(*entry.skipped)
     entries = join_bounds([entry for entry in entries if not entry.skipped], findings)
-    figures = assemble(pick(entries, options, findings), entries, units, findings)
+    figures = assemble(pick(entries, options, findings), entries, units, beside, findings)
     findings.raise_problems()
     if not figures:
-        raise InputError(
+        raise (NothingPicked if findings.lacking else InputError)(
             f"{path}: no target was found. "
             + (f"Skipped: {findings.skipped}. " if findings.skipped else "")
             + "A target is a number, in a row or column that names a moment such as hiv or incidence, or "
@@ -92,22 +98,37 @@ def paths_of(files: Files) -> list[Path]:
     return list(paths.values())
 
 
+def _read_together(
+    paths: list[Path], options: Options, is_share: ShareTest | None
+) -> Iterator[Surveys | InputError]:
+    """Each file's reading. AIDSinfo gives each step of a cascade as a file, so one may convert another."""
+
+    def attempt(findings: Findings, beside: Sequence[Figure] = ()) -> Surveys | InputError:
+        try:
+            return _read(findings, options, is_share, beside)
+        except InputError as error:
+            return error
+
+    alone = {findings: attempt(findings) for findings in map(Findings, paths)}
+    figures = [figure for found in alone.values() if isinstance(found, Surveys) for figure in found.figures]
+    for findings, found in alone.items():
+        beside = [f for f in figures if f.moment in findings.lacking and f.file != findings.path]
+        yield attempt(Findings(findings.path), beside) if beside else found
+
+
 def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **picks: Unpack[Picks]) -> Surveys:
     """`read_surveys` for one file or several, with the same options for each.
 
     A file in which the options leave nothing gets a note, and a figure that another file gives too is
     fitted once. The problems of all the files are raised together.
     """
-    read_options(picks)
     figures: list[Figure] = []
     notes, problems, empty = [], [], []
-    for path in paths_of(files):
-        try:
-            found = read_surveys(path, is_share=is_share, **picks)
-        except NothingPicked as error:
-            empty.append(str(error))
-        except InputError as error:
-            problems.append(str(error))
+    for found in _read_together(paths_of(files), read_options(picks), is_share):
+        if isinstance(found, NothingPicked):
+            empty.append(str(found))
+        elif isinstance(found, InputError):
+            problems.append(str(found))
         else:
             figures += found.figures
             notes += found.notes
