@@ -99,7 +99,13 @@ def _years_lost(history: pd.DataFrame, death: float | tuple[tuple[int, float], .
 
 
 def horizon_losses(
-    rows: pd.DataFrame, history: pd.DataFrame, weights: DisabilityWeights, baseline: str, death: Death
+    rows: pd.DataFrame,
+    history: pd.DataFrame,
+    weights: DisabilityWeights,
+    baseline: str,
+    death: Death,
+    *,
+    is_national: bool = False,
 ) -> tuple[pd.DataFrame, str]:
     """Life years and healthy life years lost, up to a constant, and what a reader should know about them.
 
@@ -131,9 +137,14 @@ def horizon_losses(
         )
     births = rows.groupby(["seed", "scenario"])["births"].sum().groupby("seed")
     if (births.max() - births.min() > 1).any():  # One may be rounding.
+        remedy = (
+            "Give them the same inputs.mortality at age 15, from which entrants are worked out."
+            if is_national
+            else "Run with --policy-year, and a policy that leaves births alone."
+        )
         return lost * np.nan, (
             "The scenarios differ in births, so extra person-years are not life years gained, and neither "
-            "those nor DALYs are counted. Run with --policy-year, and a policy that leaves births alone."
+            f"those nor DALYs are counted. {remedy}"
         )
     missing, method = -people, ""
     if (history["horizon_exits"] > 0).any():

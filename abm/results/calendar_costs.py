@@ -2,11 +2,10 @@
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple, NoReturn
+from typing import NoReturn
 
 import pandas as pd
 
-from abm.ensemble.baselines import histories
 from abm.errors import InputError
 from abm.results.folder import Run
 from abm.results.parting import first_year_apart
@@ -26,30 +25,20 @@ UNITS = {"tests": 1.0, "prep_years": 1.0, "circumcisions": 1.0, "protected_match
 _NOTICEABLE = 0.01
 
 
-class Starts(NamedTuple):
-    """By scenario, the year in which a policy starts. One that changes nothing has none."""
+def policy_starts(run: Run, pairs: Mapping[str, str]) -> dict[str, int]:
+    """By scenario, the year in which it leaves its baseline. One that changes nothing has none."""
 
-    counted: Mapping[str, int]
-    """Against the baseline that it is priced against."""
-    paid: Mapping[str, int]
-    """Against the run's first scenario."""
-
-
-def policy_starts(run: Run, pairs: Mapping[str, str]) -> Starts:
     @functools.cache
     def solved(name: str) -> tuple[Scenario, pd.DataFrame]:
         solution = run.solution(name)
         return solution.scenario, pd.DataFrame(solution.state["years"], dtype=float)
 
-    def against(baselines: Mapping[str, str]) -> dict[str, int]:
-        found = {
-            name: first_year_apart(solved(base)[0], solved(name)[0], solved(base)[1], [solved(name)[1]])
-            for name, base in baselines.items()
-            if not {name, base} & run.failures.keys()
-        }
-        return {name: year for name, year in found.items() if year is not None}
-
-    return Starts(against(pairs), against(histories(run.manifest.points)))
+    found = {
+        name: first_year_apart(solved(base)[0], solved(name)[0], solved(base)[1], [solved(name)[1]])
+        for name, base in pairs.items()
+        if not {name, base} & run.failures.keys()
+    }
+    return {name: year for name, year in found.items() if year is not None}
 
 
 def check_units(prices: Mapping[str, float], years: pd.DataFrame) -> None:
@@ -86,11 +75,7 @@ def unit_notes(rows: pd.DataFrame, prices: Mapping[str, float], baseline: str) -
         changes = (
             f"{name} {tests / usual - 1:+.0%}" for name, tests in used["tests"][differs["tests"]].items()
         )
-        notes.append(
-            f"The tests that are priced differ from those of {baseline}: {', '.join(changes)}. Where "
-            "diagnosis is set by a coverage, any policy is charged for whatever tests it takes to meet that. "
-            "Set testing.cost in the baseline to hold the programme's effort fixed instead."
-        )
+        notes.append(f"The tests that are priced differ from those of {baseline}: {', '.join(changes)}.")
     if free := [name for name in UNITS if name not in prices and differs[name].any()]:
         notes.append(f"The scenarios differ in {' and '.join(free)}, for which no unit cost was given.")
     return notes

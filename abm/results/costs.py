@@ -11,10 +11,11 @@ from abm.containers import as_dict
 from abm.ensemble.baselines import Baselines, baselines, sources
 from abm.errors import InputError
 from abm.models.posterior import DRAW
-from abm.results import calendar_costs
+from abm.results import calendar_costs, charging
 from abm.results.accounting import (
     ACCOUNTINGS,
     KEYS,
+    LOSSES,
     Death,
     DisabilityWeights,
     choose_accounting,
@@ -27,7 +28,6 @@ from abm.results.counted_years import (
     check_complete,
     first_difference,
     notes_on_history,
-    paid_early_notes,
     paired_rows,
     years_counted,
 )
@@ -69,7 +69,9 @@ class _Terms(NamedTuple):
     deaths: Mapping[str, Death]
     """Each scenario's quarterly chance of death from other causes, where it is known."""
     unit_prices: Mapping[str, float]
-    starts: calendar_costs.Starts
+    starts: Mapping[str, int]
+    """When each life-course policy leaves its baseline, unless a first year is given."""
+    yearly_prices: pd.Series
     rollout: Rollout | None
 
 
@@ -95,8 +97,8 @@ def cost_effectiveness(
     """Price each policy against the baseline, seed by seed: what it costs, what it averts, and their ratio.
 
     In a grid or sample, each point is priced against the baseline at that point. A life-course run is counted
-    from its earliest policy's first year, and each policy is paid for from its own. Money is in whatever unit
-    the prices are.
+    from its earliest policy's first year. Each policy is paid for only while it is in force. Money is in
+    whatever unit the prices are.
 
     Args:
         years: A run or its folder, or a years table. It may also be the years table of a life-course
@@ -140,7 +142,8 @@ def cost_effectiveness(
     remarks: list[str] = []
     rollout = None
     deaths: dict[str, Death] = {}
-    starts = calendar_costs.Starts({}, {})
+    starts: Mapping[str, int] = {}
+    run = None
     unit_prices = {
         str(name).strip().lower().replace("-", "_"): _amount(f"the cost of {name}", price)
         for name, price in as_dict("cost_per_unit", cost_per_unit).items()
@@ -176,9 +179,11 @@ def cost_effectiveness(
             else f"There is only {compared.name}. Run it together with a policy: abm run BASE POLICY."
         )
     prices = _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of)
+    schedule = charging.schedule_of_run(run) if run and prices else charging.schedule_of_table(years)
     counting = (first_year, last_year, rate, population, accounting, disability)
+    timing = (starts, charging.yearly_prices(schedule, prices), rollout)
     terms = _Terms(
-        prices, treatment, *counting, _policies(source_of), source_of, deaths, unit_prices, starts, rollout
+        prices, treatment, *counting, _policies(source_of), source_of, deaths, unit_prices, *timing
     )
 
     groups = {base: base for base in compared.of.values()} | compared.of
@@ -245,9 +250,7 @@ def _gains(
     rate, treatment, disability = terms.rate, terms.treatment, terms.disability
     rows, names, notes = paired_rows(years)
     is_national = calendar_costs.is_of_a_nation(years)
-    start = min(
-        (terms.starts.counted[n] for n in names if n in terms.starts.counted), default=terms.first_year
-    )
+    start = min((terms.starts[n] for n in names if n in terms.starts), default=terms.first_year)
     if is_national and start is None:
         calendar_costs.ask_for_start(first_difference(rows))
     first, last = years_counted(rows, start, terms.last_year)
@@ -261,10 +264,13 @@ def _gains(
     rows = rows[rows["year"].between(first, last)]
     check_complete(rows, names, first, last)
 
-    price = rows["scenario"].map(terms.prices).astype(float)
+    is_dated = is_national or bool(rows[LOSSES].notna().all(axis=None))
+    price, when_paid = charging.charge(
+        rows, terms.prices, terms.yearly_prices, terms.starts, is_dated=is_dated
+    )
+    notes += when_paid
     price = terms.rollout.phase(price, rows, terms.prices) if terms.rollout else price
     cost = (price * rows["person_years"]).fillna(rows["cost"])
-    cost *= ~(rows["year"] < rows["scenario"].map(terms.starts.paid).astype(float))
     cost = cost.fillna(0.0) if terms.unit_prices else cost
     if unpriced := list(rows["scenario"][cost.isna() & (rows["scenario"] != baseline)].unique()):
         name = _name_to_price(unpriced[0], terms.source_of)
@@ -284,8 +290,6 @@ def _gains(
     cost = cost.fillna(0.0) + treatment * rows["treated"] * rows["person_years"]
     cost += calendar_costs.unit_costs(rows, terms.unit_prices)
     notes += calendar_costs.unit_notes(rows, terms.unit_prices, baseline)
-    if is_national and terms.first_year is not None:
-        notes += paid_early_notes(rows, terms.prices, baseline)
 
     if choose_accounting(terms.accounting, rows) == "lifetime":
         if disability is not None:
@@ -300,7 +304,7 @@ def _gains(
         deaths = {terms.deaths.get(name) for name in names}
         death = deaths.pop() if len(deaths) == 1 else None
         weights = disability or DisabilityWeights()
-        lost, note = horizon_losses(rows, history, weights, baseline, death)
+        lost, note = horizon_losses(rows, history, weights, baseline, death, is_national=is_national)
         notes += [*late_notes(rows, weights, is_national=is_national), note]
 
     # Each column counts a good: so cost is negated here, and back again below.

@@ -1,7 +1,5 @@
 """Which seeds and years of a years table are priced."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -86,25 +84,6 @@ def notes_on_history(rows: pd.DataFrame, first: int, *, start_alike: bool = Fals
             "two long-run states, not a switch from one to the other: for that, run with --policy-year."
         ]
     return []
-
-
-def paid_early_notes(rows: pd.DataFrame, prices: Mapping[str, float], baseline: str) -> list[str]:
-    """A note for each policy that is paid for before it starts.
-
-    A first year that is given holds for every policy's cost, also for one that starts later.
-    """
-    first = rows["year"].min()
-    partings = {
-        name: first_difference(rows[rows["scenario"].isin([name, baseline])])
-        for name in rows["scenario"].unique()
-        if prices.get(name)
-    }
-    return [
-        f"{name} is paid for from {first}, the first year given, though its outcomes first differ in "
-        f"{year:.0f}. Without --first-year, each policy is paid for from its own start."
-        for name, year in partings.items()
-        if year > first
-    ]
 
 
 def check_complete(rows: pd.DataFrame, names: list[str], first: int, last: int) -> None:

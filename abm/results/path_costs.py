@@ -13,7 +13,7 @@ from abm.models.drawn import count_draws
 from abm.models.posterior import DRAW
 from abm.parquet import check_whole_size
 from abm.results.bands import BANDS_HOLD
-from abm.results.calendar_costs import SCALE, Starts
+from abm.results.calendar_costs import SCALE
 from abm.results.parting import first_year_unlike
 
 
@@ -42,7 +42,7 @@ def read_path_years(
         years = source if isinstance(source, pd.DataFrame) else pd.read_parquet(Path(source).expanduser())
     except (OSError, pa.ArrowException, ValueError):
         years = pd.DataFrame()
-    if not (is_of_paths(years) and {"person_years", "migrants"} <= set(years)):
+    if not (is_of_paths(years) and {"person_years", "migrants", "births"} <= set(years)):
         raise InputError(
             f"{'This' if isinstance(source, pd.DataFrame) else source} is not the years table of a "
             "life-course path. Give the file that ends in -years.parquet, or a run's folder."
@@ -67,21 +67,25 @@ def read_path_years(
     )
     notes.append(f"The paths priced have {' or '.join(priced)}.")
     years = years.assign(seed=years.get(DRAW, 0), **{SCALE: 1.0})
-    migrants = years.groupby(["seed", "year"])["migrants"]
-    if not np.allclose(migrants.min(), migrants.max(), rtol=1e-6, atol=1):
-        raise InputError(
-            "The scenarios differ in migration, so they are not the same people and cannot be priced against "
-            "each other. Give them the same inputs.migration."
-        )
+    _check_same_nation(years)
     return years, notes
 
 
-def path_starts(years: pd.DataFrame, pairs: dict[str, str]) -> Starts:
+def _check_same_nation(years: pd.DataFrame) -> None:
+    # Without input_people, entrants stand in for it, though other mortality alone moves them a little.
+    has_input = "input_people" in years and years["input_people"].notna().all()
+    people = ("input_people", 1e-5) if has_input else ("births", 1e-2)
+    for name, (column, rtol) in {"population": people, "migration": ("migrants", 1e-6)}.items():
+        counts = years.groupby(["seed", "year"])[column]
+        if not np.allclose(counts.min(), counts.max(), rtol=rtol, atol=1):
+            raise InputError(
+                f"The scenarios differ in {name}, so they are not the same people and cannot be priced "
+                f"against each other. Give them the same inputs.{name}."
+            )
+
+
+def path_starts(years: pd.DataFrame, pairs: dict[str, str]) -> dict[str, int]:
     """Each policy starts in the first year in which its path is unlike its baseline's, in any draw."""
     paths = dict(list(years.groupby("scenario", sort=False)))
-
-    def against(baselines: dict[str, str]) -> dict[str, int]:
-        found = {name: first_year_unlike(paths[name], paths[base]) for name, base in baselines.items()}
-        return {name: year for name, year in found.items() if year is not None}
-
-    return Starts(against(pairs), against(dict.fromkeys(paths, next(iter(paths)))))
+    found = {name: first_year_unlike(paths[name], paths[base]) for name, base in pairs.items()}
+    return {name: year for name, year in found.items() if year is not None}

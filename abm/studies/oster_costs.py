@@ -17,6 +17,7 @@ from abm.models.oster.cohorts import follow_cohorts
 from abm.models.oster.parameters import MOST_RISE, CohortModel
 from abm.models.oster.schedule import build_schedule, intervening
 from abm.models.solving import Overrides, ScenarioLike, load_scenario
+from abm.results.charging import intervention_years
 from abm.results.costs import cost_effectiveness
 from abm.results.frontier import EFFECTS, CostEffectiveness
 from abm.scenario.changes import policy_alone
@@ -162,6 +163,8 @@ def oster_costs(
     models = [(policy.name, with_intervention(base, policy)) for policy in policies]
     years, losses = _tables([(base.name, base.parameters.cohort_model()), *models])
     options = {"first_year": earliest_start(model for _, model in models)} | options
+    dates = [intervention_years(model).assign(scenario=name) for name, model in models]
+    years = years.merge(pd.concat(dates), "left")
     priced = cost_effectiveness(years, baseline=base.name, losses=losses, **options)
     return priced.with_notes(base.caution)
 

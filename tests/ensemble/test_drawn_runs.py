@@ -239,22 +239,12 @@ def test_worker_processes_give_the_same_rows(in_tmp):
     pd.testing.assert_frame_equal(*(abm.compare(*scenarios, draws=14, jobs=jobs).table for jobs in (1, 2)))
 
 
-@pytest.mark.parametrize("source", ["run", "path"])
-def test_pricing_says_when_a_policy_pays_for_what_it_did_not_choose(country, source):
-    run, paths = country
-    given = run if source == "run" else paths.years
-    prices = {"cost_per_person_year": {"prep": 0, "condoms": 3}}
-    for first_year, names in ((None, []), (1974, ["condoms"])):
-        notes = abm.cost_effectiveness(given, first_year=first_year, **prices).notes
-        assert [note.split()[0] for note in notes if "is paid for from 1974" in note] == names
-
-
 def test_tests_that_a_policy_brings_are_named_when_they_are_priced(country):
     years = country[1].years
     years = years.assign(tests=100 + 50 * (years["scenario"] == "prep"))
     for unit, count in (("tests", 1), ("prep_years", 0)):
         notes = abm.cost_effectiveness(years, cost_per_unit={unit: 1}).notes
-        assert sum("differ from those of fit: prep +50%. " in note for note in notes) == count
+        assert sum("differ from those of fit: prep +50%." in note for note in notes) == count
 
 
 def test_a_path_is_paid_for_from_the_first_year_in_which_any_draw_differs(country):

@@ -14,6 +14,7 @@ from abm.models.search.timeline import FROZEN
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of
 from abm.registry import MODELS, load_part
+from abm.results.charging import dated_years
 from abm.scenario.changes import mismatch_notes, overridden_notes, unused_key_notes
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.draws import with_draws
@@ -108,11 +109,25 @@ def path(
         notes += overridden_notes(scenario_of(named[0]), scenario_of(as_named), keys)
     found = found.with_notes([*notes, *found.notes])
     if shared is None:
-        return found
+        return _with_years_in_force(found, loaded)
     if chosen and FROZEN not in chosen and len(loaded) > 1 and is_search_model(loaded[0]):
         request = replace(request, expectations=(*chosen, FROZEN))  # by which a backfire is judged
     at_draw = partial(solver, request=replace(request, solved={}, progress=False))
-    return with_draws(found, at_draw, loaded, shared, jobs=workers, progress=progress)
+    drawn = with_draws(found, at_draw, loaded, shared, jobs=workers, progress=progress)
+    return _with_years_in_force(drawn, loaded)
+
+
+def _with_years_in_force(paths: Paths, scenarios: list[Scenario]) -> Paths:
+    """Add what pricing a life-course path needs. The scenarios as written decide it for every draw."""
+    if not MODELS[scenarios[0].model].has_calendar:
+        return paths
+    dates = dated_years(scenarios[0], scenarios[1:])
+
+    def dated(each: Paths) -> Paths:
+        years = each.years.merge(dates, "left", on=["scenario", "year"])
+        return replace(each, years=years, fit=each.fit and dated(each.fit))
+
+    return dated(paths)
 
 
 def _solver_of(scenarios: list[Scenario]) -> str:

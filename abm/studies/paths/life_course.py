@@ -118,6 +118,7 @@ def _age_years(tables: dict[str, pd.DataFrame]) -> tuple[int, ...]:
 def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str, pd.DataFrame]:
     """One path's rows of each table."""
     years, history = np.array(solved.setting.years), solved.history
+    calendar = solved.setting.calendar
     transfers = {f"transfer_{market}": history.transfers[..., at] for at, market in enumerate(MARKETS)}
     quarters, ages = 4 * years[0] + np.arange(4 * years.size), age_table(solved)
     tables = {
@@ -125,6 +126,7 @@ def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str
             {"year": years}
             | year_columns(history.counts)
             | {name: paid.mean(axis=1) for name, paid in transfers.items()}
+            | {"input_people": (calendar.people * (1 - calendar.dies) ** 2).sum(axis=(1, 2))}
         ),
         "quarters": pd.DataFrame(
             {"year": quarters // 4, "quarter": quarters, "time": quarters / 4}
