@@ -23,7 +23,7 @@ def implausible_fit():
 def test_an_implausible_fit_says_so_with_any_policy(policy, in_tmp, abm_says):
     fit = implausible_fit()
     assert fit.scenario.caution == abm.load_scenario("fit.toml").caution
-    Path("plain.toml").write_text(text := 'extends = "fit.toml"\ndeath_rate = 0.06\n')
+    Path("plain.toml").write_text(text := 'extends = "fit.toml"\nprevention.efficacy = 0.1\n')
     Path("cautious.toml").write_text(text + 'caution = "An invented policy."')
     for command in (
         f"solve {policy}",
