@@ -22,13 +22,12 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     from abm.cli.app import app
-    from abm.cli.printing import forget_notes, note
+    from abm.cli.printing import note
     from abm.memory import address_room
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    forget_notes()
     show_others = warnings.showwarning
     warnings.showwarning = lambda message, category, *where: (  # type: ignore[assignment]
         note(str(message)) if issubclass(category, AbmWarning) else show_others(message, category, *where)

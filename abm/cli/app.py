@@ -6,6 +6,7 @@ import typer
 
 from abm import __version__
 from abm.cli import calibrate, costs, country, path, report, runs, scenarios, sensitivity, studies, targets
+from abm.cli.printing import forget_notes
 
 app = typer.Typer(
     add_completion=False,
@@ -29,6 +30,7 @@ def _abm(
     ] = False,
 ) -> None:
     """An agent-based simulator of HIV in which people choose. A research model, not a forecast."""
+    forget_notes()
 
 
 app.command("list")(scenarios.list_scenarios)
