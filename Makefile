@@ -18,9 +18,9 @@ test: $(VENV)/installed-test
 
 # A quick part of the tests that uses every dependency, at the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest -n 2 --dist loadfile tests/cli/test_quick_tour.py tests/ensemble/test_file_systems.py \
-		tests/test_compiling.py tests/results/test_export.py tests/scenario/test_scenarios.py tests/scenario/test_survey_layouts.py \
-		tests/ensemble/test_stored_formats.py \
+	$(LOWEST)/bin/pytest -n 2 --dist loadfile tests/cli/test_quick_tour.py tests/ensemble/storage/test_file_systems.py \
+		tests/compiling/test_compiling.py tests/results/test_export.py tests/scenario/test_scenarios.py tests/data/surveys/test_survey_layouts.py \
+		tests/ensemble/storage/test_stored_formats.py \
 		tests/ensemble/test_dask.py::test_the_scheduler_needs_no_hiv_abm_and_a_worker_without_it_is_named
 
 lint: $(VENV)/installed-dev

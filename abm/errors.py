@@ -1,6 +1,6 @@
 """The errors and warnings that a user can act on. The command line prints them without a traceback.
 
-Their messages are written with the command's flags. `abm.wording` rewords them for a caller in Python.
+Their messages are written with the command's flags. `_support/wording.py` rewords them for Python.
 """
 
 import sys

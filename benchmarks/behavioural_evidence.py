@@ -12,9 +12,9 @@ import pandas as pd
 from measuring import describe_machine
 
 import abm
+from abm.models.draws_file import draws_of
 from abm.models.life_course import states as s
 from abm.models.life_course.solver import solve_history
-from abm.models.posterior import draws_of
 from abm.scenario.scenario import Scenario
 
 YEAR, LAST_AGE = 2016, 49

@@ -21,8 +21,8 @@ from abm.engines.base import EngineOptions
 from abm.engines.cohort.beliefs import BeliefCohort
 from abm.engines.cohort.known_status import KnownStatusCohort
 from abm.engines.cohort.simulator import CohortSimulator
-from abm.engines.draws import random_bits
 from abm.engines.processor import use_widest_vectors
+from abm.engines.random_numbers import random_bits
 
 AGENTS = 100_000
 AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}

@@ -8,10 +8,10 @@ from measuring import describe_machine
 
 import abm
 from abm.engines.base import EngineOptions
-from abm.models.search.path_tables import tables_of
-from abm.models.search.timeline import CLEARING, Timing
-from abm.models.search.transition import find_transition
-from abm.registry import MODELS, load_part
+from abm.models.search.paths.tables import tables_of
+from abm.models.search.paths.timeline import CLEARING, Timing
+from abm.models.search.paths.transition import find_transition
+from abm.scenario.registry import MODELS, load_part
 
 POLICIES = {"malawi-2017": "malawi-2017-circumcision-100", "malawi-2010-exact": "std-treatment-small"}
 YEARS, BURN_IN = 20, 50

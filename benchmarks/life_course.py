@@ -100,7 +100,7 @@ def agreement(folder: Path) -> None:
 
 def fit(folder: Path) -> None:
     """From the priors, as a new country's would be, rather than from Malawi's own fit."""
-    from abm.studies.history_fit.priors import DEFAULTS
+    from abm.studies.calibration.history.priors import DEFAULTS
 
     start = abm.load_scenario(
         "malawi-history", overrides={key: prior.value_at(0.5) for key, prior in DEFAULTS.items()}

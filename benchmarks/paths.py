@@ -13,8 +13,8 @@ from measuring import describe_machine, verdict
 from random_scenarios import SCALED
 
 import abm
-from abm.models.search.timeline import FORESIGHT, Timing
-from abm.models.search.transition import find_transition
+from abm.models.search.paths.timeline import FORESIGHT, Timing
+from abm.models.search.paths.transition import find_transition
 from abm.scenario.toml import parse_assignments
 
 SPREAD = 0.3

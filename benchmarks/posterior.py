@@ -19,14 +19,14 @@ from measuring import describe_machine, verdict
 from scipy.stats import norm
 
 import abm
-from abm.scenario.surveys import Figure
-from abm.studies.history_fit.priors import choose_priors
-from abm.studies.history_fit.problem import HistoryProblem
-from abm.studies.history_fit.targets import Targets
-from abm.studies.posterior import sampler
-from abm.studies.posterior.emulator import _nearness
-from abm.studies.posterior.pareto import pareto_k
-from abm.studies.posterior.tempering import Normal, effective_size
+from abm.data.surveys import Figure
+from abm.studies.calibration.history.priors import choose_priors
+from abm.studies.calibration.history.problem import HistoryProblem
+from abm.studies.calibration.history.targets import Targets
+from abm.studies.calibration.posterior import sampler
+from abm.studies.calibration.posterior.emulator import _nearness
+from abm.studies.calibration.posterior.pareto import pareto_k
+from abm.studies.calibration.posterior.smc import Normal, effective_size
 
 FOLDER = Path("runs/posterior")
 QUIET = {"starts": 1, "progress": False}

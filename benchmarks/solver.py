@@ -22,7 +22,7 @@ import abm
 from abm.engines.base import EngineOptions
 from abm.models.search.solver import find_stable_solutions
 from abm.models.solving import choose_branch
-from abm.registry import MODELS, load_part
+from abm.scenario.registry import MODELS, load_part
 
 LIVES = 500_000
 # One in this many is also searched in full, as by --all, to see whether the default missed a lower

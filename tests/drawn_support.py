@@ -3,7 +3,7 @@
 import tomli_w
 
 import abm
-from abm.models.posterior import write_draws
+from abm.models.draws_file import write_draws
 from abm.scenario.toml import nest
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 from abm.engines.base import EngineOptions
 from abm.ensemble.tasks import Task, Work, perform
 from abm.models.solving import solve_quietly
-from abm.registry import MODELS, load_part
-from abm.results.pooling import estimate, pool
+from abm.results.statistics.pooling import estimate, pool
+from abm.scenario.registry import MODELS, load_part
 
 ROOT = Path(__file__).resolve().parent.parent
 STORED_TABLE = ROOT / "tests/stored/format-1/cohort/_policies/0000-malawi-2010.parquet"

@@ -3,7 +3,7 @@
 import openpyxl
 from pytest import approx
 
-from abm.studies.surveys import read_figures
+from abm.studies.targets import read_figures
 
 
 def saved(folder, content, name="t.csv"):

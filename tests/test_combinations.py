@@ -15,9 +15,9 @@ from crossing.trial import Trial
 import abm
 from abm.engines.base import EngineOptions
 from abm.models import solving
-from abm.models.search import transition
-from abm.registry import MODELS
-from abm.results.seed_totals import columns_of
+from abm.models.search.paths import transition
+from abm.results.statistics.seed_totals import columns_of
+from abm.scenario.registry import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 

@@ -30,7 +30,9 @@ def test_every_public_name_pickles_as_itself_so_that_a_pool_of_processes_takes_i
 
 
 def test_the_package_its_errors_and_its_console_import_only_the_standard_library():
-    program = "import sys; before = {*sys.modules}; import abm.console; print(*{*sys.modules} - before)"
+    program = (
+        "import sys; before = {*sys.modules}; import abm._support.console; print(*{*sys.modules} - before)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=ROOT).split()
     others = {name for name in loaded if name.partition(".")[0] not in sys.stdlib_module_names}
-    assert others == {"abm", "abm.console", "abm.errors"}
+    assert others == {"abm", "abm._support.console", "abm.errors"}

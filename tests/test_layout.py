@@ -4,7 +4,18 @@ import graphlib
 import pytest
 from support import ROOT
 
-LAYERS = ["scenario", "models", "engines", "ensemble", "results", "studies", "cli"]
+LAYERS = [
+    "_support",
+    "compiling",
+    "data",
+    "scenario",
+    "models",
+    "engines",
+    "ensemble",
+    "results",
+    "studies",
+    "cli",
+]
 FORBIDDEN = {"scenario": {"numba", "scipy", "pandas"}, "engines": {"pandas", "pyarrow"}}
 
 
@@ -29,12 +40,9 @@ def test_each_part_imports_only_those_above_it(layer):
     ] == []
 
 
-def statements_that_run(node):
-    """In functions too, but not what only a type checker reads."""
-    for child in ast.iter_child_nodes(node):
-        if not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
-            yield child
-            yield from statements_that_run(child)
+def test_only_the_public_modules_are_loose():
+    names = {path.stem for path in (ROOT / "abm").iterdir() if path.is_file()}
+    assert names == {"__init__", "__main__", "errors", "extend", "py"}
 
 
 def import_circle(root):
@@ -43,9 +51,10 @@ def import_circle(root):
         ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): path
         for path in root.rglob("*.py")
     }
+    files.pop("abm", None)  # which imports nothing until a name is used
     needs = {name: set() for name in files}
     for name, path in files.items():
-        for node in statements_that_run(ast.parse(path.read_text("utf-8"))):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 needs[name] |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):

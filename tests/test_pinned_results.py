@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import abm
-from abm.registry import MODELS
+from abm.scenario.registry import MODELS
 
 PINNED = Path(__file__).with_name("pinned_results.json")
 # Processors differ in the last digits, which a solver can carry up to its own tolerance.

@@ -6,9 +6,9 @@ import os
 import sys
 import warnings
 
-from abm.console import tell
+from abm._support.console import tell
+from abm._support.signals import unwinding_on_termination
 from abm.errors import AbmError, AbmWarning
-from abm.signals import unwinding_on_termination
 
 # With less than this left under a ulimit, a library that fails to load has failed for want of room.
 _ROOM_FOR_A_LIBRARY = 300_000_000
@@ -21,9 +21,9 @@ def main() -> None:
     # Looking for garbage among the libraries' objects, on the way and at exit, would slow every command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    from abm._support.memory import address_room
     from abm.cli.app import app
     from abm.cli.printing import note
-    from abm.memory import address_room
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from abm.run_options import OPTIONS, flag_of
+from abm.engines.run_options import OPTIONS, flag_of
 from abm.scenario.toml import parse_assignments
-from abm.signatures import Function, spell_out
+from abm.studies.signatures import Function, spell_out
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped name, a TOML file or a saved policy table.")

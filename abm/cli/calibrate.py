@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from abm._support.text import file_stem
 from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, also_by_position, option, overrides_of
 from abm.cli.history_fit import print_history_fit
 from abm.cli.posterior import posterior_table, print_posterior
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.cli.targets import Age, Country, Moment, Survey, Year, files_and_rest
 from abm.errors import AbmWarning, InputError
-from abm.registry import MODELS
-from abm.scenario.text import file_stem
+from abm.scenario.registry import MODELS
 
 if TYPE_CHECKING:
     from abm.studies.calibration import Calibration
@@ -87,8 +87,8 @@ def calibrate(
 ) -> None:
     """Fit chosen keys to files of targets, and write the scenario. Run it again to resume."""
     from abm.studies import calibration
+    from abm.studies.calibration.history.result import HistoryFit
     from abm.studies.calibration.request import EarlyWarning
-    from abm.studies.history_fit.result import HistoryFit
 
     files, more_free = files_and_rest(targets or [], more_free or [])
     if more_free and not free:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from abm._support.text import parse_number
 from abm.cli.arguments import Overwrite, StoredDraws, also_by_position, option
 from abm.cli.printing import notes, print_json, print_table
 from abm.errors import AbmWarning, InputError
-from abm.scenario.text import parse_number
 
 if TYPE_CHECKING:
-    from abm.results.costs import DisabilityWeights
-    from abm.results.frontier import CostEffectiveness
+    from abm.results.costs.effectiveness import DisabilityWeights
+    from abm.results.costs.frontier import CostEffectiveness
 
 
 @also_by_position(
@@ -64,9 +64,9 @@ def costs(
     overwrite: Overwrite = False,
 ) -> None:
     """Print what each policy of a run costs and averts, and the frontier, with 95% intervals."""
-    from abm.results.costs import cost_effectiveness
+    from abm.results.costs.effectiveness import cost_effectiveness
+    from abm.results.costs.paths import is_of_paths
     from abm.results.folder import load
-    from abm.results.path_costs import is_of_paths
 
     with warnings.catch_warnings(action="ignore", category=AbmWarning):  # the notes below repeat them
         stored = folder if is_of_paths(folder) else load(folder, draws=draws)
@@ -87,8 +87,8 @@ def costs(
         draws=draws if is_of_paths(folder) else None,
     )
     if plot is not None:
-        from abm.results.style import picture_bytes
-        from abm.saving import Writer
+        from abm._support.saving import Writer
+        from abm.results.plots.style import picture_bytes
 
         Writer("costs", overwrite).save({plot.expanduser(): picture_bytes(priced.plot(), plot)})
     if as_json:
@@ -114,7 +114,7 @@ def _pairs(flag: str, given: list[str] | None, form: str) -> dict[str, str]:
 
 
 def _weights(given: list[str]) -> "DisabilityWeights":
-    from abm.results.costs import DisabilityWeights
+    from abm.results.costs.effectiveness import DisabilityWeights
 
     weights = {}
     for state, text in _pairs("--disability", given, "STATE=WEIGHT, as in --disability treated=0.05").items():
@@ -143,8 +143,8 @@ def _interval(row: Any) -> str:
 
 
 def _print(priced: "CostEffectiveness") -> None:
-    from abm.results.bands import chance_in_words
-    from abm.results.frontier import EFFECTS
+    from abm.results.costs.frontier import EFFECTS
+    from abm.results.statistics.bands import chance_in_words
 
     seeds, draws = priced.by_seed["seed"].nunique(), priced.draws
     counts = [f"{draws:,} posterior draws"] if draws else []

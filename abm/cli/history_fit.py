@@ -7,7 +7,7 @@ from abm.cli.printing import print_table
 from abm.results.units import label_of, on_screen
 
 if TYPE_CHECKING:
-    from abm.studies.history_fit.result import HistoryFit
+    from abm.studies.calibration.history.result import HistoryFit
 
 _SCORES = {
     "model": "model",

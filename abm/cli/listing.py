@@ -7,10 +7,10 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from abm._support.text import suggest
 from abm.cli.printing import note, print_json, print_table
 from abm.errors import InputError
-from abm.registry import MODELS
-from abm.scenario.text import suggest
+from abm.scenario.registry import MODELS
 from abm.scenario.toml import Tree, flatten, read_toml
 
 BASELINE, POLICY, RUN_FILE = KINDS = ("baseline", "policy", "run-file")

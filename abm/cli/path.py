@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from abm.cli.arguments import Jobs, Json, Overwrite, Set, option, overrides_of, with_flags
-from abm.cli.path_effects import print_bands, print_effects
-from abm.cli.path_outcomes import print_outcomes
+from abm.cli.path_effects import print_bands, print_effects, print_outcomes
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.results.units import is_count, label_of, on_screen
 
@@ -46,7 +45,7 @@ def path(
 ) -> None:
     """Follow a policy, an outbreak or a country's history through time without agents, and draw it."""
     from abm.ensemble.checkpoint import keeping_checkpoints_until_saved
-    from abm.models.search.timeline import EXPECTATIONS
+    from abm.models.search.paths.timeline import EXPECTATIONS
     from abm.studies import paths
     from abm.studies.paths.saving import save_paths
 
@@ -68,7 +67,7 @@ def path(
 
 
 def _show(result: "Paths", *, as_json: bool) -> None:
-    from abm.results.drawing import MOST_SCENARIOS
+    from abm.results.plots.panels import MOST_SCENARIOS
 
     if as_json and result.fit:
         print_json({name: getattr(result, name).to_dict("records") for name in ("bands", "effect_bands")})

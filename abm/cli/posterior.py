@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def posterior_table(result: "Calibration") -> "pd.DataFrame":
     """A row a key: key, fitted, and the median, low and high of its draws."""
-    from abm.results.bands import band_ends
+    from abm.results.statistics.bands import band_ends
 
     assert result.draws is not None
     keys = result.keys[["key", "fitted"]]
@@ -22,7 +22,7 @@ def posterior_table(result: "Calibration") -> "pd.DataFrame":
 
 
 def print_posterior(result: "Calibration") -> None:
-    from abm.results.bands import in_words
+    from abm.results.statistics.bands import in_words
 
     assert result.draws is not None
     found = result.draws.attrs

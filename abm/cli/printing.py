@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from abm.console import tell
-from abm.scenario.caution import split_caution
+from abm._support.console import tell
+from abm.scenario.notes import split_caution
 
 _said: set[str] = set()
 

@@ -35,7 +35,7 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a run's tables and pictures as one self-contained web page, and print its path."""
-    from abm.results.report import report as write_report
+    from abm.results.report.page import report as write_report
 
     print(
         write_report(

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from abm._support.console import tell
 from abm.cli.arguments import Jobs, Set, also_by_position, option, overrides_of, with_flags
 from abm.cli.printing import note
 from abm.cli.summary import print_summary, summary
-from abm.console import tell
-from abm.run_options import OPTIONS
+from abm.engines.run_options import OPTIONS
 
 __all__ = ["print_summary", "run", "summary"]
 
@@ -55,6 +55,6 @@ def run(
     print_summary(finished)
     note(f"Results are in {finished.path}: {', '.join(finished.tables)}.")
     if with_report:
-        from abm.results.report import report
+        from abm.results.report.page import report
 
         note(f"The report is {report(finished)}")

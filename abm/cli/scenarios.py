@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
+from abm._support.text import read_text
 from abm.cli.arguments import Branch, Json, Overwrite, ScenarioArgument, Set, overrides_of
 from abm.cli.listing import list_scenarios
 from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
-from abm.registry import MODELS
-from abm.scenario.text import read_text
+from abm.scenario.registry import MODELS
 from abm.scenario.toml import read_toml
 from abm.scenario.values import brief
 

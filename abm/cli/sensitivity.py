@@ -12,7 +12,7 @@ from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import AbmWarning
 
 if TYPE_CHECKING:
-    from abm.studies.sensitivity import Sensitivity
+    from abm.studies.sensitivity.analysis import Sensitivity
 
 
 def sensitivity(
@@ -44,7 +44,7 @@ def sensitivity(
     as_json: Json = False,
 ) -> None:
     """Print Sobol indices over ranges of keys, and the share of the ranges in which a policy backfires."""
-    from abm.studies.sensitivity import sensitivity as analyse
+    from abm.studies.sensitivity.analysis import sensitivity as analyse
 
     with warnings.catch_warnings(action="ignore", category=AbmWarning):
         result = analyse(
@@ -99,7 +99,7 @@ def _print_indices(result: "Sensitivity") -> None:
 
 
 def _print_backfires(result: "Sensitivity") -> None:
-    from abm.results.backfire import INFECTIONS, measures_of_harm
+    from abm.results.statistics.backfire import INFECTIONS, measures_of_harm
 
     judged = measures_of_harm(result.backfires["moment"])
     scale, form, unit = (1, "+z,.0f", "") if judged == INFECTIONS else (100, "+z.2f", " (points)")

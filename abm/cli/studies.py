@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from abm._support.text import file_stem
 from abm.cli.arguments import (
     Branch,
     Draws,
@@ -22,7 +23,6 @@ from abm.cli.arguments import (
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
 from abm.errors import InputError, SolveError
 from abm.results.units import ends_on_screen, label_of, on_screen
-from abm.scenario.text import file_stem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +77,7 @@ def compare(
 
 
 def _verdict(rows: "pd.DataFrame") -> str:
-    from abm.results.backfire import INFECTIONS, LEAST_HARM, measures_of_harm, rises
+    from abm.results.statistics.backfire import INFECTIONS, LEAST_HARM, measures_of_harm, rises
 
     places = measures_of_harm(rows["moment"])
     rows = rows[rows["moment"].isin(places)]
@@ -99,8 +99,8 @@ def _verdict(rows: "pd.DataFrame") -> str:
 
 
 def _print_bands(result: "Comparison", policy: str) -> None:
-    from abm.results.backfire import INFECTIONS, PREVALENCES
-    from abm.results.bands import chance_in_words
+    from abm.results.statistics.backfire import INFECTIONS, PREVALENCES
+    from abm.results.statistics.bands import chance_in_words
 
     titles = {"baseline": "baseline"} | {f"{view}_change": title for view, title in _VIEW_TITLES.items()}
     lines = []
@@ -144,8 +144,8 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Follow equilibria along a key or towards another scenario, round folds; or solve a grid."""
-    from abm.results.style import picture_bytes
-    from abm.saving import Content, Writer
+    from abm._support.saving import Content, Writer
+    from abm.results.plots.style import picture_bytes
     from abm.studies import sweeps
     from abm.studies.sweeps.result import NOT_SOLVED
 
@@ -216,8 +216,8 @@ def replicate(
     overwrite: Overwrite = False,
 ) -> None:
     """Set a paper's published results beside ours, and draw its figures."""
-    from abm.results.style import picture_bytes
-    from abm.saving import Writer
+    from abm._support.saving import Writer
+    from abm.results.plots.style import picture_bytes
     from abm.studies import replicate as replication
 
     for name in replication.PAPERS if paper.lower() == "all" else [paper]:

@@ -25,7 +25,7 @@ def summary(
 ) -> None:
     """Print a run's moments, and its scenarios' differences, with 95% intervals."""
     from abm.results.folder import load
-    from abm.results.outbreaks import outbreak_notes
+    from abm.results.statistics.outbreaks import outbreak_notes
 
     stored = load(folder, draws=draws)
     print_summary(stored, baseline)
@@ -33,11 +33,11 @@ def summary(
 
 
 def print_summary(stored: "Run", baseline: str | None = None) -> None:
-    from abm.results.bands import in_words
-    from abm.results.pairing import baselines_in
-    from abm.results.periods import has_calendar
-    from abm.results.summary import paired_moments, summary
-    from abm.results.uncertainty import draw_notes, incomplete_note, size_in_words
+    from abm.results.folder import baselines_in
+    from abm.results.statistics.bands import in_words
+    from abm.results.statistics.periods import has_calendar
+    from abm.results.statistics.summary import paired_moments, summary
+    from abm.results.statistics.uncertainty import draw_notes, incomplete_note, size_in_words
     from abm.scenario.notes import named_once
 
     stored = stored.remembering()
@@ -67,8 +67,8 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
 
 
 def _print_rises(gaps: "pd.DataFrame") -> None:
-    from abm.results.bands import chance_in_words
-    from abm.results.uncertainty import harm_rows
+    from abm.results.statistics.bands import chance_in_words
+    from abm.results.statistics.uncertainty import harm_rows
 
     lines = [
         (row.scenario, row.baseline, row.moment, chance_in_words(row.chance_of_rise, row.draws))

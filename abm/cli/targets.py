@@ -11,7 +11,7 @@ from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
 
 if TYPE_CHECKING:
-    from abm.scenario.surveys import Figure
+    from abm.data.surveys import Figure
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
@@ -58,9 +58,9 @@ def targets(
     overwrite: Overwrite = False,
 ) -> None:
     """Show how files of survey figures are understood, as the targets of a calibration."""
+    from abm._support.saving import Writer
     from abm.results.export import table_bytes
-    from abm.saving import Writer
-    from abm.studies.surveys import read_figures, table_of
+    from abm.studies.targets import read_figures, table_of
 
     found = read_figures(files, country=country, survey=survey, moment=moment, age=age, year=year)
     table = table_of(found.figures)
@@ -80,8 +80,8 @@ def targets(
 
 
 def _print_figures(figures: "list[Figure]") -> None:
+    from abm.data.surveys.vocabulary import MOMENTS
     from abm.results.units import is_share
-    from abm.scenario.surveys.vocabulary import MOMENTS
 
     rows = []
     for figure in figures:

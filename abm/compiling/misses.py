@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from abm.console import tell
+from abm._support.console import tell
 
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 

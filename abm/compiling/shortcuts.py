@@ -15,10 +15,10 @@ from numba.core import codegen
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
+from abm._support.console import progress_bar
+from abm._support.memory import gc_paused
 from abm.compiling.cache import CheckedCache
 from abm.compiling.identity import is_cacheable
-from abm.console import progress_bar
-from abm.garbage import uncollected
 
 _WRAPPER_PREFIX, _OUR_PREFIX = "_ZN7cpython", "_ZN3abm"
 
@@ -39,7 +39,7 @@ class Kernel(CPUDispatcher):
         return self._callee._numba_type_
 
     def _compile_quickly(self, *signature: Any) -> Any:
-        with uncollected(), _showing_progress(self.__name__), _deferring(self.targetctx):
+        with gc_paused(), _showing_progress(self.__name__), _deferring(self.targetctx):
             result = self._compile_in_full(*signature)
         # Callees had no machine code when numba stored their globals, which `print` needs.
         for environment in result._find_referenced_environments():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from abm.models.solution import Solution
-from abm.registry import load_part
+from abm.scenario.registry import load_part
 from abm.scenario.scenario import Scenario
 
 
@@ -29,12 +29,12 @@ FEW_CASES = 30
 
 
 # Loaded by name: kernels import this file, and an edit to the options or their help must not recompile them.
-_Declared: Any = load_part("abm.run_options:EngineFields")
+_Declared: Any = load_part("abm.engines.run_options:EngineFields")
 
 
 @dataclass(frozen=True)
 class EngineOptions(_Declared):
-    """The options of a run that its engine sees, parsed. `abm.run_options` declares each and its default."""
+    """The options of a run that its engine sees, parsed. `run_options.py` declares each and its default."""
 
     if TYPE_CHECKING:  # to which the fields are Any; this one's default is read from the class
         initial_prevalence: ClassVar[float]

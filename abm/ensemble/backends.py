@@ -12,10 +12,10 @@ from typing import Any, Protocol
 import joblib
 
 from abm import __version__
+from abm._support.memory import address_room, memory_room
 from abm.ensemble.policies import reporting_dead_workers
 from abm.ensemble.tasks import Result, Task, perform
 from abm.errors import InputError, RunError, warn
-from abm.memory import address_room, memory_room
 
 Results = Generator[tuple[Task, Result], None, None]
 

@@ -8,8 +8,8 @@ import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from abm._support.text import suggest
 from abm.errors import InputError
-from abm.scenario.text import suggest
 
 Points = Mapping[str, Mapping[str, Any]]
 """Every scenario's name, in the run's order, with the values of its point if it has one."""

@@ -25,10 +25,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from abm._support.files import writing
 from abm.compiling.identity import cache_folder, make_cache_folder, source_as_loaded
 from abm.ensemble.policies import in_processes
 from abm.errors import InputError
-from abm.files import writing
 
 SUFFIX = ".checkpoint"
 _SIGNATURE = b"hiv-abm checkpoint 1 "

@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from abm.console import progress_bar
+from abm._support.console import progress_bar
 from abm.engines.base import Simulator, Tallies
+from abm.ensemble.at_draws import Made, simulators_in_turns
 from abm.ensemble.backends import Backend, Results
 from abm.ensemble.baselines import histories
-from abm.ensemble.drawn import Made, simulators_in_turns
-from abm.ensemble.folder import RunFolder, stored_seeds
-from abm.ensemble.manifest import Manifest, manifest_of
 from abm.ensemble.plan import Plan
 from abm.ensemble.policies import in_processes, solve_or_explain, solve_with_table
-from abm.ensemble.schemas import schemas_to_write
 from abm.ensemble.seeds import first_seed_of
+from abm.ensemble.storage.folder import RunFolder, stored_seeds
+from abm.ensemble.storage.manifest import Manifest, manifest_of
+from abm.ensemble.storage.schemas import schemas_to_write
+from abm.ensemble.storage.writer import PartWriter
 from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, warm_up
-from abm.ensemble.writer import PartWriter
 from abm.errors import InputError, RunError, SolveError
-from abm.models.posterior import DRAW
-from abm.models.search.timeline import CLEARING
+from abm.models.draws_file import DRAW
+from abm.models.search.paths.timeline import CLEARING
 from abm.models.solution import Solution
 from abm.models.table_file import table_digest
 

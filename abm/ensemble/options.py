@@ -1,16 +1,16 @@
 """A run's options, from flags, keyword arguments or a run file, checked before any work.
 
-They are declared in `abm.run_options`.
+They are declared in `abm.engines.run_options`.
 """
 
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from abm._support.text import suggest
 from abm.engines.base import EngineOptions
+from abm.engines.run_options import DEFAULT_SEEDS, OPTIONS, flag_of
 from abm.errors import InputError
-from abm.run_options import DEFAULT_SEEDS, OPTIONS, flag_of
-from abm.scenario.text import suggest
 
 __all__ = ["DEFAULT_SEEDS", "changed_options", "flag_of", "parse_options"]
 

@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from abm._support.files import replacing
 from abm.engines.population.following import timing_of
 from abm.engines.population.simulator import DEFAULT_YEARS
-from abm.ensemble.folder import POLICIES, RunFolder
-from abm.ensemble.manifest import Manifest
 from abm.ensemble.plan import Plan
 from abm.ensemble.policies import in_processes
+from abm.ensemble.storage.folder import POLICIES, RunFolder
+from abm.ensemble.storage.manifest import Manifest
 from abm.errors import InputError, SolveError
-from abm.files import replacing
-from abm.models.search.path_tables import PathTables, read_path_tables, tables_of, write_path_tables
-from abm.models.search.timeline import Timing
-from abm.models.search.transition import PathProgress, disease_free, find_transition
+from abm.models.search.paths.tables import PathTables, read_path_tables, tables_of, write_path_tables
+from abm.models.search.paths.timeline import Timing
+from abm.models.search.paths.transition import PathProgress, disease_free, find_transition
 from abm.models.solution import Solution
 from abm.scenario.changes import policy_changes
 from abm.scenario.scenario import Scenario

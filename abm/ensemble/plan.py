@@ -10,21 +10,21 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from abm import limits
+from abm._support import limits
+from abm._support.text import count_option, file_stem
 from abm.engines.base import EngineOptions, Simulator
+from abm.engines.option_kinds import EVERYONE
+from abm.engines.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS, flag_of
 from abm.ensemble.options import changed_options, parse_options
 from abm.ensemble.runfile import RunFile, read_run_file, toml_file_of
 from abm.ensemble.seeds import first_seed_of
 from abm.errors import InputError, warn
-from abm.models.drawn import SharedDraws, share_draws, solved_again_notes
+from abm.models.at_draws import SharedDraws, share_draws, solved_again_notes
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, resolve, scenario_of
-from abm.option_kinds import EVERYONE
-from abm.registry import MODELS, load_part
-from abm.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS, flag_of
 from abm.scenario.changes import mismatch_notes, overridden_notes, unused_key_notes
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
-from abm.scenario.text import count_option, file_stem
 from abm.scenario.values import brief, is_table
 
 _NO_POLICY = (

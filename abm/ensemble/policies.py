@@ -8,9 +8,9 @@ from typing import Any
 import joblib
 import psutil
 
-from abm.console import progress_bar
+from abm._support.console import progress_bar
+from abm._support.memory import group_room
 from abm.errors import RunError, SolveError
-from abm.memory import group_room
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario

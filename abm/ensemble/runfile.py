@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from abm import limits
+from abm._support import limits
+from abm._support.text import count_option
 from abm.ensemble.examples import find_scenario_or_run_file
 from abm.ensemble.options import parse_options
 from abm.errors import InputError
 from abm.models.solving import ScenarioLike, is_combination
 from abm.scenario.ranges import parse_bounds, parse_range
-from abm.scenario.text import count_option
 from abm.scenario.toml import Tree, flatten, read_toml
 
 _OWN_KEYS = ("scenarios", "scenario", "seeds", "agents", "grid", "sample")

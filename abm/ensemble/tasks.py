@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from abm.engines.base import Columns, Labels, Simulator, Tallies
-from abm.models.posterior import DRAW
+from abm.models.draws_file import DRAW
 
 # Enough work to dwarf a task's overhead, and few enough people that their rows take little memory.
 _PEOPLE_PER_TASK = 1 << 17

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.display import Card, Displayed, listing
+from abm._support.display import Card, Displayed, listing
+from abm._support.wording import for_python
 from abm.errors import as_written
 from abm.scenario.scenario import Scenario
-from abm.wording import for_python
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,13 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from abm import limits
-from abm.containers import as_dict, as_list
+from abm._support import limits
+from abm._support.containers import as_dict, as_list
 from abm.errors import InputError, SolveError, warn
 from abm.models.solution import ENDEMIC, ONLY_INFECTED_MARRY, Solution
-from abm.registry import MODELS, load_part
-from abm.scenario.changes import unused_key_notes, with_policy
+from abm.scenario.changes import (
+    policy_alone,
+    unused_key_notes,
+    warn_of_guesses,
+    with_policy,
+)
 from abm.scenario.files import find_scenario, read_scenario
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
 
 ScenarioLike = str | os.PathLike[str] | Scenario | Solution
@@ -202,3 +207,12 @@ def solve(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = 
     for note in unused_key_notes(solution.scenario):
         warn(note)
     return solution
+
+
+def experiment_changes(scenario: Scenario, policy: ScenarioLike, *, folder: Path = Path()) -> dict[str, Any]:
+    """The keys and values that `policy` sets in `scenario`, as with +. There must be some."""
+    loaded = load_policy(policy, scenario, folder=folder)
+    if not (changes := policy_alone(scenario, loaded)):
+        raise InputError(f"{loaded.name} changes no key of its baseline. Name a policy that does.")
+    warn_of_guesses(scenario, loaded)
+    return changes

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from abm._support.parquet import check_whole_size, read_parquet
 from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.models.table_writing import FORMAT_VERSION, METADATA_KEY, table_digest, write_columns
-from abm.parquet import check_whole_size, read_parquet
 from abm.scenario.lineage import HELD_COVERAGE
 from abm.scenario.scenario import Scenario, holds_baseline_rates
 

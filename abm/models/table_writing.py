@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from abm import __version__
+from abm._support.saving import Writer, holds
 from abm.errors import InputError
-from abm.saving import Writer, holds
 
 FORMAT_VERSION = 1
 METADATA_KEY = b"hiv-abm"

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
-from abm.containers import plain_value
+from abm._support.containers import plain_value
+from abm._support.saving import Writer
 from abm.errors import InputError
 from abm.results.units import as_printed, is_share, on_screen
-from abm.saving import Writer
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _IN_MOMENT_UNITS = (

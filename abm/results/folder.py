@@ -12,19 +12,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from abm.containers import as_list, plain_value
-from abm.display import Card, Displayed, counted, listing
-from abm.ensemble.faults import faults
-from abm.ensemble.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
-from abm.ensemble.manifest import FILE_NAME, Manifest, StoredScenario, read_manifest
+from abm._support.containers import as_list, plain_value
+from abm._support.display import Card, Displayed, counted, listing
+from abm._support.text import count_option, suggest
+from abm._support.wording import PythonCall, for_python
+from abm.ensemble.baselines import Baselines, baselines
 from abm.ensemble.seeds import first_seed_of
+from abm.ensemble.storage.faults import faults
+from abm.ensemble.storage.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
+from abm.ensemble.storage.manifest import FILE_NAME, Manifest, StoredScenario, read_manifest
 from abm.errors import InputError, keep_as_typed, warn
-from abm.models.drawn import at_draw, count_draws, values_at
-from abm.models.posterior import DRAW
+from abm.models.at_draws import at_draw, count_draws, values_at
+from abm.models.draws_file import DRAW
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
-from abm.scenario.text import count_option, suggest
-from abm.wording import PythonCall, for_python
 
 # A life-course model's policy table takes about 100 MB.
 _SOLUTIONS_KEPT = 2
@@ -311,3 +312,16 @@ def load(path: str | os.PathLike[str], *, draws: int | float | str | None = None
         True
     """
     return path if isinstance(path, Run) and draws is None else Run(path, draws=draws)
+
+
+def baselines_in(run: Run, baseline: str | None = None) -> Baselines:
+    """Each solved scenario's baseline, for a `baseline=` argument or the default."""
+    return baselines(run.manifest.points, baseline, unsolved=run.failures, where=run.path)
+
+
+def pairs_in(run: Run, baseline: str | None = None) -> dict[str, str]:
+    """As `baselines_in`, for results that have no place for its notes: they are raised as warnings."""
+    found = baselines_in(run, baseline)
+    for note in found.notes:
+        warn(note)
+    return found.of

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from abm.ensemble.manifest import FILE_NAME
+from abm.ensemble.storage.manifest import FILE_NAME
 from abm.errors import InputError
-from abm.models.life_course.input_table import Layout, Yearly, from_text
-from abm.models.life_course.inputs import LAYOUTS
+from abm.models.life_course.country.input_table import Layout, Yearly, from_text
+from abm.models.life_course.country.inputs import LAYOUTS
 from abm.models.life_course.states import YOUNGEST
 from abm.models.search.names import SEXES
 from abm.models.solving import ScenarioLike, load_scenario
-from abm.registry import MODELS
 from abm.results.folder import Run, load
-from abm.results.seed_totals import choose
-from abm.results.surveys import surveys_of
+from abm.results.statistics.seed_totals import choose
+from abm.results.statistics.surveys import surveys_of
+from abm.scenario.registry import MODELS
 from abm.scenario.scenario import Scenario
 from abm.scenario.values import is_table
 

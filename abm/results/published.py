@@ -9,7 +9,7 @@ from abm.models.solving import load_scenario
 from abm.results.units import is_share
 from abm.scenario.scenario import Scenario
 
-PUBLISHED = Path(__file__).resolve().parent.parent / "published"
+PUBLISHED = Path(__file__).resolve().parent.parent / "data" / "published"
 _BENCHMARKS = ("malawi-2010.csv", "malawi-2017.csv")
 # Scenarios that stand for the same published benchmark.
 _SAME_BENCHMARK = {"malawi-2010-exact": "malawi-2010"}

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from abm.errors import InputError, warn
-from abm.registry import MODELS, load_part
 from abm.scenario.common_years import common_years_notes
 from abm.scenario.files import read_scenario, says_policy
 from abm.scenario.lineage import Step, differing, since_baseline, step_between
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import Layer, Scenario, as_baseline, holds_baseline_rates, with_layer
 from abm.scenario.schema import Role
 from abm.scenario.toml import nest

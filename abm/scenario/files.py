@@ -4,10 +4,11 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from abm import limits
+from abm._support import limits
+from abm._support.text import suggest
 from abm.errors import InputError
-from abm.scenario.caution import inherited_caution
 from abm.scenario.lineage import Step, describes_baseline, step_between
+from abm.scenario.notes import inherited_caution
 from abm.scenario.scenario import (
     HEADER_KEYS,
     DrawsLink,
@@ -18,7 +19,6 @@ from abm.scenario.scenario import (
     schema_of,
 )
 from abm.scenario.schema import Role
-from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, read_toml
 
 _PACKAGE = Path(__file__).resolve().parent.parent

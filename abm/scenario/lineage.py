@@ -8,7 +8,7 @@ from abm.scenario.toml import Tree
 
 KINDS = ("baseline", "policy")
 RULES_VERSION = 3
-"""Of the rules that say what a policy changes. `abm.ensemble.faults` has the faults of earlier ones."""
+"""Of the rules that say what a policy changes. ensemble/storage/faults.py has earlier ones' faults."""
 HELD_COVERAGE = (
     "solved by an earlier version, in which testing and treatment adjusted to keep the baseline's coverage. "
     "That makes a policy's effects wrong, above all on deaths. Solve or run it again, into another place."

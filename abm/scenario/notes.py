@@ -1,7 +1,9 @@
-"""Notes on several scenarios, each said once."""
+"""What is said with a scenario's results: its notes, each once, and the fit's warnings in its caution."""
 
 from collections import defaultdict
 from collections.abc import Iterable
+
+from abm.errors import as_written
 
 _MOST_NAMED = 6
 
@@ -23,3 +25,29 @@ def grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[tuple[str
 def named_once(remarks: Iterable[tuple[str, str]], everyone: int = 0) -> list[str]:
     """As `grouped`, with each text after its scenarios' names."""
     return [f"{names}: {text}" if names else text for names, text in grouped(remarks, everyone)]
+
+
+_OPENING = "Of the fit:"
+
+
+def with_warnings(caution: str, warnings: Iterable[str]) -> str:
+    return " ".join([caution, _OPENING, *dict.fromkeys(map(as_written, warnings))])
+
+
+def split_caution(caution: str) -> tuple[str, str]:
+    """What its author wrote, and the fit's warnings."""
+    own, opening, warnings = caution.partition(_OPENING)
+    return own.rstrip(), opening + warnings
+
+
+def without_warnings(caution: str) -> str:
+    return split_caution(caution)[0]
+
+
+def inherited_caution(cautions: Iterable[str]) -> str:
+    """Of a chain of files, each replaces the last. A fit's warnings last until another fit's, or until ""."""
+    own = warnings = ""
+    for caution in cautions:
+        own, later = split_caution(caution)
+        warnings = (later or warnings) if caution else ""
+    return f"{own} {warnings}".strip()

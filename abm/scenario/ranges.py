@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from abm.containers import plain_value
+from abm._support.containers import plain_value
+from abm._support.text import count_option, parse_number
 from abm.errors import InputError
-from abm.scenario.text import count_option, parse_number
 
 
 class Range(NamedTuple):

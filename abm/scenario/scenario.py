@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import tomli_w
 from pydantic import ValidationError
 
-from abm.display import Card, Displayed, counted, listing
+from abm._support.display import Card, Displayed, counted, listing
+from abm._support.text import suggest
 from abm.errors import InputError, keep_as_typed
-from abm.registry import MODELS, load_part
 from abm.scenario.lineage import RULES_VERSION, Step, since_baseline, step_between, undone
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.schema import (
     BASELINE_KEY,
     Parameters,
@@ -22,7 +23,6 @@ from abm.scenario.schema import (
     walk_keys,
     with_percent_hint,
 )
-from abm.scenario.text import suggest
 from abm.scenario.toml import Tree, flatten, nest
 from abm.scenario.values import brief
 
@@ -40,7 +40,7 @@ class Layer(NamedTuple):
 
 
 class DrawsLink(NamedTuple):
-    """Where a scenario's posterior draws are. `abm.models.posterior` reads them."""
+    """Where a scenario's posterior draws are. `abm.models.draws_file` reads them."""
 
     file: str
     owner: str

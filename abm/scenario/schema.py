@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
-from abm.scenario.text import parse_count, parse_number
+from abm._support.text import parse_count, parse_number
 from abm.scenario.toml import Tree, flatten, merge
 
 _FROM_0_TO_1 = "it must be from 0 to 1"

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from abm.containers import as_dict
+from abm._support.containers import as_dict
+from abm._support.text import is_in_code_page, read_text
 from abm.errors import InputError
-from abm.scenario.text import is_in_code_page, read_text
 
 Tree = dict[str, Any]
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import joblib
 import pandas as pd
 
-from abm.console import tell
+from abm._support.console import tell
+from abm._support.signals import Terminated
 from abm.ensemble.checkpoint import Checkpoint
 from abm.ensemble.policies import in_processes
 from abm.errors import InputError, SolveError, warn
-from abm.models.drawn import SharedDraws, at_draw, unsolved_notes
-from abm.models.posterior import DRAW, Draw
-from abm.results.bands import in_words
+from abm.models.at_draws import SharedDraws, at_draw, unsolved_notes
+from abm.models.draws_file import DRAW, Draw
+from abm.results.statistics.bands import in_words
 from abm.scenario.scenario import Scenario
-from abm.signals import Terminated
 
 _MOST_REMARKS = 3
 

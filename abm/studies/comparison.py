@@ -6,16 +6,16 @@ from functools import partial
 
 import pandas as pd
 
-from abm.containers import as_dict, plain_value
-from abm.display import Card, Displayed, counted, excerpt
+from abm._support.containers import as_dict, plain_value
+from abm._support.display import Card, Displayed, counted, excerpt
 from abm.errors import InputError
-from abm.models.drawn import count_draws, share_draws, solved_again_notes
+from abm.models.at_draws import count_draws, share_draws, solved_again_notes
 from abm.models.search.solver import is_search_model
 from abm.models.search.views import trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
-from abm.results.backfire import INFECTIONS, LEAST_RISE, PREVALENCES, measures_of_harm
-from abm.results.bands import bands_of
+from abm.results.statistics.backfire import INFECTIONS, LEAST_RISE, PREVALENCES, measures_of_harm
+from abm.results.statistics.bands import bands_of
 from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes, unused_key_notes
 from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario

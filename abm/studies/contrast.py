@@ -9,10 +9,10 @@ import pandas as pd
 from abm.errors import InputError, SolveError
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
-from abm.registry import MODELS, load_part
-from abm.results.backfire import is_backfire, is_harm, measures_of_harm
-from abm.results.parting import first_year_apart
+from abm.results.statistics.backfire import is_backfire, is_harm, measures_of_harm
+from abm.results.statistics.policy_start import first_year_apart
 from abm.scenario.common_years import common_years
+from abm.scenario.registry import MODELS, load_part
 
 
 def moments_over(solution: Solution, years: range | None) -> Mapping[str, float]:

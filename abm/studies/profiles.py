@@ -9,7 +9,7 @@ from abm.models.search.names import SEXES
 from abm.models.search.views import expected_by_age
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve
-from abm.registry import MODELS
+from abm.scenario.registry import MODELS
 
 _YOUNGEST, _OLDEST = 15, 79
 

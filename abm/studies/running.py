@@ -9,23 +9,23 @@ from typing import Unpack
 import joblib
 import pandas as pd
 
-from abm import limits
-from abm.containers import as_dict, plain_value
+from abm._support import limits
+from abm._support.containers import as_dict, plain_value
+from abm._support.text import count_option
 from abm.engines.base import EngineOptions
-from abm.ensemble.ahead import compiling_ahead
+from abm.engines.run_options import Count, RunOptions
 from abm.ensemble.backends import Backend, Cluster, Threads
 from abm.ensemble.execute import Execution
 from abm.ensemble.plan import make_plan
+from abm.ensemble.precompile import compiling_ahead
 from abm.ensemble.tasks import to_arrow
 from abm.errors import InputError, RunError, warn
 from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario, solve
-from abm.registry import MODELS, load_part
 from abm.results.folder import Run
-from abm.results.outbreaks import outbreak_notes
-from abm.results.uncertainty import unsolved_draw_notes
-from abm.run_options import Count, RunOptions
-from abm.scenario.text import count_option
-from abm.signatures import check_keywords, with_run_options
+from abm.results.statistics.outbreaks import outbreak_notes
+from abm.results.statistics.uncertainty import unsolved_draw_notes
+from abm.scenario.registry import MODELS, load_part
+from abm.studies.signatures import check_keywords, with_run_options
 
 _MOST_HISTORIES = 10_000
 
@@ -79,7 +79,7 @@ def run(
             file, which lists scenarios and options: its path, or the name of a shipped example.
         overrides: Values to change in every scenario, by dotted key, as in `{"per_quarter.divorce": 0.02}`.
         **options: What to simulate, such as `seeds`, `agents` and `engine`. `help(abm.run)` explains each,
-            and so does `abm.run_options.RunOptions`, where they are declared.
+            and so does `abm.engines.run_options.RunOptions`, where they are declared.
         out: The folder for the results. Default: one under `runs/`, named after the scenarios.
         jobs: How many cores to use. The results do not depend on it. Default: all.
         scheduler: The address of a Dask scheduler, to simulate on its cluster and not on this machine.

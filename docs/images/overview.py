@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 import abm
-from abm.results.style import COLOURS, new_figure
-from abm.results.survey_marks import Surveyed, SurveyMarks
+from abm.results.plots.style import COLOURS, new_figure
+from abm.results.plots.survey_marks import Surveyed, SurveyMarks
 
 BASELINE, POLICY = "malawi-history", "malawi-history-funding-cut"
 LAST_INPUT_YEAR = 2018

@@ -70,7 +70,7 @@ def test_compare_and_sweep(abm_says, in_tmp):
     assert (
         code == 0
         and "stable" in printed
-        and {path.suffix for path in (in_tmp / "here").iterdir()} == {".png", ".parquet"}
+        and {path.suffix for path in (in_tmp / "here").glob("[!.]*")} == {".png", ".parquet"}
     )
 
 

@@ -4,7 +4,7 @@ import itertools
 import random
 from typing import NamedTuple
 
-from abm.registry import MODELS, load_part
+from abm.scenario.registry import MODELS, load_part
 from crossing.factors import ALWAYS, FEATURES, NAMINGS, POPULATION_YEARS, SUBJECTS
 
 

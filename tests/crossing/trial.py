@@ -6,7 +6,7 @@ import tomli_w
 
 import abm
 from abm.ensemble.seeds import first_seed_of
-from abm.models.posterior import write_draws
+from abm.models.draws_file import write_draws
 from abm.scenario.toml import nest
 
 SEEDS = {"seeds": 2, "first_seed": 3}

@@ -9,8 +9,8 @@ from life_course_support import NO_CARE, WEIBULL_SCALES
 from support import BOUND, simulate, simulator, solved
 
 import abm
+from abm.engines.life_course import state as w
 from abm.engines.life_course import tables
-from abm.engines.life_course import world as w
 from abm.engines.life_course.pairing import pair
 from abm.models.life_course.markets import balance
 from abm.models.life_course.setting import affinity

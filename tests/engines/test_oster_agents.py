@@ -11,8 +11,8 @@ import abm
 from abm.engines.base import EngineOptions, Labels
 from abm.engines.oster.simulator import OsterAgents
 from abm.errors import InputError
-from abm.results.costs import cost_effectiveness
-from abm.studies.oster_costs import oster_costs, oster_years
+from abm.results.costs.effectiveness import cost_effectiveness
+from abm.studies.oster.costs import oster_costs, oster_years
 
 BY_AGE = {
     "country.men.share_nonmarital_single": list(np.linspace(0.3, 0.8, 45)),

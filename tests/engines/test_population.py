@@ -6,7 +6,7 @@ import pytest
 from support import assert_near, pooled, simulate, simulator, solved
 
 import abm
-from abm.engines.population import world as w
+from abm.engines.population import state as w
 from abm.engines.search import flags as f
 from abm.ensemble import backends
 

@@ -6,7 +6,8 @@ import pytest
 from support import BOUND, assert_same_rows, solved
 
 import abm
-from abm.models.search import path_finder, transition
+from abm.models.search.paths import finder as path_finder
+from abm.models.search.paths import transition
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 

@@ -10,7 +10,7 @@ from support import ROOT, assert_same_rows, command, read_sorted
 import abm
 from abm.ensemble import execute
 from abm.ensemble.baselines import baselines, histories
-from abm.ensemble.faults import faults
+from abm.ensemble.storage.faults import faults
 from abm.errors import AbmWarning
 from abm.studies.running import UnsolvedScenarios
 

@@ -12,8 +12,8 @@ import abm
 from abm.ensemble import checkpoint
 from abm.ensemble.checkpoint import Checkpoint
 from abm.models.kremer import solver as kremer
-from abm.studies import sensitivity
 from abm.studies.calibration import fitting, request
+from abm.studies.sensitivity import analysis as sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 FIT = {"targets": "targets.csv", "free": {"transmission": (0.09, 0.3)}, "starts": 2, "jobs": 1, "draws": 5}

@@ -10,7 +10,8 @@ import pytest
 from support import assert_same_rows, solved, stored_solution
 
 import abm
-from abm.ensemble import backends, writer
+from abm.ensemble import backends
+from abm.ensemble.storage import writer
 
 distributed = pytest.importorskip("distributed")
 

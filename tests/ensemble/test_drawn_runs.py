@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 import abm
 from abm.cli.app import app
 from abm.models import solving
-from abm.results.estimators import OverDraws, estimate_table
-from abm.results.seed_totals import ratio
+from abm.results.statistics.estimators import OverDraws, estimate_table
+from abm.results.statistics.seed_totals import ratio
 from abm.studies.running import UnsolvedScenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")

@@ -9,7 +9,7 @@ import pytest
 from support import STORED_TABLE, assert_same_rows, stored_solution
 
 import abm
-from abm import memory
+from abm._support import memory
 from abm.ensemble import backends, policies
 
 MB = 1_000_000

@@ -15,8 +15,8 @@ import abm
 from abm.cli import calibrate, costs, runs, studies
 from abm.compiling.identity import _digest_and_imports
 from abm.engines.base import EngineOptions
-from abm.registry import ModelEntry
-from abm.run_options import OPTIONS
+from abm.engines.run_options import OPTIONS
+from abm.scenario.registry import ModelEntry
 
 pytestmark = [pytest.mark.usefixtures("in_tmp"), pytest.mark.filterwarnings("ignore::abm.AbmWarning")]
 
@@ -24,12 +24,12 @@ DECLARATION = """
     warm_up: Annotated[Count | None, Option(count(0, 9), "N", "Quarters to warm up.", 4)]
 
 OPTIONS:"""
-# It imports the edited file as abm.run_options, and lets one engine take the option.
+# It imports the edited file as abm.engines.run_options, and lets one engine take the option.
 PROGRAM = """
 import importlib.util, inspect, json, sys
 import abm
 
-spec = importlib.util.spec_from_file_location("abm.run_options", "run_options.py")
+spec = importlib.util.spec_from_file_location("abm.engines.run_options", "run_options.py")
 sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules[spec.name])
 
@@ -54,7 +54,7 @@ print(json.dumps(found | {"keywords": list(inspect.signature(abm.run).parameters
 
 
 def test_one_declaration_makes_a_flag_a_keyword_a_key_and_a_field():
-    source = (ROOT / "abm/run_options.py").read_text("utf-8")
+    source = (ROOT / "abm/engines/run_options.py").read_text("utf-8")
     Path("run_options.py").write_text(source.replace("\nOPTIONS:", DECLARATION), encoding="utf-8")
     small = 'scenarios = ["kremer-one-group"]\nseeds = 1\nagents = 200\nyears = 2\n'
     Path("small.toml").write_text(small)
@@ -137,7 +137,10 @@ def test_no_kernel_is_recompiled_when_the_options_change():
     files = [str(path) for part in ("engines", "models") for path in (ROOT / "abm" / part).rglob("*.py")]
     for file in files:
         files += [each for each in _digest_and_imports(file)[1] if each not in files]
-    assert str(ROOT / "abm/registry.py") in files and str(ROOT / "abm/run_options.py") not in files
+    assert (
+        str(ROOT / "abm/scenario/registry.py") in files
+        and str(ROOT / "abm/engines/run_options.py") not in files
+    )
 
 
 @pytest.mark.parametrize(
@@ -170,7 +173,7 @@ def test_no_kernel_is_recompiled_when_the_options_change():
         ),
         (
             costs.costs,
-            "abm.results.costs.cost_effectiveness",
+            "abm.results.costs.effectiveness.cost_effectiveness",
             (ROOT / "tests/stored/format-1/cohort", None, "1", "2", "3", "4", "5", "base", "daly", "horizon"),
             {"discount": "2", "population": "5", "baseline": "base", "per": "daly", "accounting": "horizon"},
         ),

@@ -12,7 +12,7 @@ from abm.models.oster.accounts import losses_per_infection
 from abm.models.oster.schedule import build_schedule
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario
-from abm.studies.oster_costs import INTERVENTIONS, oster_years
+from abm.studies.oster.costs import INTERVENTIONS, oster_years
 from abm.studies.replicate.oster import published
 
 HEADER = "sex,age,population,share_married,share_nonmarital_single,share_nonmarital_married,partners_single,partners_married\n"  # noqa: E501

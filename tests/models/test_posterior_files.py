@@ -6,7 +6,7 @@ import pytest
 
 import abm
 from abm.errors import InputError
-from abm.models.posterior import draws_of, write_draws
+from abm.models.draws_file import draws_of, write_draws
 
 ROWS = [{"transmission": value} for value in (0.05, 0.06, 0.07)]
 FIT = 'extends = "kremer-one-group"\nkind = "baseline"\ndraws = "fit.draws.parquet"\ntransmission = 0.061\n'

@@ -7,9 +7,9 @@ import pytest
 from support import command
 
 import abm
+from abm.models.solving import experiment_changes
 from abm.scenario.changes import mismatch_notes, policy_changes
 from abm.scenario.files import shipped_scenarios
-from abm.studies.calibration.experiments import experiment_changes
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 

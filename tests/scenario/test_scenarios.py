@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import abm
-from abm import limits
+from abm._support import limits
+from abm._support.text import file_stem, parse_count, parse_number
 from abm.scenario.files import SHIPPED, shipped_scenarios
-from abm.scenario.text import file_stem, parse_count, parse_number
 from abm.scenario.toml import parse_assignments
 
 CLEAN = (

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import abm
-from abm.results.backfire import is_backfire
+from abm.results.statistics.backfire import is_backfire
 from tests.drawn_support import write_fit, write_scenario
 from tests.life_course_support import malawi
 from tests.support import solved

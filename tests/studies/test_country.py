@@ -9,8 +9,8 @@ from spectrum_files import LAYOUTS, YEARS, blocks_of, by_sex, pack, text_of
 from support import command
 
 import abm
-from abm.studies.country.demography import mend_holes
-from abm.studies.country.targets import fieldwork_year
+from abm.data.spectrum.demography import mend_holes
+from abm.data.spectrum.surveys import fieldwork_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 SEXES = ("men", "women")

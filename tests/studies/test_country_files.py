@@ -8,7 +8,7 @@ import pytest
 from spectrum_files import blocks_of, pack, text_of
 
 import abm
-from abm import limits
+from abm._support import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 BLOCKS = blocks_of(2025)

@@ -9,10 +9,10 @@ from drawn_support import write_fit, write_scenario
 from support import command
 
 import abm
-from abm.models.drawn import at_draw, share_draws
+from abm.models.at_draws import at_draw, share_draws
 from abm.models.life_course.solver import solve_history
-from abm.results.bands import band, band_ends
-from abm.results.histories import age_table
+from abm.results.statistics.bands import band, band_ends
+from abm.results.statistics.histories import age_table
 
 KREMER = "kremer-one-group"
 SHORT = {"last_year": 1980, "outbreak.year": 1971, "outbreak.share": 0.2, "awareness.year": 1960}

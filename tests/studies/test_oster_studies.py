@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import abm
 from abm.errors import InputError
-from abm.results.costs import DisabilityWeights
-from abm.studies.oster_budget import PACKAGES, best_choices, oster_budget
-from abm.studies.oster_costs import INTERVENTIONS, oster_break_even, oster_costs
+from abm.results.costs.effectiveness import DisabilityWeights
+from abm.studies.oster.budget import PACKAGES, best_choices, oster_budget
+from abm.studies.oster.costs import INTERVENTIONS, oster_break_even, oster_costs
 
 
 @pytest.mark.parametrize("seed", range(8))

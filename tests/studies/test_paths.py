@@ -6,8 +6,8 @@ import pytest
 from support import command, solved
 
 import abm
-from abm.results.surveys import beside_model, by_age_band, figure_table, figures_for, years_to_draw
-from abm.scenario.surveys import Figure
+from abm.data.surveys import Figure
+from abm.results.statistics.surveys import beside_model, by_age_band, figure_table, figures_for, years_to_draw
 from abm.studies.paths.saving import save_paths
 
 SHORT = {"last_year": 2011}

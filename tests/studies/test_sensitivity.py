@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 import abm
 from abm.cli.app import app
 from abm.models.solving import solve_quietly
-from abm.studies import sensitivity
-from abm.studies.sensitivity_indices import design, share_interval, sobol_indices
+from abm.studies.sensitivity import analysis as sensitivity
+from abm.studies.sensitivity.sobol import design, share_interval, sobol_indices
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 

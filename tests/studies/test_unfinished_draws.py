@@ -14,7 +14,7 @@ import abm
 from abm.compiling import identity
 from abm.ensemble import checkpoint
 from abm.ensemble.checkpoint import checkpoint_folder
-from abm.models.drawn import SharedDraws
+from abm.models.at_draws import SharedDraws
 from abm.studies import across_draws
 
 SHORT = {"last_year": 1978, "outbreak.year": 1971, "outbreak.share": 0.2}

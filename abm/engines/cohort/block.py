@@ -10,9 +10,9 @@ import numpy as np
 from numpy import uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.cohort.truths import Truth, below
-from abm.engines.draws import random_bits
+from abm.engines.cohort.sign_masks import Truth, below
 from abm.engines.processor import use_widest_vectors
+from abm.engines.random_numbers import random_bits
 from abm.engines.search.births import HEALTH, MATCHING
 from abm.engines.search.census import ANSWER_SUMS
 from abm.engines.search.flags import ALIVE, NEW_PARTNER, WEDDING, has, is_well

@@ -7,12 +7,12 @@ from numpy import int32
 
 from abm.compiling import bare_kernel
 from abm.engines.cohort.block import Block, Workspace, signed_luck_of
-from abm.engines.cohort.diaries import Diaries
 from abm.engines.cohort.lifetimes import Cohort, live_lives
+from abm.engines.cohort.logs import Diaries
+from abm.engines.cohort.sign_masks import below, either, has, when
 from abm.engines.cohort.simulator import CohortSimulator
-from abm.engines.cohort.truths import below, either, has, when
-from abm.engines.draws import threshold
 from abm.engines.processor import use_widest_vectors
+from abm.engines.random_numbers import threshold
 from abm.engines.search import flags as f
 from abm.engines.search.census import Census
 from abm.engines.search.models import KnownStatusSociety, Society, law_records

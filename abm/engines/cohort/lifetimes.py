@@ -19,9 +19,9 @@ from abm.engines.cohort.block import (
     draw_tile,
     padded,
 )
-from abm.engines.cohort.diaries import Diaries, note_events, take_snapshots
-from abm.engines.draws import stream_of
+from abm.engines.cohort.logs import Diaries, note_events, take_snapshots
 from abm.engines.processor import use_widest_vectors
+from abm.engines.random_numbers import stream_of
 from abm.engines.search import flags as f
 from abm.engines.search.births import (
     Births,

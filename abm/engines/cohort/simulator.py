@@ -8,8 +8,8 @@ import numpy as np
 
 from abm.engines.base import Columns, EngineOptions, Labels, Output, Simulator, Tallies
 from abm.engines.cohort.block import new_workspace
-from abm.engines.cohort.diaries import Diaries, new_diaries
 from abm.engines.cohort.lifetimes import Cohort
+from abm.engines.cohort.logs import Diaries, new_diaries
 from abm.engines.search import flags as f
 from abm.engines.search.births import NEVER
 from abm.engines.search.census import age_slots, census_of, empty_tallies

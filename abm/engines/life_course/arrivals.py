@@ -4,10 +4,10 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.draws import high_draw, low_draw, random_bits
-from abm.engines.life_course import world as w
+from abm.engines.life_course import state as w
 from abm.engines.life_course.events import birth_year, leave, note_status
-from abm.engines.life_course.world import Integer, Logs, Person, World, happens, luck_of, sex_of, stream_at
+from abm.engines.life_course.state import Integer, Logs, Person, World, happens, luck_of, sex_of, stream_at
+from abm.engines.random_numbers import high_draw, low_draw, random_bits
 from abm.models.life_course import census
 from abm.models.life_course import states as s
 from abm.models.life_course.records import Nature, Year

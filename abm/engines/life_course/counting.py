@@ -4,11 +4,11 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_kernel
-from abm.engines.draws import low_draw, random_bits
-from abm.engines.life_course import world as w
+from abm.engines.life_course import state as w
 from abm.engines.life_course.quarter import cell_of
-from abm.engines.life_course.world import World, sex_of
+from abm.engines.life_course.state import World, sex_of
 from abm.engines.processor import prefetch
+from abm.engines.random_numbers import low_draw, random_bits
 from abm.models.life_course import census
 from abm.models.life_course import states as s
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.life_course import world as w
-from abm.engines.life_course.world import Integer, Logs, Person, World, sex_of
+from abm.engines.life_course import state as w
+from abm.engines.life_course.state import Integer, Logs, Person, World, sex_of
 from abm.models.life_course import census
 from abm.models.life_course import states as s
 from abm.models.search.names import MARRIAGE, MEN

@@ -3,8 +3,8 @@
 import numpy as np
 
 from abm.engines.base import Columns, Labels
-from abm.engines.life_course import world as w
-from abm.engines.life_course.world import Logs, World
+from abm.engines.life_course import state as w
+from abm.engines.life_course.state import Logs, World
 from abm.models.life_course import states as s
 from abm.models.search.names import MARKETS, SEXES
 

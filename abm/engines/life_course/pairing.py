@@ -9,10 +9,10 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper, kernel
-from abm.engines.draws import random_bits
-from abm.engines.life_course import world as w
-from abm.engines.life_course.world import World
+from abm.engines.life_course import state as w
+from abm.engines.life_course.state import World
 from abm.engines.processor import prefetch
+from abm.engines.random_numbers import random_bits
 from abm.models.life_course.markets import balance
 from abm.models.life_course.states import AGES
 from abm.models.search.names import MEN, WOMEN

@@ -7,12 +7,12 @@ import numpy as np
 from numpy import uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel, kernel
-from abm.engines.draws import CERTAIN, high_draw, low_draw
-from abm.engines.life_course import world as w
+from abm.engines.life_course import state as w
 from abm.engines.life_course.events import infect, leave, log_partnership, note_status, part
 from abm.engines.life_course.pairing import LOOK_AHEAD, pair
-from abm.engines.life_course.world import Integer, Logs, Person, World, happens, luck_of, sex_of, stream_at
+from abm.engines.life_course.state import Integer, Logs, Person, World, happens, luck_of, sex_of, stream_at
 from abm.engines.processor import prefetch
+from abm.engines.random_numbers import CERTAIN, high_draw, low_draw
 from abm.models.life_course import census
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s

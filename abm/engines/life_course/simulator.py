@@ -7,13 +7,13 @@ import numpy as np
 
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.life_course import arrivals, tables
-from abm.engines.life_course import world as w
+from abm.engines.life_course import state as w
 from abm.engines.life_course.counting import count_tests, survey_beliefs, take_census
 from abm.engines.life_course.events import log_survivors
 from abm.engines.life_course.logs import Logbook
 from abm.engines.life_course.pairing import pair
 from abm.engines.life_course.quarter import Rules, live_quarter, thresholds_for
-from abm.engines.life_course.world import Logs, World
+from abm.engines.life_course.state import Logs, World
 from abm.engines.search.census import BELIEF_BINS
 from abm.errors import InputError
 from abm.models.life_course import census

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.engines.base import Columns, Labels, Tallies
-from abm.engines.life_course import world as w
+from abm.engines.life_course import state as w
 from abm.engines.population.years import unmatched_columns
 from abm.engines.search.census import BELIEF_BINS
 from abm.models.life_course import moments

@@ -9,7 +9,7 @@ from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
 from abm.engines.mixing.reporting import by_time, cautions, held, years_to_run
 from abm.models.auld.market import PERIODS_PER_YEAR
-from abm.models.outbreaks import closing_years
+from abm.models.moments import closing_years
 from abm.models.solution import Solution
 
 _SERIES = (

@@ -13,7 +13,7 @@ from abm.engines.base import Columns, EngineOptions, Labels, Output, Simulator, 
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
 from abm.engines.mixing.reporting import by_time, cautions, held, years_to_run
 from abm.models.kremer.parameters import KremerParameters
-from abm.models.outbreaks import closing_years
+from abm.models.moments import closing_years
 from abm.models.solution import Solution
 
 _HIV, _PARTNERS, _HAZARD = range(3)

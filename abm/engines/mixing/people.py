@@ -12,7 +12,7 @@ import numpy as np
 from numpy import uint32
 
 from abm.compiling import helper, kernel
-from abm.engines.draws import CERTAIN, high_draw, low_draw, random_bits, stream_of
+from abm.engines.random_numbers import CERTAIN, high_draw, low_draw, random_bits, stream_of
 from abm.errors import InputError
 
 BYTES_PER_AGENT = 9

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.compiling import helper, kernel
-from abm.engines.draws import stream_of, uniform
+from abm.engines.random_numbers import stream_of, uniform
 from abm.models.oster.cohorts import LEAST_ESCAPE
 from abm.models.oster.country import AGES, MARRIED, MEN, SINGLE, WOMEN
 from abm.models.oster.schedule import BOTH, BROTHEL, CASUAL_ONLY, CLIENTS, SEX_WORKERS_ONLY, Schedule

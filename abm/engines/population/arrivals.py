@@ -6,9 +6,9 @@ from numpy import uint64
 from abm.compiling import bare_kernel
 from abm.engines.base import first_cases
 from abm.engines.cohort.simulator import CohortSimulator
-from abm.engines.draws import mix, stream_of, uniform
-from abm.engines.population import world as w
-from abm.engines.population.world import NOBODY, Regime, World
+from abm.engines.population import state as w
+from abm.engines.population.state import NOBODY, Regime, World
+from abm.engines.random_numbers import mix, stream_of, uniform
 from abm.engines.search import flags as f
 from abm.engines.search.births import SAMPLING, entry_quarter, is_born_mature, is_circumcised, kind_of
 from abm.engines.search.census import Census, count_waiting

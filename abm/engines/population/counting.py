@@ -4,9 +4,9 @@ import numpy as np
 from numpy import int32, uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.cohort.truths import below, either, has, when
+from abm.engines.cohort.sign_masks import below, either, has, when
+from abm.engines.population.state import COMMON_RECORDS, People, Person, Scratch, World, person_at
 from abm.engines.population.tiles import TILE, Tile, those_with, those_with_any, tile_at
-from abm.engines.population.world import COMMON_RECORDS, People, Person, Scratch, World, person_at
 from abm.engines.processor import assume_no_overlap, use_widest_vectors
 from abm.engines.search import flags as f
 from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer, tally_answers

@@ -7,10 +7,10 @@ those alone, then spouses by the husband's slot, then this quarter's couples, ma
 from numpy import uint32
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.population import world as w
+from abm.engines.population import state as w
 from abm.engines.population.logs import log_life, log_partnership, log_transmission
+from abm.engines.population.state import World, person_at
 from abm.engines.population.tiles import TILE, those_with_any, tile_at
-from abm.engines.population.world import World, person_at
 from abm.engines.search import flags as f
 from abm.models.search.names import MEN, WOMEN
 

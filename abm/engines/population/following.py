@@ -9,15 +9,15 @@ import numpy as np
 
 from abm.engines.base import EngineOptions
 from abm.engines.population.regime import regime_of
-from abm.engines.population.world import Regime, World
+from abm.engines.population.state import Regime, World
 from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import cell_beliefs, odds_of
 from abm.engines.search.models import Society
 from abm.errors import InputError
 from abm.models.beliefs.grid import belief_grid
 from abm.models.search.names import MARKETS
-from abm.models.search.path_tables import PathTables
-from abm.models.search.timeline import CLEARING, FORESIGHT, Timeline, Timing
+from abm.models.search.paths.tables import PathTables
+from abm.models.search.paths.timeline import CLEARING, FORESIGHT, Timeline, Timing
 from abm.models.solution import PolicyColumns, Solution
 
 _OF_A_PATH = ("announce_year", "ramp_years", "end_year")

@@ -4,8 +4,8 @@ import numpy as np
 
 from abm.compiling import bare_helper, bare_kernel
 from abm.engines.base import Columns, Labels
-from abm.engines.population import world as w
-from abm.engines.population.world import Person, World, person_at
+from abm.engines.population import state as w
+from abm.engines.population.state import Person, World, person_at
 from abm.engines.search import flags as f
 from abm.engines.search.lives import NOT_YET, lives_table, market_of, note_quarter
 from abm.engines.search.models import Society

@@ -4,10 +4,8 @@ import numpy as np
 from numpy import int32, uint64
 
 from abm.compiling import bare_kernel
-from abm.engines.draws import high_draw, low_draw, random_bits
 from abm.engines.population.counting import survey_partners
-from abm.engines.population.tiles import TILE, those_with, tile_at
-from abm.engines.population.world import (
+from abm.engines.population.state import (
     NOBODY,
     SLOTS_USED,
     People,
@@ -18,7 +16,9 @@ from abm.engines.population.world import (
     person_at,
     quarters_stream,
 )
+from abm.engines.population.tiles import TILE, those_with, tile_at
 from abm.engines.processor import assume_no_overlap, prefetch, use_widest_vectors
+from abm.engines.random_numbers import high_draw, low_draw, random_bits
 from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import cell_of
 from abm.engines.search.births import MATCHING, PAIRING, first_row

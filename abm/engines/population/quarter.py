@@ -6,14 +6,14 @@ import numpy as np
 from numpy import int32, uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.cohort.truths import below, has, when
-from abm.engines.draws import high_draw, low_draw, random_bits
+from abm.engines.cohort.sign_masks import below, has, when
 from abm.engines.population.counting import count_tile
 from abm.engines.population.endings import close_quarter
 from abm.engines.population.markets import LOOK_AHEAD
+from abm.engines.population.state import SLOTS_USED, People, Regime, Scratch, World, quarters_stream
 from abm.engines.population.tiles import TILE, Tile, those_with, tile_at
-from abm.engines.population.world import SLOTS_USED, People, Regime, Scratch, World, quarters_stream
 from abm.engines.processor import assume_no_overlap, prefetch, use_widest_vectors
+from abm.engines.random_numbers import high_draw, low_draw, random_bits
 from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import assumptions, concluded
 from abm.engines.search.births import FATE, HEALTH, MATURING_NOW

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from abm.engines.draws import threshold
-from abm.engines.population.world import Regime
+from abm.engines.population.state import Regime
+from abm.engines.random_numbers import threshold
 from abm.engines.search.births import NEVER
 from abm.engines.search.models import Society, law_records
 

@@ -6,8 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
+from abm.engines.cohort.beliefs import BeliefCohort
+from abm.engines.cohort.known_status import KnownStatusCohort
 from abm.engines.cohort.simulator import CohortSimulator
-from abm.engines.population import world as w
+from abm.engines.population import state as w
 from abm.engines.population.arrivals import (
     circumcise,
     found_society,
@@ -21,7 +23,7 @@ from abm.engines.population.logs import Logbook, log_survivors
 from abm.engines.population.markets import match, open_quarter
 from abm.engines.population.quarter import live_quarter
 from abm.engines.population.regime import regime_of
-from abm.engines.population.world import PERSON, Regime, World, new_world
+from abm.engines.population.state import PERSON, Regime, World, new_world
 from abm.engines.population.years import unmatched_columns, years_table
 from abm.engines.search import flags as f
 from abm.engines.search.census import OLDEST, Census, age_slots, empty_tallies
@@ -29,8 +31,8 @@ from abm.engines.search.lives import LIFE
 from abm.engines.search.tables import census_tables
 from abm.errors import InputError
 from abm.models.search.names import MARKETS
-from abm.models.search.path_tables import PathTables
-from abm.models.search.timeline import CLEARING, Timeline
+from abm.models.search.paths.tables import PathTables
+from abm.models.search.paths.timeline import CLEARING, Timeline
 from abm.models.solution import Solution
 
 DEFAULT_YEARS = 50
@@ -287,3 +289,11 @@ def _check(options: EngineOptions, years: int, solution: Solution, baseline: Sol
         )
     if baseline is not None and baseline.scenario.model != solution.scenario.model:
         raise InputError(f"--policy-year: {solution.scenario.name} must be of the first scenario's model.")
+
+
+class BeliefPopulation(PopulationSimulator):
+    cohort_class = BeliefCohort
+
+
+class KnownStatusPopulation(PopulationSimulator):
+    cohort_class = KnownStatusCohort

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper
-from abm.engines.draws import uniform
+from abm.engines.random_numbers import uniform
 from abm.models.search.names import MEN, WOMEN
 from abm.models.search.parameters import SearchParameters
 

@@ -7,8 +7,8 @@ from abm.engines.search.census import BELIEF_BINS, BELIEF_UNIT, SURVEY_AGE
 from abm.engines.search.flags import COUNTS
 from abm.engines.search.models import Society
 from abm.models.known_status.transitions import CIRCUMCISED_MEN, STATUSES, UNCIRCUMCISED_MEN
+from abm.models.moments import share
 from abm.models.search.names import MARKETS, SEXES
-from abm.models.shares import share
 
 Counts = dict[str, np.ndarray]
 Ratios = dict[str, tuple[np.ndarray, str]]

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from abm._support.text import parse_count
+from abm.data.captions import read_captioned
+from abm.data.csv_table import Row, read_table
 from abm.errors import InputError
-from abm.models.outbreaks import AGENTS_ONLY
-from abm.scenario.captions import read_captioned
-from abm.scenario.csv_table import Row, read_table
+from abm.models.moments import AGENTS_ONLY
 from abm.scenario.schema import Chance, Count, Number, Parameters, Ratio, Section, key, none_or
-from abm.scenario.text import parse_count
 from abm.scenario.toml import Tree
 
 MOST_TYPES = 1_000

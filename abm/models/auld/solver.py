@@ -11,7 +11,7 @@ from abm.models.auld.market import PERIODS_PER_YEAR, Behaviour, Market
 from abm.models.auld.parameters import AuldParameters
 from abm.models.auld.path import Path, outbreak, transmission_by_period
 from abm.models.auld.steady import SteadyState, reproduction_number, steady_states
-from abm.models.outbreaks import closing_years
+from abm.models.moments import closing_years
 from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.scenario.scenario import Scenario
 

@@ -10,7 +10,7 @@ from abm.models.auld.market import PERIODS_PER_YEAR, Behaviour
 from abm.models.auld.parameters import AuldParameters
 from abm.models.auld.path import follow, seeded, transmission_by_period
 from abm.models.auld.steady import steady_states
-from abm.models.outbreaks import closing_means
+from abm.models.moments import closing_means
 from abm.models.solution import Solution
 from abm.scenario.common_years import common_years
 from abm.scenario.scenario import Scenario

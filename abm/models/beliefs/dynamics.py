@@ -20,10 +20,10 @@ from abm.models.beliefs.household import Prospects as StationaryProspects
 from abm.models.beliefs.household import fill_transitions
 from abm.models.beliefs.marriage import MATURES, STAYS_MATURE, STAYS_YOUNG
 from abm.models.search import names as n
-from abm.models.search.dynamics import Dynamics, Fortunes, Outlook, Population
 from abm.models.search.odds import SearchCost
-from abm.models.search.singles import Prospects, States
-from abm.models.search.timeline import Timeline
+from abm.models.search.paths.dynamics import Dynamics, Fortunes, Outlook, Population
+from abm.models.search.paths.singles import Prospects, States
+from abm.models.search.paths.timeline import Timeline
 from abm.models.solution import Solution
 
 _SEXES = (n.MEN, n.WOMEN)

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from abm import limits
+from abm._support import limits
+from abm._support.text import parse_count
 from abm.models.search.parameters import SearchParameters
 from abm.scenario.schema import Chance, Count, Number, Section, key, none_or
-from abm.scenario.text import parse_count
 
 
 def _parse_horizon(value: object) -> int:

@@ -16,10 +16,10 @@ import numpy as np
 from abm.models.known_status import transitions as t
 from abm.models.known_status.economy import KnownStatusEconomy
 from abm.models.search import names as n
-from abm.models.search.dynamics import Dynamics, Fortunes, Outlook, Population
 from abm.models.search.odds import SearchCost
-from abm.models.search.singles import Prospects, States
-from abm.models.search.timeline import Timeline
+from abm.models.search.paths.dynamics import Dynamics, Fortunes, Outlook, Population
+from abm.models.search.paths.singles import Prospects, States
+from abm.models.search.paths.timeline import Timeline
 from abm.models.solution import Solution
 
 _SINGLE, _PLACES = t.KINDS, t.KINDS + 1

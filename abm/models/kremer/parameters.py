@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from abm import limits
-from abm.models.outbreaks import AGENTS_ONLY
+from abm._support import limits
+from abm.models.moments import AGENTS_ONLY
 from abm.scenario.schema import Chance, Count, Number, Parameters, Section, key
 
 _LEAST_SHARE = 1e-9

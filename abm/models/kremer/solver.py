@@ -13,7 +13,7 @@ from abm.models.kremer.parameters import KremerParameters
 from abm.models.kremer.path import TOLERANCE, Path, destination, outbreak
 from abm.models.kremer.roots import SHARES
 from abm.models.kremer.steady import SteadyState, steady_states
-from abm.models.outbreaks import closing_years
+from abm.models.moments import closing_years
 from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.models.solving import Overrides, ScenarioLike, load_scenario
 from abm.scenario.scenario import Scenario

@@ -10,7 +10,7 @@ from abm.errors import InputError, SolveError
 from abm.models.kremer.market import Market
 from abm.models.kremer.parameters import KremerParameters
 from abm.models.kremer.path import TOLERANCE, outbreak
-from abm.models.outbreaks import closing_means
+from abm.models.moments import closing_means
 from abm.models.solution import Solution
 from abm.scenario.common_years import common_years
 from abm.scenario.scenario import Scenario

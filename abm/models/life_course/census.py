@@ -5,7 +5,7 @@ import numpy as np
 from abm.compiling import bare_kernel
 from abm.models.life_course import states as s
 from abm.models.life_course.moves import ALWAYS
-from abm.models.life_course.pasts import start_year
+from abm.models.life_course.partnership_history import start_year
 from abm.models.life_course.society import (
     MARRIED_NO_CASUAL,
     NEVER_MARRIED,

@@ -7,13 +7,13 @@ import numpy as np
 from abm.models.life_course import census, conditions, demography
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s
+from abm.models.life_course.initial_state import settled_society
 from abm.models.life_course.moves import Quarter, quarter_with
 from abm.models.life_course.planning import plan
 from abm.models.life_course.prep import prep_effort
 from abm.models.life_course.quarter import live_year
 from abm.models.life_course.records import Nature, Year, each_of, records
 from abm.models.life_course.setting import Setting
-from abm.models.life_course.settling import settled_society
 from abm.models.life_course.society import NOBODY, Society, add_by_sex, count_people
 from abm.models.life_course.states import AGES
 from abm.models.search.names import MEN

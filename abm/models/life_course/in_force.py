@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from abm.models.life_course.layering import PACES
-from abm.models.life_course.parameters import LifeCourseParameters
+from abm.models.life_course.keys.layering import PACES
+from abm.models.life_course.keys.parameters import LifeCourseParameters
 from abm.models.life_course.setting import Setting, setting_of
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import Tree, flatten, nest

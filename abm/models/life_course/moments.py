@@ -6,8 +6,8 @@ import numpy as np
 
 from abm.models.life_course import states as s
 from abm.models.life_course.census import COUNTS
+from abm.models.moments import share
 from abm.models.search.names import MARKETS, MEN, SEXES
-from abm.models.shares import share
 
 Counts = dict[str, np.ndarray]
 

@@ -10,7 +10,7 @@ from abm.models.life_course import moves as m
 from abm.models.life_course.care_targets import CareTargets
 from abm.models.life_course.markets import clear_markets, mix_ages
 from abm.models.life_course.moves import Quarter, move_people
-from abm.models.life_course.pasts import record_matches
+from abm.models.life_course.partnership_history import record_matches
 from abm.models.life_course.planning import knowledges_among
 from abm.models.life_course.records import Nature, Year
 from abm.models.life_course.society import Society, count_people

@@ -7,8 +7,8 @@ import numpy as np
 from abm.models.life_course import moves
 from abm.models.life_course import states as s
 from abm.models.life_course.care_targets import CareTargets, own_coverage
-from abm.models.life_course.inputs import Inputs
-from abm.models.life_course.parameters import Country, LifeCourseParameters
+from abm.models.life_course.country.inputs import Inputs
+from abm.models.life_course.keys.parameters import Country, LifeCourseParameters
 from abm.models.life_course.records import Nature, Year, record_of, records_of
 from abm.models.search.names import MARRIAGE, MEN, PROTECTED, SEXES, UNPROTECTED, WOMEN
 

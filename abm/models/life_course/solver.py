@@ -9,12 +9,12 @@ import numpy as np
 from abm.errors import InputError, SolveError
 from abm.models.life_course.care_targets import holding_rates
 from abm.models.life_course.census import FIRST_CASES
+from abm.models.life_course.departures import departures
 from abm.models.life_course.history import History, Rules, live_history
+from abm.models.life_course.keys.parameters import Country, LifeCourseParameters
+from abm.models.life_course.keys.policy_review import care_notes, dating_notes
 from abm.models.life_course.markets import CLEARED
 from abm.models.life_course.moments import named, summary_columns, year_columns
-from abm.models.life_course.parameters import Country, LifeCourseParameters
-from abm.models.life_course.policy_review import care_notes, dating_notes
-from abm.models.life_course.review import departures
 from abm.models.life_course.rules import policy_columns
 from abm.models.life_course.setting import Setting, setting_of
 from abm.models.solution import DISEASE_FREE, ENDEMIC, Solution

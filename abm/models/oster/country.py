@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
+from abm.data.captions import FEWEST_ADULTS, read_captioned
+from abm.data.csv_table import Row
 from abm.errors import InputError, warn
-from abm.scenario.captions import FEWEST_ADULTS, read_captioned
-from abm.scenario.csv_table import Row
 from abm.scenario.schema import Chance, Number, Section, key
 from abm.scenario.toml import Tree
 

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import model_validator
 
-from abm import limits
+from abm._support import limits
+from abm._support.text import parse_count
 from abm.errors import InputError
 from abm.models.oster.country import EXIT_AGE, FIRST_AGE, SEXES, Country, read_country
 from abm.scenario.schema import Chance, ChanceOrNone, Count, Number, Parameters, Ratio, Section, key, none_or
-from abm.scenario.text import parse_count
 from abm.scenario.toml import Tree, flatten, merge
 
 MOST_COHORT_YEARS = 200

@@ -11,7 +11,7 @@ from abm.models.search.moments import empty_markets, only_infected_marry, people
 from abm.models.search.names import BIRTHS
 from abm.models.search.system import split
 from abm.models.solution import DISEASE_FREE, ENDEMIC, ONLY_INFECTED_MARRY, PolicyColumns, Solution
-from abm.registry import MODELS, load_part
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
 
 _EVERYONE = 1 - 1e-9

@@ -5,28 +5,28 @@ from collections.abc import Iterator, Sequence
 
 import joblib
 
-from abm.console import progress_bar
-from abm.containers import as_list
+from abm._support.console import progress_bar
+from abm._support.containers import as_list
+from abm._support.text import count_option
+from abm.data.surveys import Files, Picks
 from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
 from abm.errors import InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
-from abm.registry import MODELS, load_part
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import as_baseline
-from abm.scenario.surveys import Files, Picks
-from abm.scenario.text import count_option
-from abm.studies.calibration.descent import Descent, descend
-from abm.studies.calibration.drawing import subject_of
 from abm.studies.calibration.keys import KeysLike, bounded_keys
-from abm.studies.calibration.problem import Problem, Trial
+from abm.studies.calibration.posterior.draws_table import MOST_DRAWS, draws_table, remarks_on
+from abm.studies.calibration.posterior.sampler import sample
 from abm.studies.calibration.request import EarlyWarning, Request, cautioned, kept_draws
 from abm.studies.calibration.result import Calibration
-from abm.studies.calibration.review import Review
 from abm.studies.calibration.sanity import far_targets, oddities
-from abm.studies.calibration.targets import targets_from
-from abm.studies.posterior.drawing import MOST_DRAWS, draws_table, remarks_on
-from abm.studies.posterior.sampler import sample
+from abm.studies.calibration.steady_state.descent import Descent, descend
+from abm.studies.calibration.steady_state.problem import Problem, Trial
+from abm.studies.calibration.steady_state.review import Review
+from abm.studies.calibration.steady_state.sampling import subject_of
+from abm.studies.calibration.steady_state.targets import targets_from
 from abm.studies.running import Count, count_jobs
-from abm.studies.surveys import TargetFiles
+from abm.studies.targets import TargetFiles
 
 MOST_STARTS = 1_000
 MOST_STEPS = 10_000

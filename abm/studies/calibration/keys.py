@@ -7,12 +7,12 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from abm.containers import as_dict, as_list, is_mapping
+from abm._support.containers import as_dict, as_list, is_mapping
+from abm._support.text import suggest
 from abm.errors import InputError
 from abm.scenario.ranges import parse_bounds
 from abm.scenario.scenario import Scenario
 from abm.scenario.schema import allowed_range, walk_keys
-from abm.scenario.text import suggest
 
 KeysLike = str | Iterable[str] | Mapping[str, Any]
 """Texts like "KEY" or "KEY=LOW:HIGH", or a mapping from keys to (low, high) or None."""

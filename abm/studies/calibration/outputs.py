@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from abm import limits
+from abm._support import limits
+from abm._support.saving import Writer, checksum
+from abm._support.text import read_text
 from abm.ensemble.checkpoint import SUFFIX, Checkpoint, digest_of
 from abm.errors import InputError
-from abm.saving import Writer, checksum
-from abm.scenario.text import read_text
-from abm.studies.calibration.descent import Descent
+from abm.studies.calibration.steady_state.descent import Descent
 
 _SAMPLING_OPTION = re.compile(r"^# +(--(?:draws|rival) .*?)(?: \\)?$", re.MULTILINE)
 

@@ -9,24 +9,24 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from abm.console import progress_bar
-from abm.containers import as_dict, as_list
+from abm._support.console import progress_bar
+from abm._support.containers import as_dict, as_list
 from abm.ensemble.checkpoint import digest_of
 from abm.errors import AbmWarning, InputError, warn
-from abm.models.posterior import DRAW, SAMPLED_AT, read_draws, write_draws
+from abm.models.draws_file import DRAW, SAMPLED_AT, read_draws, write_draws
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, is_combination, load_scenario
 from abm.results.export import csv_text
-from abm.scenario.caution import with_warnings, without_warnings
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.lineage import step_between
+from abm.scenario.notes import with_warnings, without_warnings
 from abm.scenario.scenario import DrawsLink, Scenario
 from abm.scenario.toml import flatten, nest
 from abm.studies.calibration.outputs import Outputs
+from abm.studies.calibration.posterior.journal import Journal
+from abm.studies.calibration.posterior.problem import Subject
 from abm.studies.calibration.result import Calibration, scenario_file
-from abm.studies.posterior.journal import Journal
-from abm.studies.posterior.subject import Subject
-from abm.studies.surveys import TargetFiles
+from abm.studies.targets import TargetFiles
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,16 +8,16 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
-from abm.display import Card, Displayed, counted, excerpt
+from abm._support.display import Card, Displayed, counted, excerpt
 from abm.errors import as_written
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario
 from abm.results.units import is_share
-from abm.scenario.caution import without_warnings
 from abm.scenario.changes import policy_changes
+from abm.scenario.notes import without_warnings
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import nest
-from abm.studies.calibration.descent import Descent
+from abm.studies.calibration.steady_state.descent import Descent
 
 
 @dataclass(frozen=True, eq=False, repr=False)

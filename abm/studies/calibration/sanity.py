@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from abm.data.surveys.findings import some
 from abm.models.life_course.moments import named, share
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
 from abm.results.units import is_share, on_screen
-from abm.scenario.surveys.findings import some
 from abm.studies.profiles import profile_of
 
 _ALMOST_ALL, _MOST_INFECTED = 0.9, 0.5

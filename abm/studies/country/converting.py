@@ -7,18 +7,18 @@ from pathlib import Path
 
 import tomli_w
 
-from abm.display import Card, Displayed, counted
+from abm._support.display import Card, Displayed, counted
+from abm._support.saving import Writer
+from abm._support.text import file_stem
+from abm.data.spectrum.archive import read_members
+from abm.data.spectrum.blocks import Blocks, one_line, span
+from abm.data.spectrum.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
+from abm.data.spectrum.demography import read_demography
+from abm.data.spectrum.place import country_name, region_name
+from abm.data.spectrum.projection import Projection, read_projection
+from abm.data.spectrum.surveys import ESTIMATE, read_targets
 from abm.errors import InputError, warn
-from abm.saving import Writer
-from abm.scenario.text import file_stem
-from abm.studies.country.archive import read_members
-from abm.studies.country.blocks import Blocks, one_line, span
-from abm.studies.country.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
-from abm.studies.country.demography import read_demography
-from abm.studies.country.place import country_name, region_name
-from abm.studies.country.projection import Projection, read_projection
 from abm.studies.country.tables import input_tables, targets_table
-from abm.studies.country.targets import ESTIMATE, read_targets
 
 _BASE = "malawi-history"
 _BASE_COVERS_FROM = 1971

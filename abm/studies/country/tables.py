@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from abm.data.spectrum.blocks import SEXES
+from abm.data.spectrum.coverage import STAND_IN_CIRCUMCISED, Care
+from abm.data.spectrum.demography import Demography, infected_entrants
+from abm.data.spectrum.projection import Projection
+from abm.data.spectrum.surveys import ESTIMATE, Target
 from abm.results.export import csv_text
-from abm.studies.country.blocks import SEXES
-from abm.studies.country.coverage import STAND_IN_CIRCUMCISED, Care
-from abm.studies.country.demography import Demography, infected_entrants
-from abm.studies.country.projection import Projection
-from abm.studies.country.targets import ESTIMATE, Target
 
 _AGES = [str(age) for age in range(15, 80)]
 _BANDS = [f"{age}-{age + 4}" for age in range(15, 80, 5)]

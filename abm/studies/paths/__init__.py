@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from abm.containers import as_dict, plain_value
+from abm._support.containers import as_dict, plain_value
 from abm.ensemble.options import parse_options
 from abm.errors import InputError
-from abm.models.drawn import count_draws, share_draws
+from abm.models.at_draws import count_draws, share_draws
+from abm.models.search.paths.timeline import FROZEN
 from abm.models.search.solver import is_search_model
-from abm.models.search.timeline import FROZEN
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of
-from abm.registry import MODELS, load_part
-from abm.results.charging import dated_years
+from abm.results.costs.charging import dated_years
 from abm.scenario.changes import mismatch_notes, overridden_notes, unused_key_notes
+from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.draws import with_draws
 from abm.studies.paths.request import Request, parse_expectations

@@ -6,9 +6,9 @@ from functools import partial
 
 import pandas as pd
 
-from abm.models.drawn import SharedDraws
-from abm.models.posterior import DRAW
-from abm.results.bands import bands_of
+from abm.models.at_draws import SharedDraws
+from abm.models.draws_file import DRAW
+from abm.results.statistics.bands import bands_of
 from abm.scenario.scenario import Scenario
 from abm.studies.across_draws import Outcome, across_draws
 from abm.studies.paths.effects import prevalence_effects

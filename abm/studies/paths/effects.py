@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from abm.ensemble.baselines import histories
-from abm.models.posterior import DRAW
-from abm.models.search.timeline import FROZEN
-from abm.results.backfire import is_backfire, is_harm
+from abm.models.draws_file import DRAW
+from abm.models.search.paths.timeline import FROZEN
+from abm.results.statistics.backfire import is_backfire, is_harm
 from abm.studies.paths.result import KEYS
 
 

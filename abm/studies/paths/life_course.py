@@ -14,9 +14,9 @@ from abm.models.life_course.moments import year_columns
 from abm.models.life_course.solver import Solved, notes_on, solve_history
 from abm.models.life_course.views import frozen_years
 from abm.models.search.names import MARKETS
-from abm.results.histories import age_table
-from abm.results.parting import first_year_apart
-from abm.results.surveys import beside_model, surveys_of, years_to_draw
+from abm.results.statistics.histories import age_table
+from abm.results.statistics.policy_start import first_year_apart
+from abm.results.statistics.surveys import beside_model, surveys_of, years_to_draw
 from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.effects import effect_of
@@ -139,6 +139,6 @@ def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str
 
 
 def _draw(paths: Paths) -> "Figure":
-    from abm.studies.paths.life_course_picture import draw_histories
+    from abm.studies.paths.life_course_plot import draw_histories
 
     return draw_histories(paths)

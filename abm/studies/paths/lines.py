@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from abm.models.posterior import DRAW
-from abm.results.bands import bands_of
-from abm.results.drawing import legend_key, scale_of
-from abm.results.style import COLOURS
+from abm.models.draws_file import DRAW
+from abm.results.plots.panels import legend_key, scale_of
+from abm.results.plots.style import COLOURS
+from abm.results.statistics.bands import bands_of
 from abm.studies.paths.result import KEYS, Paths
 
 

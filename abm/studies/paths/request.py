@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from abm.containers import as_list
+from abm._support.containers import as_list
 from abm.errors import InputError
 from abm.models.solution import Solution
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from abm.display import Card, Displayed, counted, excerpt
+from abm._support.display import Card, Displayed, counted, excerpt
 from abm.errors import InputError
-from abm.results.seed_totals import Names, choose
+from abm.results.statistics.seed_totals import Names, choose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,7 @@ class Paths(Displayed):
         Returns:
             A matplotlib figure.
         """
-        from abm.results.drawing import MOST_SCENARIOS
+        from abm.results.plots.panels import MOST_SCENARIOS
 
         names = choose("scenario", scenarios, self.scenarios, "This path")
         if len(names) > MOST_SCENARIOS:

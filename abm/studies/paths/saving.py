@@ -10,12 +10,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from abm.ensemble.manifest import FILE_NAME
+from abm._support.saving import Content, Writer
+from abm._support.text import file_stem
+from abm.ensemble.storage.manifest import FILE_NAME
 from abm.errors import InputError
-from abm.results.drawing import MOST_SCENARIOS
-from abm.results.style import picture_bytes
-from abm.saving import Content, Writer
-from abm.scenario.text import file_stem
+from abm.results.plots.panels import MOST_SCENARIOS
+from abm.results.plots.style import picture_bytes
 from abm.studies.paths.result import TABLES, Paths
 
 _MARK = {"written_by": "abm path"}

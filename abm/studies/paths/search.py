@@ -12,13 +12,19 @@ from abm.engines.base import EngineOptions
 from abm.ensemble.baselines import histories
 from abm.errors import InputError, SolveError
 from abm.models.search import names as n
-from abm.models.search.adults import adult_counts
-from abm.models.search.dynamics import Fortunes
 from abm.models.search.moments import ratio, society_moments
-from abm.models.search.timeline import EXPECTATIONS, FROZEN, Timeline, Timing
-from abm.models.search.transition import PathProgress, Transition, disease_free, find_transition, prevalence
+from abm.models.search.paths.adults import adult_counts
+from abm.models.search.paths.dynamics import Fortunes
+from abm.models.search.paths.timeline import EXPECTATIONS, FROZEN, Timeline, Timing
+from abm.models.search.paths.transition import (
+    PathProgress,
+    Transition,
+    disease_free,
+    find_transition,
+    prevalence,
+)
+from abm.models.search.paths.welfare import fortunes_along
 from abm.models.search.views import frozen_moments
-from abm.models.search.welfare import fortunes_along
 from abm.models.solution import Solution
 from abm.models.solving import solve_all, solve_quietly
 from abm.scenario.notes import named_once
@@ -230,6 +236,6 @@ def _notes_on(quarters: pd.DataFrame) -> list[str]:
 
 
 def _draw(timing: Timing | None, paths: Paths) -> "Figure":
-    from abm.studies.paths.search_picture import draw_paths
+    from abm.studies.paths.search_plot import draw_paths
 
     return draw_paths(paths, timing)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from abm.errors import InputError
-from abm.registry import MODELS, load_part
+from abm.scenario.registry import MODELS, load_part
 
 if TYPE_CHECKING:
     from abm.studies.replicate.result import Replication

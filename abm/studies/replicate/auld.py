@@ -15,8 +15,8 @@ from abm.models.auld.distribution import market_of
 from abm.models.auld.market import PERIODS_PER_YEAR, Behaviour
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario, solve_quietly
+from abm.results.plots.style import COLOURS, new_figure
 from abm.results.published import PUBLISHED
-from abm.results.style import COLOURS, new_figure
 from abm.scenario.scenario import Scenario
 from abm.studies.replicate.result import Cell, Claim, Replication
 

@@ -17,8 +17,8 @@ from abm.models.kremer.choice import lifetime_risk
 from abm.models.kremer.market import Market
 from abm.models.kremer.roots import turning_point
 from abm.models.solving import Overrides, load_scenario, solve_all, solve_quietly
+from abm.results.plots.style import COLOURS, new_figure
 from abm.results.published import PUBLISHED
-from abm.results.style import COLOURS, new_figure
 from abm.studies.replicate.result import Cell, Claim, Replication
 
 _OURS = "Illustrative scenarios (none published)"

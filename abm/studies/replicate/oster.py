@@ -11,10 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.models.solving import load_scenario, solve_quietly
-from abm.results.frontier import ON_FRONTIER, CostEffectiveness, describe, price_totals
+from abm.results.costs.frontier import ON_FRONTIER, CostEffectiveness, describe, price_totals
+from abm.results.plots.style import new_figure
 from abm.results.published import PUBLISHED
-from abm.results.style import new_figure
-from abm.studies.oster_costs import INTERVENTIONS, oster_break_even, oster_costs, oster_years
+from abm.studies.oster.costs import INTERVENTIONS, oster_break_even, oster_costs, oster_years
 from abm.studies.replicate.result import Cell, Claim, Replication
 
 BACTERIAL, HERPES, GRADUAL, ABRUPT, BACTERIAL_GRADUAL, HERPES_GRADUAL = INTERVENTIONS

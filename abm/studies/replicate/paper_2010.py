@@ -16,8 +16,8 @@ from abm.models.search.names import SEXES
 from abm.models.search.views import expected_by_age, lifetime_partners
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
+from abm.results.plots.style import SEX_COLOURS, new_figure
 from abm.results.published import read_published
-from abm.results.style import SEX_COLOURS, new_figure
 from abm.studies.replicate.malawi import Moments, model_cells, path_of
 from abm.studies.replicate.result import Claim, Replication
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from abm.display import Card, Displayed, counted, excerpt
+from abm._support.display import Card, Displayed, counted, excerpt
 
 
 class Cell(NamedTuple):

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
+from abm.results.plots.style import new_figure
 from abm.results.published import read_published
-from abm.results.style import new_figure
 from abm.studies.comparison import three_views
 from abm.studies.replicate.malawi import Moments, model_cells, path_of
 from abm.studies.replicate.result import Cell, Claim, Replication

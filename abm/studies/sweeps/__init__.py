@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from abm import limits
-from abm.containers import as_dict
+from abm._support import limits
+from abm._support.containers import as_dict
+from abm._support.text import count_option, suggest
 from abm.ensemble.policies import in_processes, solve_or_explain
 from abm.errors import InputError
 from abm.models.search.solver import is_search_model
@@ -18,7 +19,6 @@ from abm.scenario.changes import mismatch_notes, unused_key_notes
 from abm.scenario.common_years import common_years
 from abm.scenario.ranges import Range, parse_range
 from abm.scenario.scenario import Scenario
-from abm.scenario.text import count_option, suggest
 from abm.studies.running import Count, count_jobs
 from abm.studies.sweeps.branches import follow_branches, solve_each_point
 from abm.studies.sweeps.line import line_along, line_between

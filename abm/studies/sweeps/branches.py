@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.console import progress_bar
+from abm._support.console import progress_bar
 from abm.ensemble.policies import in_processes
 from abm.errors import SolveError
 from abm.models.search.continuation import Curve, Family, crossings, trace

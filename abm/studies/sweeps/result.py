@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from abm.display import Card, Displayed, counted, excerpt
+from abm._support.display import Card, Displayed, counted, excerpt
 from abm.models.solution import Solution
 from abm.scenario.scenario import Scenario
 
@@ -89,7 +89,7 @@ class Sweep(Displayed):
         Returns:
             A matplotlib figure.
         """
-        from abm.studies.sweeps.picture import draw_sweep
+        from abm.studies.sweeps.plot import draw_sweep
 
         return draw_sweep(self, moment)
 

@@ -1,0 +1,1 @@
+"""Reading what users download: tables, surveys and Spectrum files."""

@@ -1,0 +1,1 @@
+"""Reading a Spectrum file: its population, epidemic, coverage and surveys."""

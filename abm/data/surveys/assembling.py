@@ -1,0 +1,232 @@
+"""From the picked entries to figures, each given once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from abm.data.surveys import vocabulary as v
+from abm.data.surveys.conflicts import find_conflicts
+from abm.data.surveys.denominators import SHARES_OF_GROUPS, to_own_denominators
+from abm.data.surveys.entries import Entry
+from abm.data.surveys.estimates import Figure
+from abm.data.surveys.findings import Findings, some
+from abm.data.surveys.marital import with_cohabiting
+from abm.data.surveys.measuring import sample_size_of, sampling_error, standard_error_of, value_of
+from abm.data.surveys.overlaps import find_carried_over, find_totals, without_fitting
+from abm.data.surveys.units import COUNTS, Unit
+from abm.errors import InputError
+
+NO_EXPERIMENT = ("baseline", "benchmark", "none")
+_WHERE = ("country", "place", "region", "experiment")
+_FITTED = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_LIKE_A_SAMPLE = 50
+_COMPANIONS = {"art_coverage", "living_together", *SHARES_OF_GROUPS}
+
+Faults = dict[Entry, list[InputError]]
+
+
+def join_bounds(entries: list[Entry], findings: Findings) -> list[Entry]:
+    """Join each row that is the bound or the error of another row to that row."""
+
+    def key(entry: Entry) -> object:
+        return entry.label[:4], entry.label.denominator, entry.source, entry.texts(*_WHERE)
+
+    values = [entry for entry in entries if not entry.label.part]
+    if len(values) < len(entries):
+        owners = {key(entry): entry for entry in values}
+        for entry in entries:
+            if entry.label.part and key(entry) in owners:
+                owners[key(entry)].parts.setdefault(entry.label.part, entry.cell)
+            elif entry.label.part:
+                findings.skip("counts and bounds with no value", some(entry.texts("moment", "group")))
+    return values
+
+
+def assemble(
+    picked: list[Entry],
+    entries: list[Entry],
+    units: dict[Entry, Unit],
+    beside: Sequence[Figure],
+    findings: Findings,
+) -> list[Figure]:
+    """The figures of the `picked` among `entries`. The others, or those `beside`, may convert them."""
+    measured, faults = _measure(picked, units, findings)
+    wanted = set(picked)
+    others = [entry for entry in entries if entry not in wanted and entry.label.moment in _COMPANIONS]
+    context = measured | _measure(others, units, Findings(findings.path))[0]
+    converted = to_own_denominators(with_cohabiting(measured, context, findings), context, beside, findings)
+    distinct = _each_once(converted, faults, findings)
+    _report_faults(faults, len(distinct), findings)
+    origins = _with_discordance(distinct, findings)
+    figures = list(origins)
+    # A weight or a `fitted` of the user's own is respected.
+    free = {figure for figure, entry in origins.items() if not _is_chosen(entry)}
+    if repeats := free & find_carried_over(f for f in figures if not origins[f].texts("survey", "source")):
+        years = some(sorted(figure.year or 0 for figure in repeats))
+        findings.note(
+            f"figures of {years} repeat a neighbouring year's, as one survey would. They are not fitted"
+        )
+    if totals := free & find_totals([figure for figure in figures if figure not in repeats]):
+        which = some(f"{figure.moment} of {figure.people}" for figure in figures if figure in totals)
+        findings.note(f"a total beside its own parts is reported but not fitted: {which}")
+    doubted: set[Figure] = set()
+    for conflict in find_conflicts(figures, across_sources=False):
+        dropped = {figure for figure in conflict.doubted & free if not figure.is_typed}
+        findings.note(conflict.text + (". Those are reported but not fitted" if dropped else ""))
+        doubted |= dropped
+    weights = [figure.weight for figure in figures if figure.weight not in (0, 1)]
+    if weights and all(weight >= _LIKE_A_SAMPLE and weight.is_integer() for weight in weights):
+        findings.note(
+            f"a weight of {weights[0]:g} makes a tolerance {weights[0] ** 0.5:.0f} times smaller. If these "
+            "are sample sizes, head the column n: a sample size gives a standard error, and is no weight"
+        )
+    return without_fitting(figures, repeats | totals | doubted)
+
+
+def _measure(
+    entries: list[Entry], units: dict[Entry, Unit], findings: Findings
+) -> tuple[dict[Entry, Figure], Faults]:
+    figures, faults = {}, {}
+    for entry in entries:
+        try:
+            figure = _figure(entry, units[entry], findings)
+        except InputError as error:
+            faults[entry] = [*entry.problems, error]
+            continue
+        if figure and not entry.problems:
+            figures[entry] = figure
+        elif entry.problems and entry.cell.has_figure and units[entry].per != COUNTS:
+            faults[entry] = entry.problems
+    return figures, faults
+
+
+def _each_once(figures: dict[Entry, Figure], faults: Faults, findings: Findings) -> dict[Figure, Entry]:
+    """Of figures for the same target, one is kept if they agree, and none if they do not."""
+    found: dict[object, tuple[Figure, Entry]] = {}
+    disputed = set()
+    for entry, figure in figures.items():
+        first, origin = found.setdefault((*figure[:5], figure.source, figure.experiment), (figure, entry))
+        if origin is entry:
+            continue
+        if first.value != figure.value:
+            disputed.add(first)
+        # Treatment given as a share of both the infected and the diagnosed differs by rounding.
+        if origin.label.denominator != entry.label.denominator and abs(first.value - figure.value) < 0.01:
+            disputed.discard(first)
+        elif first in disputed or entry.is_typed:
+            faults[entry] = [_duplicate(entry, origin, is_equal=first.value == figure.value)]
+            continue
+        findings.skip("figures given twice", f"line {entry.cell.row.line}")
+    return {figure: entry for figure, entry in found.values() if figure not in disputed}
+
+
+def _report_faults(faults: Faults, sound: int, findings: Findings) -> None:
+    """A few faulty rows are skipped. Many show that the file is misunderstood, and so it is refused."""
+    rows = {(id(entry.table), entry.cell.row.line) for entry in faults}
+    are_few = 2 * len(faults) <= sound and (len(rows) == 1 or 10 * len(faults) <= sound)
+    errors = [error for own in faults.values() for error in own]
+    if are_few and not any(entry.is_typed for entry in faults):
+        findings.skip_faulty(errors)
+    else:
+        for error in errors:
+            findings.problem(error)
+
+
+def _is_chosen(entry: Entry) -> bool:
+    return bool(entry.texts("fitted") or (entry.table.is_own and entry.texts("weight")))
+
+
+def _figure(entry: Entry, unit: Unit, findings: Findings) -> Figure | None:
+    cell, row, (moment, sex, ages, year, *_) = entry.cell, entry.cell.row, entry.label
+    if not cell.has_figure:
+        findings.skip("cells with no exact figure", cell.text)
+        return None
+    if unit.per == COUNTS:
+        findings.skip("counts", some(entry.texts("moment")) or cell.column.heading)
+        return None
+    if not moment and not entry.problems:
+        findings.problem(
+            "it does not say what its figures measure. Give one --moment, such as hiv, incidence or "
+            "art_coverage, or add a column headed moment"
+        )
+    if not moment:
+        return None
+    value = value_of(entry, unit)
+    error = standard_error_of(entry, value, unit, findings)
+    if unit.note:
+        findings.note(unit.note)
+    weight, is_fitted = 1.0, True
+    for column in entry.table.having("weight", "fitted"):
+        if row.has(column.key) and column.role == "weight":
+            weight = _weight(entry, column.key, findings)
+        elif row.has(column.key):
+            if row.word(column.key) not in _FITTED:
+                raise row.error(column.key, "write true or false")
+            is_fitted = _FITTED[row.word(column.key)]
+    experiment = "".join(entry.texts("experiment"))
+    if moment == "never_married":
+        moment, value = "ever_married", round(1 - value, 15)
+    return Figure(
+        moment,
+        year,
+        sex or "both",
+        ages.first if ages else None,
+        ages.last if ages else None,
+        value,
+        error,
+        entry.source,
+        fitted=is_fitted,
+        weight=weight,
+        experiment="" if experiment.lower() in NO_EXPERIMENT else experiment,
+        place=f"{row.path}, line {row.line}",
+        is_typed=entry.is_typed,
+        file=findings.path,
+        denominator=entry.label.denominator or "",
+    )
+
+
+def _weight(entry: Entry, key: str, findings: Findings) -> float:
+    weight = entry.cell.row.number(key, least=0, most=1e12)
+    if weight != 1 and not entry.table.is_own:
+        findings.note(
+            "its column weight multiplies each squared gap in a fit. If it means something else, remove it"
+        )
+    return weight
+
+
+def _duplicate(entry: Entry, first: Entry, *, is_equal: bool) -> InputError:
+    row, other = entry.cell.row, first.cell.row
+    if row is other:
+        twin, remedy = f"column {first.cell.column.heading}", "Keep one"
+    else:
+        twin = f"line {other.line}" + ("" if entry.table is first.table else f" of {other.path}")
+        differing = [
+            column.heading
+            for column in (entry.table.columns if entry.table is first.table else ())
+            if column.role in (None, "remark")
+            and column.heading
+            and row.text(column.key) != other.text(column.key)
+        ]
+        remedy = f"They differ in {some(differing)}. " if differing else ""
+        remedy += "Keep one, or tell them apart in a column headed year, sex, age or survey"
+    unused = "" if is_equal else ". Until then neither is used"
+    return entry.cell.error(f"{twin} has the same target. {remedy}{unused}")
+
+
+def _with_discordance(origins: dict[Figure, Entry], findings: Findings) -> dict[Figure, Entry]:
+    """Shares of all couples by who has HIV become the share of affected couples in which only one has."""
+    kept, couples = {}, defaultdict(dict)  # type: ignore[var-annotated]
+    for figure, entry in origins.items():
+        if figure.moment in v.COUPLES.values():
+            couples[figure.year, figure.source, figure.people][figure.moment] = figure
+        else:
+            kept[figure] = entry
+    for shares in couples.values():
+        affected = sum(figure.value for figure in shares.values())
+        if len(shares) < len(v.COUPLES) or not affected:
+            findings.skip("other indicators", "an incomplete table of couples")
+            continue
+        both = shares["couples_both"]
+        value, size = 1 - both.value / affected, sample_size_of(origins[both], both.value, findings)
+        error = sampling_error(value, size * affected) if size else None
+        kept[both._replace(moment="discordant", value=value, standard_error=error)] = origins[both]
+    return kept

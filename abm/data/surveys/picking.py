@@ -1,0 +1,141 @@
+"""Keeping the entries that are targets, and that the options ask for."""
+
+from collections.abc import Callable, Iterable
+
+from abm.data.csv_table import OLDEST_AGE, AgeBand
+from abm.data.surveys import vocabulary as v
+from abm.data.surveys.completing import band_text
+from abm.data.surveys.entries import Entry
+from abm.data.surveys.findings import Findings, NothingPicked, some
+from abm.data.surveys.labels import ADULT_AGE, fieldwork_in, words_of
+from abm.data.surveys.options import Options
+
+_BY_AGE = ("hiv", "incidence")
+_CHILDREN = "ages that include children"
+
+
+def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Entry]:
+    """Keep the entries that the options ask for. Raises `NothingPicked` if an option leaves none."""
+
+    def keep(
+        option: str,
+        test: Callable[[Entry], bool],
+        offered: Iterable[object],
+        name_of: Callable[[Entry], object],
+    ) -> list[Entry]:
+        kept = []
+        for entry in entries:
+            if test(entry) or (entry.problems and not _is_described(entry)):
+                kept.append(entry)
+            elif name := name_of(entry):
+                # An option meant to supply what one file lacks also picks from the others.
+                findings.skip(f"figures that {option.split()[0]} leaves out", name)
+        if entries and not kept:
+            findings.raise_problems()
+            has = some(filter(None, offered), 20) or "none"
+            raise NothingPicked(f"{findings.path}: no figure is left by {option}. It has: {has}.")
+        return kept
+
+    if options.moments:
+        names = [_reported_as(entry.label.moment) for entry in entries]
+        entries = keep(
+            f"--moment {', '.join(options.moments)}",
+            lambda e: _is_asked(e, options),
+            names,
+            lambda e: _reported_as(e.label.moment),
+        )
+    if asked := options.survey:
+        is_exact = any(words_of(entry.source) == words_of(asked) for entry in entries)
+        sources = [entry.source for entry in entries]
+        entries = keep(
+            f"--survey {asked}", lambda entry: _is_from(entry, asked, is_exact), sources, lambda e: e.source
+        )
+    if years := options.years:
+        offered = sorted({entry.label.year or 0 for entry in entries})
+        spans = [f"{offered[0]} to {offered[-1]}"] if len(offered) > 20 else offered
+        entries = keep("--year", lambda entry: _is_during(entry, years), spans, lambda e: e.label.year)
+    entries = _adults(entries, findings)
+    if ages := options.ages:
+        bands = [band_text(entry.label.ages) for entry in entries if entry.label.ages]
+        entries = keep(f"--age {band_text(ages)}", lambda entry: _is_within(entry, ages), bands, _ages_of)
+    return entries
+
+
+def _ages_of(entry: Entry) -> str:
+    ages = entry.label.ages
+    return band_text(ages) if ages else f"{_reported_as(entry.label.moment)} with no ages"
+
+
+def _is_described(entry: Entry) -> bool:
+    """Whether a faulty row says enough to be sure that the options leave it out."""
+    return bool(entry.label.moment and entry.label.ages and entry.label.year)
+
+
+def _reported_as(moment: str | None) -> str | None:
+    return v.REPORTED_AS.get(moment or "", moment)
+
+
+def _is_asked(entry: Entry, options: Options) -> bool:
+    moment = entry.label.moment
+    asked = options.moments.get(moment or "") or options.moments.get(_reported_as(moment) or "")
+    return moment is None or (asked is not None and asked.sex in (None, entry.label.sex or "both"))
+
+
+def _is_from(entry: Entry, asked: str, is_exact: bool) -> bool:
+    if is_exact:
+        return words_of(entry.source) == words_of(asked)
+    return all(word in f"{words_of(entry.source)} {entry.label.year}" for word in words_of(asked).split())
+
+
+def _is_during(entry: Entry, asked: range) -> bool:
+    """A survey that ran over a New Year is picked by either of its years, unless a column gives it one."""
+    year = entry.label.year
+    if year is None or year in asked:
+        return True
+    texts = entry.texts("year") or (entry.source, entry.cell.column.heading, *entry.table.titles)
+    spans = filter(None, map(fieldwork_in, texts))
+    return any(year in span and any(each in asked for each in span) for span in spans)
+
+
+def _is_within(entry: Entry, asked: AgeBand) -> bool:
+    """Whether the entry's ages lie within the band. A model's own moment has no ages to pick by."""
+    if (ages := entry.label.ages) is None:
+        return entry.table.is_own and entry.label.moment not in v.MOMENTS
+    return asked.first <= ages.first and (ages.last or OLDEST_AGE) <= (asked.last or OLDEST_AGE)
+
+
+def _adults(entries: list[Entry], findings: Findings) -> list[Entry]:
+    kept = []
+    with_ages = {(e.label.moment, e.label.sex, e.label.year, e.source) for e in entries if e.label.ages}
+    for entry in entries:
+        (moment, sex, ages, year, *_), table = entry.label, entry.table
+        if entry.problems:
+            kept.append(entry)
+        elif ages and ages.first < ADULT_AGE and (not table.is_own or _is_of_children(moment, ages)):
+            findings.skip(_CHILDREN, band_text(ages))
+        elif ages or table.is_own:
+            kept.append(entry)
+        elif moment in _BY_AGE and table.layout.without_ages == "everyone":
+            findings.skip(_CHILDREN, f"{moment} at all ages")
+        elif (moment, sex, year, entry.source) in with_ages:
+            findings.skip("totals that do not say their ages", f"{moment} of {sex or 'both sexes'}")
+        else:
+            kept.append(entry)
+            if moment in (*_BY_AGE, None) and table.layout.without_ages == "unknown":
+                findings.problem(
+                    f"it does not say which ages it covers. Give them as --age, as chosen at "
+                    f"{table.layout.name}: 15-49, say. A series for all ages includes children, and is no "
+                    "target"
+                )
+            elif moment and _reported_as(moment) != "discordant":
+                findings.note("figures with no ages stand for all adults. If they cover fewer, give --age")
+    return kept
+
+
+def _is_of_children(moment: str | None, ages: AgeBand) -> bool:
+    """Whether the figure is of children alone, and so is no target.
+
+    A scenario can let people marry before 15, so marriage in the early teens is a target.
+    """
+    is_early_marriage = moment in ("single", "ever_married") and ages.first >= 10
+    return ages.last is not None and ages.last < ADULT_AGE and not is_early_marriage

@@ -1,0 +1,152 @@
+"""From files to their figures."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Unpack
+
+from abm.data.surveys.assembling import assemble, join_bounds
+from abm.data.surveys.columns import read_columns
+from abm.data.surveys.completing import complete
+from abm.data.surveys.conflicts import find_conflicts
+from abm.data.surveys.entries import Entry, ShareTest, read_entries
+from abm.data.surveys.estimates import Figure, Surveys
+from abm.data.surveys.findings import Findings, NothingPicked, some
+from abm.data.surveys.layouts import layout_of
+from abm.data.surveys.options import Options, Picks, read_options
+from abm.data.surveys.overlaps import find_copies, find_retold, without_fitting
+from abm.data.surveys.picking import pick
+from abm.data.surveys.places import pick_place
+from abm.data.surveys.sheets import read_sheets
+from abm.data.surveys.units import Unit, units_of
+from abm.errors import InputError
+
+File = str | os.PathLike[str]
+Files = File | Iterable[File]
+
+
+def read_surveys(
+    path: File,
+    *,
+    country: str | None = None,
+    survey: str | None = None,
+    moment: str | None = None,
+    age: str | None = None,
+    year: int | str | None = None,
+    is_share: ShareTest | None = None,
+) -> Surveys:
+    """The figures in a CSV file or workbook, of which there is at least one, and notes on the reading.
+
+    The options pick rows, or supply what the file does not say. Moments outside the vocabulary are skipped,
+    unless the file is in the package's own layout and `is_share` tells by name which of them are shares.
+    All the file's problems are raised together, as one `InputError`.
+    """
+    options = read_options(Picks(country=country, survey=survey, moment=moment, age=age, year=year))
+    return _read(Findings(Path(path).expanduser()), options, is_share)
+
+
+def _read(
+    findings: Findings, options: Options, is_share: ShareTest | None, beside: Sequence[Figure] = ()
+) -> Surveys:
+    """`beside` are other files' figures, by which this one's may be converted."""
+    path = findings.path
+    entries: list[Entry] = []
+    units: dict[Entry, Unit] = {}
+    for sheet in read_sheets(path, findings):
+        table = read_columns(sheet, layout_of(sheet, path.name), findings)
+        if not table.having("value"):
+            if sheet.name:
+                findings.skip("sheets with no table of figures", sheet.name)
+            for column in table.columns:
+                if column.role is None and column.heading:
+                    findings.skip("columns that are no target", column.heading)
+            continue
+        found = list(read_entries(table, is_share, findings))
+        if targets := [entry for entry in found if not entry.skipped]:
+            complete(table, targets, path, options, findings)
+            units |= units_of([entry for entry in targets if not entry.label.part], options)
+        entries += found
+
+    entries = pick_place(entries, options.country, findings)
+    for entry in entries:
+        if entry.skipped:
+            findings.skip(*entry.skipped)
+    entries = join_bounds([entry for entry in entries if not entry.skipped], findings)
+    figures = assemble(pick(entries, options, findings), entries, units, beside, findings)
+    findings.raise_problems()
+    if not figures:
+        raise (NothingPicked if findings.lacking else InputError)(
+            f"{path}: no target was found. "
+            + (f"Skipped: {findings.skipped}. " if findings.skipped else "")
+            + "A target is a number, in a row or column that names a moment such as hiv or incidence, or "
+            "under a heading such as value."
+        )
+    return Surveys(figures, findings.notes)
+
+
+def paths_of(files: Files) -> list[Path]:
+    """One file or several, as a list in which each stands once."""
+    items = list(files) if isinstance(files, Iterable) and not isinstance(files, str) else [files]
+    if hasattr(files, "columns") or not items or not all(isinstance(i, str | os.PathLike) for i in items):
+        raise InputError(
+            "targets must be the path of a CSV file or workbook, or a list of them; save a table with "
+            "to_csv first."
+        )
+    paths: dict[str, Path] = {}
+    for path in (Path(item).expanduser() for item in items):  # type: ignore[arg-type]
+        paths.setdefault(os.path.realpath(path), path)
+    return list(paths.values())
+
+
+def _read_together(
+    paths: list[Path], options: Options, is_share: ShareTest | None
+) -> Iterator[Surveys | InputError]:
+    """Each file's reading. AIDSinfo gives each step of a cascade as a file, so one may convert another."""
+
+    def attempt(findings: Findings, beside: Sequence[Figure] = ()) -> Surveys | InputError:
+        try:
+            return _read(findings, options, is_share, beside)
+        except InputError as error:
+            return error
+
+    alone = {findings: attempt(findings) for findings in map(Findings, paths)}
+    figures = [figure for found in alone.values() if isinstance(found, Surveys) for figure in found.figures]
+    for findings, found in alone.items():
+        beside = [f for f in figures if f.moment in findings.lacking and f.file != findings.path]
+        yield attempt(Findings(findings.path), beside) if beside else found
+
+
+def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **picks: Unpack[Picks]) -> Surveys:
+    """`read_surveys` for one file or several, with the same options for each.
+
+    A file in which the options leave nothing gets a note, and a figure that another file gives too is
+    fitted once. The problems of all the files are raised together.
+    """
+    figures: list[Figure] = []
+    notes, problems, empty = [], [], []
+    for found in _read_together(paths_of(files), read_options(picks), is_share):
+        if isinstance(found, NothingPicked):
+            empty.append(str(found))
+        elif isinstance(found, InputError):
+            problems.append(str(found))
+        else:
+            figures += found.figures
+            notes += found.notes
+    if problems or not figures:
+        raise InputError("\n".join(problems or empty))
+    if copies := find_copies(figures):
+        where = some(figure.file for figure in figures if figure in copies)
+        notes.append(
+            f"{where}: figures that an earlier file gives too are reported but not fitted ({len(copies)})."
+        )
+    figures = without_fitting(figures, copies)
+    if retold := find_retold(figures):
+        which = some(figure.source for figure in figures if figure in retold)
+        notes.append(
+            "Another file gives the same survey, or another estimate, for the same people or in smaller "
+            f"groups. So {len(retold)} figures are reported but not fitted: {which}."
+        )
+    figures = without_fitting(figures, retold)
+    conflicts = find_conflicts([figure for figure in figures if figure.fitted], across_sources=True)
+    notes += [f"Between sources, {conflict.text}." for conflict in conflicts]
+    return Surveys(figures, [*notes, *empty])

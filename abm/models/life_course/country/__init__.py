@@ -1,0 +1,1 @@
+"""A country's inputs: from users' CSV files to checked tables by year, sex and age."""

@@ -1,0 +1,1 @@
+"""A life-course scenario's keys, and how policies change them."""

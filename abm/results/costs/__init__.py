@@ -1,0 +1,5 @@
+"""What each policy costs and what it buys."""
+
+from abm._support.moves import moved_names
+
+__getattr__ = moved_names(__name__)

@@ -1,0 +1,94 @@
+"""What a reader should know of a run's posterior draws, and the chance that its policies do harm."""
+
+import shlex
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from abm.models.at_draws import unsolved_notes
+from abm.models.draws_file import DRAW
+from abm.results.folder import Run
+from abm.results.statistics.backfire import measures_of_harm
+from abm.results.statistics.estimators import OverDraws, Ratio
+
+_MUCH_NOISE = 0.25
+_MOST_NAMED = 4
+_ONE_SEED = "With one seed a draw, nothing tells how much of a band is noise. Use --seeds 2 or more."
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def size_in_words(run: Run) -> str:
+    manifest = run.manifest
+    seeds = f"{manifest.seeds:,} seeds of {manifest.options['agents']:,} agents"
+    return f"{run.draws:,} posterior draws, each with {seeds}" if run.draws else seeds
+
+
+def incomplete_note(run: Run, folder: str = "DIR") -> str:
+    """With the command for all its draws and seeds, which may be more than any one command has asked for."""
+    done, planned = sum(run.seeds_stored.values()), sum(run.seeds_planned.values())
+    words = [
+        word.replace("DIR/_policies/", f"{folder}/_policies/") for word in shlex.split(run.manifest.command)
+    ]
+    command = shlex.join([*words, "--out", folder])
+    return f"This run is incomplete: {done:,} of {planned:,} seeds are stored. To finish it: {command}"
+
+
+def unsolved_draw_notes(run: Run) -> list[str]:
+    """A note for each set of draws that some scenarios lack."""
+    lacking = defaultdict(list)
+    for name, reasons in run.unsolved_draws.items():
+        lacking[tuple(sorted(reasons))].append(name)
+    return [
+        note
+        for names in list(lacking.values())[:_MOST_NAMED]
+        for note in unsolved_notes(run.unsolved_draws[names[0]], run.draws or 0, where=f" of {_some(names)}")
+    ] + ["Other scenarios lack draws too: _run.json lists them."] * (len(lacking) > _MOST_NAMED)
+
+
+def harm_rows(gaps: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `differences` by which harm is measured. A run has no frozen view to tell a backfire by."""
+    return gaps[gaps["moment"].isin(measures_of_harm(gaps["moment"]))]
+
+
+def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
+    """Notes on bands that simulation noise has widened. `noise_shares` are by scenario, of `what`."""
+    remedy = "Noise widens a band and pulls a chance towards a half; more --seeds or --agents reduce it."
+    if not len(noisy := noise_shares[noise_shares > _MUCH_NOISE]):
+        return []
+    return [
+        f"Simulation noise is {'up to ' * (len(noisy) > 1)}{noisy.max():.0%} of the variance between draws "
+        f"in {what} of {_some(list(noisy.index))}. {remedy}"
+    ]
+
+
+def effect_noise_notes(gains: pd.DataFrame, effect: str) -> list[str]:
+    """Notes on the simulation noise in the policies' effects.
+
+    `gains` has a row for each scenario and seed, with any draw.
+    """
+    if DRAW not in gains:
+        return []
+    if not gains.duplicated(["scenario", DRAW]).any():
+        return [_ONE_SEED]
+    shares = {}
+    for name, rows in gains.groupby("scenario", sort=False):
+        over, values = OverDraws(rows[DRAW].to_numpy()), rows[effect].to_numpy(float)
+        shares[name] = over.level(over.split(Ratio.of((np.nan, values), values, np.ones(values.size))))[-1]
+    return noise_notes(pd.Series(shares), f"the {effect}")
+
+
+def draw_notes(run: Run, moments: pd.DataFrame, gaps: pd.DataFrame) -> list[str]:
+    """Notes on the draws that are missing, and on noise in `summary` and `differences`."""
+    if not run.draws:
+        return []
+    notes = unsolved_draw_notes(run)
+    notes += [_ONE_SEED] * (run.manifest.seeds == 1)
+    judged = harm_rows(gaps).drop_duplicates("scenario")
+    for rows, what in ((moments[moments["moment"] == "hiv"], "the prevalence"), (judged, "the effect")):
+        notes += noise_notes(rows.set_index("scenario")["noise_share"], what)
+    return notes

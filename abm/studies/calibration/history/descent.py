@@ -1,0 +1,99 @@
+"""From starting points down to the best fit, by scipy's trust-region least squares.
+
+Starts take turns, and each step's derivatives are shared among the cores, so the outcome does not depend on
+their number. A descent goes in legs of a few steps and is stored after each, so a resumed fit is the same
+fit.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import joblib
+import numpy as np
+from scipy.optimize import least_squares
+
+from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
+from abm.studies.calibration.history.problem import HistoryProblem
+from abm.studies.calibration.steady_state.descent import Descent
+
+Slopes = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From a position and its gaps to their derivatives, shape (gap, key)."""
+
+_LEG, _DIGITS = 6, 7
+# In a step, and in a whole leg. Both are less than the data can tell: 1 in the loss is one standard error.
+_LEAST_GAIN, _LEAST_IN_A_LEG = 0.05, 0.5
+_SCATTER, _MOST_DRAWS = 0.7, 20
+_INSIDE = 1e-6
+
+
+@contextmanager
+def sharing_slopes(problem: HistoryProblem, workers: int) -> Iterator[Slopes]:
+    shares = np.array_split(
+        np.arange(len(problem.priors)), processes_that_fit(min(workers, len(problem.priors)))
+    )
+    with joblib.Parallel(len(shares)) as parallel, reporting_dead_workers():
+        yield (
+            lambda at, gaps: (
+                np.vstack(parallel(joblib.delayed(problem.slopes)(at, gaps, keys) for keys in shares)).T
+            )
+        )
+
+
+def first_point(problem: HistoryProblem, start: int, seed: int, *, from_own: bool) -> Descent:
+    """Find a point that solves, for a search to start from.
+
+    It tries the scenario's own values if `from_own`, then the priors' centres, then draws from near those.
+    """
+    rng, keys = np.random.default_rng([seed, start]), len(problem.priors)
+    fixed = [problem.position_of(problem.scenario.values())] * from_own + [np.zeros(keys)]
+    tries = [*fixed[start : start + 1], *(_SCATTER * rng.standard_normal((_MOST_DRAWS, keys)))]
+    for failed, position in enumerate(np.clip(tries, *problem.bounds)):
+        if np.isfinite(position).all() and np.isfinite(gaps := problem.gaps(position)).all():
+            return Descent(problem.values_at(position), float(gaps @ gaps), 0, failed, False)
+    return Descent(None, None, 0, len(tries), False)
+
+
+def is_finished(descent: Descent, most_steps: int) -> bool:
+    return descent.values is None or descent.converged or descent.steps >= most_steps
+
+
+def next_leg(
+    problem: HistoryProblem,
+    descent: Descent,
+    most_steps: int,
+    slopes: Slopes,
+    on_step: Callable[[float], object],
+) -> Descent:
+    """Take a search some steps further. `on_step` is told the loss at each point accepted."""
+    assert descent.values is not None and descent.loss is not None
+    low, high = problem.bounds
+    origin = np.clip(problem.position_of(descent.values), low + _INSIDE, high - _INSIDE)
+    latest, failed = np.zeros(0), 0
+
+    def gaps(move: np.ndarray) -> np.ndarray:
+        nonlocal latest, failed
+        latest = problem.gaps(origin + move)
+        failed += not np.isfinite(latest).all()  # scipy then tries a shorter step
+        return latest
+
+    def derivatives(move: np.ndarray) -> np.ndarray:
+        # scipy asks for these only at a point that it has just tried and accepted.
+        on_step(float(latest @ latest))
+        return slopes(origin + move, latest)
+
+    with np.errstate(all="ignore"):
+        outcome = least_squares(
+            gaps,
+            np.zeros(origin.size),
+            derivatives,
+            bounds=(low - origin, high - origin),
+            ftol=_LEAST_GAIN / (1 + descent.loss),
+            max_nfev=min(_LEG, most_steps - descent.steps) + 1,
+        )
+    values = {
+        key: float(f"{value:.{_DIGITS}g}") for key, value in problem.values_at(origin + outcome.x).items()
+    }
+    steps = descent.steps + max(outcome.nfev - 1, 1)
+    loss = 2 * float(outcome.cost)
+    is_crawling = outcome.nfev > _LEG and descent.loss - loss < _LEAST_IN_A_LEG
+    return Descent(values, loss, steps, descent.failed + failed, outcome.status > 0 or is_crawling)

@@ -1,0 +1,187 @@
+"""The figures to fit, checked against what the model can measure."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from abm._support.text import suggest
+from abm.data.surveys import Figure, Surveys
+from abm.data.surveys.findings import some
+from abm.data.surveys.vocabulary import MOMENTS
+from abm.errors import InputError
+from abm.models.search.ages import PROFILE_MOMENTS
+from abm.models.search.names import SEXES
+from abm.models.search.solver import is_search_model
+from abm.models.solution import Solution
+from abm.models.solving import experiment_changes
+from abm.results.units import is_share
+from abm.scenario.scenario import Scenario
+from abm.studies.calibration.steady_state.measures import Measure
+from abm.studies.targets import read_figures
+
+MOST_TARGETS = 1_000
+MOST_EXPERIMENTS = 20
+SHARE_TOLERANCE = 0.01
+RELATIVE_TOLERANCE = 0.05
+_MOST_PROBLEMS = 12
+
+
+class Target(NamedTuple):
+    experiment: str
+    """Empty for the scenario itself."""
+    measure: Measure
+    value: float
+    standard_error: float | None
+    weight: float
+
+    @property
+    def tolerance(self) -> float:
+        """The gap that adds 1 to the loss."""
+        usual = SHARE_TOLERANCE if is_share(self.measure.moment) else RELATIVE_TOLERANCE * abs(self.value)
+        return (self.standard_error or usual) / math.sqrt(self.weight) if self.weight else math.inf
+
+
+class Targets(NamedTuple):
+    rows: list[Target]
+    experiments: dict[str, dict[str, Any]]
+    """The keys that each sets; the first, named "", sets none."""
+
+
+class _NotGiven(InputError):
+    """A figure that surveys give and the model does not."""
+
+
+def read_targets(path: Path, baseline: Solution, original: Scenario) -> Targets:
+    """`targets_from` for one file, without its notes."""
+    return targets_from(read_figures(path), baseline, original)[0]
+
+
+def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tuple[Targets, list[str]]:
+    """The figures that a stationary model gives, with the reader's notes and one on those left out.
+
+    `baseline` shows which moments there are. `original` is its scenario before any override.
+    """
+    targets, used = Targets([], {"": {}}), []
+    problems: list[str] = []
+    left_out: list[tuple[Figure, str]] = []
+    places: dict[object, str] = {}
+    for figure in found.figures:
+        try:
+            measure = _measure(figure, baseline)
+            experiment = _experiment(figure, original, targets.experiments)
+            key = experiment, measure, figure.year, figure.source, figure.file
+            if (first := places.setdefault(key, figure.place)) != figure.place:
+                raise _error(figure, "moment", f"{first} has the same target. Keep one, or give their mean")
+            if not is_share(measure.moment) and not figure.standard_error and abs(figure.value) < 1e-12:
+                raise _error(
+                    figure, "value", "a target of 0 has no scale to judge a gap by. Give it a standard_error"
+                )
+        except InputError as error:
+            if isinstance(error, _NotGiven) and not figure.is_typed:
+                left_out.append((figure, str(error)))
+            else:
+                problems.append(str(error))
+            continue
+        weight = figure.weight if figure.fitted else 0.0
+        targets.rows.append(Target(experiment, measure, figure.value, figure.standard_error, weight))
+        used.append(figure)
+
+    files, name = some(figure.file for figure in found.figures), baseline.scenario.name
+    lacking = some(f"{figure.moment} of {figure.people}" for figure, _ in left_out)
+    problems += _several_years(used, name)
+    if len(used) > MOST_TARGETS:
+        problems.append(f"{files}: {len(used):,} targets, and the limit is {MOST_TARGETS:,}. Remove some.")
+    if not problems and not used:
+        problems = [f"{files}: {name} gives none of these figures ({lacking}).", left_out[0][1]]
+    if not problems and not any(target.weight for target in targets.rows):
+        problems.append(
+            f"{files}: every weight is 0, or is that of a total that is not fitted, so there is nothing to "
+            "fit. Raise some, or remove the parts of a total."
+        )
+    if problems:
+        more = (
+            [f"There are {len(problems) - _MOST_PROBLEMS:,} more."] if len(problems) > _MOST_PROBLEMS else []
+        )
+        raise InputError("\n".join([*problems[:_MOST_PROBLEMS], *more]))
+
+    notes = list(found.notes)
+    if left_out:
+        notes.append(f"{name} does not give {len(left_out)} of the figures, so they are left out: {lacking}.")
+    if len(years := sorted({figure.year for figure in used if figure.year})) > 1:
+        notes.append(f"The files are of different years ({some(years)}), and are fitted as if of one.")
+    return targets, notes
+
+
+def _several_years(figures: list[Figure], name: str) -> list[str]:
+    years = defaultdict(set)
+    for figure in figures:
+        if figure.year:
+            years[figure.file].add(figure.year)
+    return [
+        f"{file}: it has several years ({some(sorted(each), 8)}), and {name} has no calendar. Pick one with "
+        f"--year, as in --year {max(each)}."
+        for file, each in years.items()
+        if len(each) > 1
+    ]
+
+
+def _error(figure: Figure, column: str, problem: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(f"{figure.place}, column {column}: {problem.rstrip('.')}.")
+
+
+def _experiment(figure: Figure, scenario: Scenario, known: dict[str, dict[str, Any]]) -> str:
+    name = "" if figure.experiment.lower() == scenario.name.lower() else figure.experiment
+    if name not in known:
+        if len(known) > MOST_EXPERIMENTS:
+            raise _error(figure, "experiment", f"the limit is {MOST_EXPERIMENTS} experiments. Remove some")
+        try:
+            known[name] = experiment_changes(scenario, name, folder=(figure.file or Path()).parent)
+        except InputError as error:
+            raise _error(figure, f"experiment = {name[:60]}", str(error)) from None
+    return name
+
+
+def _measure(figure: Figure, baseline: Solution) -> Measure:
+    name, sex, ages = figure.moment, None if figure.sex == "both" else figure.sex, None
+    moments = [moment for moment, value in baseline.moments.items() if math.isfinite(value)]
+    profiles = PROFILE_MOMENTS if is_search_model(baseline.scenario) else ()
+    if figure.age_from is not None:
+        if figure.age_to is None:
+            raise _error(
+                figure,
+                "age",
+                "the model has no oldest age, so an open band would count people older than any in a survey. "
+                f"Give the survey's last age, as in {figure.age_from}-{max(figure.age_from + 4, 64)}",
+                _NotGiven,
+            )
+        ages = figure.age_from, figure.age_to
+
+    if named_sex := next((each for each in SEXES if each in name.split("_")), None):
+        name, sex = (name.removesuffix(f"_{named_sex}"), named_sex) if name.endswith(SEXES) else (name, None)
+    full_name = "_".join(str(part) for part in (name, sex, *(ages or ())) if part is not None)
+    if ages and name in profiles:
+        return Measure(name, sex, ages)
+    if full_name in moments:
+        return Measure(full_name)
+
+    if name in profiles and not ages:
+        column, problem = (
+            "moment",
+            f"{name} needs an age band. Add one, such as 20-24, in a column headed age",
+        )
+    elif ages and (name in moments or f"{name}_{sex}" in moments):
+        only = f", only {', '.join(profiles)}" if profiles else ""
+        column, problem = "age", f"the model does not give {name} by age{only}. Leave the age empty"
+        problem += " to set the figure against everyone in the model"
+    elif name in moments:
+        column, problem = (
+            "sex",
+            f"the model does not give {name} by sex. Leave the sex empty if it is of both",
+        )
+    else:
+        # A moment that surveys give is no misspelling, and the nearest name would be another thing.
+        nearest = "" if name in MOMENTS else f"{suggest(full_name[:60], [*moments, *profiles])} "
+        column = f"moment = {name[:60]}"
+        problem = f"{baseline.scenario.name} has no such moment. {nearest}abm solve lists them"
+    raise _error(figure, column, problem, _NotGiven)

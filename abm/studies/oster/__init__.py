@@ -1,0 +1,1 @@
+"""Oster's interventions, priced and chosen."""

@@ -1,0 +1,5 @@
+"""Which keys drive a result."""
+
+from abm._support.moves import moved_names
+
+__getattr__ = moved_names(__name__)
