@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.engines.base import EngineOptions, Simulator
+from abm.ensemble.parallel import parallel_map
 from abm.ensemble.plan import Plan
-from abm.ensemble.policies import in_processes
 from abm.errors import InputError, SolveError
 from abm.models.at_draws import at_draw
 from abm.models.draws_file import Draw
@@ -99,7 +99,7 @@ def simulators_in_turns(
     for start in range(0, len(waiting), step):
         turn = waiting[start : start + step]
         arguments = [(family(head, own), plan.draws.fit, plan.draws.rows[draw]) for (draw, head), own in turn]
-        results = in_processes(_simulators, arguments, jobs=jobs, label=None, is_warm=True)
+        results = parallel_map(_simulators, arguments, jobs=jobs, compiled=True)
         yield [
             Made(entry, draw, simulator)
             for ((draw, _), entries), simulators in zip(turn, results, strict=True)

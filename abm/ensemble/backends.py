@@ -13,7 +13,7 @@ import joblib
 
 from abm import __version__
 from abm._support.memory import address_room, memory_room
-from abm.ensemble.policies import reporting_dead_workers
+from abm.ensemble.parallel import reporting_dead_workers
 from abm.ensemble.tasks import Result, Task, perform
 from abm.errors import InputError, RunError, warn
 

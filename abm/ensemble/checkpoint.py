@@ -27,7 +27,7 @@ import pyarrow as pa
 
 from abm._support.files import writing
 from abm.compiling.identity import cache_folder, make_cache_folder, source_as_loaded
-from abm.ensemble.policies import in_processes
+from abm.ensemble.parallel import parallel_map
 from abm.errors import InputError
 
 SUFFIX = ".checkpoint"
@@ -151,16 +151,16 @@ class Checkpoint:
         stage: str,
         function: Callable[..., Any],
         arguments: Sequence[tuple[Any, ...]],
-        *,
-        jobs: int,
-        label: str | None,
+        on_result: Callable[[Any], object] = lambda result: None,
+        **options: Any,
     ) -> list[Any]:
-        """`function(*each)` on all cores, for those that are not kept already."""
+        """`parallel_map` with these `options`, for the tasks not kept already. `on_result` sees each."""
         tasks = {f"{stage}/{number}": each for number, each in enumerate(arguments)}
         waiting = {name: each for name, each in tasks.items() if name not in self}
-        found = in_processes(function, list(waiting.values()), jobs=jobs, label=label)
+        found = parallel_map(function, list(waiting.values()), **options)
         for value, name in zip(found, waiting, strict=True):
             self[name] = value
+            on_result(value)
         return [self[name] for name in tasks]
 
     def finish(self) -> None:

@@ -13,8 +13,8 @@ from abm.engines.base import Simulator, Tallies
 from abm.ensemble.at_draws import Made, simulators_in_turns
 from abm.ensemble.backends import Backend, Results
 from abm.ensemble.baselines import histories
+from abm.ensemble.parallel import parallel_map
 from abm.ensemble.plan import Plan
-from abm.ensemble.policies import in_processes, solve_or_explain, solve_with_table
 from abm.ensemble.seeds import first_seed_of
 from abm.ensemble.storage.folder import RunFolder, stored_seeds
 from abm.ensemble.storage.manifest import Manifest, manifest_of
@@ -25,13 +25,25 @@ from abm.errors import InputError, RunError, SolveError
 from abm.models.draws_file import DRAW
 from abm.models.search.paths.timeline import CLEARING
 from abm.models.solution import Solution
+from abm.models.solving import solve_quietly
 from abm.models.table_file import table_digest
+from abm.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from abm.ensemble.paths import StoredPaths
 
 # This many scenarios advance together, seed by seed, so that an unfinished run is already paired.
 _SCENARIOS_AT_ONCE = 16
+
+
+def solve_with_table(source: Scenario | Solution, branch: str) -> Solution | str:
+    """The solution, or why there is none."""
+    try:
+        solution = solve_quietly(source, branch=branch)
+    except SolveError as error:
+        return str(error)
+    _ = solution.columns  # built here, in parallel, rather than by the caller
+    return solution
 
 
 class Execution:
@@ -73,8 +85,8 @@ class Execution:
 
     def _solve(self, indices: list[int]) -> Iterator[tuple[int, Solution]]:
         arguments = [(self.plan.entries[index].source, self.plan.branch) for index in indices]
-        results = in_processes(
-            solve_with_table, arguments, jobs=self.jobs, label="Solving" if self.progress else None
+        results = parallel_map(
+            solve_with_table, arguments, jobs=self.jobs, label="Solving", progress=self.progress
         )
         for index, result in zip(indices, results, strict=True):
             shares_history = self.plan.options.policy_year is not None
@@ -134,7 +146,7 @@ class Execution:
         """Draws are solved afresh, so after a change to the solver they would not match those stored."""
         there, here = (
             self._solution(index),
-            solve_or_explain(self.plan.entries[index].source, self.plan.branch),
+            solve_with_table(self.plan.entries[index].source, self.plan.branch),
         )
         if isinstance(here, str) or not all(
             np.isclose(here.moments.get(name, value), value, rtol=1e-5, atol=1e-7, equal_nan=True)

@@ -7,8 +7,8 @@ import numpy as np
 from abm._support.files import replacing
 from abm.engines.population.following import timing_of
 from abm.engines.population.simulator import DEFAULT_YEARS
+from abm.ensemble.parallel import parallel_map
 from abm.ensemble.plan import Plan
-from abm.ensemble.policies import in_processes
 from abm.ensemble.storage.folder import POLICIES, RunFolder
 from abm.ensemble.storage.manifest import Manifest
 from abm.errors import InputError, SolveError
@@ -61,7 +61,7 @@ class StoredPaths:
                 )
         asked = (self.timing, self.options.response, self.years, shown)
         arguments = [(solution(self._history[index]), solution(index).scenario, *asked) for index in missing]
-        results = in_processes(solve_path, arguments, jobs=jobs, label="Solving paths" if shown else None)
+        results = parallel_map(solve_path, arguments, jobs=jobs, label="Solving paths", progress=shown)
         for index, result in zip(missing, results, strict=True):
             if isinstance(result, str):
                 self.scenarios[index].failure = result

@@ -10,7 +10,7 @@ import pandas as pd
 from abm._support.console import tell
 from abm._support.signals import Terminated
 from abm.ensemble.checkpoint import Checkpoint
-from abm.ensemble.policies import in_processes
+from abm.ensemble.parallel import parallel_map
 from abm.errors import InputError, SolveError, warn
 from abm.models.at_draws import SharedDraws, at_draw, unsolved_notes
 from abm.models.draws_file import DRAW, Draw
@@ -59,7 +59,7 @@ def _outcomes(
     arguments = [(study, scenarios, shared.fit, shared.rows[number]) for number in waiting]
     outcomes: dict[int, Outcome | str] = {}
     try:
-        solved = in_processes(_at, arguments, jobs=jobs, label="Draws" if progress else None, is_warm=True)
+        solved = parallel_map(_at, arguments, jobs=jobs, label="Draws", progress=progress, compiled=True)
         for outcome, number in zip(solved, waiting, strict=True):
             outcomes[number] = outcome
             if not isinstance(outcome, str):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm._support.containers import as_dict, plain_value
 from abm._support.display import Card, Displayed, counted, excerpt
+from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
 from abm.models.at_draws import count_draws, share_draws, solved_again_notes
 from abm.models.search.solver import is_search_model
@@ -22,7 +23,6 @@ from abm.scenario.scenario import Scenario
 from abm.scenario.values import brief
 from abm.studies.across_draws import AcrossDraws, Outcome, across_draws
 from abm.studies.contrast import Contrast
-from abm.studies.running import count_jobs
 
 __all__ = ["INFECTIONS", "LEAST_RISE", "PREVALENCES", "VIEWS", "Comparison", "compare", "three_views"]
 

@@ -6,7 +6,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Unpack
 
-import joblib
 import pandas as pd
 
 from abm._support import limits
@@ -16,6 +15,7 @@ from abm.engines.base import EngineOptions
 from abm.engines.run_options import Count, RunOptions
 from abm.ensemble.backends import Backend, Cluster, Threads
 from abm.ensemble.execute import Execution
+from abm.ensemble.parallel import count_jobs
 from abm.ensemble.plan import make_plan
 from abm.ensemble.precompile import compiling_ahead
 from abm.ensemble.tasks import to_arrow
@@ -42,15 +42,6 @@ class UnsolvedScenarios(RunError):
             f"{run.path / '_run.json'} lists them, and the others are finished.\n{listed}"
         )
         self.run = run
-
-
-def count_jobs(jobs: Count | None) -> int:
-    """The number of cores to use. None and −1 mean every core."""
-    return (
-        joblib.cpu_count()
-        if plain_value(jobs) in (None, -1, "-1")
-        else count_option("--jobs", jobs, least=1, most=limits.JOBS)
-    )
 
 
 @with_run_options(after="overrides")

@@ -16,9 +16,9 @@ from support import command
 
 import abm
 from abm._support import wording
+from abm.ensemble.parallel import count_jobs
 from abm.errors import as_written
 from abm.models import solving
-from abm.studies.running import count_jobs
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 

@@ -11,7 +11,7 @@ from support import ROOT, assert_same_rows, command, read_sorted, solved
 
 import abm
 from abm.engines.cohort.simulator import CohortSimulator
-from abm.ensemble import policies, tasks
+from abm.ensemble import execute, tasks
 from abm.ensemble.plan import make_plan
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
@@ -178,9 +178,9 @@ def test_a_grid_and_a_sample_become_columns_and_each_point_is_solved_once(in_tmp
         'per_quarter.divorce = ["2%", 0.04]\n',
         encoding="utf-16",
     )
-    calls, solve = [], policies.solve_quietly
+    calls, solve = [], execute.solve_quietly
     monkeypatch.setattr(
-        policies, "solve_quietly", lambda source, **options: calls.append(source) or solve(source, **options)
+        execute, "solve_quietly", lambda source, **options: calls.append(source) or solve(source, **options)
     )
     abm.run("plan.toml", progress=False)
     stored = abm.run("plan.toml", seeds=3, progress=False)

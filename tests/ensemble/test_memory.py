@@ -10,7 +10,7 @@ from support import STORED_TABLE, assert_same_rows, stored_solution
 
 import abm
 from abm._support import memory
-from abm.ensemble import backends, policies
+from abm.ensemble import backends, parallel
 
 MB = 1_000_000
 UNLIMITED_V1 = 9223372036854771712
@@ -78,12 +78,13 @@ def test_with_no_groups_the_machine_is_the_limit(tmp_path):
 def test_a_seed_too_large_for_the_job_is_refused_and_fewer_workers_are_used(tmp_path, monkeypatch):
     root = plant(tmp_path, *TREES["version 1, a step of a SLURM job"])
     monkeypatch.setattr(backends, "memory_room", functools.partial(memory.memory_room, root))
-    monkeypatch.setattr(policies, "group_room", functools.partial(memory.group_room, root))
+    monkeypatch.setattr(parallel, "group_room", functools.partial(memory.group_room, root))
     with pytest.raises(abm.InputError, match=r"this job or container has 0\.1 GB"):
         abm.run(stored_solution(), engine="population", agents=10**7, out=tmp_path / "run")
     with pytest.warns(abm.AbmWarning, match="Using --jobs 3"):
         backends.Threads(8).fit_memory(20 * MB)
-    assert policies.processes_that_fit(8) == 1
+    monkeypatch.setattr(parallel.multiprocessing, "active_children", list)
+    assert parallel.processes_that_fit(8) == 1
 
 
 # The limit is set above what the libraries take, which varies with their versions.

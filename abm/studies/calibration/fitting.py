@@ -3,13 +3,11 @@
 import os
 from collections.abc import Iterator, Sequence
 
-import joblib
-
-from abm._support.console import progress_bar
 from abm._support.containers import as_list
 from abm._support.text import count_option
 from abm.data.surveys import Files, Picks
-from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
+from abm.engines.run_options import Count
+from abm.ensemble.parallel import count_jobs, parallel_map
 from abm.errors import InputError, SolveError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
 from abm.scenario.registry import MODELS, load_part
@@ -25,7 +23,6 @@ from abm.studies.calibration.steady_state.problem import Problem, Trial
 from abm.studies.calibration.steady_state.review import Review
 from abm.studies.calibration.steady_state.sampling import subject_of
 from abm.studies.calibration.steady_state.targets import targets_from
-from abm.studies.running import Count, count_jobs
 from abm.studies.targets import TargetFiles
 
 MOST_STARTS = 1_000
@@ -198,16 +195,16 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
 
 def _run_starts(problem: Problem, waiting: Sequence[int], request: Request) -> Iterator[tuple[int, Descent]]:
     """Run the starts that are waiting, and yield each with its descent as it finishes."""
-    parallel = joblib.Parallel(
-        processes_that_fit(min(request.workers, len(waiting))), batch_size=1, return_as="generator_unordered"
+    return parallel_map(
+        descend,
+        [(problem, start, request.seed, request.steps) for start in waiting],
+        jobs=min(request.workers, len(waiting)),
+        label="Starts",
+        progress=request.progress,
+        compiled=True,
+        slow=True,
+        ordered=False,
     )
-    with reporting_dead_workers():
-        finished = parallel(
-            joblib.delayed(descend)(problem, start, request.seed, request.steps) for start in waiting
-        )
-        yield from progress_bar(
-            finished, label="Starts", shown=request.progress, total=len(waiting), leave=False
-        )
 
 
 def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:

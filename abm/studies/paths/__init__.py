@@ -7,6 +7,7 @@ from functools import partial
 
 from abm._support.containers import as_dict, plain_value
 from abm.ensemble.options import parse_options
+from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
 from abm.models.at_draws import count_draws, share_draws
 from abm.models.search.paths.timeline import FROZEN
@@ -20,7 +21,6 @@ from abm.scenario.scenario import Scenario
 from abm.studies.paths.draws import with_draws
 from abm.studies.paths.request import Request, parse_expectations
 from abm.studies.paths.result import Paths
-from abm.studies.running import count_jobs
 
 Count = int | float | str
 

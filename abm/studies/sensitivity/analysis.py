@@ -15,7 +15,9 @@ from abm._support.containers import as_list
 from abm._support.display import Card, Displayed, counted, excerpt
 from abm._support.files import writing
 from abm._support.text import count_option, suggest
+from abm.engines.run_options import Count
 from abm.ensemble.checkpoint import Checkpoint
+from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError, SolveError, warn
 from abm.models.solution import Solution
 from abm.models.solving import (
@@ -34,7 +36,6 @@ from abm.scenario.common_years import common_years, common_years_notes
 from abm.scenario.scenario import Scenario
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
 from abm.studies.contrast import Contrast, moments_over
-from abm.studies.running import Count, count_jobs
 from abm.studies.sensitivity.sobol import LEAST_ROWS, design, share_interval, sobol_indices
 
 MOST_SOLVES = 1_000_000
@@ -163,7 +164,7 @@ def sensitivity(
         superseded = [path.with_suffix(".progress.jsonl")]
         kept = Checkpoint.beside(path, inputs, what="analysis", overwrite=overwrite, superseded=superseded)
     resumed = sum(f"points/{number}" in kept for number in range(len(tasks)))
-    solve_all = partial(kept.map, jobs=workers, label="Solving" if progress else None)
+    solve_all = partial(kept.map, jobs=workers, label="Solving", progress=progress)
     points = points.join(pd.DataFrame(solve_all("points", _solve_point, tasks)))
     if (points["error"][points["policy"] == ""] != "").all():
         kept.finish()

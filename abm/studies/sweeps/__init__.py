@@ -10,16 +10,15 @@ import pandas as pd
 from abm._support import limits
 from abm._support.containers import as_dict
 from abm._support.text import count_option, suggest
-from abm.ensemble.policies import in_processes, solve_or_explain
-from abm.errors import InputError
+from abm.engines.run_options import Count
+from abm.ensemble.parallel import count_jobs, parallel_map
+from abm.errors import InputError, SolveError
 from abm.models.search.solver import is_search_model
-from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, check_branch, load_scenario, solve_quietly
 from abm.scenario.changes import mismatch_notes, unused_key_notes
 from abm.scenario.common_years import common_years
 from abm.scenario.ranges import Range, parse_range
 from abm.scenario.scenario import Scenario
-from abm.studies.running import Count, count_jobs
 from abm.studies.sweeps.branches import follow_branches, solve_each_point
 from abm.studies.sweeps.line import line_along, line_between
 from abm.studies.sweeps.result import Sweep, row_of
@@ -122,14 +121,16 @@ def _grid(base: Scenario, spans: dict[str, Range], branch: str, jobs: int, progr
         dict(zip(spans, values, strict=True)) for values in itertools.product(first.values(), second.values())
     ]
     arguments = [(base.with_values(point, origin="sweep"), branch) for point in points]
-    results = in_processes(_solve_point, arguments, jobs=jobs, label="Solving" if progress else None)
+    results = parallel_map(_solve_point, arguments, jobs=jobs, label="Solving", progress=progress)
     rows = [point | row for point, row in zip(points, results, strict=True)]
     return Sweep.of(base, tuple(spans), pd.DataFrame(rows))
 
 
 def _solve_point(scenario: Scenario, branch: str) -> dict[str, Any]:
-    solution = solve_or_explain(scenario, branch)
-    return row_of(solution if isinstance(solution, Solution) else None)
+    try:
+        return row_of(solve_quietly(scenario, branch=branch))
+    except SolveError:
+        return row_of(None)
 
 
 def check_moment(scenario: ScenarioLike, moment: str, overrides: Overrides) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm._support.console import progress_bar
-from abm.ensemble.policies import in_processes
+from abm.ensemble.parallel import parallel_map
 from abm.errors import SolveError
 from abm.models.search.continuation import Curve, Family, crossings, trace
 from abm.models.search.finder import Equilibrium, Finder, examine, is_endemic, is_same
@@ -26,7 +26,7 @@ _LEAST_JUMP = 1e-3
 def solve_each_point(line: Line, *, jobs: int, progress: bool) -> Sweep:
     positions = line.positions()
     arguments = [(line.scenario_at(position),) for position in positions]
-    found = in_processes(_rows_at, arguments, jobs=jobs, label="Solving" if progress else None)
+    found = parallel_map(_rows_at, arguments, jobs=jobs, label="Solving", progress=progress)
     rows = [
         line.columns_at(position) | row for position, at in zip(positions, found, strict=True) for row in at
     ]

@@ -16,7 +16,7 @@ from support import ABM, assert_same_rows, command, read_sorted, solved
 
 import abm
 from abm.ensemble import tasks
-from abm.ensemble.policies import in_processes
+from abm.ensemble.parallel import parallel_map
 from abm.studies.calibration import fitting
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -195,7 +195,7 @@ def test_a_dead_solving_process_is_a_plain_error():
     # The first runs in this process, where signal 0 does nothing.
     arguments = [(0,), *[(signal.SIGKILL,)] * 20]
     with pytest.raises(abm.RunError, match="worker process died"):
-        list(in_processes(lambda sent: os.kill(os.getpid(), sent), arguments, jobs=2, label=None))
+        list(parallel_map(lambda sent: os.kill(os.getpid(), sent), arguments, jobs=2))
 
 
 def test_a_dead_calibrating_process_is_a_plain_error(monkeypatch):

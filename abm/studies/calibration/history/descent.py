@@ -5,14 +5,12 @@ their number. A descent goes in legs of a few steps and is stored after each, so
 fit.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
-import joblib
 import numpy as np
 from scipy.optimize import least_squares
 
-from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
+from abm.ensemble.parallel import parallel_map, processes_that_fit
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.steady_state.descent import Descent
 
@@ -26,17 +24,15 @@ _SCATTER, _MOST_DRAWS = 0.7, 20
 _INSIDE = 1e-6
 
 
-@contextmanager
-def sharing_slopes(problem: HistoryProblem, workers: int) -> Iterator[Slopes]:
-    shares = np.array_split(
-        np.arange(len(problem.priors)), processes_that_fit(min(workers, len(problem.priors)))
-    )
-    with joblib.Parallel(len(shares)) as parallel, reporting_dead_workers():
-        yield (
-            lambda at, gaps: (
-                np.vstack(parallel(joblib.delayed(problem.slopes)(at, gaps, keys) for keys in shares)).T
-            )
-        )
+def sharing_slopes(problem: HistoryProblem, workers: int) -> Slopes:
+    count = len(problem.priors)
+    shares = np.array_split(np.arange(count), processes_that_fit(min(workers, count)))
+
+    def slopes(at: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        tasks = [(at, gaps, keys) for keys in shares]
+        return np.vstack([*parallel_map(problem.slopes, tasks, jobs=len(tasks), compiled=True, slow=True)]).T
+
+    return slopes
 
 
 def first_point(problem: HistoryProblem, start: int, seed: int, *, from_own: bool) -> Descent:

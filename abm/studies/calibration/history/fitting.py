@@ -71,18 +71,18 @@ def fit_history(
     )
     request.warn([*notes, *elsewhere, *far], EarlyWarning)
 
-    with search.sharing_slopes(problem, request.workers) as slopes:
-        # A backtest must not start from values that were fitted to the later targets.
-        descents, resumed = _descend(problem, request, outputs, slopes, from_own=until is None)
-        best = _best_of(base, descents)
-        assert best.values is not None
-        position = problem.position_of(best.values)
-        gaps = problem.gaps(position)
-        keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
-            fitted=list(best.values.values())
-        )
-        ends = [best.values, *(descents[start].values for start in range(request.starts))]
-        subject = subject_of(problem, ends, rivals, slopes) if request.draws else None
+    slopes = search.sharing_slopes(problem, request.workers)
+    # A backtest must not start from values that were fitted to the later targets.
+    descents, resumed = _descend(problem, request, outputs, slopes, from_own=until is None)
+    best = _best_of(base, descents)
+    assert best.values is not None
+    position = problem.position_of(best.values)
+    gaps = problem.gaps(position)
+    keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
+        fitted=list(best.values.values())
+    )
+    ends = [best.values, *(descents[start].values for start in range(request.starts))]
+    subject = subject_of(problem, ends, rivals, slopes) if request.draws else None
 
     scenario = request.fitted_scenario(
         best.values | {"inputs.surveys": surveys_text(as_read)},

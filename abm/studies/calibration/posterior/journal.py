@@ -8,11 +8,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import joblib
 import numpy as np
 
 from abm.ensemble.checkpoint import Checkpoint
-from abm.ensemble.policies import processes_that_fit, reporting_dead_workers
 
 _PER_TASK = 8
 
@@ -35,18 +33,16 @@ class Journal:
     ) -> np.ndarray:
         """The model's figures, a row for each of the points."""
         parts = np.array_split(points, math.ceil(len(points) / _PER_TASK))
-        tasks = {f"{self._subject}/{name}/{number}": part for number, part in enumerate(parts)}
-        waiting = [piece for piece in tasks if piece not in self._checkpoint]
-        workers = processes_that_fit(self._workers) if len(waiting) > 1 else 1
-        with reporting_dead_workers():
-            finished = joblib.Parallel(workers, return_as="generator")(
-                joblib.delayed(_at_each)(model, tasks[piece]) for piece in waiting
+        tasks, stage = [(model, part) for part in parts], f"{self._subject}/{name}"
+        return np.vstack(
+            self._checkpoint.map(
+                stage, _at_each, tasks, self._count, jobs=self._workers, compiled=True, slow=True
             )
-            for figures, piece in zip(finished, waiting, strict=True):
-                self._checkpoint[piece] = figures
-                if self._bar is not None:
-                    self._bar.update(len(figures))
-        return np.vstack([self._checkpoint[piece] for piece in tasks])
+        )
+
+    def _count(self, rows: np.ndarray) -> None:
+        if self._bar is not None:
+            self._bar.update(len(rows))
 
     def say(self, stage: str) -> None:
         if self._bar is not None:
