@@ -24,9 +24,9 @@ from abm.studies.calibration.history.priors import choose_priors
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.targets import Targets
 from abm.studies.calibration.posterior import sampler
-from abm.studies.calibration.posterior.emulator import _nearness
-from abm.studies.calibration.posterior.pareto import pareto_k
-from abm.studies.calibration.posterior.smc import Normal, effective_size
+from abm.studies.calibration.posterior.emulator import rbf_kernel
+from abm.studies.calibration.posterior.smc import Normal
+from abm.studies.calibration.posterior.weights import effective_sample_size, pareto_k
 
 FOLDER = Path("runs/posterior")
 QUIET = {"starts": 1, "progress": False}
@@ -53,19 +53,23 @@ def methods() -> None:
     """The other samplers but the first run on Malawi's emulator, which stands in for the model."""
     import emcee
 
-    with mock.patch.object(sampler, "_weigh", wraps=sampler._weigh) as weigh:
+    with mock.patch.object(sampler, "_importance_sample", wraps=sampler._importance_sample) as weigh:
         found = malawi().attrs
     mode, rng = weigh.call_args.args[0][0], np.random.default_rng(0)
-    emulator, laplace, cloud = mode._emulator()[0], mode._outlines[0].curve, mode.samples[0].points
-    keys = laplace.centre.size
+    emulator, laplace, particles = (
+        mode._emulator()[0],
+        mode._laplaces[0].normal,
+        mode.samples[0].points,
+    )
+    keys = laplace.mean.size
 
-    def energy(at: np.ndarray) -> np.ndarray:
-        return (gaps(at) ** 2).sum(axis=1) / 2
+    def neg_log_density(at: np.ndarray) -> np.ndarray:
+        return (residuals(at) ** 2).sum(axis=1) / 2
 
-    def gaps(at: np.ndarray) -> np.ndarray:
+    def residuals(at: np.ndarray) -> np.ndarray:
         moves = at - emulator.origin
-        curved = _nearness(moves * emulator.scales, emulator.knots) @ emulator.heights
-        return np.hstack([emulator.level + moves @ emulator.slopes + curved, at])
+        curved = rbf_kernel(moves * emulator.scales, emulator.inputs) @ emulator.coefficients
+        return np.hstack([emulator.intercept + moves @ emulator.gradients + curved, at])
 
     def report(name: str, solves: float) -> None:
         print(f"{name:<50}{solves:>8,.0f} solves an effective draw", flush=True)
@@ -75,15 +79,17 @@ def methods() -> None:
         return float(emcee.autocorr.integrated_time(chain, tol=0).max())
 
     report("ours, with its learning", found["solves"] / found["effective"])
-    plain = mode.lessons[0].log_weights
-    report(f"Laplace with weights (Pareto k {pareto_k(plain):.1f})", plain.size / effective_size(plain))
+    plain = mode.training_batches[0].log_weights
+    report(
+        f"Laplace with weights (Pareto k {pareto_k(plain):.1f})", plain.size / effective_sample_size(plain)
+    )
 
-    at, chain, step = cloud[:8], [], 0.4
-    excess = energy(at) - laplace.energy(at)[0]
+    at, chain, step = particles[:8], [], 0.4
+    excess = neg_log_density(at) - laplace.neg_log_density(at)[0]
     for _ in range(6_000):
-        kick = step * rng.standard_normal(at.shape) @ laplace.root.T
-        tried = laplace.centre + np.sqrt(1 - step**2) * (at - laplace.centre) + kick
-        new = energy(tried) - laplace.energy(tried)[0]
+        kick = step * rng.standard_normal(at.shape) @ laplace.cholesky.T
+        tried = laplace.mean + np.sqrt(1 - step**2) * (at - laplace.mean) + kick
+        new = neg_log_density(tried) - laplace.neg_log_density(tried)[0]
         moves = np.log(rng.random(len(at))) < excess - new
         chain.append(at := np.where(moves[:, None], tried, at))
         excess = np.where(moves, new, excess)
@@ -93,21 +99,21 @@ def methods() -> None:
     )
 
     walkers = emcee.EnsembleSampler(
-        64, keys, lambda at: -energy(at), moves=emcee.moves.DEMove(), vectorize=True
+        64, keys, lambda at: -neg_log_density(at), moves=emcee.moves.DEMove(), vectorize=True
     )
     walkers.random_state = np.random.RandomState(0).get_state()
-    walkers.run_mcmc(cloud[:64], 4_000)
+    walkers.run_mcmc(particles[:64], 4_000)
     report("emcee, by differential evolution", slowest(walkers.get_chain()))
 
-    slopes = np.vstack([mode._outlines[0].plane.slopes.T, np.eye(keys)])
-    noise, at = rng.standard_normal((400, len(slopes))), np.tile(laplace.centre, (400, 1))
+    jacobian = np.vstack([mode._laplaces[0].linear.gradients.T, np.eye(keys)])
+    noise, at = rng.standard_normal((400, len(jacobian))), np.tile(laplace.mean, (400, 1))
     for _ in range(10):
-        at = at - (move := (gaps(at) - noise) @ np.linalg.pinv(slopes).T)
-    settled = np.abs(np.linalg.solve(laplace.root, move.T)).max(axis=0) < 0.1
+        at = at - (move := (residuals(at) - noise) @ np.linalg.pinv(jacobian).T)
+    settled = np.abs(np.linalg.solve(laplace.cholesky, move.T)).max(axis=0) < 0.1
     weights = np.exp(np.concatenate([batch.log_weights - mode.log_mass for batch in mode.samples]))
     positions = np.vstack([batch.positions for batch in mode.samples])
     spread = np.sqrt(np.diag(np.cov(positions.T, aweights=weights)))
-    shift = np.abs(Normal.around(at[settled]).centre - np.average(positions, 0, weights)) / spread
+    shift = np.abs(Normal.fitted_to(at[settled]).mean - np.average(positions, 0, weights)) / spread
     print(
         f"Randomise-then-optimise, 10 steps with a fixed Jacobian: {1 - settled.mean():.0%} do not settle, "
         f"and the rest put a key's mean {shift.max():.2f} standard deviations off"
@@ -157,13 +163,13 @@ def life_course() -> None:
     priors, _ = choose_priors(base, {"hiv"}, free=keys, prior=None, fix=None)
     problem = HistoryProblem(base, priors, Targets(cells, 1970))
 
-    def trial_with(misfit: float) -> Trial:
+    def trial_with(discrepancy: float) -> Trial:
         def trial(rng: np.random.Generator, number: int) -> tuple[dict[str, float], pd.DataFrame]:
             exact = problem.modelled(position := rng.standard_normal(len(keys)))
             errors = np.minimum(np.sqrt(exact * (1 - exact) / 2000), exact / 12)  # so that none is below 0
-            values = exact + errors * np.hypot(1, misfit) * rng.standard_normal(exact.size)
+            values = exact + errors * np.hypot(1, discrepancy) * rng.standard_normal(exact.size)
             table = pd.DataFrame(cells)[["moment", "year", "sex", "age_from", "age_to", "source"]]
-            path = FOLDER / f"survey-{misfit}-{number}.csv"
+            path = FOLDER / f"survey-{discrepancy}-{number}.csv"
             table.assign(value=values.clip(0, 1), standard_error=errors).to_csv(path, index=False)
             options = {"draws": 79, "seed": number, "jobs": 1, "out": path.with_suffix(".toml"), **QUIET}
             return problem.values_at(position), abm.calibrate(base, targets=path, free=keys, **options).draws
@@ -182,7 +188,7 @@ def backtest() -> None:
             cells=("inside", "size"), inside=("inside", "sum"), width=("width", "mean")
         )
     )
-    print(fit.scores.to_string(), fit.draws.attrs, sep="\n")
+    print(fit.z_scores.to_string(), fit.draws.attrs, sep="\n")
 
 
 PARTS = {

@@ -21,7 +21,7 @@ from abm.studies.calibration.sanity import far_targets, oddities
 from abm.studies.calibration.steady_state.descent import Descent, descend
 from abm.studies.calibration.steady_state.problem import Problem, Trial
 from abm.studies.calibration.steady_state.review import Review
-from abm.studies.calibration.steady_state.sampling import subject_of
+from abm.studies.calibration.steady_state.sampling import posterior_of
 from abm.studies.calibration.steady_state.targets import targets_from
 from abm.studies.targets import TargetFiles
 
@@ -173,9 +173,9 @@ def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
     drawn = None if request.draws else kept_draws(solution.scenario)
     if request.draws:
-        subject = subject_of(problem, best, (descents[start].values for start in range(starts)), rivals)
-        with request.journal(outputs, subject) as journal:
-            found = sample(subject, request.draws, request.seed, journal)
+        posterior = posterior_of(problem, best, (descents[start].values for start in range(starts)), rivals)
+        with request.evaluator(outputs, posterior) as evaluator:
+            found = sample(posterior, request.draws, request.seed, evaluator)
         drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
         doubts += drawn.attrs["warnings"]
         remarks += remarks_on(found, starts + len(rivals))

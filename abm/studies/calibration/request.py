@@ -23,8 +23,8 @@ from abm.scenario.notes import with_warnings, without_warnings
 from abm.scenario.scenario import DrawsLink, Scenario
 from abm.scenario.toml import flatten, nest
 from abm.studies.calibration.outputs import Outputs
-from abm.studies.calibration.posterior.journal import Journal
-from abm.studies.calibration.posterior.problem import Subject
+from abm.studies.calibration.posterior.evaluator import Evaluator
+from abm.studies.calibration.posterior.problem import Posterior
 from abm.studies.calibration.result import Calibration, scenario_file
 from abm.studies.targets import TargetFiles
 
@@ -105,16 +105,16 @@ class Request:
         return found
 
     @contextmanager
-    def journal(self, outputs: Outputs | None, subject: Subject) -> Iterator[Journal]:
+    def evaluator(self, outputs: Outputs | None, posterior: Posterior) -> Iterator[Evaluator]:
         """Open the journal of the sampler's solves.
 
         Sampling goes on from an earlier call's only if the starts ended at the same places.
         """
-        ends = digest_of([peak.position.tolist() for peak in subject.peaks])[:24]
+        ends = digest_of([optimum.position.tolist() for optimum in posterior.optima])[:24]
         with progress_bar(
             label="Draws", shown=self.progress, unit=" solves", leave=False, in_logs=True
         ) as bar:
-            yield Journal(outputs.checkpoint if outputs else None, ends, self.workers, bar)
+            yield Evaluator(outputs.checkpoint if outputs else None, ends, self.workers, bar)
 
     def fitted_scenario(
         self,

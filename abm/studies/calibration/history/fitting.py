@@ -23,7 +23,7 @@ from abm.studies.calibration.history.backtest import scores, with_plain_rules
 from abm.studies.calibration.history.priors import DEFAULTS, Prior, choose_priors
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.result import HistoryFit
-from abm.studies.calibration.history.sampling import predictions, subject_of
+from abm.studies.calibration.history.sampling import posterior_of, predictions
 from abm.studies.calibration.history.targets import Targets, discounting_series, usable
 from abm.studies.calibration.keys import KeysLike
 from abm.studies.calibration.outputs import Outputs
@@ -82,7 +82,7 @@ def fit_history(
         fitted=list(best.values.values())
     )
     ends = [best.values, *(descents[start].values for start in range(request.starts))]
-    subject = subject_of(problem, ends, rivals, slopes) if request.draws else None
+    posterior = posterior_of(problem, ends, rivals, slopes) if request.draws else None
 
     scenario = request.fitted_scenario(
         best.values | {"inputs.surveys": surveys_text(as_read)},
@@ -102,11 +102,11 @@ def fit_history(
     warned = [*notes, *borrowed, *lasting]
     remarks = [*solution.notes[1:], *_remarks(fitted, until, priors, bool(borrowed), resumed, request)]
     drawn = None if request.draws else kept_draws(scenario)
-    if subject and request.draws:
-        with request.journal(outputs, subject) as journal:
-            found = sample(subject, request.draws, request.seed, journal)
+    if posterior and request.draws:
+        with request.evaluator(outputs, posterior) as evaluator:
+            found = sample(posterior, request.draws, request.seed, evaluator)
             if until is not None:
-                predicted = predictions(problem, shown, is_fitted, found, journal)
+                predicted = predictions(problem, shown, is_fitted, found, evaluator)
                 backtest = with_plain_rules(fit.join(predicted), until)
         drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
         warned += drawn.attrs["warnings"]

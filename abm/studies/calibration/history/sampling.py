@@ -9,21 +9,21 @@ import pandas as pd
 from abm.studies.calibration.history.descent import Slopes
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.targets import Targets
-from abm.studies.calibration.posterior.journal import Journal
-from abm.studies.calibration.posterior.prediction import ENDS, predicted_intervals
+from abm.studies.calibration.posterior.discrepancy import QUANTILES, predictive_intervals
+from abm.studies.calibration.posterior.evaluator import Evaluator
 from abm.studies.calibration.posterior.problem import (
-    Evidence,
     Label,
-    Peak,
-    Space,
-    Subject,
+    Observations,
+    Optimum,
+    ParameterSpace,
+    Posterior,
     Values,
     with_rare_kinds_pooled,
 )
 from abm.studies.calibration.posterior.sampler import Sample
 
 
-def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
+def observations_of(targets: Targets, is_fitted: np.ndarray) -> Observations:
     """Describe the targets for the posterior sampler.
 
     A target that is not fitted has its standard error, whatever its weight.
@@ -34,7 +34,7 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
     labels = [
         Label(f.moment + " estimates" * f.is_estimate, f"{f.source} {f.year}", f.people) for f in figures
     ]
-    return Evidence(
+    return Observations(
         targets.values,
         targets.errors / np.sqrt([figure.weight for figure in figures]),
         with_rare_kinds_pooled(labels, is_fitted),
@@ -42,36 +42,42 @@ def evidence_of(targets: Targets, is_fitted: np.ndarray) -> Evidence:
     )
 
 
-def subject_of(
+def posterior_of(
     problem: HistoryProblem, ends: Iterable[Values | None], rivals: Iterable[Values], slopes: Slopes
-) -> Subject:
+) -> Posterior:
     """Describe the fit for the posterior sampler. `ends` are those of the starts, the best fit's first."""
-    count, peaks = len(problem.targets.figures), []
+    count, optima = len(problem.targets.figures), []
     distinct = list(dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end))
     for place, position in enumerate([*map(np.array, distinct), *map(problem.position_of, rivals)]):
         if np.isfinite(gaps := problem.gaps(position)).all():
             plain = problem.targets.whitening.undo(slopes(position, gaps)[:count])
-            peaks.append(
-                Peak(position, problem.modelled(position), plain, problem.modelled, place >= len(distinct))
+            optima.append(
+                Optimum(position, problem.modelled(position), plain, problem.modelled, place >= len(distinct))
             )
     low, high = problem.bounds
-    return Subject(Space(low, high, is_flat=False), evidence_of(problem.targets, np.ones(count, bool)), peaks)
+    return Posterior(
+        ParameterSpace(low, high, is_uniform=False),
+        observations_of(problem.targets, np.ones(count, bool)),
+        optima,
+    )
 
 
 def predictions(
-    problem: HistoryProblem, shown: Targets, is_fitted: np.ndarray, found: Sample, journal: Journal
+    problem: HistoryProblem, shown: Targets, is_fitted: np.ndarray, found: Sample, evaluator: Evaluator
 ) -> pd.DataFrame:
     """A row for each of `shown`, with 95% intervals for the model's figure and for the survey's."""
-    journal.say("predicting")
+    evaluator.show_stage("predicting")
     model = replace(problem, targets=shown).modelled
-    figures = journal.evaluate(f"predicting-{len(found.positions)}", model, found.positions)
+    figures = evaluator.evaluate(f"predicting-{len(found.positions)}", model, found.positions)
     figures = figures[np.isfinite(figures).all(axis=1)]
     ends = np.full((2, is_fitted.size), np.nan)
-    ends[:, ~is_fitted] = predicted_intervals(evidence_of(shown, is_fitted), is_fitted, found.misfit, figures)
+    ends[:, ~is_fitted] = predictive_intervals(
+        observations_of(shown, is_fitted), is_fitted, found.discrepancy, figures
+    )
     is_rate = np.array([figure.moment == "casual_partner_rate" for figure in shown.figures])
     (low, high), (model_low, model_high) = (
         ends.clip(0, np.where(is_rate, np.inf, 1)),
-        np.quantile(figures, ENDS, 0),
+        np.quantile(figures, QUANTILES, 0),
     )
     inside = (low <= shown.values) & (shown.values <= high)
     return pd.DataFrame(

@@ -28,13 +28,13 @@ def linked_blocks(loadings: sparse.sparray) -> list[np.ndarray]:
 
 
 class Whitening:
-    """A block-diagonal matrix that turns correlated gaps into independent standard ones."""
+    """A block-diagonal matrix that turns correlated residuals into independent standard ones."""
 
     def __init__(self, variances: np.ndarray, loadings: sparse.sparray, *, symmetric: bool = False) -> None:
         """If `symmetric`, each result stays mostly its own target's. Otherwise it is Cholesky's: quicker."""
         self._sizes = np.sqrt(variances + loadings.multiply(loadings).sum(axis=1))
-        root = _inverse_square_root if symmetric else _inverse_cholesky
-        self._blocks = [(at, root(block)) for at, block in self._correlations(variances, loadings)]
+        inverse_root = _inverse_square_root if symmetric else _inverse_cholesky
+        self._blocks = [(at, inverse_root(block)) for at, block in self._correlations(variances, loadings)]
 
     def _correlations(
         self, variances: np.ndarray, loadings: sparse.sparray
@@ -45,18 +45,18 @@ class Whitening:
                 covariance = (by_row[at] @ by_row[at].T).toarray() + np.diag(variances[at])
                 yield at, covariance / np.outer(self._sizes[at], self._sizes[at])
 
-    def __matmul__(self, gaps: np.ndarray) -> np.ndarray:
-        """`gaps` has a row for each target."""
-        whitened = (np.transpose(gaps) / self._sizes).T
+    def __matmul__(self, residuals: np.ndarray) -> np.ndarray:
+        """`residuals` has a row for each target."""
+        whitened = (np.transpose(residuals) / self._sizes).T
         for at, block in self._blocks:
             whitened[at] = block @ whitened[at]
         return whitened
 
     def undo(self, whitened: np.ndarray) -> np.ndarray:
-        gaps = whitened.copy()
+        residuals = whitened.copy()
         for at, block in self._blocks:
-            gaps[at] = np.linalg.solve(block, gaps[at])
-        return (gaps.T * self._sizes).T
+            residuals[at] = np.linalg.solve(block, residuals[at])
+        return (residuals.T * self._sizes).T
 
 
 def _inverse_square_root(correlation: np.ndarray) -> np.ndarray:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.studies.calibration.posterior.misfit import Misfit
+from abm.studies.calibration.posterior.discrepancy import Discrepancy
 from abm.studies.calibration.posterior.sampler import Sample
 
 MOST_DRAWS = 10_000
-_STUCK, _OFTEN = 0.5, 0.1
-_MUCH_CAPPED, _WORTH_NAMING = 0.2, 0.01
+_HIGH_AUTOCORRELATION, _OFTEN = 0.5, 0.1
+_MUCH_TRUNCATED, _WORTH_NAMING = 0.2, 0.01
 _PART_WORDS = {
     "own": "for each alone",
     "survey": "shared within a survey",
@@ -22,15 +22,17 @@ _PART_WORDS = {
 def draws_table(
     found: Sample, values_at: Callable[[np.ndarray], Mapping[str, float]], seed: int, rivals: int = 0
 ) -> pd.DataFrame:
-    """A row a draw: `draw`, then each key. `attrs` has the diagnostics, with any doubts under "warnings"."""
+    """A row a draw: `draw`, then each key. `attrs` has the diagnostics, and a list of "warnings"."""
     table = pd.DataFrame(map(values_at, found.positions)).rename_axis("draw").reset_index()
-    misfit = [{"kind": kind, "part": part, "size": size} for (kind, part), size in found.misfit.items()]
-    table.attrs = {**found.diagnostics, "seed": seed, "rivals": rivals, "misfit": misfit}
-    table.attrs["warnings"] = list(_doubts(table.attrs))
+    discrepancy = [
+        {"kind": kind, "part": part, "size": size} for (kind, part), size in found.discrepancy.items()
+    ]
+    table.attrs = {**found.diagnostics, "seed": seed, "rivals": rivals, "misfit": discrepancy}
+    table.attrs["warnings"] = list(_warnings(table.attrs))
     return table
 
 
-def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
+def _warnings(found: Mapping[str, Any]) -> Iterator[str]:
     remedy = "Fix keys that the targets do not pin down, or narrow their bounds or priors."
     if lost := found["rivals"] - found["rivals_explored"]:
         yield (
@@ -47,7 +49,7 @@ def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
             f"The {found['draws']:,} draws are worth only {found['effective']:,.0f} independent ones, so "
             f"intervals from them are rough and may be too narrow. {remedy}"
         )
-    if found["capped"] > _MUCH_CAPPED:
+    if found["capped"] > _MUCH_TRUNCATED:
         yield (
             f"The draws are approximate: {found['capped']:.0%} of their weight lay on a few points and was "
             f"cut, which moved a key's mean by {found['shift']:.1f} standard deviations. {remedy}"
@@ -58,7 +60,7 @@ def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
             f"{found['pareto_threshold']:.2f}), so the posterior's tails may be missed. Ask for more "
             "--draws, or compare another --seed."
         )
-    if found["memory"] > _STUCK:
+    if found["memory"] > _HIGH_AUTOCORRELATION:
         yield (
             f"The sampler moved slowly (its points kept a correlation of {found['memory']:.2f}), so the "
             f"draws are worth fewer than they seem. Compare another --seed. {remedy}"
@@ -72,21 +74,21 @@ def _doubts(found: Mapping[str, Any]) -> Iterator[str]:
 
 
 def remarks_on(found: Sample, starts: int) -> Iterator[str]:
-    if found.misfit:
+    if found.discrepancy:
         yield (
             "The model misses some targets by more than their errors, so the draws allow for further error, "
-            f"in multiples of each target's own: {_in_words(found.misfit)}."
+            f"in multiples of each target's own: {_in_words(found.discrepancy)}."
         )
     if len(shares := [share for share in found.diagnostics["modes"] if share >= _WORTH_NAMING]) > 1:
         yield f"The draws come from {len(shares)} modes: {', '.join(f'{share:.0%}' for share in shares)}."
-    if 0 < (capped := found.diagnostics["capped"]) <= _MUCH_CAPPED:
-        yield f"The draws are slightly approximate: {capped:.1%} of their weight, on a few points, was cut."
+    if 0 < (cut := found.diagnostics["capped"]) <= _MUCH_TRUNCATED:
+        yield f"The draws are slightly approximate: {cut:.1%} of their weight, on a few points, was cut."
     if starts == 1:
         yield "The draws are from around one start. More --starts would look for other modes."
 
 
-def _in_words(misfit: Misfit) -> str:
+def _in_words(discrepancy: Discrepancy) -> str:
     kinds: dict[str, list[str]] = {}
-    for (kind, part), size in misfit.items():
+    for (kind, part), size in discrepancy.items():
         kinds.setdefault(kind, []).append(f"{size:.1f} {_PART_WORDS[part]}")
     return "; ".join(f"{kind}, {' and '.join(parts)}" for kind, parts in kinds.items())

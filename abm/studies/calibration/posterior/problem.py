@@ -1,7 +1,7 @@
 """What the sampler needs to know of a model and its targets.
 
-A key has three scales. Its *value* is the scenario's. Its *position* is the fit's, on which the prior is flat
-or standard normal between two bounds. Its *score* is the sampler's, on which the prior is standard normal.
+A key has three scales. Its *value* is the scenario's. Its *position* is the fit's, on which the prior is
+uniform or standard normal between two bounds. Its *z-score* is the sampler's, on which it is standard normal.
 """
 
 import math
@@ -27,7 +27,7 @@ class Label(NamedTuple):
     people: str
 
 
-class Evidence(NamedTuple):
+class Observations(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
     """The size of each target's own error."""
@@ -36,49 +36,50 @@ class Evidence(NamedTuple):
     """The loadings of errors that targets share even if the model is right: a column for each."""
 
 
-class Space(NamedTuple):
+class ParameterSpace(NamedTuple):
     """The priors of the positions."""
 
     low: np.ndarray
     high: np.ndarray
-    is_flat: bool
+    is_uniform: bool
 
-    def positions(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The keys' positions at these scores, with their derivatives by the scores."""
-        if self.is_flat:
+    def positions(self, z_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The keys' positions at these z-scores, with their derivatives by the z-scores."""
+        if self.is_uniform:
             width = self.high - self.low
-            return self.low + width * ndtr(scores), width * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
-        positions, slopes = scores.copy(), np.ones(scores.shape)
+            derivatives = width * np.exp(-(z_scores**2) / 2) / math.sqrt(2 * math.pi)
+            return self.low + width * ndtr(z_scores), derivatives
+        positions, derivatives = z_scores.copy(), np.ones(z_scores.shape)
         for key in np.flatnonzero(np.isfinite(self.low) | np.isfinite(self.high)):
-            # Mirrored into the lower tail, where small chances keep their digits.
+            # Mirrored into the lower tail, where small probabilities keep their digits.
             side = -1 if self.low[key] > 0 else 1
             below, above = sorted(ndtr(side * np.array([self.low[key], self.high[key]])))
-            own = scores[..., key]
+            own = z_scores[..., key]
             at = side * ndtri(np.minimum(below + (above - below) * ndtr(side * own), 1 - _TINY))
             positions[..., key] = at = np.clip(at, self.low[key], self.high[key])
-            slopes[..., key] = (above - below) * np.exp((at**2 - own**2) / 2)
-        return positions, slopes
+            derivatives[..., key] = (above - below) * np.exp((at**2 - own**2) / 2)
+        return positions, derivatives
 
 
-class Peak(NamedTuple):
+class Optimum(NamedTuple):
     """Where one start of the fit ended."""
 
     position: np.ndarray
-    figures: np.ndarray
-    slopes: np.ndarray
-    """Of the figures; shape (target, key)."""
-    figures_at: Callable[[np.ndarray], np.ndarray]
-    """The model's figures at a position nearby; NaN where it has none. It is sent to other processes."""
+    modelled: np.ndarray
+    jacobian: np.ndarray
+    """Of the model's values; shape (target, key)."""
+    model_at: Callable[[np.ndarray], np.ndarray]
+    """The model's values at a position nearby; NaN where it has none. It is sent to other processes."""
     is_rival: bool = False
 
 
-class Subject(NamedTuple):
-    space: Space
-    evidence: Evidence
-    peaks: Sequence[Peak]
+class Posterior(NamedTuple):
+    space: ParameterSpace
+    observed: Observations
+    optima: Sequence[Optimum]
     """The best first."""
     confirm: Callable[[np.ndarray], np.ndarray] | None = None
-    """If `figures_at` takes a short cut, the figures without it. A draw is kept only if they agree."""
+    """If `model_at` takes a short cut, the values without it. A draw is kept only if they agree."""
 
 
 def with_rare_kinds_pooled(labels: Sequence[Label], is_fitted: np.ndarray) -> list[Label]:

@@ -1,6 +1,6 @@
 """Importance sampling from an emulated posterior, a mode at a time.
 
-Each mode first teaches its emulator, by running the model where the emulator puts the posterior. The emulator
+Each mode first trains its emulator, by running the model where the emulator puts the posterior. The emulator
 is then fixed, and fresh points are weighted by the ratio of the true density to the emulated one.
 """
 
@@ -9,23 +9,27 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from abm.errors import SolveError
 from abm.studies.calibration.posterior.covariance import Whitening
-from abm.studies.calibration.posterior.journal import Journal
-from abm.studies.calibration.posterior.misfit import Misfit, estimate_misfit, widened
-from abm.studies.calibration.posterior.mode import Mode, outlines_of
-from abm.studies.calibration.posterior.pareto import pareto_k, pareto_threshold
-from abm.studies.calibration.posterior.problem import Subject
-from abm.studies.calibration.posterior.smc import effective_size, resample
+from abm.studies.calibration.posterior.discrepancy import Discrepancy, error_covariance, estimate_discrepancy
+from abm.studies.calibration.posterior.evaluator import Evaluator
+from abm.studies.calibration.posterior.mode import Mode, laplace_approximations
+from abm.studies.calibration.posterior.problem import Posterior
+from abm.studies.calibration.posterior.weights import (
+    effective_sample_size,
+    pareto_k,
+    pareto_threshold,
+    systematic_resample,
+    truncate_weights,
+)
 
-_LESSON_PER_KEY, _LEAST_LESSON = 10, 30
-_LEAST_LESSONS, _MOST_LESSONS, _MOST_LEARNT = 3, 8, 1_800
+_TRAINING_PER_KEY, _LEAST_TRAINING = 10, 30
+_LEAST_ROUNDS, _MOST_ROUNDS, _MOST_TRAINING = 3, 8, 1_800
 _USUAL_SAMPLE, _LEAST_FIDELITY = 300, 0.3
 _NEGLIGIBLE = 1e-3
-_SPARE, _LEAST_EFFECTIVE = 1.25, 50
+_ESS_PER_DRAW, _LEAST_ESS = 1.25, 50
 _MOST_PER_EFFECTIVE, _LEAST_BATCH, _MOST_BATCH = 6, 10, 1_000
 _MOST_CONFIRMING, _AGREEING = 12, 0.01
 
@@ -33,130 +37,114 @@ _MOST_CONFIRMING, _AGREEING = 12, 0.01
 class Sample(NamedTuple):
     positions: np.ndarray
     """A row a draw. They are equally weighted, in random order."""
-    figures: np.ndarray
-    misfit: Misfit
+    modelled: np.ndarray
+    discrepancy: Discrepancy
     diagnostics: dict[str, Any]
 
 
-def sample(subject: Subject, draws: int, seed: int, journal: Journal) -> Sample:
-    misfit = estimate_misfit(subject.evidence, subject.space, subject.peaks[0])
-    whitening = Whitening(*widened(subject.evidence, misfit))
-    outlines, rivals = outlines_of(subject, whitening)
-    found = [Mode(number, outlines, subject, whitening, seed) for number in range(len(outlines))]
-    modes = _teach(found, max(_LESSON_PER_KEY * subject.space.low.size, _LEAST_LESSON), journal)
-    wanted = max(_SPARE * draws, _LEAST_EFFECTIVE)
-    log_weights = _weigh(modes, wanted, journal)
-    capped = cap(log_weights, wanted)
+def sample(posterior: Posterior, draws: int, seed: int, evaluator: Evaluator) -> Sample:
+    discrepancy = estimate_discrepancy(posterior.observed, posterior.space, posterior.optima[0])
+    whitening = Whitening(*error_covariance(posterior.observed, discrepancy))
+    laplaces, rivals = laplace_approximations(posterior, whitening)
+    found = [Mode(number, laplaces, posterior, whitening, seed) for number in range(len(laplaces))]
+    batch_size = max(_TRAINING_PER_KEY * posterior.space.low.size, _LEAST_TRAINING)
+    modes = _train_emulators(found, batch_size, evaluator)
+    target_ess = max(_ESS_PER_DRAW * draws, _LEAST_ESS)
+    log_weights = _importance_sample(modes, target_ess, evaluator)
+    truncated = truncate_weights(log_weights, target_ess)
 
     batches = [batch for mode in modes for batch in mode.samples]
-    positions, figures = np.vstack([b.positions for b in batches]), np.vstack([b.figures for b in batches])
-    rng = np.random.default_rng([seed, draws])
-    chosen, refused = _choose(subject, positions, figures, softmax(capped), draws, rng, journal)
+    positions, modelled = np.vstack([b.positions for b in batches]), np.vstack([b.modelled for b in batches])
+    rng, weights = np.random.default_rng([seed, draws]), softmax(truncated)
+    chosen, refused = _resample_draws(posterior, positions, modelled, weights, draws, rng, evaluator)
     diagnostics = {
         "draws": draws,
         "distinct": np.unique(chosen).size,
-        "effective": effective_size(capped) * draws / (refused + draws),
-        "effective_uncapped": effective_size(log_weights),
-        "capped": float(-np.expm1(logsumexp(capped) - logsumexp(log_weights))) + 0.0,
-        "shift": _shift(positions, softmax(log_weights), softmax(capped)),
+        "effective": effective_sample_size(truncated) * draws / (refused + draws),
+        "effective_uncapped": effective_sample_size(log_weights),
+        "capped": float(-np.expm1(logsumexp(truncated) - logsumexp(log_weights))) + 0.0,
+        "shift": _truncation_bias(positions, softmax(log_weights), weights),
         "weighed": log_weights.size,
         "solves": sum(mode.solves for mode in found),
         "pareto_k": pareto_k(log_weights),
         "pareto_threshold": pareto_threshold(log_weights.size),
         "heaviest": float(softmax(log_weights).max()),
-        "memory": max(batch.memory for batch in batches),
+        "memory": max(batch.autocorrelation for batch in batches),
         "unsolved": float(np.isinf(log_weights).mean()),
         "other_equilibrium": refused / (refused + draws),
-        "modes_unlearnt": sum(not mode.is_learnt for mode in modes),
+        "modes_unlearnt": sum(not mode.is_trained for mode in modes),
         "rivals_explored": rivals,
         "modes": sorted(map(float, softmax([mode.log_mass for mode in modes])), reverse=True),
     }
-    return Sample(positions[chosen], figures[chosen], misfit, diagnostics)
+    return Sample(positions[chosen], modelled[chosen], discrepancy, diagnostics)
 
 
-def _teach(modes: list[Mode], count: int, journal: Journal) -> list[Mode]:
+def _train_emulators(modes: list[Mode], count: int, evaluator: Evaluator) -> list[Mode]:
     """Train the modes' emulators, and return the modes that turn out to matter."""
-    # A lesson is worth its solves while it could save more of them in sampling.
+    # A round of training is worth its solves while it could save more of them in sampling.
     good_enough = max(_USUAL_SAMPLE / (_USUAL_SAMPLE + count), _LEAST_FIDELITY)
-    for lesson in range(min(_MOST_LESSONS, max(math.ceil(_MOST_LEARNT / count), _LEAST_LESSONS))):
-        journal.say(f"learning, round {lesson + 1}")
+    for round_ in range(min(_MOST_ROUNDS, max(math.ceil(_MOST_TRAINING / count), _LEAST_ROUNDS))):
+        evaluator.show_stage(f"training the emulator, round {round_ + 1}")
         for mode in modes:
-            if lesson < _LEAST_LESSONS or mode.lessons[-1].fidelity < good_enough:
-                mode.learn(count, journal)
-        if lesson:
+            if round_ < _LEAST_ROUNDS or mode.training_batches[-1].fidelity < good_enough:
+                mode.train(count, evaluator)
+        if round_:
             least = max(mode.log_mass for mode in modes) + math.log(_NEGLIGIBLE)
-            modes = [mode for mode in modes if mode.hoped_log_mass >= least or not mode.is_learnt]
+            modes = [mode for mode in modes if mode.optimistic_log_mass >= least or not mode.is_trained]
     return modes
 
 
-def _weigh(modes: Sequence[Mode], wanted: float, journal: Journal) -> np.ndarray:
-    """The log weights of the modes' samples, which grow until they are worth `wanted` or cost too much."""
-    log_weights, effective = np.zeros(0), 0.0
-    efficiency = max(max(mode.lessons[-1].fidelity for mode in modes), 0.5)
-    while effective < wanted and log_weights.size < _MOST_PER_EFFECTIVE * wanted:
-        journal.say(f"{effective:.0f} of {wanted:.0f} effective")
+def _importance_sample(modes: Sequence[Mode], target_ess: float, evaluator: Evaluator) -> np.ndarray:
+    """The log weights of the modes' samples, which grow until they reach `target_ess` or cost too much."""
+    log_weights, ess = np.zeros(0), 0.0
+    efficiency = max(max(mode.training_batches[-1].fidelity for mode in modes), 0.5)
+    while ess < target_ess and log_weights.size < _MOST_PER_EFFECTIVE * target_ess:
+        evaluator.show_stage(f"{ess:.0f} of {target_ess:.0f} effective")
         masses = np.array([mode.log_mass for mode in modes])
         if not np.isfinite(masses).any():
             break
-        more = min(1.1 * (wanted - effective) / efficiency + _LEAST_BATCH, _MOST_BATCH, 4 * wanted)
+        more = min(1.1 * (target_ess - ess) / efficiency + _LEAST_BATCH, _MOST_BATCH, 4 * target_ess)
         for mode, share in zip(modes, softmax(masses), strict=True):
-            mode.sample(max(math.ceil(share * more), _LEAST_BATCH), journal)
+            mode.sample(max(math.ceil(share * more), _LEAST_BATCH), evaluator)
         each = [np.concatenate([batch.log_weights for batch in mode.samples]) for mode in modes]
         log_weights = np.concatenate([own - math.log(own.size) for own in each])
-        effective = effective_size(log_weights)
-        efficiency = max(effective, 1) / log_weights.size
-    if not effective:
+        ess = effective_sample_size(log_weights)
+        efficiency = max(ess, 1) / log_weights.size
+    if not ess:
         raise SolveError(
             "No draws: the model cannot be solved at the points around the fit. Narrow the bounds."
         )
     return log_weights
 
 
-def cap(log_weights: np.ndarray, wanted: float) -> np.ndarray:
-    """The weights, with the largest cut down just enough to be worth `wanted`, and never to below the median.
-
-    That trades noise for a bias towards the emulator.
-    """
-
-    def spare(ceiling: float) -> float:
-        return effective_size(np.minimum(log_weights, ceiling)) - wanted
-
-    lowest, highest = np.median(log_weights[np.isfinite(log_weights)]), log_weights.max()
-    if spare(highest) >= 0:
-        return log_weights
-    return np.minimum(log_weights, brentq(spare, lowest, highest) if spare(lowest) > 0 else lowest)
+def _truncation_bias(positions: np.ndarray, weights: np.ndarray, truncated: np.ndarray) -> float:
+    """The most that truncation moves any key's mean, in its standard deviations."""
+    sds = np.sqrt(truncated @ (positions - truncated @ positions) ** 2)
+    return float((np.abs((weights - truncated) @ positions) / (sds + 1e-300)).max())
 
 
-def _shift(positions: np.ndarray, weights: np.ndarray, capped: np.ndarray) -> float:
-    """The most that capping moves any key's mean, in its standard deviations."""
-    spreads = np.sqrt(capped @ (positions - capped @ positions) ** 2)
-    return float((np.abs((weights - capped) @ positions) / (spreads + 1e-300)).max())
-
-
-def _choose(
-    subject: Subject,
+def _resample_draws(
+    posterior: Posterior,
     positions: np.ndarray,
-    figures: np.ndarray,
+    modelled: np.ndarray,
     weights: np.ndarray,
     draws: int,
     rng: np.random.Generator,
-    journal: Journal,
+    evaluator: Evaluator,
 ) -> tuple[np.ndarray, int]:
     """The places of the draws, and how many others were chosen but not confirmed."""
-    if subject.confirm is None:
-        return resample(weights, draws, rng), 0
-    journal.say("solving each draw in full")
+    if posterior.confirm is None:
+        return systematic_resample(weights, draws, rng), 0
+    evaluator.show_stage("solving each draw in full")
     chosen, refused, weights = np.zeros(0, int), 0, weights.copy()
     for attempt in range(_MOST_CONFIRMING):
-        more = resample(weights, draws - chosen.size, rng)
+        more = systematic_resample(weights, draws - chosen.size, rng)
         distinct = np.unique(more)
-        full = journal.evaluate(f"confirming-{draws}-{attempt}", subject.confirm, positions[distinct])
-        agrees = (np.abs(full - figures[distinct]) < _AGREEING * subject.evidence.errors).all(axis=1)
+        full = evaluator.evaluate(f"confirming-{draws}-{attempt}", posterior.confirm, positions[distinct])
+        agrees = (np.abs(full - modelled[distinct]) < _AGREEING * posterior.observed.errors).all(axis=1)
         weights[distinct[~agrees]] = 0
-        chosen, refused = (
-            np.append(chosen, more[weights[more] > 0]),
-            refused + int((weights[more] == 0).sum()),
-        )
+        chosen = np.append(chosen, more[weights[more] > 0])
+        refused += int((weights[more] == 0).sum())
         if chosen.size == draws:
             return rng.permutation(chosen), refused
         if not weights.any():
