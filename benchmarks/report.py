@@ -9,28 +9,11 @@ number of agents, so fewer make the benchmark quicker and change little.
 import argparse
 import os
 import statistics
-import subprocess
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
 from measuring import command_cost, describe_machine, verdict
-from release import ABM, CHECKOUT, importing, seconds_of, unpack_release
-
-
-def megabytes_together(*arguments: object, cwd: Path) -> float:
-    """The most that a command and its helpers hold at once, with shared pages counted once. It is sampled."""
-    command, most = [*ABM, *map(str, arguments)], 0
-    with psutil.Popen(command, cwd=cwd, env=importing(CHECKOUT), stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                most = max(most, sum(each.memory_full_info().pss for each in (process, *process.children())))
-            time.sleep(0.01)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return most / 2**20
+from release import CHECKOUT, seconds_of, unpack_release
 
 
 def made_run(seeds: int, agents: int, folder: Path) -> str:
@@ -70,11 +53,9 @@ def main() -> None:
         compare_times(made_run(200, asked.agents, folder), sources, asked.rounds, folder)
         if asked.many:
             run = made_run(asked.many, 1000, folder)
-            # Sampling can miss a peak, which the main process's own high-water mark cannot.
-            alone = command_cost("report", run, cwd=folder)
-            most = max(alone.megabytes, megabytes_together("report", run, cwd=folder))
-            print(f"\na report on {asked.many:,} seeds takes {alone.seconds:.1f} s")
-            verdict("its peak memory, with its helpers' (MB)", most, at_most=1000)
+            cost = command_cost("report", run, cwd=folder)
+            print(f"\na report on {asked.many:,} seeds takes {cost.seconds:.1f} s")
+            verdict("its peak memory (MB)", cost.megabytes, at_most=1000)
 
 
 if __name__ == "__main__":

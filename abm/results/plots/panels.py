@@ -143,7 +143,8 @@ def new_panels(count: int, **shared: Any) -> tuple[Figure, list[Any]]:
 
 def stack_panels(figure: Figure) -> None:
     """Rearrange a finished figure in one column, for a narrow screen."""
-    panels, keys = figure.axes, figure.legends.pop().legend_handles
+    panels, legend = figure.axes, figure.legends[-1]
+    legend.remove()
     if panels[0].get_gridspec().ncols > 1:  # type: ignore[union-attr]
         column = figure.add_gridspec(len(panels))
         for row, panel in enumerate(panels):
@@ -151,4 +152,4 @@ def stack_panels(figure: Figure) -> None:
             panel.tick_params(labelleft=True, labelbottom=True)
         figure.set_figheight(3.3 * len(panels))
     figure.set_figwidth(4.6)
-    add_legend(figure, keys)
+    add_legend(figure, legend.legend_handles)

@@ -5,25 +5,22 @@ import codecs
 import os
 import shlex
 from collections.abc import Iterable
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 
 from abm import __version__
-from abm._support.memory import gc_paused
 from abm._support.saving import Writer, holds
 from abm.errors import InputError
 from abm.results.export import csv_text, table_bytes
 from abm.results.folder import Run, load
-from abm.results.plots.panels import stack_panels
 from abm.results.plots.style import picture_bytes
 from abm.results.report.contents import Contents, Picture
-from abm.results.report.forking import share_out, spare_cores
-from abm.results.report.svg import SvgWriter
+from abm.results.report.svg import wide_and_narrow
 from abm.results.report.tables import Table
 from abm.results.statistics.bands import in_words
 from abm.results.statistics.outbreaks import outbreak_notes
@@ -86,29 +83,8 @@ def _warnings(run: Run) -> list[Remark]:
     return [*(Remark("", text) for text in texts), *cautions, *(Remark("", note) for note in manifest.notes)]
 
 
-def _data_address(kind: str, data: bytes) -> str:
+def _data_url(kind: str, data: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(data).decode()}"
-
-
-def _wide_and_narrow(picture: Picture, writer: SvgWriter) -> list[dict[str, Any]]:
-    def image() -> dict[str, Any]:
-        source = _data_address("image/svg+xml", writer.write(figure))
-        width, height = (round(100 * inches) for inches in figure.get_size_inches())
-        return {"source": source, "width": width, "height": height}
-
-    figure = picture.draw()
-    wide = image()
-    stack_panels(figure)
-    return [wide, image()]
-
-
-def _images(items: Iterable[Table | Picture]) -> dict[str, list[dict[str, Any]]]:
-    """Draw each picture, and give its images by its name."""
-    # The last have most panels, and cores finish together if those are begun first.
-    pictures, writer = [item for item in items if isinstance(item, Picture)][::-1], SvgWriter()
-    with gc_paused():
-        drawn = share_out([partial(_wide_and_narrow, picture, writer) for picture in pictures], spare_cores())
-    return {picture.name: images for picture, images in zip(pictures, drawn, strict=True)}
 
 
 @cache
@@ -118,7 +94,8 @@ def _template() -> jinja2.Template:
     )
     environment.tests["picture"] = lambda item: isinstance(item, Picture)
     environment.filters |= {
-        "csv": lambda table: _data_address("text/csv", csv_text(table).encode("utf-8-sig")),
+        "csv": lambda table: _data_url("text/csv", csv_text(table).encode("utf-8-sig")),
+        "svg": lambda image: _data_url("image/svg+xml", image.svg),
         "count": lambda number, noun: f"{number:,} {noun}{'s' * (number != 1)}",
     }
     template = (files(__package__) / "page.html.jinja").read_text(encoding="utf-8")
@@ -245,7 +222,7 @@ def report(
         contents=contents,
         shown=[(by_name[name], *facts[name][1:]) for name in contents.shown],
         sections=sections,
-        images=_images(items),
+        images={item.name: wide_and_narrow(item.draw()) for item in items if isinstance(item, Picture)},
         parameters=parameters,
     )
     exported = {} if folder is None else _exported(items, remarks + other_notes, stored, folder)

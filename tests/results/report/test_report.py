@@ -3,6 +3,8 @@
 import base64
 import io
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -10,6 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from support import ROOT
 from typer.testing import CliRunner
 
 import abm
@@ -223,3 +226,9 @@ def test_bad_requests_name_the_remedy_and_write_nothing(grid, tmp_path, call, me
     with pytest.raises(abm.InputError, match=message):
         call(abm.load(copy))
     assert set(copy.rglob("*")) == before
+
+
+def test_a_report_needs_no_numba(tmp_path):
+    code = "import sys, abm; abm.report(sys.argv[1], out=sys.argv[2]); print('numba' in sys.modules)"
+    command = [sys.executable, "-c", code, ROOT / "tests/stored/format-1/population", tmp_path / "page.html"]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "False"

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import abm
+from abm.results.statistics.seed_totals import _groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 
@@ -295,3 +296,13 @@ def test_a_damaged_part_is_named(run, tmp_path, damage):
     part.write_bytes(data[:-20] if damage == "cut short" else data)
     with pytest.raises(abm.InputError, match=r"part-000000\.parquet.*damaged"):
         abm.age_statistics(copy)
+
+
+def test_rows_are_grouped_as_pandas_groups_them():
+    random = np.random.default_rng(1)
+    choices = {"sex": ["men", "women"], "age": [15.0, 16.0, np.nan], "married": [True, False]}
+    rows = pd.DataFrame({key: random.choice(values, 60) for key, values in choices.items()})
+    expected = rows.groupby(list(rows), sort=False, dropna=False).ngroup().to_numpy()
+    codes, firsts = _groups(rows, list(rows))
+    assert codes.tolist() == expected.tolist()
+    assert firsts.tolist() == np.unique(expected, return_index=True)[1].tolist()
