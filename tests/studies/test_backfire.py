@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import abm
+from abm.models.kremer import views
 from abm.results.statistics.backfire import is_backfire
 from tests.drawn_support import write_fit, write_scenario
 from tests.life_course_support import malawi
@@ -54,6 +56,36 @@ def test_kremers_frozen_view_has_its_closed_form():
     milder = policy.with_values({"prevention.efficacy": 0.05})
     expected = 1 - keys.death_rate / (base.moments["partners_per_year"] * keys.transmission * 0.95)
     assert verdict(abm.compare(base, milder))["frozen"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("death_rate", [0.02, 0.04, 0.06, 0.5])
+@pytest.mark.parametrize(
+    ("name", "overrides"),
+    [
+        ("kremer", {}),
+        ("kremer-vaccine", {}),
+        ("kremer-one-group", {"utility.elasticity": 0, "transmission": 0.12}),
+        ("kremer-preferred-mixing", {}),
+    ],
+)
+def test_kremers_frozen_steady_state_takes_few_evaluations(name, overrides, death_rate, monkeypatch):
+    base, evaluations = abm.solve(name, overrides=overrides), []
+    policy, partners = base.scenario.with_values({"death_rate": death_rate}), views._FrozenMarket.partners
+
+    def counted(market, *arguments):
+        evaluations.append(market)
+        assert len(evaluations) < 1_000
+        return partners(market, *arguments)
+
+    monkeypatch.setattr(views._FrozenMarket, "partners", counted)
+    found, market = views.frozen_moments(base, policy), evaluations[0]
+    hiv, mixing, sought = np.ones_like(market.rates), market.own_group_mixing, market.shares * market.rates
+    for _ in range(2_000):
+        hazard = (
+            market.rates * market.transmission * (mixing * hiv + (1 - mixing) * sought @ hiv / sought.sum())
+        )
+        hiv = hazard / (hazard + death_rate)
+    assert found["hiv"] == pytest.approx(market.shares @ hiv, abs=1e-12)
 
 
 @pytest.mark.parametrize(

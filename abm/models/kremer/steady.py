@@ -34,15 +34,20 @@ def steady_states(market: Market) -> list[SteadyState]:
     """The disease-free state, then the endemic ones."""
     r0 = market.reproduction_number()
     found = [SteadyState(np.zeros_like(market.shares), 0.0, market.death_rate * (r0 - 1), r0 <= 1, 1, 0.0)]
-    # Fainter roots are rounding error at R0 = 1.
-    pools = [pool for pool in all_roots(partial(_excess, market), SHARES) if pool > 100 * FAINT]
-    found += [_judge(market, _settled_hiv(market, np.array(pool)), pool) for pool in pools]
+    found += [_judge(market, hiv, pool) for hiv, pool in endemic_prevalences(market)]
     if r0 > 1 + 1e-6 and len(found) == 1:
         raise SolveError(
             f"R0 is {r0:.4g}, but behaviour holds the pool's prevalence below {100 * FAINT:g}, which is too "
             "faint to solve for. Check the tastes and the utility section."
         )
     return found
+
+
+def endemic_prevalences(market: Market) -> list[tuple[np.ndarray, float]]:
+    """The groups' prevalence and the pool's in each endemic steady state, in rising order."""
+    # Fainter roots are rounding error at R0 = 1.
+    pools = [pool for pool in all_roots(partial(_excess, market), SHARES) if pool > 100 * FAINT]
+    return [(_settled_hiv(market, np.array(pool)), pool) for pool in pools]
 
 
 def _settled_hiv(market: Market, pools: np.ndarray) -> np.ndarray:

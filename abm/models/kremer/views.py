@@ -10,6 +10,7 @@ from abm.errors import InputError, SolveError
 from abm.models.kremer.market import Market
 from abm.models.kremer.parameters import KremerParameters
 from abm.models.kremer.path import TOLERANCE, outbreak
+from abm.models.kremer.steady import endemic_prevalences
 from abm.models.moments import closing_means
 from abm.models.solution import Solution
 from abm.scenario.common_years import common_years
@@ -17,7 +18,6 @@ from abm.scenario.scenario import Scenario
 
 _POINTS_PER_YEAR = 32
 """At which the baseline's partners are taken along an outbreak."""
-_LIFETIMES_TO_SETTLE = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,10 @@ def frozen_moments(baseline: Solution, policy: Scenario) -> dict[str, float]:
         return _FrozenMarket(**vars(market), rates=rates_at(time))
 
     if parameters.years_lived is None:
-        # With fixed rates there is one stable steady state, which is reached from any infection.
-        market, end = market_at(np.inf), _LIFETIMES_TO_SETTLE / parameters.death_rate
-        hiv = _follow(lambda _: market, np.ones(len(parameters.groups)), np.array([end]))[0]
-        return market.moments(hiv, market.pool(hiv))
+        # With fixed rates there is at most one endemic state, which any infection reaches. It is solved for,
+        # as an integrator at rest stalls on rounding error.
+        market, disease_free = market_at(np.inf), (np.zeros(len(parameters.groups)), 0.0)
+        return market.moments(*(endemic_prevalences(market) or [disease_free])[-1])
 
     years = common_years(baseline.scenario, policy) or parameters.years_lived
     start = np.array([group.initial_hiv for group in parameters.groups.values()])
