@@ -1,4 +1,4 @@
-"""The `abm` command: arguments and printing. Commands import their work when called, so --help is quick."""
+"""The `abm` command, with a module for each subcommand. They import their work late, so --help is quick."""
 
 import atexit
 import gc

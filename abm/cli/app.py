@@ -5,7 +5,23 @@ from typing import Annotated
 import typer
 
 from abm import __version__
-from abm.cli import calibrate, costs, country, path, report, runs, scenarios, sensitivity, studies, targets
+from abm.cli import (
+    calibrate,
+    compare,
+    costs,
+    country,
+    listing,
+    path,
+    replicate,
+    report,
+    run,
+    sensitivity,
+    show,
+    solve,
+    summary,
+    sweep,
+    targets,
+)
 from abm.cli.printing import forget_notes
 
 app = typer.Typer(
@@ -33,16 +49,16 @@ def _abm(
     forget_notes()
 
 
-app.command("list")(scenarios.list_scenarios)
-app.command()(scenarios.show)
-app.command()(scenarios.solve)
+app.command("list")(listing.list_scenarios)
+app.command()(show.show)
+app.command()(solve.solve)
 app.command()(path.path)
-app.command()(runs.run)
-app.command()(runs.summary)
+app.command()(run.run)
+app.command()(summary.summary)
 app.command()(report.report)
-app.command()(studies.compare)
-app.command()(studies.sweep)
-app.command()(studies.replicate)
+app.command()(compare.compare)
+app.command()(sweep.sweep)
+app.command()(replicate.replicate)
 app.command()(targets.targets)
 app.command()(country.country)
 app.command()(calibrate.calibrate)

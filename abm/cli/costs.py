@@ -97,7 +97,8 @@ def costs(
         print_json({"baseline": priced.baseline, "per": priced.per, **tables, "notes": list(priced.notes)})
     else:
         for number, point in enumerate(priced.by_baseline()):
-            print(end="\n" * bool(number))
+            if number:
+                print()
             _print(point)
     notes([priced.intervals, *priced.notes])
 
@@ -148,7 +149,8 @@ def _print(priced: "CostEffectiveness") -> None:
 
     seeds, draws = priced.by_seed["seed"].nunique(), priced.draws
     counts = [f"{draws:,} posterior draws"] if draws else []
-    counts += [f"{seeds:,} seed{'s' * (seeds > 1)}"] * priced.has_noise
+    if priced.has_noise:
+        counts.append(f"{seeds:,} seed{'s' if seeds > 1 else ''}")
     over = f", paired over {' and '.join(counts)}" if counts else ""
     interval = "95% band" if draws else "95% interval"
     for name, rows in priced.table.groupby("scenario", sort=False):

@@ -21,6 +21,8 @@ _TITLES = {
     "hiv": "prevalence in year {} (%)",
     "hiv_change": "against the baseline (points)",
 }
+_LABELS = ("sex", "group", "discount_state", "marital_status")
+_SHARES = ("share_of_people", "share_gaining", "share_losing")
 
 
 def _style(name: str) -> dict[str, Any]:
@@ -80,15 +82,6 @@ def _banded_effects(rows: "pd.DataFrame") -> list[str]:
         *cells.values(),
         chance_in_words(rows["chance_of_backfire"].iloc[0], rows["draws"].max()),
     ]
-
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from abm.studies.paths import Paths
-
-_LABELS = ("sex", "group", "discount_state", "marital_status")
-_SHARES = ("share_of_people", "share_gaining", "share_losing")
 
 
 def print_outcomes(result: "Paths", scenario: object, expectations: object, years: int) -> None:

@@ -73,7 +73,7 @@ def sensitivity(
         note(f"Points saved as {out}")
 
 
-def _figure(value: float, form: str = "z.2f") -> str:
+def _number(value: float, form: str = "z.2f") -> str:
     return "" if math.isnan(value) else format(value, form)
 
 
@@ -88,9 +88,9 @@ def _print_indices(result: "Sensitivity") -> None:
         rows = [
             (
                 row.key,
-                _figure(row.first_order) or "none",
+                _number(row.first_order) or "none",
                 _interval(row.first_order_low, row.first_order_high),
-                _figure(row.total) or "none",
+                _number(row.total) or "none",
                 _interval(row.total_low, row.total_high),
             )
             for row in table.itertuples()
@@ -108,9 +108,9 @@ def _print_backfires(result: "Sensitivity") -> None:
         rows = [
             (
                 row.moment,
-                _figure(100 * row.share, ".1f") or "none solved",
+                _number(100 * row.share, ".1f") or "none solved",
                 _interval(100 * row.low, 100 * row.high, ".1f"),
-                _figure(scale * row.mean_change, form),
+                _number(scale * row.mean_change, form),
                 f"{row.failed:,} of {row.points:,}",
             )
             for row in table.itertuples()

@@ -42,7 +42,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
 
     stored = stored.remembering()
     manifest, compared = stored.manifest, baselines_in(stored, baseline)
-    moments, gaps = summary(stored), paired_moments(stored, compared.of)
+    moments, differences = summary(stored), paired_moments(stored, compared.of)
     print(f"{stored.path}: {manifest.engine} engine, {size_in_words(stored)}")
     print(in_words(stored.draws))
     if not stored.complete:
@@ -50,29 +50,30 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     if stored.failures:
         print(f"Not solved: {', '.join(stored.failures)}")
     solver = "solver" if has_calendar(stored) else "equilibrium"
-    solver += " at the fit" * bool(stored.draws)
+    if stored.draws:
+        solver += " at the fit"
     if len(stored.scenarios) > _MOST_IN_FULL:
-        _print_briefly(moments, gaps, solver)
+        _print_briefly(moments, differences, solver)
         remarks = []
     else:
-        _print_in_full(moments, gaps, solver)
+        _print_in_full(moments, differences, solver)
         solutions = map(stored.solution, moments["scenario"].unique())
         remarks = named_once((each.scenario.name, text) for each in solutions for text in each.notes)
     if stored.draws:
-        _print_rises(gaps)
+        _print_rises(differences)
     notes(
         [*(scenario.caution for scenario in manifest.scenarios), *manifest.notes, *compared.notes, *remarks]
     )
-    notes(draw_notes(stored, moments, gaps))
+    notes(draw_notes(stored, moments, differences))
 
 
-def _print_rises(gaps: "pd.DataFrame") -> None:
+def _print_rises(differences: "pd.DataFrame") -> None:
     from abm.results.statistics.bands import chance_in_words
     from abm.results.statistics.uncertainty import harm_rows
 
     lines = [
         (row.scenario, row.baseline, row.moment, chance_in_words(row.chance_of_rise, row.draws))
-        for row in harm_rows(gaps).itertuples()
+        for row in harm_rows(differences).itertuples()
     ]
     if lines:
         print()
@@ -93,7 +94,7 @@ def _paired(row: Any) -> tuple[str, ...]:
     return (
         on_screen(row.moment, row.difference, signed=True),
         _interval(row, signed=True),
-        share and f"{share}%",
+        f"{share}%" if share else "",
     )
 
 
@@ -108,30 +109,32 @@ def _titles(moments: "pd.DataFrame") -> tuple[tuple[str, ...], tuple[str, ...], 
     )
 
 
-def _print_in_full(moments: "pd.DataFrame", gaps: "pd.DataFrame", solver: str) -> None:
-    levels, differences, pairing = _titles(moments)
+def _print_in_full(moments: "pd.DataFrame", differences: "pd.DataFrame", solver: str) -> None:
+    level_titles, difference_titles, pairing = _titles(moments)
     for name, rows in moments.groupby("scenario", sort=False):
         print(f"\n{name}")
         lines = [
             (label_of(r.moment), *_simulated(r), as_printed(r.moment, r.published)) for r in rows.itertuples()
         ]
-        print_table(("moment", *levels, solver, "paper"), lines)
-    for (name, baseline), rows in gaps.groupby(["scenario", "baseline"], sort=False):
+        print_table(("moment", *level_titles, solver, "paper"), lines)
+    for (name, baseline), rows in differences.groupby(["scenario", "baseline"], sort=False):
         print(f"\n{name} less {baseline}, paired by {pairing}")
         print_table(
-            ("moment", *differences), [(label_of(row.moment), *_paired(row)) for row in rows.itertuples()]
+            ("moment", *difference_titles),
+            [(label_of(row.moment), *_paired(row)) for row in rows.itertuples()],
         )
 
 
-def _print_briefly(moments: "pd.DataFrame", gaps: "pd.DataFrame", solver: str) -> None:
-    levels, differences, _ = _titles(moments)
+def _print_briefly(moments: "pd.DataFrame", differences: "pd.DataFrame", solver: str) -> None:
+    level_titles, difference_titles, _ = _titles(moments)
     paired = {
-        row.scenario: (*_paired(row), row.baseline) for row in gaps[gaps["moment"] == "hiv"].itertuples()
+        row.scenario: (*_paired(row), row.baseline)
+        for row in differences[differences["moment"] == "hiv"].itertuples()
     }
     rows = moments[moments["moment"] == "hiv"].itertuples()
     print("\nhiv (%); abm.summary and abm.differences give every moment")
     print_table(
-        ("scenario", *levels, solver, *differences, "compared with"),
+        ("scenario", *level_titles, solver, *difference_titles, "compared with"),
         [(r.scenario, *_simulated(r), *paired.get(r.scenario, ("",) * 4)) for r in rows],
         last_is_text=True,
     )

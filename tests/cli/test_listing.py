@@ -10,7 +10,7 @@ import typer
 
 import abm
 from abm.cli.app import app
-from abm.cli.scenarios import list_scenarios
+from abm.cli.listing import list_scenarios
 from abm.scenario.files import shipped_run_files, shipped_scenarios
 from abm.scenario.registry import MODELS
 

@@ -12,7 +12,7 @@ import pytest
 from support import ROOT
 
 import abm
-from abm.cli import calibrate, costs, runs, studies
+from abm.cli import calibrate, compare, costs, run
 from abm.compiling.identity import _digest_and_imports
 from abm.engines.base import EngineOptions
 from abm.engines.run_options import OPTIONS
@@ -107,7 +107,7 @@ def test_the_commands_function_takes_the_first_releases_arguments_by_position(mo
     names += ["initial_prevalence", "policy_year", "response", "transmissions", "partnerships"]
     names += ["out", "jobs", "scheduler"]
     with pytest.raises(LookupError) as raised:
-        runs.run(["kremer"], ["years=3"], *names)
+        run.run(["kremer"], ["years=3"], *names)
     assert list(raised.value.args[0].pop("overrides")) == ["years"]
     assert raised.value.args[0] == {name: name for name in names}
 
@@ -190,6 +190,6 @@ def test_other_commands_keep_their_positions_too(command, callee, arguments, exp
 
 
 def test_so_do_compare_and_the_registrys_entries(capsys):
-    studies.compare("malawi-2017", ["malawi-2017-art-50"], None, "low", True)
+    compare.compare("malawi-2017", ["malawi-2017-art-50"], None, "low", True)
     assert json.loads(capsys.readouterr().out)
     assert ModelEntry("title", "paper", "keys", "solver", {}, "replicate", None, "mine").economy == "mine"

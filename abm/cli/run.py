@@ -8,10 +8,8 @@ import typer
 from abm._support.console import tell
 from abm.cli.arguments import Jobs, Set, also_by_position, option, overrides_of, with_flags
 from abm.cli.printing import note
-from abm.cli.summary import print_summary, summary
+from abm.cli.summary import print_summary
 from abm.engines.run_options import OPTIONS
-
-__all__ = ["print_summary", "run", "summary"]
 
 _INTERRUPTED = 130
 
