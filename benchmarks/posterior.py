@@ -19,7 +19,7 @@ from measuring import describe_machine, verdict
 from scipy.stats import norm
 
 import abm
-from abm.data.surveys import Figure
+from abm.data.surveys import Observation
 from abm.studies.calibration.history.priors import choose_priors
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.targets import Targets
@@ -155,7 +155,7 @@ def life_course() -> None:
     keys = ["transmission.casual", "transmission.women", "outbreak.share", "casual.men.debut_age"]
     base = abm.load_scenario("malawi-history", overrides={"last_year": 1988})
     cells = [
-        Figure("hiv", year, sex, age, age + 4, 0.0, 1.0, f"survey of {year}")
+        Observation("hiv", year, sex, age, age + 4, 0.0, 1.0, f"survey of {year}")
         for year in (1982, 1985, 1988)
         for sex in ("men", "women")
         for age in range(15, 50, 5)

@@ -3,7 +3,7 @@
 import openpyxl
 from pytest import approx
 
-from abm.studies.targets import read_figures
+from abm.studies.targets import read_observations
 
 
 def saved(folder, content, name="t.csv"):
@@ -23,19 +23,19 @@ def saved(folder, content, name="t.csv"):
 
 
 def read(folder, content, name="t.csv", **options):
-    return read_figures(saved(folder, content, name), **options)
+    return read_observations(saved(folder, content, name), **options)
 
 
 def short(found):
     """As in "hiv 2004 men 15-19 0.004"."""
     return [
         " ".join(filter(None, (f.moment, str(f.year or ""), f.people, f"{f.value:.6g}")))
-        for f in found.figures
+        for f in found.observations
     ]
 
 
 def errors(found):
-    return [figure.standard_error for figure in found.figures]
+    return [obs.standard_error for obs in found.observations]
 
 
 def of_interval(lower, upper):

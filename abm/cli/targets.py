@@ -11,7 +11,7 @@ from abm.cli.printing import note, notes, print_json, print_table
 from abm.errors import InputError
 
 if TYPE_CHECKING:
-    from abm.data.surveys import Figure
+    from abm.data.surveys import Observation
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
@@ -60,10 +60,10 @@ def targets(
     """Show how files of survey figures are understood, as the targets of a calibration."""
     from abm._support.saving import Writer
     from abm.results.export import table_bytes
-    from abm.studies.targets import read_figures, table_of
+    from abm.studies.targets import read_observations, table_of
 
-    found = read_figures(files, country=country, survey=survey, moment=moment, age=age, year=year)
-    table = table_of(found.figures)
+    found = read_observations(files, country=country, survey=survey, moment=moment, age=age, year=year)
+    table = table_of(found.observations)
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"--out {out}: end its name in .csv.")
@@ -73,31 +73,31 @@ def targets(
     if as_json:
         print_json({"targets": table.to_dict("records"), "notes": found.notes})
     else:
-        _print_figures(found.figures)
+        _print_observations(found.observations)
     notes(found.notes)
     if out is not None:
         note(f"Saved as {out}.")
 
 
-def _print_figures(figures: "list[Figure]") -> None:
-    from abm.data.surveys.vocabulary import MOMENTS
+def _print_observations(observations: "list[Observation]") -> None:
+    from abm.data.surveys.parsing.vocabulary import MOMENTS
     from abm.results.units import is_share
 
     rows = []
-    for figure in figures:
-        scale = 100 if figure.moment in MOMENTS or is_share(figure.moment) else 1
-        sex, _, ages = figure.people.partition(" ")
+    for obs in observations:
+        scale = 100 if obs.moment in MOMENTS or is_share(obs.moment) else 1
+        sex, _, ages = obs.people.partition(" ")
         rows.append(
             (
-                figure.experiment,
-                figure.moment + " (%)" * (scale == 100),
-                str(figure.year or ""),
+                obs.experiment,
+                obs.moment + " (%)" * (scale == 100),
+                str(obs.year or ""),
                 sex,
                 ages,
-                f"{scale * figure.value:.4g}",
-                f"{scale * figure.standard_error:.2g}" if figure.standard_error else "",
-                "" if figure.weight == 1 else f"{figure.weight:g}",
-                figure.source + " (not fitted)" * (not figure.fitted),
+                f"{scale * obs.value:.4g}",
+                f"{scale * obs.standard_error:.2g}" if obs.standard_error else "",
+                "" if obs.weight == 1 else f"{obs.weight:g}",
+                obs.source + " (not fitted)" * (not obs.fitted),
             )
         )
     header = ("experiment", "moment", "year", "sex", "ages", "value", "s.e.", "weight", "source")

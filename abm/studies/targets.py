@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, Unpack
 
 import pandas as pd
 
-from abm.data.surveys import Figure, Files, Picks, Surveys, paths_of, read_survey_files
+from abm.data.surveys import Files, Observation, Picks, Surveys, paths_of, read_survey_files
 from abm.errors import warn
 from abm.results.units import is_share
 
@@ -25,7 +25,7 @@ class TargetFiles(NamedTuple):
         return cls(paths_of(files), picks)
 
     def read(self) -> Surveys:
-        return read_figures(self.paths, **self.picks)
+        return read_observations(self.paths, **self.picks)
 
     @property
     def name(self) -> str:
@@ -75,21 +75,23 @@ def read_targets(
            year  age_from  age_to  value
         0  2004        15      49   0.12
     """
-    found = read_figures(files, country=country, survey=survey, moment=moment, age=age, year=year)
+    found = read_observations(files, country=country, survey=survey, moment=moment, age=age, year=year)
     for note in found.notes:
         warn(note)
-    table = table_of(found.figures)
+    table = table_of(found.observations)
     table.attrs["notes"] = found.notes
     return table
 
 
-def read_figures(files: Files, **picks: Unpack[Picks]) -> Surveys:
+def read_observations(files: Files, **picks: Unpack[Picks]) -> Surveys:
     """The files' figures for any fit: a model's own moments are kept beside those that surveys give."""
     return read_survey_files(files, is_share=is_share, **picks)
 
 
-def table_of(figures: Sequence[Figure]) -> pd.DataFrame:
+def table_of(observations: Sequence[Observation]) -> pd.DataFrame:
     """A row a figure. Saved as CSV, it reads back as the same figures."""
-    table = pd.DataFrame(figures, columns=Figure._fields).astype(_TYPES)
-    used = [name for name in ("weight", "experiment") if (table[name] != Figure._field_defaults[name]).any()]
+    table = pd.DataFrame(observations, columns=Observation._fields).astype(_TYPES)
+    used = [
+        name for name in ("weight", "experiment") if (table[name] != Observation._field_defaults[name]).any()
+    ]
     return table[[*_COLUMNS, *used]]

@@ -6,8 +6,14 @@ import pytest
 from support import command, solved
 
 import abm
-from abm.data.surveys import Figure
-from abm.results.statistics.surveys import beside_model, by_age_band, figure_table, figures_for, years_to_draw
+from abm.data.surveys import Observation
+from abm.results.statistics.surveys import (
+    beside_model,
+    by_age_band,
+    observation_table,
+    pooled_observations,
+    years_to_draw,
+)
 from abm.studies.paths.saving import save_paths
 
 SHORT = {"last_year": 2011}
@@ -30,7 +36,7 @@ def history(paths):
 
 
 def figure(sex, first, last, value=0.1, error=0.01, moment="hiv", year=2004, source="a survey"):
-    return Figure(moment, year, sex, first, last, value, error, source)
+    return Observation(moment, year, sex, first, last, value, error, source)
 
 
 def test_the_tables_agree_with_each_other_and_with_the_solution(paths):
@@ -60,14 +66,14 @@ def test_a_figures_model_value_is_that_of_its_own_people(paths, history):
         figure("both", 15, None, moment="discordant"): "discordant",
     }
     np.testing.assert_allclose(
-        beside_model(figure_table(known), history)["model"], [*year[[*known.values()]]]
+        beside_model(observation_table(known), history)["model"], [*year[[*known.values()]]]
     )
     unknown = [
         *(figure("men", first, last) for first, last in ((0, 49), (10, 14), (80, None))),
         figure("men", 15, 49, year=2016),
         figure("men", 15, 49, moment="median_age"),
     ]
-    assert beside_model(figure_table(unknown), history)["model"].isna().all()
+    assert beside_model(observation_table(unknown), history)["model"].isna().all()
 
 
 def test_bands_are_pooled_by_the_models_people_only_if_they_leave_no_gap(history):
@@ -87,17 +93,19 @@ def test_bands_are_pooled_by_the_models_people_only_if_they_leave_no_gap(history
         ]
     )
     weights = people / people.sum()
-    (found,) = figures_for(figure_table([*others, *bands]), history, "hiv").itertuples()
+    (found,) = pooled_observations(observation_table([*others, *bands]), history, "hiv").itertuples()
     assert found.is_pooled
     assert found.value == pytest.approx(weights @ [0.1, 0.2, 0.3])
     assert found.standard_error == pytest.approx(np.sqrt(weights**2 @ [1e-4, 4e-4, 9e-4]))
-    assert figures_for(figure_table([*others, *bands[:2]]), history, "hiv").empty
-    (own,) = figures_for(figure_table([*bands, figure("both", 15, 49, 0.5)]), history, "hiv").itertuples()
+    assert pooled_observations(observation_table([*others, *bands[:2]]), history, "hiv").empty
+    (own,) = pooled_observations(
+        observation_table([*bands, figure("both", 15, 49, 0.5)]), history, "hiv"
+    ).itertuples()
     assert (own.value, own.is_pooled) == (0.5, False)
 
 
 def test_totals_are_not_drawn_among_their_parts():
-    figures = figure_table([figure("men", 15, 49), figure("men", 15, 19), figure("women", 15, 49)])
+    figures = observation_table([figure("men", 15, 49), figure("men", 15, 19), figure("women", 15, 49)])
     assert list(by_age_band(figures, "hiv").index) == [1, 2]
     assert years_to_draw(figures, range(2000, 2010), "hiv", 3) == [2004]
     assert years_to_draw(figures, range(2000, 2003), "hiv", 3) == [2002]

@@ -1,12 +1,15 @@
-"""The population and epidemic that a Spectrum file holds, checked against the file's own totals."""
+"""A Spectrum file's country, population and epidemic, checked against the file's own totals."""
 
+import csv
+import io
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from importlib.resources import files
 
 import numpy as np
 
-from abm.data.spectrum.blocks import SEXES, Block, Blocks, LayoutError
+from abm.data.spectrum.blocks import FIRST_DATA_COLUMN, SEXES, Block, Blocks, LayoutError, one_line
 
 AGES = 81
 BANDS = 17
@@ -208,3 +211,29 @@ def _is_rescaled(blocks: Blocks, years: range) -> bool:
     adjustments = blocks.find("PopAdj", 1)
     is_adjusted = adjustments is not None and np.nan_to_num(adjustments.yearly(years)).any()
     return bool(is_adjusted) or blocks.is_on("RegionalAdjustPopCBState")
+
+
+def country_name(blocks: Blocks, settings: str) -> str:
+    """As the file names it, or else from its ISO 3166 code in `settings`, the .PJN member; or empty."""
+    try:
+        block = blocks.find("EPPCountryName", 1)
+    except LayoutError:
+        block = None
+    name = one_line("".join(block.texts()[:1] if block else []))
+    if name.lower() not in ("", "country"):
+        return name
+    names = dict(csv.reader(files(__package__).joinpath("iso3166.csv").read_text("utf-8").splitlines()[1:]))
+    return names.get(_setting(settings, "Projection Parameters").zfill(3), "")
+
+
+def region_name(settings: str) -> str:
+    return _setting(settings, "Projection Parameters - Subnational Region Name2")
+
+
+def _setting(settings: str, tag: str) -> str:
+    """The .PJN member has tags but no <End>. A value is two rows below its tag."""
+    after = settings.partition(f"<{tag}>")[2][:10_000]
+    try:
+        return one_line(list(csv.reader(io.StringIO(after)))[2][FIRST_DATA_COLUMN])
+    except (IndexError, csv.Error):
+        return ""

@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.data.spectrum.blocks import BOTH, SEXES, Block, Blocks, LayoutError, Row, one_line
 from abm.data.spectrum.projection import Projection
-from abm.data.surveys.labels import fieldwork_in, year_in
+from abm.data.surveys.parsing.labels import fieldwork_in, year_in
 
 ESTIMATE = "Spectrum estimate"
 
@@ -35,7 +35,7 @@ class Target(NamedTuple):
     source: str
 
 
-class _Figure(NamedTuple):
+class _SurveyCell(NamedTuple):
     sex: int
     ages: range
     value: float
@@ -93,12 +93,12 @@ def _surveys(
 ) -> Iterator[Target]:
     prefix, versions = _SURVEYS[moment]
     block = blocks.find(f"{prefix}Data", *versions)
-    tables = [list(_figures(block, rows)) for rows in _split_surveys(block)] if block else []
+    tables = [list(_survey_cells(block, rows)) for rows in _split_surveys(block)] if block else []
     if not any(tables):
         return
     names, years, used = (blocks.need(prefix + part, 1, 2, 3) for part in ("Name", "Year", "Used"))
-    for at, figures in enumerate(tables):
-        if not figures:
+    for at, cells in enumerate(tables):
+        if not cells:
             continue
         name = one_line(_cell(names, at)) or f"Survey {at + 1}"
         year = fieldwork_year(name, int(np.nan_to_num(years.numbers([_cell(years, at)])[0])))
@@ -108,13 +108,13 @@ def _surveys(
         if year not in possible_years:
             notes.append(f'The survey of {what} "{name}" was left out, as its year, {year}, cannot be right.')
             continue
-        if odd := [figure for figure in figures if not figure.is_possible]:
+        if odd := [cell for cell in cells if not cell.is_possible]:
             where = ", ".join(f"{_WHO[each.sex]} {each.ages[0]}–{each.ages[-1]}" for each in odd)
             notes.append(
                 f'Figures of "{name}" above 100% or outside their own interval were left out: {where}.'
             )
-        kept = _finest([figure for figure in figures if figure.is_possible])
-        if any(figure.error is None for figure in kept):
+        kept = _finest([cell for cell in cells if cell.is_possible])
+        if any(cell.error is None for cell in kept):
             notes.append(
                 f'Some figures of "{name}" have neither an interval nor a sample size. Their standard errors '
                 f"in targets.csv are stand-ins, for a sample of {_STAND_IN_SAMPLE}."
@@ -126,14 +126,14 @@ def _surveys(
             yield Target(moment, year, _WHO[sex], ages[0], ages[-1], value, error, source)
 
 
-def _finest(figures: list[_Figure]) -> list[_Figure]:
+def _finest(cells: list[_SurveyCell]) -> list[_SurveyCell]:
     """Each person once: five-year bands before wider ones, and each sex before both."""
-    kept: list[_Figure] = []
-    for figure in sorted(figures, key=lambda figure: (len(figure.ages), figure.sex == BOTH)):
-        alike = (other for other in kept if other.sex == figure.sex or BOTH in (other.sex, figure.sex))
-        if not any(other.ages[0] in figure.ages for other in alike):
-            kept.append(figure)
-    return [figure for figure in figures if figure in kept]
+    kept: list[_SurveyCell] = []
+    for cell in sorted(cells, key=lambda cell: (len(cell.ages), cell.sex == BOTH)):
+        alike = (other for other in kept if other.sex == cell.sex or BOTH in (other.sex, cell.sex))
+        if not any(other.ages[0] in cell.ages for other in alike):
+            kept.append(cell)
+    return [cell for cell in cells if cell in kept]
 
 
 def _cell(block: Block, at: int) -> str:
@@ -168,7 +168,7 @@ def _adult_rows(rows: list[Row]) -> Iterator[tuple[Row, range]]:
             yield from zip(last[2:], (range(15, 50), range(50, 80)), strict=True)
 
 
-def _figures(block: Block, rows: list[Row]) -> Iterator[_Figure]:
+def _survey_cells(block: Block, rows: list[Row]) -> Iterator[_SurveyCell]:
     seen = set()
     for row, ages in _adult_rows(rows):
         if len(row.cells) != 5 or (row.sex, ages) in seen:
@@ -182,7 +182,7 @@ def _figures(block: Block, rows: list[Row]) -> Iterator[_Figure]:
         is_possible = value <= 100 and (not has_interval or lower - 0.5 <= value <= upper + 0.5)
         error = _binomial_error(value / 100, sample) if sample > 0 and is_possible else None
         error = (upper - lower) / (200 * _Z) if has_interval else error
-        yield _Figure(row.sex or 0, ages, value / 100, error, is_possible)
+        yield _SurveyCell(row.sex or 0, ages, value / 100, error, is_possible)
 
 
 def _binomial_error(share: float, sample: float) -> float:

@@ -1,13 +1,12 @@
-"""Survey figures from files as they are published, as one tidy table.
+"""Survey estimates from files as they are published, as one tidy list of observations.
 
-    file ─sheets─▶ header ─columns─▶ entries ─completing, places, picking─▶ units, measuring
-         ─marital, denominators─▶ figures, checked for overlaps and conflicts
+    file ─parsing─▶ entries ─regions, filters─▶ those asked for ─harmonising─▶ observations
 
-Headings and cells are understood through `vocabulary`, and what a publisher leaves unsaid is in `layouts`.
+`reading` runs these steps, and `findings` gathers their notes and errors.
 """
 
-from abm.data.surveys.estimates import Figure, Surveys
-from abm.data.surveys.options import Picks
+from abm.data.surveys.filters import Picks
+from abm.data.surveys.observations import Observation, Surveys
 from abm.data.surveys.reading import Files, paths_of, read_survey_files, read_surveys
 
-__all__ = ["Figure", "Files", "Picks", "Surveys", "paths_of", "read_survey_files", "read_surveys"]
+__all__ = ["Files", "Observation", "Picks", "Surveys", "paths_of", "read_survey_files", "read_surveys"]

@@ -1,24 +1,23 @@
-"""From files to their figures."""
+"""From files to their observations."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Unpack
 
-from abm.data.surveys.assembling import assemble, join_bounds
-from abm.data.surveys.columns import read_columns
-from abm.data.surveys.completing import complete
-from abm.data.surveys.conflicts import find_conflicts
-from abm.data.surveys.entries import Entry, ShareTest, read_entries
-from abm.data.surveys.estimates import Figure, Surveys
+from abm.data.surveys.filters import Options, Picks, pick, read_options
 from abm.data.surveys.findings import Findings, NothingPicked, some
-from abm.data.surveys.layouts import layout_of
-from abm.data.surveys.options import Options, Picks, read_options
-from abm.data.surveys.overlaps import find_copies, find_retold, without_fitting
-from abm.data.surveys.picking import pick
-from abm.data.surveys.places import pick_place
-from abm.data.surveys.sheets import read_sheets
-from abm.data.surveys.units import Unit, units_of
+from abm.data.surveys.harmonising.assembly import assemble, join_bounds
+from abm.data.surveys.harmonising.consistency import find_conflicts
+from abm.data.surveys.harmonising.duplicates import find_copies, find_republished, without_fitting
+from abm.data.surveys.harmonising.metadata import complete
+from abm.data.surveys.harmonising.units import Unit, units_of
+from abm.data.surveys.observations import Observation, Surveys
+from abm.data.surveys.parsing.columns import read_columns
+from abm.data.surveys.parsing.entries import Entry, ShareTest, read_entries
+from abm.data.surveys.parsing.publishers import publisher_of
+from abm.data.surveys.parsing.sheets import read_sheets
+from abm.data.surveys.regions import pick_place
 from abm.errors import InputError
 
 File = str | os.PathLike[str]
@@ -35,7 +34,7 @@ def read_surveys(
     year: int | str | None = None,
     is_share: ShareTest | None = None,
 ) -> Surveys:
-    """The figures in a CSV file or workbook, of which there is at least one, and notes on the reading.
+    """The observations in a CSV file or workbook, of which there is at least one, and notes on the reading.
 
     The options pick rows, or supply what the file does not say. Moments outside the vocabulary are skipped,
     unless the file is in the package's own layout and `is_share` tells by name which of them are shares.
@@ -46,14 +45,14 @@ def read_surveys(
 
 
 def _read(
-    findings: Findings, options: Options, is_share: ShareTest | None, beside: Sequence[Figure] = ()
+    findings: Findings, options: Options, is_share: ShareTest | None, beside: Sequence[Observation] = ()
 ) -> Surveys:
-    """`beside` are other files' figures, by which this one's may be converted."""
+    """`beside` are other files' observations, by which this one's may be converted."""
     path = findings.path
     entries: list[Entry] = []
     units: dict[Entry, Unit] = {}
     for sheet in read_sheets(path, findings):
-        table = read_columns(sheet, layout_of(sheet, path.name), findings)
+        table = read_columns(sheet, publisher_of(sheet, path.name), findings)
         if not table.having("value"):
             if sheet.name:
                 findings.skip("sheets with no table of figures", sheet.name)
@@ -72,16 +71,16 @@ def _read(
         if entry.skipped:
             findings.skip(*entry.skipped)
     entries = join_bounds([entry for entry in entries if not entry.skipped], findings)
-    figures = assemble(pick(entries, options, findings), entries, units, beside, findings)
+    observations = assemble(pick(entries, options, findings), entries, units, beside, findings)
     findings.raise_problems()
-    if not figures:
+    if not observations:
         raise (NothingPicked if findings.lacking else InputError)(
             f"{path}: no target was found. "
             + (f"Skipped: {findings.skipped}. " if findings.skipped else "")
             + "A target is a number, in a row or column that names a moment such as hiv or incidence, or "
             "under a heading such as value."
         )
-    return Surveys(figures, findings.notes)
+    return Surveys(observations, findings.notes)
 
 
 def paths_of(files: Files) -> list[Path]:
@@ -103,26 +102,28 @@ def _read_together(
 ) -> Iterator[Surveys | InputError]:
     """Each file's reading. AIDSinfo gives each step of a cascade as a file, so one may convert another."""
 
-    def attempt(findings: Findings, beside: Sequence[Figure] = ()) -> Surveys | InputError:
+    def attempt(findings: Findings, beside: Sequence[Observation] = ()) -> Surveys | InputError:
         try:
             return _read(findings, options, is_share, beside)
         except InputError as error:
             return error
 
     alone = {findings: attempt(findings) for findings in map(Findings, paths)}
-    figures = [figure for found in alone.values() if isinstance(found, Surveys) for figure in found.figures]
+    observations = [
+        obs for found in alone.values() if isinstance(found, Surveys) for obs in found.observations
+    ]
     for findings, found in alone.items():
-        beside = [f for f in figures if f.moment in findings.lacking and f.file != findings.path]
+        beside = [f for f in observations if f.moment in findings.lacking and f.file != findings.path]
         yield attempt(Findings(findings.path), beside) if beside else found
 
 
 def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **picks: Unpack[Picks]) -> Surveys:
     """`read_surveys` for one file or several, with the same options for each.
 
-    A file in which the options leave nothing gets a note, and a figure that another file gives too is
+    A file in which the options leave nothing gets a note, and an observation that another file gives too is
     fitted once. The problems of all the files are raised together.
     """
-    figures: list[Figure] = []
+    observations: list[Observation] = []
     notes, problems, empty = [], [], []
     for found in _read_together(paths_of(files), read_options(picks), is_share):
         if isinstance(found, NothingPicked):
@@ -130,23 +131,23 @@ def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **pick
         elif isinstance(found, InputError):
             problems.append(str(found))
         else:
-            figures += found.figures
+            observations += found.observations
             notes += found.notes
-    if problems or not figures:
+    if problems or not observations:
         raise InputError("\n".join(problems or empty))
-    if copies := find_copies(figures):
-        where = some(figure.file for figure in figures if figure in copies)
+    if copies := find_copies(observations):
+        where = some(obs.file for obs in observations if obs in copies)
         notes.append(
             f"{where}: figures that an earlier file gives too are reported but not fitted ({len(copies)})."
         )
-    figures = without_fitting(figures, copies)
-    if retold := find_retold(figures):
-        which = some(figure.source for figure in figures if figure in retold)
+    observations = without_fitting(observations, copies)
+    if republished := find_republished(observations):
+        which = some(obs.source for obs in observations if obs in republished)
         notes.append(
             "Another file gives the same survey, or another estimate, for the same people or in smaller "
-            f"groups. So {len(retold)} figures are reported but not fitted: {which}."
+            f"groups. So {len(republished)} figures are reported but not fitted: {which}."
         )
-    figures = without_fitting(figures, retold)
-    conflicts = find_conflicts([figure for figure in figures if figure.fitted], across_sources=True)
+    observations = without_fitting(observations, republished)
+    conflicts = find_conflicts([obs for obs in observations if obs.fitted], across_sources=True)
     notes += [f"Between sources, {conflict.text}." for conflict in conflicts]
-    return Surveys(figures, [*notes, *empty])
+    return Surveys(observations, [*notes, *empty])

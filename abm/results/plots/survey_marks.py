@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from abm.models.life_course.states import OLDEST, YOUNGEST
 from abm.results.plots.panels import legend_key, scale_of
 from abm.results.plots.style import plain
-from abm.results.statistics.surveys import BOTH, ages_of, by_age_band, figures_for
+from abm.results.statistics.surveys import BOTH, ages_of, by_age_band, pooled_observations
 from abm.results.titles import parts_of
 from abm.results.units import is_share
 
@@ -58,7 +58,7 @@ class SurveyMarks:
         moment, sex, is_15_49 = parts_of(column)
         ages = (YOUNGEST, 49 if is_15_49 else OLDEST)
         for own in self._sets:
-            found = figures_for(own.figures, own.history, moment, sex or BOTH, ages)
+            found = pooled_observations(own.figures, own.history, moment, sex or BOTH, ages)
             same_year = found.groupby("year")["source"]
             years = found["year"] + 0.6 * (same_year.cumcount() - (same_year.transform("size") - 1) / 2)
             kinds = np.where(found["is_estimate"], 2, found["is_pooled"])

@@ -40,23 +40,21 @@ def survey_statistics(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
         raise InputError(f"{stored.path} is not a run of the life-course model, so it holds no surveys.")
     lived, rows = calendar_years(stored, scenarios), []
     for name, own in Histories(stored, list(lived)).surveys.items():
-        for figure in own.rename(columns=_GIVEN).itertuples(index=False):
-            first, last = ages_of(figure)
-            if figure.moment in SHARES and figure.year in lived[name] and YOUNGEST <= first <= last:
-                sex = "men" if (figure.moment, figure.sex) == ("circumcised", BOTH) else figure.sex
-                rows.append(
-                    figure._asdict() | {"scenario": name, "sex": sex, "age_from": first, "age_to": last}
-                )
-    figures = pd.DataFrame(rows, columns=[*_KEYS, "source", "is_estimate", "fitted", *_GIVEN.values()])
-    if figures.empty:
-        return estimate_table([], list(figures), stored.draws)
+        for obs in own.rename(columns=_GIVEN).itertuples(index=False):
+            first, last = ages_of(obs)
+            if obs.moment in SHARES and obs.year in lived[name] and YOUNGEST <= first <= last:
+                sex = "men" if (obs.moment, obs.sex) == ("circumcised", BOTH) else obs.sex
+                rows.append(obs._asdict() | {"scenario": name, "sex": sex, "age_from": first, "age_to": last})
+    observations = pd.DataFrame(rows, columns=[*_KEYS, "source", "is_estimate", "fitted", *_GIVEN.values()])
+    if observations.empty:
+        return estimate_table([], list(observations), stored.draws)
     found = age_statistics(
         stored,
-        moments=list(figures["moment"].unique()),
-        bands=list(zip(figures["age_from"], figures["age_to"], strict=True)),
-        year=list(figures["year"].unique()),
+        moments=list(observations["moment"].unique()),
+        bands=list(zip(observations["age_from"], observations["age_to"], strict=True)),
+        year=list(observations["year"].unique()),
         scenarios=list(lived),
     )
-    table = figures.merge(found, on=_KEYS)
+    table = observations.merge(found, on=_KEYS)
     table.attrs = found.attrs
     return table

@@ -14,8 +14,7 @@ from abm.data.spectrum.archive import read_members
 from abm.data.spectrum.blocks import Blocks, one_line, span
 from abm.data.spectrum.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
 from abm.data.spectrum.demography import read_demography
-from abm.data.spectrum.place import country_name, region_name
-from abm.data.spectrum.projection import Projection, read_projection
+from abm.data.spectrum.projection import Projection, country_name, read_projection, region_name
 from abm.data.spectrum.surveys import ESTIMATE, read_targets
 from abm.errors import InputError, warn
 from abm.studies.country.tables import input_tables, targets_table

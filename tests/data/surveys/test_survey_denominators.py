@@ -6,7 +6,7 @@ from pytest import approx
 from survey_files import errors, of_sample, read, saved, short
 
 import abm
-from abm.studies.targets import read_figures
+from abm.studies.targets import read_observations
 
 # 2,000 people, of whom 200 are infected, 150 diagnosed and 120 treated.
 CASCADE = ["diagnosed men 15-49 0.75", "art_coverage men 15-49 0.6"]
@@ -32,7 +32,7 @@ def said(found):
 def test_one_cascade_reads_the_same_whatever_its_denominators(tmp_path, text):
     found = read(tmp_path, text)
     assert short(found)[-2:] == CASCADE
-    assert all(figure.fitted for figure in found.figures)
+    assert all(obs.fitted for obs in found.observations)
 
 
 def test_a_figure_is_converted_by_one_that_the_options_leave_out(tmp_path):
@@ -73,7 +73,7 @@ def test_a_converted_error_is_that_of_simulated_surveys(tmp_path):
 
 def test_more_treated_than_diagnosed_is_not_fitted(tmp_path):
     found = read(tmp_path, "year,age,Diagnosed (%),ART coverage (%)\n2016,15-49,60,80\n2017,15-49,85,82")
-    assert [figure.fitted for figure in found.figures] == [True, False, True, True]
+    assert [obs.fitted for obs in found.observations] == [True, False, True, True]
     assert "more are treated than diagnosed (both 15-49 in 2016)" in said(found)
 
 
@@ -96,7 +96,7 @@ def test_two_files_may_conflict_within_their_errors(tmp_path, error, is_noted):
         saved(tmp_path, f"moment,year,age,value,se\n{moment},2016,15-49,{value},{error}", f"{moment}.csv")
         for moment, value in (("diagnosed", 0.6), ("art_coverage", 0.7))
     ]
-    assert ("more are treated than diagnosed" in said(read_figures(files))) == is_noted
+    assert ("more are treated than diagnosed" in said(read_observations(files))) == is_noted
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_a_cascade_that_could_be_either_is_never_read_in_silence(tmp_path):
     table = "sex,age,Diagnosed (%),On ART (%)\nmen,15-49,92,88\nmen,50+,95,94\n"
     assert "is taken as a share of the infected" in said(read(tmp_path, table))
     found = read(tmp_path, f"{table}women,15-49,80,95")
-    assert {figure.moment for figure in found.figures} == {"diagnosed"}
+    assert {obs.moment for obs in found.observations} == {"diagnosed"}
     assert "partly above the share diagnosed" in said(found)
 
 
@@ -214,7 +214,7 @@ def test_a_cascade_in_two_downloads_is_converted(tmp_path, order):
             ("who know their status who are on ART", "70,65,75,80,75,85"),
         )
     ]
-    found = read_figures(files[::order], age="15+")
+    found = read_observations(files[::order], age="15+")
     assert sorted(short(found)) == ["art_coverage 2016 both 15+ 0.6", "diagnosed 2016 both 15+ 0.75"]
     other = saved(tmp_path, "year,age,prevalence\n2016,15+,0.1")
-    assert "no figure of diagnosed" in said(read_figures([files[1], other], age="15+"))
+    assert "no figure of diagnosed" in said(read_observations([files[1], other], age="15+"))

@@ -5,7 +5,7 @@ from pytest import approx
 from survey_files import errors, of_interval, of_sample, read, saved, short
 
 import abm
-from abm.studies.targets import read_figures
+from abm.studies.targets import read_observations
 
 AIDSINFO = """Country,2001,2001_lower, 2001_upper, 2001_Footnote,2002,2002_lower, 2002_upper, 2002_Footnote
 Niger,0.4,<0.1 ,0.6,,<0.1 ,<0.1 , <0.1,
@@ -64,8 +64,8 @@ art_coverage,B2016PHIA,CY2016Q1,ZMB,Zambia - Demo,all,female,Y050_999,5,8,6,1,0,
 )
 def test_aidsinfo_is_in_percent_or_per_1000_and_named_by_its_file(tmp_path, name, options, expected):
     found = read(tmp_path, AIDSINFO, name, country="nigeria", **options)
-    value = found.figures[0].value
-    assert short(found)[0] == expected and found.figures[0].source == "UNAIDS estimate"
+    value = found.observations[0].value
+    assert short(found)[0] == expected and found.observations[0].source == "UNAIDS estimate"
     assert errors(found)[0] == of_interval(value * 7 / 9, value * 12 / 9)
 
 
@@ -101,7 +101,7 @@ def test_unaids_bounds_in_rows_are_not_taken_for_values(tmp_path):
     found = read(tmp_path, text, country="zmb")
     assert short(found) == ["hiv 2005 both 15-49 0.12", "incidence 2005 both 15-49 0.012"]
     assert errors(found) == [of_interval(0.11, 0.14), of_interval(0.011, 0.014)]
-    assert "estimate" in found.figures[0].source.split()
+    assert "estimate" in found.observations[0].source.split()
 
 
 @pytest.mark.parametrize("years", ['"2000","2001",', "2000 [YR2000],2001 [YR2001]"])
@@ -127,7 +127,7 @@ def test_the_world_banks_labels_give_sex_ages_and_unit(tmp_path, years):
         "incidence 2000 both 15-24 0.002",
         "art_coverage 2000 both 0.01",
     ]
-    assert {figure.source for figure in found.figures} == {"World Bank estimate"}
+    assert {obs.source for obs in found.observations} == {"World Bank estimate"}
 
 
 def test_the_dhs_api_gives_only_national_figures_of_everyone(tmp_path):
@@ -148,7 +148,7 @@ def test_the_dhs_api_gives_only_national_figures_of_everyone(tmp_path):
 def test_the_case_of_headings_and_names_changes_nothing(tmp_path):
     header, rows = DHS_API.split("\n", 1)
     shouted = f"{header.upper()}\n{rows.replace('ZMB', 'zmb.', 2).replace('Zambia', 'ZAMBIA', 1)}"
-    assert read(tmp_path, shouted).figures == read(tmp_path, DHS_API).figures
+    assert read(tmp_path, shouted).observations == read(tmp_path, DHS_API).observations
 
 
 def test_statcompilers_indicators_span_their_columns(tmp_path):
@@ -186,7 +186,7 @@ def test_naomis_areas_are_left_out_unless_asked_for(tmp_path):
     found = read(tmp_path, NAOMI, country="Zambia")
     assert short(found) == ["hiv 2004 men 15-19 0.02", "art_coverage 2016 women 50+ 1"]
     assert errors(found) == [0.007, of_sample(0.8, 10)]
-    assert read(tmp_path, NAOMI).figures == found.figures
+    assert read(tmp_path, NAOMI).observations == found.observations
     assert short(read(tmp_path, NAOMI, country="Northern")) == ["hiv 2004 men 15-19 0.03"]
     with pytest.raises(abm.InputError, match="no country called Kenya"):
         read(tmp_path, NAOMI, country="Kenya")
@@ -212,7 +212,7 @@ def test_every_sheet_of_a_workbook_is_read(tmp_path):
     }
     found = read(tmp_path, sheets)
     assert short(found) == ["hiv 2007 men 15-49 0.1"] and errors(found) == [0.01]
-    assert found.figures[0].place.endswith("t.xlsx, sheet Obs-Prevalence, line 2")
+    assert found.observations[0].place.endswith("t.xlsx, sheet Obs-Prevalence, line 2")
 
 
 def test_stisims_headings_exclude_round_upper_ages(tmp_path):
@@ -227,7 +227,7 @@ def test_stisims_headings_exclude_round_upper_ages(tmp_path):
         "hiv 2004 women 15-19 0.05",
         "incidence 2004 men 18-49 0.01",
     ]
-    assert [figure.source for figure in found.figures] == ["t estimate", "t", "t"]
+    assert [obs.source for obs in found.observations] == ["t estimate", "t", "t"]
 
 
 @pytest.mark.parametrize(
@@ -321,4 +321,4 @@ def test_a_workbooks_merged_labels_and_stored_numbers(tmp_path):
     book = openpyxl.load_workbook(path := saved(tmp_path, {"a": rows}))
     book["a"].merge_cells("A2:A3")
     book.save(path)
-    assert short(read_figures(path)) == ["hiv men 15-19 0.01234", "hiv men 20-24 0.025"]
+    assert short(read_observations(path)) == ["hiv men 15-19 0.01234", "hiv men 20-24 0.025"]

@@ -8,7 +8,7 @@ import python_calamine
 from survey_files import read, saved, short
 
 import abm
-from abm.studies.targets import read_figures
+from abm.studies.targets import read_observations
 
 HEADER = "country,year,sex,age,prevalence (%)\n"
 ROWS = [f"Peru,2016,men,{age}-{age + 4},{age / 10}\n" for age in range(15, 45, 5)]
@@ -37,7 +37,7 @@ def test_one_odd_row_is_skipped_and_named(tmp_path, row, cause):
 
 def test_neither_of_two_values_for_one_target_is_used(tmp_path):
     found = read(tmp_path, "".join([HEADER, *ROWS, "Peru,2016,men,15-19,9.5"]))
-    assert [figure.age_from for figure in found.figures] == [20, 25, 30, 35, 40]
+    assert [obs.age_from for obs in found.observations] == [20, 25, 30, 35, 40]
     assert "neither is used" in " ".join(found.notes)
 
 
@@ -53,7 +53,7 @@ def test_the_only_area_is_read(tmp_path):
 def test_a_country_is_found_under_each_of_its_names(tmp_path, names, asked):
     rows = "".join(f"{name},{2010 + at},15-49,0.2\n" for at, name in enumerate(names))
     found = read(tmp_path, f"country,year,age,prevalence\n{rows}", country=asked)
-    assert [figure.year for figure in found.figures] == [2010, 2011]
+    assert [obs.year for obs in found.observations] == [2010, 2011]
 
 
 def test_brackets_mark_a_small_sample(tmp_path):
@@ -62,7 +62,7 @@ def test_brackets_mark_a_small_sample(tmp_path):
 
 def test_an_open_band_of_the_old_is_no_total_of_the_oldest(tmp_path):
     found = read(tmp_path, "year,age,prevalence\n2016,65+,0.05\n2016,80+,0.01")
-    assert all(figure.fitted for figure in found.figures)
+    assert all(obs.fitted for obs in found.observations)
 
 
 def workbook(folder, value, *, number_format="General", stray=None):
@@ -109,14 +109,17 @@ def text_cell(text):
     ],
 )
 def test_a_workbook_s_cell_is_what_it_shows(tmp_path, value, number_format, share):
-    assert read_figures(workbook(tmp_path, value, number_format=number_format)).figures[0].value == share
+    assert (
+        read_observations(workbook(tmp_path, value, number_format=number_format)).observations[0].value
+        == share
+    )
 
 
 def test_an_open_document_s_percentage_is_what_it_shows(tmp_path):
     shown = '<table:table-cell office:value-type="percentage" office:value="0.7"/>'
     rows = (text_cell("age") + text_cell("ART coverage (%)"), text_cell("15-49") + shown)
     path = open_document(tmp_path, "".join(f"<table:table-row>{row}</table:table-row>" for row in rows))
-    assert short(read_figures(path)) == ["art_coverage both 15-49 0.7"]
+    assert short(read_observations(path)) == ["art_coverage both 15-49 0.7"]
 
 
 @pytest.mark.parametrize("stray", ["CP1048576", "XFD9000", None])
@@ -125,9 +128,9 @@ def test_a_stray_cell_is_refused_before_its_sheet_is_laid_out(tmp_path, monkeypa
     repeated = f'<table:table-row table:number-rows-repeated="900000">{text_cell("x")}</table:table-row>'
     path = workbook(tmp_path, 70, stray=stray) if stray else open_document(tmp_path, repeated)
     with pytest.raises(abm.InputError, match=r"too large.*sheet a reaches row.*stray cell"):
-        read_figures(path)
+        read_observations(path)
 
 
 def test_a_percentage_that_may_have_lost_its_format_gets_a_note(tmp_path):
-    assert "0.7 is 0.7%" in read_figures(workbook(tmp_path, "0.7")).notes[0]
-    assert not read_figures(workbook(tmp_path, 0.007, number_format="0.0%")).notes
+    assert "0.7 is 0.7%" in read_observations(workbook(tmp_path, "0.7")).notes[0]
+    assert not read_observations(workbook(tmp_path, 0.007, number_format="0.0%")).notes

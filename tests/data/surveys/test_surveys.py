@@ -13,8 +13,8 @@ from survey_files import errors, of_sample, read, saved, short
 
 import abm
 from abm.data.surveys import read_surveys
-from abm.data.surveys.vocabulary import MOMENTS
-from abm.studies.targets import read_figures
+from abm.data.surveys.parsing.vocabulary import MOMENTS
+from abm.studies.targets import read_observations
 
 TIDY = """moment,year,sex,age_from,age_to,value,standard_error,source
 hiv,2004,men,15,49,0.1,0.01,2004 DHS
@@ -27,19 +27,19 @@ diagnosed,2010,both,,,0.7,,2010 DHS
 
 
 def test_the_tidy_layout_is_read_as_it_stands(tmp_path):
-    figures = read_surveys(saved(tmp_path, TIDY)).figures
-    assert [figure[:9] for figure in figures[:3]] == [
+    observations = read_surveys(saved(tmp_path, TIDY)).observations
+    assert [obs[:9] for obs in observations[:3]] == [
         ("hiv", 2004, "men", 15, 49, 0.1, 0.01, "2004 DHS", True),
         ("hiv", 2004, "men", 50, None, 0.2, None, "2004 DHS", True),
         ("hiv", 2004, "men", 15, None, 0.12, None, "2004 DHS", False),
     ]
-    assert figures[-1][:5] == ("diagnosed", 2010, "both", None, None)
+    assert observations[-1][:5] == ("diagnosed", 2010, "both", None, None)
 
 
 def test_every_moment_of_the_vocabulary_is_its_own_name(tmp_path):
     names = [name for name in MOMENTS if name != "never_married"]
     path = saved(tmp_path, "moment,year,value\n" + "".join(f"{name},2004,0.05\n" for name in [*names, "r0"]))
-    assert [figure.moment for figure in read_surveys(path).figures] == names
+    assert [obs.moment for obs in read_surveys(path).observations] == names
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_errors_share_their_values_unit_and_samples_give_errors(tmp_path):
 
 def test_bands_that_meet_exclude_their_upper_age(tmp_path):
     found = read(tmp_path, "age,prevalence\n15-20,0.1\n20-25,0.2\n30-35,0.2\n15-49,0.3")
-    assert [figure.age_to for figure in found.figures] == [19, 24, 34, 49]
+    assert [obs.age_to for obs in found.observations] == [19, 24, 34, 49]
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,9 @@ def test_what_could_be_misread_is_asked_about(tmp_path, text, question):
 
 @pytest.mark.parametrize(("unit", "value"), [("%", 0.0037), ("per 1,000", 0.00037), ("fraction", 0.37)])
 def test_the_moment_option_answers_a_question_of_units(tmp_path, unit, value):
-    assert read(tmp_path, "age,incidence\n15-49,0.37", moment=f"incidence {unit}").figures[0].value == value
+    assert (
+        read(tmp_path, "age,incidence\n15-49,0.37", moment=f"incidence {unit}").observations[0].value == value
+    )
 
 
 @pytest.mark.parametrize(
@@ -168,24 +170,24 @@ def test_all_problems_come_together_and_like_ones_once(tmp_path):
 )
 def test_a_total_beside_its_parts_is_not_fitted(tmp_path, rows, fitted):
     found = read(tmp_path, "sex,age,prevalence\n" + "".join(f"{row},0.1\n" for row in rows))
-    assert [figure.fitted for figure in found.figures] == fitted
+    assert [obs.fitted for obs in found.observations] == fitted
     assert any("not fitted" in note for note in found.notes) != all(fitted)
 
 
 def test_typed_moments_without_ages_and_totals_with_a_weight_stay_fitted(tmp_path):
     text = "moment,age,value,weight\nhiv,,0.1\nhiv_men,,0.1\nhiv_women,,0.1\n"
     text += "hiv,15-24,0.1\nhiv,25-49,0.1\nhiv,15-49,0.1,1\n"
-    assert all(figure.fitted for figure in read(tmp_path, text).figures)
+    assert all(obs.fitted for obs in read(tmp_path, text).observations)
 
 
 def test_a_survey_under_two_years_or_in_two_files_is_fitted_once(tmp_path):
     found = read(tmp_path, "sex,2010,2015,2016\nmen,0.1,0.2,0.2\nwomen,0.1,0.3,0.3\n", moment="diagnosed")
-    assert [figure.year for figure in found.figures if figure.fitted] == [2010, 2016] * 2
+    assert [obs.year for obs in found.observations if obs.fitted] == [2010, 2016] * 2
     files = [
         saved(tmp_path, f"year,sex,age,prevalence\n2004,m,15-49,{men}\n2004,f,15-49,{women}\n", f"{name}.csv")
         for name, men, women in (("a", 0.1023, 0.1331), ("b", 10.2, 13.3), ("c", 10.2, 14.5))
     ]
-    assert [f.fitted for f in read_figures([*files, files[0]]).figures] == [
+    assert [f.fitted for f in read_observations([*files, files[0]]).observations] == [
         True,
         True,
         False,
@@ -205,12 +207,12 @@ def test_a_survey_under_two_years_or_in_two_files_is_fitted_once(tmp_path):
     ],
 )
 def test_options_pick_rows(tmp_path, options, values):
-    assert [figure.value for figure in read(tmp_path, TIDY, **options).figures] == values
+    assert [obs.value for obs in read(tmp_path, TIDY, **options).observations] == values
 
 
 def test_options_supply_what_is_unsaid(tmp_path):
     found = read(tmp_path, "sex,value\nmen,0.1", moment="hiv", age="15-49", year="2004", survey="My survey")
-    assert short(found) == ["hiv 2004 men 15-49 0.1"] and found.figures[0].source == "My survey"
+    assert short(found) == ["hiv 2004 men 15-49 0.1"] and found.observations[0].source == "My survey"
 
 
 @pytest.mark.parametrize(
@@ -231,9 +233,9 @@ def test_an_option_that_picks_nothing_says_what_there_is(tmp_path, options, mess
 
 def test_among_several_files_one_left_empty_is_a_note_and_all_faults_are_told(tmp_path):
     files = [saved(tmp_path, TIDY), saved(tmp_path, "age,incidence\n15-49,0.004", "b.csv")]
-    assert "no figure is left" in read_figures(files, moment="incidence").notes[-1]
+    assert "no figure is left" in read_observations(files, moment="incidence").notes[-1]
     with pytest.raises(abm.InputError, match=r"(?s)x\.csv.*y\.csv"):
-        read_figures([tmp_path / "x.csv", *files, tmp_path / "y.csv"])
+        read_observations([tmp_path / "x.csv", *files, tmp_path / "y.csv"])
 
 
 def test_a_damaged_workbook_or_an_archive_is_explained(tmp_path):
@@ -243,7 +245,7 @@ def test_a_damaged_workbook_or_an_archive_is_explained(tmp_path):
         archive.writestr("t.csv", TIDY)
     for path in (whole, tmp_path / "t.zip"):
         with pytest.raises(abm.InputError, match="not a workbook that can be read"):
-            read_figures(path)
+            read_observations(path)
 
 
 @pytest.mark.filterwarnings("ignore::abm.AbmWarning")
@@ -317,8 +319,8 @@ WORDS += [
 def test_any_table_gives_shares_or_an_input_error(tmp_path_factory, rows):
     path = saved(tmp_path_factory.getbasetemp(), "\n".join(map(",".join, rows)))
     try:
-        figures = read_surveys(path, moment="hiv").figures
+        observations = read_surveys(path, moment="hiv").observations
     except abm.InputError as error:
         assert "t.csv" in str(error)
     else:
-        assert figures and all(0 <= figure.value <= 1 for figure in figures)
+        assert observations and all(0 <= obs.value <= 1 for obs in observations)

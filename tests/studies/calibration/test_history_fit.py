@@ -5,7 +5,7 @@ from life_course_support import malawi
 from support import BOUND, command, solved
 
 import abm
-from abm.data.surveys import Figure
+from abm.data.surveys import Observation
 from abm.models.life_course.moments import SHARES
 from abm.results.plots.panels import scale_of
 from abm.studies.calibration.history import descent as search
@@ -208,17 +208,21 @@ def test_a_fit_that_cannot_be_made_is_refused_before_any_work(scenario, options,
 
 
 def test_a_steady_misreport_costs_little_and_a_false_trend_costs_more():
-    figures = [Figure("casual_partner_12m", year, "men", 15, 24, 0.3, 0.01, "x") for year in (2000, 2010)]
-    whitening, own = Targets(figures, 1970).whitening, 0.01**2 + 0.02**2
+    observations = [
+        Observation("casual_partner_12m", year, "men", 15, 24, 0.3, 0.01, "x") for year in (2000, 2010)
+    ]
+    whitening, own = Targets(observations, 1970).whitening, 0.01**2 + 0.02**2
     assert np.sum((whitening @ [0.05, 0.05]) ** 2) == pytest.approx(2 * 0.05**2 / (own + 4 * 0.06**2))
     assert np.sum((whitening @ [0.05, -0.05]) ** 2) == pytest.approx(2 * 0.05**2 / own)
 
 
 def test_a_long_modelled_series_counts_no_more_than_a_short_one():
     def loss(step, source):
-        figures = [Figure("hiv", year, "both", 15, 49, 0.1, 0.01, source) for year in range(1980, 2008, step)]
-        weighted, notes = discounting_series(figures, np.ones(len(figures), bool))
-        return np.sum((Targets(weighted, 1970).whitening @ np.full(len(figures), 0.01)) ** 2), len(notes)
+        observations = [
+            Observation("hiv", year, "both", 15, 49, 0.1, 0.01, source) for year in range(1980, 2008, step)
+        ]
+        weighted, notes = discounting_series(observations, np.ones(len(observations), bool))
+        return np.sum((Targets(weighted, 1970).whitening @ np.full(len(observations), 0.01)) ** 2), len(notes)
 
     assert loss(1, "UNAIDS estimate") == (pytest.approx(7), 1)
     assert loss(4, "UNAIDS estimate") == (pytest.approx(7), 0)

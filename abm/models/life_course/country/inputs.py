@@ -12,7 +12,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from abm._support import limits
 from abm._support.text import read_bytes
-from abm.data.surveys import Figure, read_surveys
+from abm.data.surveys import Observation, read_surveys
 from abm.errors import InputError, warn
 from abm.models.life_course.country.input_file import read_yearly
 from abm.models.life_course.country.input_table import Column, Layout, Yearly, from_text, spans, to_text
@@ -41,7 +41,7 @@ LAYOUTS = {
         Layout("circumcision", (_COVERAGE,), by_sex=False, by_age=True),
     )
 }
-_SURVEY_FIELDS = Figure._fields[: Figure._fields.index("fitted") + 1]
+_SURVEY_FIELDS = Observation._fields[: Observation._fields.index("fitted") + 1]
 _SURVEYS_HEADING = f"surveys: {', '.join(_SURVEY_FIELDS)}"
 
 
@@ -62,7 +62,7 @@ class Inputs(Section):
         if text == NONE and cls.model_fields[name].is_required():
             raise ValueError("the model cannot do without it; name a CSV file")
         if text != NONE:
-            _figures_from(text) if name == "surveys" else from_text(text, LAYOUTS[name])
+            _observations_from(text) if name == "surveys" else from_text(text, LAYOUTS[name])
         return text
 
     @model_validator(mode="after")
@@ -91,8 +91,8 @@ class Inputs(Section):
         return from_text(self.population, LAYOUTS["population"]).first_year
 
     @property
-    def figures(self) -> tuple[Figure, ...]:
-        return () if self.surveys == NONE else _figures_from(self.surveys)
+    def figures(self) -> tuple[Observation, ...]:
+        return () if self.surveys == NONE else _observations_from(self.surveys)
 
     def assumptions(self, last_year: int) -> list[str]:
         """What stands in for each input in the years after its last."""
@@ -183,22 +183,22 @@ def _text_of(name: str, path: Path, contents: int) -> tuple[str, list[str]]:
     if name != "surveys":
         table, notes = read_yearly(path, LAYOUTS[name])
         return to_text(table, LAYOUTS[name]), notes
-    figures = read_surveys(path).figures
-    if undated := [figure for figure in figures if figure.year is None]:
+    observations = read_surveys(path).observations
+    if undated := [obs for obs in observations if obs.year is None]:
         raise InputError(f"{undated[0].place}: a figure for inputs.surveys needs a year. Add a year column.")
-    if tried := [figure for figure in figures if figure.experiment]:
+    if tried := [obs for obs in observations if obs.experiment]:
         raise InputError(f"{tried[0].place}: a history has no experiments. Leave that column out.")
-    return surveys_text(figures), []
+    return surveys_text(observations), []
 
 
-def surveys_text(figures: list[Figure]) -> str:
+def surveys_text(observations: list[Observation]) -> str:
     """A line a figure. A weight other than 1 follows the fields that the heading names."""
-    lines = (json.dumps(figure[: len(_SURVEY_FIELDS) + (figure.weight != 1)]) for figure in figures)
+    lines = (json.dumps(obs[: len(_SURVEY_FIELDS) + (obs.weight != 1)]) for obs in observations)
     return "\n".join([_SURVEYS_HEADING, *lines]) + "\n"
 
 
 @lru_cache(maxsize=16)
-def _figures_from(text: str) -> tuple[Figure, ...]:
+def _observations_from(text: str) -> tuple[Observation, ...]:
     heading, *lines = text.strip().splitlines() or [""]
     kinds = (str, int, str, int | None, int | None, float | int, float | int | None, str, bool, float | int)
     try:
@@ -208,7 +208,7 @@ def _figures_from(text: str) -> tuple[Figure, ...]:
             and all(isinstance(cell, kind) for row in rows for cell, kind in zip(row, kinds, strict=True))
             and all(0 <= row[-1] < math.inf for row in rows)
         ):
-            return tuple(Figure(*row) for row in rows)
+            return tuple(Observation(*row) for row in rows)
     except (ValueError, TypeError, RecursionError):
         pass
     raise ValueError('it must be the path of a file of survey figures, as in surveys = "targets.csv"')

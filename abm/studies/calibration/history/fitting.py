@@ -8,7 +8,7 @@ import numpy as np
 
 from abm._support.console import progress_bar
 from abm._support.text import count_option
-from abm.data.surveys import Figure
+from abm.data.surveys import Observation
 from abm.data.surveys.findings import some
 from abm.errors import InputError, SolveError
 from abm.models.life_course.country.inputs import surveys_text
@@ -43,23 +43,23 @@ def fit_history(
 ) -> HistoryFit:
     base, years = request.base, request.base.parameters.years
     until = None if until is None else count_option("--until", until, least=years[0], most=years[-1])
-    as_read, notes = _figures_of(request)
+    as_read, notes = _observations_of(request)
     elsewhere = review.other_country(base, request.files.picks.get("country") if request.files else None)
     is_fitted = np.array(
         [f.fitted and f.weight > 0 and (f.year or 0) <= (until or math.inf) for f in as_read], bool
     )
     _check_enough(request, as_read, is_fitted, until)
-    figures, discounted = discounting_series(as_read, is_fitted)
+    observations, discounted = discounting_series(as_read, is_fitted)
     notes += discounted
-    fitted = [figure for figure, is_used in zip(figures, is_fitted, strict=True) if is_used]
+    fitted = [obs for obs, is_used in zip(observations, is_fitted, strict=True) if is_used]
 
     # A value given with --set is meant to hold, so it leaves the default set of keys.
     priors, borrowed = choose_priors(
-        base, {figure.moment for figure in fitted}, free=free, prior=prior, fix=fix, given=request.set_keys
+        base, {obs.moment for obs in fitted}, free=free, prior=prior, fix=fix, given=request.set_keys
     )
     rivals = request.rival_values(list(priors))
-    problem, shown = HistoryProblem(base, priors, Targets(fitted, years[0])), Targets(figures, years[0])
-    stated = [figure[: Figure._fields.index("experiment")] for figure in figures]
+    problem, shown = HistoryProblem(base, priors, Targets(fitted, years[0])), Targets(observations, years[0])
+    stated = [obs[: Observation._fields.index("experiment")] for obs in observations]
     outputs = request.open_outputs(
         [base.tree(), priors, stated, until, request.seed, request.steps], picture=True
     )
@@ -95,7 +95,7 @@ def fit_history(
     fit = review.fit_table(shown, is_fitted, before, shown.modelled(counts), gaps)
     backtest = None if until is None else with_plain_rules(fit, until)
     solution = solve_quietly(scenario)
-    last_fitted = max(figure.year or 0 for figure in fitted)
+    last_fitted = max(obs.year or 0 for obs in fitted)
     odd = history_oddities(year_columns(counts), counts, years, last_fitted)
     lasting = [*elsewhere, *far, *odd, *review.doubts(fit, keys, descents, best)]
     solution = cautioned(solution, [review.whose_inputs(base), *lasting])
@@ -139,31 +139,31 @@ def _caution_kept(base: Scenario, priors: Mapping[str, Prior], borrowed: list[st
     return " ".join([without_warnings(base.caution)] * (not is_refitted) + borrowed)
 
 
-def _figures_of(request: Request) -> tuple[list[Figure], list[str]]:
+def _observations_of(request: Request) -> tuple[list[Observation], list[str]]:
     given, notes = request.files.read() if request.files else (request.base.parameters.inputs.figures, [])
     if not given:
         raise InputError(
             f"{request.base.name} has no inputs.surveys to fit. Name files of figures with --targets."
         )
-    figures, skipped = usable(given, request.base.parameters.years)
-    return figures, [*notes, *skipped]
+    observations, skipped = usable(given, request.base.parameters.years)
+    return observations, [*notes, *skipped]
 
 
 def _check_enough(
-    request: Request, figures: Sequence[Figure], is_fitted: np.ndarray, until: int | None
+    request: Request, observations: Sequence[Observation], is_fitted: np.ndarray, until: int | None
 ) -> None:
     name = request.targets_name
-    if len(figures) > MOST_TARGETS:
+    if len(observations) > MOST_TARGETS:
         raise InputError(
-            f"{name}: {len(figures):,} targets, and the limit is {MOST_TARGETS:,}. Pick some with --moment "
-            "or --survey."
+            f"{name}: {len(observations):,} targets, and the limit is {MOST_TARGETS:,}. Pick some with "
+            "--moment or --survey."
         )
     if not is_fitted.any():
         raise InputError(
             f"{name}: there is no target to fit{f' up to {until}' if until else ''}. The model gives figures "
             f"by year for ages 15 to 79; abm targets shows how a file is read."
         )
-    if until is not None and not any((figure.year or 0) > until for figure in figures):
+    if until is not None and not any((obs.year or 0) > until for obs in observations):
         raise InputError(
             f"--until {until}: no target is later, so there is nothing to score. Give an earlier year."
         )
@@ -213,7 +213,7 @@ def _best_of(base: Scenario, descents: dict[int, Descent]) -> Descent:
 
 
 def _remarks(
-    fitted: list[Figure],
+    fitted: list[Observation],
     until: int | None,
     priors: Mapping[str, Prior],
     borrowed: bool,
@@ -221,7 +221,7 @@ def _remarks(
     request: Request,
 ) -> list[str]:
     remarks = list(request.base.notes)
-    if lacking := sum(not figure.standard_error for figure in fitted):
+    if lacking := sum(not obs.standard_error for obs in fitted):
         remarks.append(
             f"{lacking} of {len(fitted)} targets have no standard error. It is taken as 1 point for "
             "prevalence, "

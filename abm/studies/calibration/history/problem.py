@@ -36,13 +36,13 @@ class HistoryProblem:
 
     def modelled(self, position: np.ndarray) -> np.ndarray:
         """The model's value for each target; all NaN where a key is out of its range or nothing solves."""
-        last_year = max(figure.year or 0 for figure in self.targets.figures)
+        last_year = max(obs.year or 0 for obs in self.targets.observations)
         try:
             counts = solve_history(
                 self.scenario.with_values(self.values_at(position) | {"last_year": last_year})
             ).history.counts
         except (InputError, SolveError):
-            return np.full(len(self.targets.figures), math.nan)
+            return np.full(len(self.targets.observations), math.nan)
         # A share of nobody, such as of the infected where there are none, is taken as 0.
         return np.nan_to_num(self.targets.modelled(counts))
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from abm.data.surveys.findings import some
 from abm.models.solving import load_scenario
-from abm.results.statistics.surveys import figure_table
+from abm.results.statistics.surveys import observation_table
 from abm.scenario.scenario import Scenario
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.targets import Targets
@@ -28,12 +28,12 @@ def fit_table(
 
     `before` and `after` are the model's values for `shown`; `gaps` are those of the fitted among them.
     """
-    table, loss = figure_table(shown.figures), np.zeros(is_fitted.size)
+    table, loss = observation_table(shown.observations), np.zeros(is_fitted.size)
     loss[is_fitted] = gaps[: is_fitted.sum()] ** 2
     columns = {
         "target": shown.values,
         "standard_error": shown.errors,
-        "weight": is_fitted * np.array([figure.weight for figure in shown.figures]),
+        "weight": is_fitted * np.array([obs.weight for obs in shown.observations]),
         "before": before,
         "fitted": after,
         "gap": after - shown.values,

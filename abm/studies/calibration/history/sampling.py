@@ -28,15 +28,15 @@ def observations_of(targets: Targets, is_fitted: np.ndarray) -> Observations:
 
     A target that is not fitted has its standard error, whatever its weight.
     """
-    figures = [
-        f if used else f._replace(weight=1.0) for f, used in zip(targets.figures, is_fitted, strict=True)
+    observations = [
+        f if used else f._replace(weight=1.0) for f, used in zip(targets.observations, is_fitted, strict=True)
     ]
     labels = [
-        Label(f.moment + " estimates" * f.is_estimate, f"{f.source} {f.year}", f.people) for f in figures
+        Label(f.moment + " estimates" * f.is_estimate, f"{f.source} {f.year}", f.people) for f in observations
     ]
     return Observations(
         targets.values,
-        targets.errors / np.sqrt([figure.weight for figure in figures]),
+        targets.errors / np.sqrt([obs.weight for obs in observations]),
         with_rare_kinds_pooled(labels, is_fitted),
         targets.reporting_errors,
     )
@@ -46,7 +46,7 @@ def posterior_of(
     problem: HistoryProblem, ends: Iterable[Values | None], rivals: Iterable[Values], slopes: Slopes
 ) -> Posterior:
     """Describe the fit for the posterior sampler. `ends` are those of the starts, the best fit's first."""
-    count, optima = len(problem.targets.figures), []
+    count, optima = len(problem.targets.observations), []
     distinct = list(dict.fromkeys(tuple(problem.position_of(end)) for end in ends if end))
     for place, position in enumerate([*map(np.array, distinct), *map(problem.position_of, rivals)]):
         if np.isfinite(gaps := problem.gaps(position)).all():
@@ -68,16 +68,16 @@ def predictions(
     """A row for each of `shown`, with 95% intervals for the model's figure and for the survey's."""
     evaluator.show_stage("predicting")
     model = replace(problem, targets=shown).modelled
-    figures = evaluator.evaluate(f"predicting-{len(found.positions)}", model, found.positions)
-    figures = figures[np.isfinite(figures).all(axis=1)]
+    observations = evaluator.evaluate(f"predicting-{len(found.positions)}", model, found.positions)
+    observations = observations[np.isfinite(observations).all(axis=1)]
     ends = np.full((2, is_fitted.size), np.nan)
     ends[:, ~is_fitted] = predictive_intervals(
-        observations_of(shown, is_fitted), is_fitted, found.discrepancy, figures
+        observations_of(shown, is_fitted), is_fitted, found.discrepancy, observations
     )
-    is_rate = np.array([figure.moment == "casual_partner_rate" for figure in shown.figures])
+    is_rate = np.array([obs.moment == "casual_partner_rate" for obs in shown.observations])
     (low, high), (model_low, model_high) = (
         ends.clip(0, np.where(is_rate, np.inf, 1)),
-        np.quantile(figures, QUANTILES, 0),
+        np.quantile(observations, QUANTILES, 0),
     )
     inside = (low <= shown.values) & (shown.values <= high)
     return pd.DataFrame(

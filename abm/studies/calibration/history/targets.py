@@ -1,8 +1,8 @@
-"""Survey figures as the life-course model gives them, and how far each may be missed.
+"""Survey observations as the life-course model gives them, and how far each may be missed.
 
-A figure's error is its standard error, and for what people say of themselves also a *reporting error*. People
-misreport in much the same way in every survey, so most of that error is shared across the years: it loosens
-the level of a behaviour far more than its trend.
+An observation's error is its standard error, and for what people say of themselves also a *reporting error*.
+People misreport in much the same way in every survey, so most of that error is shared across the years: it
+loosens the level of a behaviour far more than its trend.
 """
 
 from collections import Counter
@@ -13,7 +13,7 @@ from operator import attrgetter
 import numpy as np
 from scipy import sparse
 
-from abm.data.surveys import Figure
+from abm.data.surveys import Observation
 from abm.errors import InputError
 from abm.models.life_course.moments import SHARES, named, part_of, share
 from abm.models.life_course.states import AGES, OLDEST, YOUNGEST
@@ -28,8 +28,7 @@ SELF_REPORTED = frozenset(
 _MARITAL = ("married", "single", "ever_married")
 # The size of the reporting errors: one for a moment and sex, and another for each of its age bands.
 _REPORTING, _REPORTING_OF_MARRIAGE = 0.06, 0.02
-# A third, this share of that size, is common to one survey's figures, which are no independent proof of a
-# trend.
+# A third, this share of that size, is common to one survey's values, which do not each prove a trend.
 _OF_ONE_SURVEY = 1 / 3
 _USUAL_ERRORS = {"hiv": 0.01, "incidence": 0.002}
 _USUAL_ERROR = 0.03
@@ -38,57 +37,57 @@ _COUPLES_AGES = (15, 54)
 """The DHS's table of couples gives no ages. It interviews women up to 49, and men up to 54 or so."""
 
 
-def standard_error_of(figure: Figure) -> float:
-    return figure.standard_error or _USUAL_ERRORS.get(figure.moment, _USUAL_ERROR)
+def standard_error_of(obs: Observation) -> float:
+    return obs.standard_error or _USUAL_ERRORS.get(obs.moment, _USUAL_ERROR)
 
 
-def usable(figures: Sequence[Figure], years: range) -> tuple[list[Figure], list[str]]:
-    """The figures that the model gives in these years, with both ends of their ages; and notes on others."""
+def usable(observations: Sequence[Observation], years: range) -> tuple[list[Observation], list[str]]:
+    """Those that the model gives in these years, with both ends of their ages; and notes on others."""
     kept, skipped, notes = [], Counter[str](), set()
-    for figure in figures:
-        if figure.moment == "discordant" and figure.age_from is None:
-            figure = figure._replace(age_from=_COUPLES_AGES[0], age_to=_COUPLES_AGES[1])
-            notes.add(f"Discordance with no ages is taken as of ages {figure.age_from} to {figure.age_to}.")
-        where = figure.place or "inputs.surveys"
-        if figure.experiment:
+    for obs in observations:
+        if obs.moment == "discordant" and obs.age_from is None:
+            obs = obs._replace(age_from=_COUPLES_AGES[0], age_to=_COUPLES_AGES[1])
+            notes.add(f"Discordance with no ages is taken as of ages {obs.age_from} to {obs.age_to}.")
+        where = obs.place or "inputs.surveys"
+        if obs.experiment:
             raise InputError(f"{where}: a history has no experiments. Leave that column out.")
-        if figure.moment not in SHARES:
-            skipped[f"of {figure.moment}, which the model does not give"] += 1
-        elif figure.year is None:
+        if obs.moment not in SHARES:
+            skipped[f"of {obs.moment}, which the model does not give"] += 1
+        elif obs.year is None:
             raise InputError(f"{where}: a history's targets need a year. Add a year column.")
-        elif figure.age_from is None:
+        elif obs.age_from is None:
             raise InputError(
                 f"{where}: it gives no ages. Write them in an age column or, if no row of the file has any, "
                 "give them as in --age 15-49."
             )
-        elif figure.year not in years:
+        elif obs.year not in years:
             skipped[f"outside {years[0]} to {years[-1]}"] += 1
-        elif not YOUNGEST <= figure.age_from <= OLDEST or (figure.moment, figure.sex) == (
+        elif not YOUNGEST <= obs.age_from <= OLDEST or (obs.moment, obs.sex) == (
             "circumcised",
             "women",
         ):
             skipped["of people whom the model does not have"] += 1
         else:
-            kept.append(figure._replace(age_to=min(figure.age_to or OLDEST, OLDEST)))
+            kept.append(obs._replace(age_to=min(obs.age_to or OLDEST, OLDEST)))
     listed = "; ".join(f"{count:,} {why}" for why, count in skipped.items())
     return kept, [*notes, *[f"Targets left out: {listed}."] * bool(skipped)]
 
 
-def discounting_series(figures: Sequence[Figure], is_fitted: np.ndarray) -> tuple[list[Figure], list[str]]:
-    """The figures, with less weight on those of a long modelled series; and a note if there is one.
+def discounting_series(
+    observations: Sequence[Observation], is_fitted: np.ndarray
+) -> tuple[list[Observation], list[str]]:
+    """The observations, with less weight on those of a long modelled series; and a note if there is one.
 
     A model's yearly estimates are no independent observations, and would otherwise swamp the surveys.
     """
     series = [
-        (figure.moment, figure.source)
-        if is_used and figure.is_estimate and figure.moment not in SELF_REPORTED
-        else None
-        for figure, is_used in zip(figures, is_fitted, strict=True)
+        (obs.moment, obs.source) if is_used and obs.is_estimate and obs.moment not in SELF_REPORTED else None
+        for obs, is_used in zip(observations, is_fitted, strict=True)
     ]
     long = {name: size for name, size in Counter(series).items() if name and size > _SERIES_WORTH}
     weighted = [
-        figure._replace(weight=figure.weight * _SERIES_WORTH / long[name]) if name in long else figure
-        for figure, name in zip(figures, series, strict=True)
+        obs._replace(weight=obs.weight * _SERIES_WORTH / long[name]) if name in long else obs
+        for obs, name in zip(observations, series, strict=True)
     ]
     listed = "; ".join(f"{size} of {moment} from {source}" for (moment, source), size in long.items())
     return weighted, [f"A modelled series counts as {_SERIES_WORTH} figures, however long: {listed}."] * bool(
@@ -97,21 +96,21 @@ def discounting_series(figures: Sequence[Figure], is_fitted: np.ndarray) -> tupl
 
 
 class Targets:
-    def __init__(self, figures: Sequence[Figure], first_year: int) -> None:
-        """`figures` are `usable` ones."""
-        self.figures = list(figures)
-        self.values = np.array([figure.value for figure in figures])
-        self.errors = np.array([standard_error_of(figure) for figure in figures])
-        self._years = np.array([(figure.year or 0) - first_year for figure in figures], int)
-        self._cells = np.zeros((len(figures), 2, AGES))
-        for cells, figure in zip(self._cells, figures, strict=True):
-            cells[part_of(figure.sex, figure.age_from or YOUNGEST, figure.age_to or OLDEST)] = 1
-        moments = np.array([figure.moment for figure in figures])
+    def __init__(self, observations: Sequence[Observation], first_year: int) -> None:
+        """`observations` are `usable` ones."""
+        self.observations = list(observations)
+        self.values = np.array([obs.value for obs in observations])
+        self.errors = np.array([standard_error_of(obs) for obs in observations])
+        self._years = np.array([(obs.year or 0) - first_year for obs in observations], int)
+        self._cells = np.zeros((len(observations), 2, AGES))
+        for cells, obs in zip(self._cells, observations, strict=True):
+            cells[part_of(obs.sex, obs.age_from or YOUNGEST, obs.age_to or OLDEST)] = 1
+        moments = np.array([obs.moment for obs in observations])
         self._places = {str(moment): np.flatnonzero(moments == moment) for moment in np.unique(moments)}
 
     def modelled(self, counts: np.ndarray) -> np.ndarray:
         """The model's value for each, from a history's counts. It is NaN where the denominator is empty."""
-        c, values = named(counts), np.empty(len(self.figures))
+        c, values = named(counts), np.empty(len(self.observations))
         for moment, at in self._places.items():
             part, whole = (
                 (c[name][self._years[at]] * self._cells[at]).sum(axis=(1, 2)) for name in SHARES[moment]
@@ -121,16 +120,16 @@ class Targets:
 
     @cached_property
     def reporting_errors(self) -> sparse.csc_array:
-        """The loadings of the errors that figures share."""
+        """The loadings of the errors that observations share."""
         reporting = np.array(
             [
                 (f.moment in SELF_REPORTED) * (_REPORTING_OF_MARRIAGE if f.moment in _MARITAL else _REPORTING)
-                for f in self.figures
+                for f in self.observations
             ]
         )
 
         def among(*fields: str) -> sparse.csc_array:
-            return group_loadings(list(map(attrgetter(*fields), self.figures)), reporting)
+            return group_loadings(list(map(attrgetter(*fields), self.observations)), reporting)
 
         of_surveys = _OF_ONE_SURVEY * among("moment", "year", "source")
         parts = [among("moment", "sex"), among("moment", "sex", "age_from", "age_to"), of_surveys]
@@ -138,6 +137,6 @@ class Targets:
 
     @cached_property
     def whitening(self) -> Whitening:
-        """Turns gaps into independent standard ones, each still mostly its own figure's."""
-        variances = self.errors**2 / [figure.weight for figure in self.figures]
+        """Turns gaps into independent standard ones, each still mostly its own observation's."""
+        variances = self.errors**2 / [obs.weight for obs in self.observations]
         return Whitening(variances, self.reporting_errors, symmetric=True)

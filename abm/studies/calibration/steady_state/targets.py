@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from abm._support.text import suggest
-from abm.data.surveys import Figure, Surveys
+from abm.data.surveys import Observation, Surveys
 from abm.data.surveys.findings import some
-from abm.data.surveys.vocabulary import MOMENTS
+from abm.data.surveys.parsing.vocabulary import MOMENTS
 from abm.errors import InputError
 from abm.models.search.ages import PROFILE_MOMENTS
 from abm.models.search.names import SEXES
@@ -18,7 +18,7 @@ from abm.models.solving import experiment_changes
 from abm.results.units import is_share
 from abm.scenario.scenario import Scenario
 from abm.studies.calibration.steady_state.measures import Measure
-from abm.studies.targets import read_figures
+from abm.studies.targets import read_observations
 
 MOST_TARGETS = 1_000
 MOST_EXPERIMENTS = 20
@@ -54,7 +54,7 @@ class _NotGiven(InputError):
 
 def read_targets(path: Path, baseline: Solution, original: Scenario) -> Targets:
     """`targets_from` for one file, without its notes."""
-    return targets_from(read_figures(path), baseline, original)[0]
+    return targets_from(read_observations(path), baseline, original)[0]
 
 
 def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tuple[Targets, list[str]]:
@@ -64,31 +64,31 @@ def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tupl
     """
     targets, used = Targets([], {"": {}}), []
     problems: list[str] = []
-    left_out: list[tuple[Figure, str]] = []
+    left_out: list[tuple[Observation, str]] = []
     places: dict[object, str] = {}
-    for figure in found.figures:
+    for obs in found.observations:
         try:
-            measure = _measure(figure, baseline)
-            experiment = _experiment(figure, original, targets.experiments)
-            key = experiment, measure, figure.year, figure.source, figure.file
-            if (first := places.setdefault(key, figure.place)) != figure.place:
-                raise _error(figure, "moment", f"{first} has the same target. Keep one, or give their mean")
-            if not is_share(measure.moment) and not figure.standard_error and abs(figure.value) < 1e-12:
+            measure = _measure(obs, baseline)
+            experiment = _experiment(obs, original, targets.experiments)
+            key = experiment, measure, obs.year, obs.source, obs.file
+            if (first := places.setdefault(key, obs.place)) != obs.place:
+                raise _error(obs, "moment", f"{first} has the same target. Keep one, or give their mean")
+            if not is_share(measure.moment) and not obs.standard_error and abs(obs.value) < 1e-12:
                 raise _error(
-                    figure, "value", "a target of 0 has no scale to judge a gap by. Give it a standard_error"
+                    obs, "value", "a target of 0 has no scale to judge a gap by. Give it a standard_error"
                 )
         except InputError as error:
-            if isinstance(error, _NotGiven) and not figure.is_typed:
-                left_out.append((figure, str(error)))
+            if isinstance(error, _NotGiven) and not obs.is_typed:
+                left_out.append((obs, str(error)))
             else:
                 problems.append(str(error))
             continue
-        weight = figure.weight if figure.fitted else 0.0
-        targets.rows.append(Target(experiment, measure, figure.value, figure.standard_error, weight))
-        used.append(figure)
+        weight = obs.weight if obs.fitted else 0.0
+        targets.rows.append(Target(experiment, measure, obs.value, obs.standard_error, weight))
+        used.append(obs)
 
-    files, name = some(figure.file for figure in found.figures), baseline.scenario.name
-    lacking = some(f"{figure.moment} of {figure.people}" for figure, _ in left_out)
+    files, name = some(obs.file for obs in found.observations), baseline.scenario.name
+    lacking = some(f"{obs.moment} of {obs.people}" for obs, _ in left_out)
     problems += _several_years(used, name)
     if len(used) > MOST_TARGETS:
         problems.append(f"{files}: {len(used):,} targets, and the limit is {MOST_TARGETS:,}. Remove some.")
@@ -108,16 +108,16 @@ def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tupl
     notes = list(found.notes)
     if left_out:
         notes.append(f"{name} does not give {len(left_out)} of the figures, so they are left out: {lacking}.")
-    if len(years := sorted({figure.year for figure in used if figure.year})) > 1:
+    if len(years := sorted({obs.year for obs in used if obs.year})) > 1:
         notes.append(f"The files are of different years ({some(years)}), and are fitted as if of one.")
     return targets, notes
 
 
-def _several_years(figures: list[Figure], name: str) -> list[str]:
+def _several_years(observations: list[Observation], name: str) -> list[str]:
     years = defaultdict(set)
-    for figure in figures:
-        if figure.year:
-            years[figure.file].add(figure.year)
+    for obs in observations:
+        if obs.year:
+            years[obs.file].add(obs.year)
     return [
         f"{file}: it has several years ({some(sorted(each), 8)}), and {name} has no calendar. Pick one with "
         f"--year, as in --year {max(each)}."
@@ -126,36 +126,36 @@ def _several_years(figures: list[Figure], name: str) -> list[str]:
     ]
 
 
-def _error(figure: Figure, column: str, problem: str, kind: type[InputError] = InputError) -> InputError:
-    return kind(f"{figure.place}, column {column}: {problem.rstrip('.')}.")
+def _error(obs: Observation, column: str, problem: str, kind: type[InputError] = InputError) -> InputError:
+    return kind(f"{obs.place}, column {column}: {problem.rstrip('.')}.")
 
 
-def _experiment(figure: Figure, scenario: Scenario, known: dict[str, dict[str, Any]]) -> str:
-    name = "" if figure.experiment.lower() == scenario.name.lower() else figure.experiment
+def _experiment(obs: Observation, scenario: Scenario, known: dict[str, dict[str, Any]]) -> str:
+    name = "" if obs.experiment.lower() == scenario.name.lower() else obs.experiment
     if name not in known:
         if len(known) > MOST_EXPERIMENTS:
-            raise _error(figure, "experiment", f"the limit is {MOST_EXPERIMENTS} experiments. Remove some")
+            raise _error(obs, "experiment", f"the limit is {MOST_EXPERIMENTS} experiments. Remove some")
         try:
-            known[name] = experiment_changes(scenario, name, folder=(figure.file or Path()).parent)
+            known[name] = experiment_changes(scenario, name, folder=(obs.file or Path()).parent)
         except InputError as error:
-            raise _error(figure, f"experiment = {name[:60]}", str(error)) from None
+            raise _error(obs, f"experiment = {name[:60]}", str(error)) from None
     return name
 
 
-def _measure(figure: Figure, baseline: Solution) -> Measure:
-    name, sex, ages = figure.moment, None if figure.sex == "both" else figure.sex, None
+def _measure(obs: Observation, baseline: Solution) -> Measure:
+    name, sex, ages = obs.moment, None if obs.sex == "both" else obs.sex, None
     moments = [moment for moment, value in baseline.moments.items() if math.isfinite(value)]
     profiles = PROFILE_MOMENTS if is_search_model(baseline.scenario) else ()
-    if figure.age_from is not None:
-        if figure.age_to is None:
+    if obs.age_from is not None:
+        if obs.age_to is None:
             raise _error(
-                figure,
+                obs,
                 "age",
                 "the model has no oldest age, so an open band would count people older than any in a survey. "
-                f"Give the survey's last age, as in {figure.age_from}-{max(figure.age_from + 4, 64)}",
+                f"Give the survey's last age, as in {obs.age_from}-{max(obs.age_from + 4, 64)}",
                 _NotGiven,
             )
-        ages = figure.age_from, figure.age_to
+        ages = obs.age_from, obs.age_to
 
     if named_sex := next((each for each in SEXES if each in name.split("_")), None):
         name, sex = (name.removesuffix(f"_{named_sex}"), named_sex) if name.endswith(SEXES) else (name, None)
@@ -184,4 +184,4 @@ def _measure(figure: Figure, baseline: Solution) -> Measure:
         nearest = "" if name in MOMENTS else f"{suggest(full_name[:60], [*moments, *profiles])} "
         column = f"moment = {name[:60]}"
         problem = f"{baseline.scenario.name} has no such moment. {nearest}abm solve lists them"
-    raise _error(figure, column, problem, _NotGiven)
+    raise _error(obs, column, problem, _NotGiven)

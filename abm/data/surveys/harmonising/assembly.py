@@ -1,18 +1,23 @@
-"""From the picked entries to figures, each given once."""
+"""From the picked entries to observations, each given once."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.conflicts import find_conflicts
-from abm.data.surveys.denominators import SHARES_OF_GROUPS, to_own_denominators
-from abm.data.surveys.entries import Entry
-from abm.data.surveys.estimates import Figure
 from abm.data.surveys.findings import Findings, some
-from abm.data.surveys.marital import with_cohabiting
-from abm.data.surveys.measuring import sample_size_of, sampling_error, standard_error_of, value_of
-from abm.data.surveys.overlaps import find_carried_over, find_totals, without_fitting
-from abm.data.surveys.units import COUNTS, Unit
+from abm.data.surveys.harmonising.consistency import find_conflicts
+from abm.data.surveys.harmonising.denominators import SHARES_OF_GROUPS, to_own_denominators
+from abm.data.surveys.harmonising.duplicates import find_carried_over, find_totals, without_fitting
+from abm.data.surveys.harmonising.marital_status import with_cohabiting
+from abm.data.surveys.harmonising.units import COUNTS, Unit
+from abm.data.surveys.harmonising.values import (
+    binomial_standard_error,
+    sample_size_of,
+    standard_error_of,
+    value_of,
+)
+from abm.data.surveys.observations import Observation
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.entries import Entry
 from abm.errors import InputError
 
 NO_EXPERIMENT = ("baseline", "benchmark", "none")
@@ -45,10 +50,10 @@ def assemble(
     picked: list[Entry],
     entries: list[Entry],
     units: dict[Entry, Unit],
-    beside: Sequence[Figure],
+    beside: Sequence[Observation],
     findings: Findings,
-) -> list[Figure]:
-    """The figures of the `picked` among `entries`. The others, or those `beside`, may convert them."""
+) -> list[Observation]:
+    """The observations of the `picked` among `entries`. The others, or those `beside`, may convert them."""
     measured, faults = _measure(picked, units, findings)
     wanted = set(picked)
     others = [entry for entry in entries if entry not in wanted and entry.label.moment in _COMPANIONS]
@@ -57,66 +62,70 @@ def assemble(
     distinct = _each_once(converted, faults, findings)
     _report_faults(faults, len(distinct), findings)
     origins = _with_discordance(distinct, findings)
-    figures = list(origins)
+    observations = list(origins)
     # A weight or a `fitted` of the user's own is respected.
-    free = {figure for figure, entry in origins.items() if not _is_chosen(entry)}
-    if repeats := free & find_carried_over(f for f in figures if not origins[f].texts("survey", "source")):
-        years = some(sorted(figure.year or 0 for figure in repeats))
+    free = {obs for obs, entry in origins.items() if not _is_chosen(entry)}
+    if repeats := free & find_carried_over(
+        f for f in observations if not origins[f].texts("survey", "source")
+    ):
+        years = some(sorted(obs.year or 0 for obs in repeats))
         findings.note(
             f"figures of {years} repeat a neighbouring year's, as one survey would. They are not fitted"
         )
-    if totals := free & find_totals([figure for figure in figures if figure not in repeats]):
-        which = some(f"{figure.moment} of {figure.people}" for figure in figures if figure in totals)
+    if totals := free & find_totals([obs for obs in observations if obs not in repeats]):
+        which = some(f"{obs.moment} of {obs.people}" for obs in observations if obs in totals)
         findings.note(f"a total beside its own parts is reported but not fitted: {which}")
-    doubted: set[Figure] = set()
-    for conflict in find_conflicts(figures, across_sources=False):
-        dropped = {figure for figure in conflict.doubted & free if not figure.is_typed}
+    suspect: set[Observation] = set()
+    for conflict in find_conflicts(observations, across_sources=False):
+        dropped = {obs for obs in conflict.suspect & free if not obs.is_typed}
         findings.note(conflict.text + (". Those are reported but not fitted" if dropped else ""))
-        doubted |= dropped
-    weights = [figure.weight for figure in figures if figure.weight not in (0, 1)]
+        suspect |= dropped
+    weights = [obs.weight for obs in observations if obs.weight not in (0, 1)]
     if weights and all(weight >= _LIKE_A_SAMPLE and weight.is_integer() for weight in weights):
         findings.note(
             f"a weight of {weights[0]:g} makes a tolerance {weights[0] ** 0.5:.0f} times smaller. If these "
             "are sample sizes, head the column n: a sample size gives a standard error, and is no weight"
         )
-    return without_fitting(figures, repeats | totals | doubted)
+    return without_fitting(observations, repeats | totals | suspect)
 
 
 def _measure(
     entries: list[Entry], units: dict[Entry, Unit], findings: Findings
-) -> tuple[dict[Entry, Figure], Faults]:
-    figures, faults = {}, {}
+) -> tuple[dict[Entry, Observation], Faults]:
+    observations, faults = {}, {}
     for entry in entries:
         try:
-            figure = _figure(entry, units[entry], findings)
+            obs = _observation(entry, units[entry], findings)
         except InputError as error:
             faults[entry] = [*entry.problems, error]
             continue
-        if figure and not entry.problems:
-            figures[entry] = figure
-        elif entry.problems and entry.cell.has_figure and units[entry].per != COUNTS:
+        if obs and not entry.problems:
+            observations[entry] = obs
+        elif entry.problems and entry.cell.has_number and units[entry].per != COUNTS:
             faults[entry] = entry.problems
-    return figures, faults
+    return observations, faults
 
 
-def _each_once(figures: dict[Entry, Figure], faults: Faults, findings: Findings) -> dict[Figure, Entry]:
-    """Of figures for the same target, one is kept if they agree, and none if they do not."""
-    found: dict[object, tuple[Figure, Entry]] = {}
+def _each_once(
+    observations: dict[Entry, Observation], faults: Faults, findings: Findings
+) -> dict[Observation, Entry]:
+    """Of observations for the same target, one is kept if they agree, and none if they do not."""
+    found: dict[object, tuple[Observation, Entry]] = {}
     disputed = set()
-    for entry, figure in figures.items():
-        first, origin = found.setdefault((*figure[:5], figure.source, figure.experiment), (figure, entry))
+    for entry, obs in observations.items():
+        first, origin = found.setdefault((*obs[:5], obs.source, obs.experiment), (obs, entry))
         if origin is entry:
             continue
-        if first.value != figure.value:
+        if first.value != obs.value:
             disputed.add(first)
         # Treatment given as a share of both the infected and the diagnosed differs by rounding.
-        if origin.label.denominator != entry.label.denominator and abs(first.value - figure.value) < 0.01:
+        if origin.label.denominator != entry.label.denominator and abs(first.value - obs.value) < 0.01:
             disputed.discard(first)
         elif first in disputed or entry.is_typed:
-            faults[entry] = [_duplicate(entry, origin, is_equal=first.value == figure.value)]
+            faults[entry] = [_duplicate(entry, origin, is_equal=first.value == obs.value)]
             continue
         findings.skip("figures given twice", f"line {entry.cell.row.line}")
-    return {figure: entry for figure, entry in found.values() if figure not in disputed}
+    return {obs: entry for obs, entry in found.values() if obs not in disputed}
 
 
 def _report_faults(faults: Faults, sound: int, findings: Findings) -> None:
@@ -135,9 +144,9 @@ def _is_chosen(entry: Entry) -> bool:
     return bool(entry.texts("fitted") or (entry.table.is_own and entry.texts("weight")))
 
 
-def _figure(entry: Entry, unit: Unit, findings: Findings) -> Figure | None:
+def _observation(entry: Entry, unit: Unit, findings: Findings) -> Observation | None:
     cell, row, (moment, sex, ages, year, *_) = entry.cell, entry.cell.row, entry.label
-    if not cell.has_figure:
+    if not cell.has_number:
         findings.skip("cells with no exact figure", cell.text)
         return None
     if unit.per == COUNTS:
@@ -165,7 +174,7 @@ def _figure(entry: Entry, unit: Unit, findings: Findings) -> Figure | None:
     experiment = "".join(entry.texts("experiment"))
     if moment == "never_married":
         moment, value = "ever_married", round(1 - value, 15)
-    return Figure(
+    return Observation(
         moment,
         year,
         sex or "both",
@@ -212,21 +221,21 @@ def _duplicate(entry: Entry, first: Entry, *, is_equal: bool) -> InputError:
     return entry.cell.error(f"{twin} has the same target. {remedy}{unused}")
 
 
-def _with_discordance(origins: dict[Figure, Entry], findings: Findings) -> dict[Figure, Entry]:
+def _with_discordance(origins: dict[Observation, Entry], findings: Findings) -> dict[Observation, Entry]:
     """Shares of all couples by who has HIV become the share of affected couples in which only one has."""
     kept, couples = {}, defaultdict(dict)  # type: ignore[var-annotated]
-    for figure, entry in origins.items():
-        if figure.moment in v.COUPLES.values():
-            couples[figure.year, figure.source, figure.people][figure.moment] = figure
+    for obs, entry in origins.items():
+        if obs.moment in v.COUPLES.values():
+            couples[obs.year, obs.source, obs.people][obs.moment] = obs
         else:
-            kept[figure] = entry
+            kept[obs] = entry
     for shares in couples.values():
-        affected = sum(figure.value for figure in shares.values())
+        affected = sum(obs.value for obs in shares.values())
         if len(shares) < len(v.COUPLES) or not affected:
             findings.skip("other indicators", "an incomplete table of couples")
             continue
         both = shares["couples_both"]
         value, size = 1 - both.value / affected, sample_size_of(origins[both], both.value, findings)
-        error = sampling_error(value, size * affected) if size else None
+        error = binomial_standard_error(value, size * affected) if size else None
         kept[both._replace(moment="discordant", value=value, standard_error=error)] = origins[both]
     return kept

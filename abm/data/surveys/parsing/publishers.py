@@ -3,11 +3,11 @@
 import re
 from typing import NamedTuple
 
-from abm.data.surveys.labels import plain, squashed
-from abm.data.surveys.sheets import Sheet
+from abm.data.surveys.parsing.labels import plain, squashed
+from abm.data.surveys.parsing.sheets import Sheet
 
 
-class Layout(NamedTuple):
+class Publisher(NamedTuple):
     name: str = ""
     shares_per: int | None = None
     incidence_per: int | None = None
@@ -20,15 +20,15 @@ class Layout(NamedTuple):
     """What prevalence or incidence with no ages covers: "everyone", with children, or "unknown"."""
 
 
-_AIDSINFO = Layout("UNAIDS AIDSinfo", 100, 1000, "UNAIDS", without_ages="unknown")
-_WORLD_BANK = Layout("the World Bank", 100, modeller="World Bank", without_ages="everyone")
-DHS = Layout("the DHS Program", 100)
-_NAOMI_RESULTS = Layout("Naomi", 1, 1, "Naomi")
-EMOD = Layout("EMOD", sex_codes=("men", "women"))
-_STISIM = Layout("STIsim", upper_ages_excluded=True, without_ages="everyone")
+_AIDSINFO = Publisher("UNAIDS AIDSinfo", 100, 1000, "UNAIDS", without_ages="unknown")
+_WORLD_BANK = Publisher("the World Bank", 100, modeller="World Bank", without_ages="everyone")
+DHS = Publisher("the DHS Program", 100)
+_NAOMI_RESULTS = Publisher("Naomi", 1, 1, "Naomi")
+EMOD = Publisher("EMOD", sex_codes=("men", "women"))
+_STISIM = Publisher("STIsim", upper_ages_excluded=True, without_ages="everyone")
 
 
-def layout_of(sheet: Sheet, file_name: str) -> Layout:
+def publisher_of(sheet: Sheet, file_name: str) -> Publisher:
     headings = {squashed(heading) for heading in sheet.header}
     if "country" in headings and any(re.fullmatch(r"\d{4}lower", heading) for heading in headings):
         marks = {cell for _, cells in sheet.below for cell in cells} & {"...", "<0.1", "<0.01"}
@@ -48,4 +48,4 @@ def layout_of(sheet: Sheet, file_name: str) -> Layout:
         return EMOD
     if any(re.match(r"hiv(_epi)?\.[a-z]+", heading) for heading in sheet.header):
         return _STISIM
-    return Layout()
+    return Publisher()

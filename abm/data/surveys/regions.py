@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.entries import Entry
 from abm.data.surveys.findings import Findings, some
-from abm.data.surveys.labels import words_of
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.entries import Entry
+from abm.data.surveys.parsing.labels import words_of
 from abm.errors import InputError
 
 Names = tuple[str, ...]

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from abm.data.csv_table import OLDEST_AGE, AgeBand
-from abm.data.surveys import vocabulary as v
+from abm.data.surveys.parsing import vocabulary as v
 
 ADULT_AGE = 15
 EVERY_AGE = AgeBand(0, None)

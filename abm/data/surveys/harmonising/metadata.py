@@ -5,24 +5,18 @@ from collections import defaultdict
 from pathlib import Path
 
 from abm.data.csv_table import AgeBand
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.columns import Table
-from abm.data.surveys.entries import Entry
+from abm.data.surveys.filters import Options, band_text
 from abm.data.surveys.findings import Findings, some
-from abm.data.surveys.labels import Label, plain, read_title, topics_in, words_of
-from abm.data.surveys.marital import settle_single
-from abm.data.surveys.options import Options
+from abm.data.surveys.harmonising.marital_status import settle_single
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.columns import Table
+from abm.data.surveys.parsing.entries import Entry
+from abm.data.surveys.parsing.labels import Label, plain, read_title, topics_in, words_of
 
 _MODELLED = ("hiv", "incidence", "art_coverage", "diagnosed")
 _YEARLY = 5
 """No survey is repeated in this many years running."""
 _FIELDS = ("moment", "sex", "ages", "year")
-
-
-def band_text(ages: AgeBand) -> str:
-    if ages.last is None:
-        return f"{ages.first}+"
-    return str(ages.first) if ages.first == ages.last else f"{ages.first}-{ages.last}"
 
 
 def complete(table: Table, entries: list[Entry], path: Path, options: Options, findings: Findings) -> None:
@@ -124,7 +118,7 @@ def _settle_upper_ages(table: Table, entries: list[Entry], findings: Findings) -
             f"bands that meet at {some(sorted(touching))} both include that age. If the first ends before "
             "it, write 15-19 or [15,20) in place of 15-20"
         )
-    elif touching or table.layout.upper_ages_excluded:
+    elif touching or table.publisher.upper_ages_excluded:
         ends = touching | {last for _, last in wide if last % 5 == 0}
         if changed := sorted(AgeBand(first, last) for first, last in wide if last in ends):
             first, last = changed[0].first, changed[0].last or 0
@@ -146,8 +140,8 @@ def _name_sources(
             if not table.is_own and re.search(r"\b(estimates?|spectrum|modell?ed)\b", words_of(entry.source)):
                 entry.source += "" if "estimate" in entry.source.split() else " estimate"
             continue
-        if table.layout.modeller and entry.label.moment in _MODELLED:
-            entry.source = f"{table.layout.modeller} estimate"
+        if table.publisher.modeller and entry.label.moment in _MODELLED:
+            entry.source = f"{table.publisher.modeller} estimate"
             continue
         supplied = None if table.having("survey", "source") else options.survey
         entry.source = supplied or ("" if table.is_own else named) or path.stem

@@ -4,14 +4,14 @@ import re
 
 from abm.data.csv_lines import overfull_lines
 from abm.data.csv_table import Row, make_rows
-from abm.data.surveys.columns import Column, Table
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.labels import read_label
-from abm.data.surveys.sheets import header_rank, is_number
+from abm.data.surveys.parsing.columns import Column, Table
+from abm.data.surveys.parsing.labels import read_label
+from abm.data.surveys.parsing.sheets import header_rank, is_number
 from abm.errors import InputError
 
 _SPREADSHEET_ERROR = r"#[¡¿]?[\w/]+[!?]|#n/?[advb]|#{3,}|err:\d{3}"
-NO_FIGURE = re.compile(
+NO_NUMBER = re.compile(
     rf"[<>≤≥].*|\.+|…|\*+|[-–—]+|n\.? ?[/ ]?[ad]\.?|{_SPREADSHEET_ERROR}|nan|null|no data|†|", re.IGNORECASE
 )
 

@@ -1,10 +1,10 @@
-"""What the reader gives: figures in one tidy form, whatever the file's layout."""
+"""What the reader gives: observations in one tidy form, whatever the file's layout."""
 
 from pathlib import Path
 from typing import NamedTuple
 
 
-class Figure(NamedTuple):
+class Observation(NamedTuple):
     """One published number."""
 
     moment: str
@@ -19,9 +19,9 @@ class Figure(NamedTuple):
     """A share is a fraction, and incidence is per person-year."""
     standard_error: float | None
     source: str
-    """The survey, or else the file's name. It holds the word "estimate" if the figure is modelled."""
+    """The survey, or else the file's name. It holds the word "estimate" if the observation is modelled."""
     fitted: bool = True
-    """False for a figure to report but not to fit, such as a total beside its own parts."""
+    """False for an observation to report but not to fit, such as a total beside its own parts."""
     weight: float = 1.0
     experiment: str = ""
     place: str = ""
@@ -31,7 +31,7 @@ class Figure(NamedTuple):
     for a model, so a fit refuses one that it cannot use, where it skips a row of a download."""
     file: Path | None = None
     denominator: str = ""
-    """Whom the file says that it is a share of. The reader gives only figures that are shares of their
+    """Whom the file says that it is a share of. The reader gives only observations that are shares of their
     moment's own denominator, and converts or skips the others."""
 
     @property
@@ -41,18 +41,18 @@ class Figure(NamedTuple):
 
     @property
     def sample(self) -> tuple[object, ...]:
-        """What the figures of different moments share if they describe the same people in one source."""
+        """What the observations of different moments share if they describe the same people in one source."""
         return self.year, self.sex, self.age_from, self.age_to, self.experiment, self.source, self.file
 
     @property
     def people(self) -> str:
-        """Whom the figure is about, for messages, as in "women 15-49"."""
+        """Whom the observation is about, for messages, as in "women 15-49"."""
         if self.age_from is None:
             return self.sex
         return f"{self.sex} {self.age_from}{'+' if self.age_to is None else f'-{self.age_to}'}"
 
 
 class Surveys(NamedTuple):
-    figures: list[Figure]
+    observations: list[Observation]
     notes: list[str]
     """What was skipped or assumed, in sentences for the user."""

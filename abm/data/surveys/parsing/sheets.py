@@ -9,10 +9,10 @@ from typing import NamedTuple
 from abm._support import limits
 from abm._support.text import read_text
 from abm.data.csv_lines import HEADER_WITHIN, Line, first_lines, records_below
-from abm.data.surveys import vocabulary as v
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.labels import read_label, squashed
-from abm.data.surveys.workbooks import read_grids
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.labels import read_label, squashed
+from abm.data.surveys.parsing.workbooks import read_grids
 from abm.errors import InputError
 
 MOST_COLUMNS = 2_000

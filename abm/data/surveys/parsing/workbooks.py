@@ -12,7 +12,7 @@ from xml.parsers.expat import ExpatError
 from abm._support import limits
 from abm.data.csv_lines import clean
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.workbook_scan import PERCENT, PERCENT_SIGN, Extent, Marks, Place, scan_workbook
+from abm.data.surveys.parsing.workbook_scan import PERCENT, PERCENT_SIGN, Extent, Marks, Place, scan_workbook
 from abm.errors import InputError
 
 _DAMAGE = (

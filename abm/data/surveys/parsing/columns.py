@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
 
 from abm.data.csv_lines import Line
-from abm.data.surveys import vocabulary as v
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.labels import Label, read_label, squashed, words_of
-from abm.data.surveys.layouts import EMOD, Layout
-from abm.data.surveys.sheets import Sheet, header_rank, is_long, is_number
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.labels import Label, read_label, squashed, words_of
+from abm.data.surveys.parsing.publishers import EMOD, Publisher
+from abm.data.surveys.parsing.sheets import Sheet, header_rank, is_long, is_number
 
 _MOST_HEADER_ROWS = 4
 _VALUE_FIRST = re.compile(r"[\d.,]+ ?%? ?[(\[]")
@@ -40,7 +40,7 @@ class Column:
 @dataclass
 class Table:
     sheet: Sheet
-    layout: Layout
+    publisher: Publisher
     titles: list[str]
     columns: list[Column]
     lines: list[Line]
@@ -62,11 +62,11 @@ class Table:
         return [cells[column.place] for _, cells in self.lines if "".join(cells[column.place :][:1])]
 
 
-def read_columns(sheet: Sheet, layout: Layout, findings: Findings) -> Table:
+def read_columns(sheet: Sheet, publisher: Publisher, findings: Findings) -> Table:
     """The sheet with each column's role worked out."""
     titles, header, lines = _cut_header(sheet)
-    columns = [_column(place, cells, layout) for place, cells in enumerate(_spread(header))]
-    table = Table(sheet, layout, titles, columns, lines)
+    columns = [_column(place, cells, publisher) for place, cells in enumerate(_spread(header))]
+    table = Table(sheet, publisher, titles, columns, lines)
     for column in table.having("part"):
         # Under "% (95% CI)" stands the value, with its interval after it.
         if column.label.part == "interval" and any(map(_VALUE_FIRST.match, table.cells_of(column))):
@@ -80,7 +80,7 @@ def read_columns(sheet: Sheet, layout: Layout, findings: Findings) -> Table:
         and values[0].label.part == "value"
         and not table.having(*_PUBLISHED_ROLES)
         and not any(column.heading for column in columns if column.role is None)
-        and not layout.name
+        and not publisher.name
     )
     if not table.is_own:
         _recognise_by_contents(table)
@@ -127,7 +127,7 @@ def _spread(header: list[list[str]]) -> list[list[str]]:
     return [list(dict.fromkeys(filter(None, cells))) for cells in columns]
 
 
-def _column(place: int, headings: list[str], layout: Layout) -> Column:
+def _column(place: int, headings: list[str], publisher: Publisher) -> Column:
     column = Column(place, " / ".join(headings))
     if not headings:
         return column
@@ -135,9 +135,9 @@ def _column(place: int, headings: list[str], layout: Layout) -> Column:
         column.role = role
     elif v.REMARK.fullmatch(words_of(headings[-1])):
         column.role = "remark"
-    elif layout == EMOD and squashed(column.heading) == "count":
+    elif publisher == EMOD and squashed(column.heading) == "count":
         column.role, column.label = "part", Label(part="size")
-    elif layout == EMOD and squashed(column.heading).endswith("artprevalence"):
+    elif publisher == EMOD and squashed(column.heading).endswith("artprevalence"):
         # EMOD divides those on treatment by the infected.
         column.role, column.label = "value", read_label(re.sub(r"(?i)prevalence", " coverage", headings[-1]))
     else:
@@ -225,7 +225,7 @@ def _check_headings(table: Table, findings: Findings) -> None:
     for column in table.columns:
         if column.role is None and column.heading and table.cells_of(column):
             near = difflib.get_close_matches(squashed(column.heading), _MISSPELT, n=1, cutoff=0.82)
-            if near and _MISSPELT[near[0]] not in present and not table.layout.name:
+            if near and _MISSPELT[near[0]] not in present and not table.publisher.name:
                 findings.problem(
                     f"unknown column {column.heading[:60]}. Did you mean {_MISSPELT[near[0]]}? To have it "
                     'skipped, start its heading with "note"'

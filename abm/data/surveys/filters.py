@@ -1,17 +1,92 @@
-"""Keeping the entries that are targets, and that the options ask for."""
+"""The options that filter a file's rows, or supply what it does not say; and the rows that they keep."""
 
+import re
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypedDict
 
-from abm.data.csv_table import OLDEST_AGE, AgeBand
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.completing import band_text
-from abm.data.surveys.entries import Entry
+from abm.data.csv_table import OLDEST_AGE, AgeBand, fold, parse_ages
 from abm.data.surveys.findings import Findings, NothingPicked, some
-from abm.data.surveys.labels import ADULT_AGE, fieldwork_in, words_of
-from abm.data.surveys.options import Options
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.entries import Entry
+from abm.data.surveys.parsing.labels import ADULT_AGE, Label, fieldwork_in, read_label, words_of, year_in
+from abm.errors import InputError
 
 _BY_AGE = ("hiv", "incidence")
 _CHILDREN = "ages that include children"
+
+
+class Picks(TypedDict, total=False):
+    """The options as a user gives them, to be passed on whole."""
+
+    country: str | None
+    survey: str | None
+    moment: str | None
+    age: str | None
+    year: int | str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    country: str | None
+    survey: str | None
+    moments: dict[str, Label]
+    """Each may come with a unit or a sex, as in "incidence per 1000"."""
+    ages: AgeBand | None
+    years: range | None
+
+
+def band_text(ages: AgeBand) -> str:
+    if ages.last is None:
+        return f"{ages.first}+"
+    return str(ages.first) if ages.first == ages.last else f"{ages.first}-{ages.last}"
+
+
+def read_options(picks: Picks) -> Options:
+    given = {name: str(value).strip() for name, value in picks.items() if value is not None}
+    for name, value in picks.items():
+        if value is not None and (
+            (not isinstance(value, str) and not given[name].isdigit()) or not given[name]
+        ):
+            raise InputError(f"--{name} = {value!r}: give it as text, or leave it out.")
+    return Options(
+        given.get("country"),
+        given.get("survey"),
+        _moments(given["moment"]) if "moment" in given else {},
+        _ages(given["age"]) if "age" in given else None,
+        _years(given["year"]) if "year" in given else None,
+    )
+
+
+def _moments(text: str) -> dict[str, Label]:
+    moments = {}
+    for item in filter(str.strip, re.split(r",(?!\d)", text)):
+        label = read_label(item)
+        if not label.says_something or not label.moment or label.part:
+            label = Label(fold(item))
+        if label.ages or label.year:
+            raise InputError(f"--moment {item}: give the ages as --age and the year as --year.")
+        moments[label.moment or ""] = label
+    return moments
+
+
+def _ages(text: str) -> AgeBand:
+    try:
+        ages = parse_ages(text)
+    except ValueError:
+        ages = None
+    if ages is None:
+        raise InputError(f"--age {text}: write a band of whole years, as in 15-49 or 15+.")
+    return ages
+
+
+def _years(text: str) -> range:
+    span = re.fullmatch(r"(\d{4}) ?[-–:] ?(\d{4}|\d\d)", text)
+    if span and (last := int(span[1][: 4 - len(span[2])] + span[2])) >= int(span[1]):
+        return range(int(span[1]), last + 1)
+    if not re.fullmatch(r"\d{4}", text) or not year_in(text):
+        raise InputError(f"--year {text}: write a year, as in 2004, or a span, as in 2000-2010.")
+    return range(int(text), int(text) + 1)
 
 
 def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Entry]:
@@ -115,16 +190,16 @@ def _adults(entries: list[Entry], findings: Findings) -> list[Entry]:
             findings.skip(_CHILDREN, band_text(ages))
         elif ages or table.is_own:
             kept.append(entry)
-        elif moment in _BY_AGE and table.layout.without_ages == "everyone":
+        elif moment in _BY_AGE and table.publisher.without_ages == "everyone":
             findings.skip(_CHILDREN, f"{moment} at all ages")
         elif (moment, sex, year, entry.source) in with_ages:
             findings.skip("totals that do not say their ages", f"{moment} of {sex or 'both sexes'}")
         else:
             kept.append(entry)
-            if moment in (*_BY_AGE, None) and table.layout.without_ages == "unknown":
+            if moment in (*_BY_AGE, None) and table.publisher.without_ages == "unknown":
                 findings.problem(
                     f"it does not say which ages it covers. Give them as --age, as chosen at "
-                    f"{table.layout.name}: 15-49, say. A series for all ages includes children, and is no "
+                    f"{table.publisher.name}: 15-49, say. A series for all ages includes children, and is no "
                     "target"
                 )
             elif moment and _reported_as(moment) != "discordant":

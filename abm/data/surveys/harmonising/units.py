@@ -10,10 +10,10 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.entries import Cell, Entry
-from abm.data.surveys.labels import words_of
-from abm.data.surveys.options import Options
+from abm.data.surveys.filters import Options
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.entries import Cell, Entry
+from abm.data.surveys.parsing.labels import words_of
 from abm.errors import InputError
 
 COUNTS = 0
@@ -46,7 +46,7 @@ def units_of(entries: list[Entry], options: Options) -> dict[Entry, Unit]:
     """
     bare: dict[Entry, float] = {}
     for entry in entries:
-        if entry.cell.has_figure and not has_sign(entry.cell):
+        if entry.cell.has_number and not has_sign(entry.cell):
             with suppress(InputError):
                 bare[entry] = entry.cell.row.number(entry.cell.key)
     groups = defaultdict(list)
@@ -74,14 +74,14 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
 
     `signed` and `above_one` are about the whole column, which may hold other moments.
     """
-    moment, layout = _judged_as(first), first.table.layout
+    moment, publisher = _judged_as(first), first.table.publisher
     if not first.is_share or not numbers or not moment:
         return Unit(first.label.per or 1 if first.is_share else 1)
     asked = options.moments[moment].per if moment in options.moments else None
-    usual = layout.incidence_per if moment == "incidence" else layout.shares_per
+    usual = publisher.incidence_per if moment == "incidence" else publisher.shares_per
     largest, per = max(numbers.values()), first.label.per
     # Percent is the one stated unit to doubt: a spreadsheet stores 4.2% as 0.042.
-    if per and (per != 100 or layout.shares_per):
+    if per and (per != 100 or publisher.shares_per):
         if asked not in (None, per):
             return Unit(1, question="the file and --moment give different units. Change one of the two")
         return Unit(per)
@@ -99,7 +99,7 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
         return Unit(COUNTS)
     if usual:
         said = {1: "a fraction", 100: "percent"}.get(usual, f"per {usual:,}")
-        return Unit(usual, f"{_spoken(moment)} is read as {said}, as {layout.name} publishes it")
+        return Unit(usual, f"{_spoken(moment)} is read as {said}, as {publisher.name} publishes it")
     return _unit_from_values(first, numbers, signed, above_one) if largest > 0 else Unit(1)
 
 
@@ -112,7 +112,7 @@ def _unit_from_values(first: Entry, numbers: dict[Entry, float], signed: bool, a
         if not _is_absurd(moment, numbers):
             return Unit(1)
         doubt = f"{moment} of {max(numbers.values()):g} as a fraction is {100 * max(numbers.values()):g}%"
-        doubt += " a year" * (moment == "incidence") + ", which is higher than in any country"
+        doubt += f"{' a year' if moment == 'incidence' else ''}, which is higher than in any country"
         if table.is_own:
             return Unit(1, f"{doubt}. It is read so; if you mean percent, put % after each value")
         return _ask(moment, doubt)

@@ -3,11 +3,11 @@
 import math
 from statistics import NormalDist
 
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.entries import Cell, Entry
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.layouts import DHS
-from abm.data.surveys.units import Unit, divided, has_sign
+from abm.data.surveys.harmonising.units import Unit, divided, has_sign
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.entries import Cell, Entry
+from abm.data.surveys.parsing.publishers import DHS
 
 _LARGEST_SAMPLE = 200_000
 """A standard error that would need more people than this is probably in another unit than its value."""
@@ -30,7 +30,7 @@ def value_of(entry: Entry, unit: Unit) -> float:
 
 def standard_error_of(entry: Entry, value: float, unit: Unit, findings: Findings) -> float | None:
     """The stated one; else that of its interval; else that of a simple random sample of its size."""
-    parts = {name: cell for name, cell in entry.parts.items() if cell.has_figure}
+    parts = {name: cell for name, cell in entry.parts.items() if cell.has_number}
     per = 100 if has_sign(entry.cell) else unit.per
     if "interval" in parts:
         raise parts["interval"].error("write an interval as two numbers, as in 3.0-5.8")
@@ -55,7 +55,7 @@ def standard_error_of(entry: Entry, value: float, unit: Unit, findings: Findings
         return None
     if "effective_size" not in parts:
         findings.note("standard errors from sample sizes leave out the survey's clustering, so they are low")
-    return sampling_error(value, size)
+    return binomial_standard_error(value, size)
 
 
 def sample_size_of(entry: Entry, share: float, findings: Findings) -> float | None:
@@ -70,7 +70,7 @@ def sample_size_of(entry: Entry, share: float, findings: Findings) -> float | No
             size = tested
     is_weighted = name == "weighted_size"
     # The DHS scales its weights to the sample. Other surveys scale them to the nation.
-    most = _LARGEST_WEIGHTED if is_weighted and entry.table.layout != DHS else _LARGEST_SAMPLE
+    most = _LARGEST_WEIGHTED if is_weighted and entry.table.publisher != DHS else _LARGEST_SAMPLE
     if size > most and (is_weighted or (name == "size" and not entry.table.is_own)):
         findings.note(
             f"its column {entry.parts[name].column.heading} counts a population, not a sample, so it gives "
@@ -85,7 +85,7 @@ def sample_size_of(entry: Entry, share: float, findings: Findings) -> float | No
 
 
 def _count(entry: Entry, name: str) -> float | None:
-    if not (cell := entry.parts.get(name)) or not cell.has_figure:
+    if not (cell := entry.parts.get(name)) or not cell.has_number:
         return None
     count = cell.row.number(cell.key, least=0, most=_LARGEST_NUMBER)
     if 0 < count < 0.999:
@@ -93,7 +93,7 @@ def _count(entry: Entry, name: str) -> float | None:
     return count
 
 
-def sampling_error(share: float, size: float) -> float:
+def binomial_standard_error(share: float, size: float) -> float:
     """The standard error of a share in a simple random sample.
 
     At 0 or 1, where the binomial formula gives none, two cases and two others are added.

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from abm.data.csv_table import AgeBand, Row, fold, parse_ages
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.cells import NO_FIGURE, bound_key, overfull_rows, read_rows
-from abm.data.surveys.columns import Column, Table
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.labels import (
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.cells import NO_NUMBER, bound_key, overfull_rows, read_rows
+from abm.data.surveys.parsing.columns import Column, Table
+from abm.data.surveys.parsing.labels import (
     Label,
     read_denominator,
     read_label,
@@ -19,7 +19,7 @@ from abm.data.surveys.labels import (
     words_of,
     year_in,
 )
-from abm.data.surveys.sheets import is_number
+from abm.data.surveys.parsing.sheets import is_number
 from abm.errors import InputError
 
 ShareTest = Callable[[str], bool]
@@ -51,8 +51,8 @@ class Cell(NamedTuple):
         return self.row.text(self.key)
 
     @property
-    def has_figure(self) -> bool:
-        return not NO_FIGURE.fullmatch(self.text)
+    def has_number(self) -> bool:
+        return not NO_NUMBER.fullmatch(self.text)
 
     def error(self, problem: str) -> InputError:
         return self.row.error(self.key, problem)
@@ -98,7 +98,7 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
     for row in rows:
         texts = [text for column in table.columns if (text := row.text(column.key))]
         cells = [Cell(row, column.key, column) for column in values if row.text(column.key)]
-        if not _holds_figures(cells, texts):
+        if not _holds_numbers(cells, texts):
             if len(texts) == 1 and not table.is_own and (year_in(texts[0]) or not texts[0][0].isdigit()):
                 section, other_section = _section(texts[0], section)
             if row.line in overfull:
@@ -130,7 +130,7 @@ def read_entries(table: Table, is_share: ShareTest | None, findings: Findings) -
             yield entry
 
 
-def _holds_figures(cells: list[Cell], texts: list[str]) -> bool:
+def _holds_numbers(cells: list[Cell], texts: list[str]) -> bool:
     """Whether a row has figures.
 
     A mistyped figure counts, so that it is refused and not passed over. A footer's words do not.
@@ -139,7 +139,7 @@ def _holds_figures(cells: list[Cell], texts: list[str]) -> bool:
         return True
     if len(texts) < 2 or _FOOTER.match(texts[0]):
         return False
-    return any(not cell.has_figure or re.search(r"[\d#]|^inf", cell.text) for cell in cells)
+    return any(not cell.has_number or re.search(r"[\d#]|^inf", cell.text) for cell in cells)
 
 
 def _section(text: str, before: Label) -> tuple[Label, str]:
@@ -219,7 +219,7 @@ class _RowReader:
         return Label()
 
     def _sex(self, key: str, text: str) -> Label:
-        label, codes = read_label(text), self._table.layout.sex_codes
+        label, codes = read_label(text), self._table.publisher.sex_codes
         code = text.removesuffix(".0")
         if codes and code in ("0", "1"):
             sex = codes[int(code)]

@@ -1,12 +1,12 @@
-"""Figures for the same people and year that cannot all be true."""
+"""Observations for the same people and year that cannot all be true."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from abm.data.surveys.estimates import Figure
 from abm.data.surveys.findings import some
+from abm.data.surveys.observations import Observation
 
 _ROUNDING = 0.01
 _PARTNERS = ("no_partner_12m", "spouse_only_12m", "casual_partner_12m")
@@ -20,7 +20,7 @@ class _Rule(NamedTuple):
     constant: float
     problem: str
     advice: str = "Check their units and denominators"
-    doubted: str = ""
+    suspect: str = ""
     """The moment that is usually at fault, if one is."""
 
 
@@ -51,39 +51,39 @@ _RULES = (
 
 class Conflict(NamedTuple):
     text: str
-    doubted: set[Figure]
+    suspect: set[Observation]
 
 
-def find_conflicts(figures: Iterable[Figure], *, across_sources: bool) -> Iterator[Conflict]:
+def find_conflicts(observations: Iterable[Observation], *, across_sources: bool) -> Iterator[Conflict]:
     """A conflict for each rule that is broken: within a source, or else between sources.
 
-    One source's figures may differ by rounding, and those of two by their sampling errors too.
+    One source's observations may differ by rounding, and those of two by their sampling errors too.
     """
-    groups: dict[object, dict[str, list[Figure]]] = defaultdict(lambda: defaultdict(list))
-    for figure in figures:
-        people = (figure.year, figure.people, figure.experiment) if across_sources else figure.sample
-        groups[people][figure.moment].append(figure)
+    groups: dict[object, dict[str, list[Observation]]] = defaultdict(lambda: defaultdict(list))
+    for obs in observations:
+        people = (obs.year, obs.people, obs.experiment) if across_sources else obs.sample
+        groups[people][obs.moment].append(obs)
     for rule in _RULES:
         broken = [found for group in groups.values() if (found := _breaking(rule, group, across_sources))]
         if broken:
             where = some(f"{one.people} in {one.year}" if one.year else one.people for one, *_ in broken)
-            doubted = {figure for found in broken for figure in found if figure.moment == rule.doubted}
-            yield Conflict(f"{rule.problem} ({where}). {rule.advice}", doubted)
+            suspect = {obs for found in broken for obs in found if obs.moment == rule.suspect}
+            yield Conflict(f"{rule.problem} ({where}). {rule.advice}", suspect)
 
 
-def _breaking(rule: _Rule, group: dict[str, list[Figure]], across_sources: bool) -> list[Figure]:
+def _breaking(rule: _Rule, group: dict[str, list[Observation]], across_sources: bool) -> list[Observation]:
     if not all(moment in group for moment in rule.larger):
         return []
     smaller = [max(group[moment], key=_value) for moment in rule.smaller if moment in group]
     larger = [min(group[moment], key=_value) for moment in rule.larger]
     involved, allowed = [*smaller, *larger], _ROUNDING * max(len(rule.smaller), len(rule.larger))
     if across_sources:
-        if len({figure.sample for figure in involved}) < 2:
+        if len({obs.sample for obs in involved}) < 2:
             return []
-        allowed += 2 * math.hypot(*(figure.standard_error or 0 for figure in involved))
+        allowed += 2 * math.hypot(*(obs.standard_error or 0 for obs in involved))
     excess = sum(map(_value, smaller)) - sum(map(_value, larger)) - rule.constant
     return involved if excess > allowed else []
 
 
-def _value(figure: Figure) -> float:
-    return figure.value
+def _value(obs: Observation) -> float:
+    return obs.value

@@ -1,6 +1,6 @@
-"""Making each figure a share of its moment's own denominator.
+"""Making each observation a share of its moment's own denominator.
 
-A share of one group becomes a share of another through a third figure for the same people:
+A share of one group becomes a share of another through a third observation for the same people:
 
     treated / infected = (treated / diagnosed) × (diagnosed / infected)
                        = (treated / everyone) ÷ (infected / everyone)
@@ -14,11 +14,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from abm.data.surveys import vocabulary as v
-from abm.data.surveys.entries import Entry
-from abm.data.surveys.estimates import Figure
 from abm.data.surveys.findings import Findings
-from abm.data.surveys.labels import words_of
+from abm.data.surveys.observations import Observation
+from abm.data.surveys.parsing import vocabulary as v
+from abm.data.surveys.parsing.entries import Entry
+from abm.data.surveys.parsing.labels import words_of
 
 OWN = {
     "incidence": "uninfected",
@@ -63,22 +63,25 @@ _SAME_AS_OWN = {
 }
 _ROUNDING = 0.01
 
-_Known = dict[tuple[str, tuple[object, ...]], Figure]
+_Known = dict[tuple[str, tuple[object, ...]], Observation]
 """By moment and sample."""
 
 
 def to_own_denominators(
-    figures: dict[Entry, Figure], context: dict[Entry, Figure], beside: Sequence[Figure], findings: Findings
-) -> dict[Entry, Figure]:
-    """Convert the figures that need it, or skip them.
+    observations: dict[Entry, Observation],
+    context: dict[Entry, Observation],
+    beside: Sequence[Observation],
+    findings: Findings,
+) -> dict[Entry, Observation]:
+    """Convert the observations that need it, or skip them.
 
-    `context` has all of the file's figures, and `beside` some of other files.
+    `context` has all of the file's observations, and `beside` some of other files.
     """
     known = {(f.moment, f.sample): f for f in context.values() if not _other_denominator(f)}
     bases = {(f.moment, f._replace(file=findings.path).sample): f for f in beside} | known
     of_diagnosed, unclear = _second_nineties(context, known)
     kept = {}
-    for entry, figure in figures.items():
+    for entry, obs in observations.items():
         if entry in unclear:
             findings.skip(
                 'treatment that is partly above the share diagnosed, and needs "(% of diagnosed)" or '
@@ -90,27 +93,25 @@ def to_own_denominators(
             findings.note(
                 f'"{entry.name}" is above the share diagnosed, so it is taken as a share of the diagnosed'
             )
-            figure = figure._replace(denominator="diagnosed")
-        elif _may_be_conditional(entry, figure, known):
+            obs = obs._replace(denominator="diagnosed")
+        elif _may_be_conditional(entry, obs, known):
             findings.note(
                 f'"{entry.name}" is taken as a share of the infected. If it is the cascade\'s second step, '
                 'add "(% of diagnosed)" to it'
             )
-        if not (stated := _other_denominator(figure)):
-            kept[entry] = figure._replace(denominator="")
+        if not (stated := _other_denominator(obs)):
+            kept[entry] = obs._replace(denominator="")
             continue
-        own = OWN.get(figure.moment, "everyone")
-        what = f"{figure.moment} as a share of {_spoken(stated)}"
-        link = next(
-            (k for k in _LINKS if {k.part, k.whole} == {stated, own} and figure.moment in k.holds), None
-        )
+        own = OWN.get(obs.moment, "everyone")
+        what = f"{obs.moment} as a share of {_spoken(stated)}"
+        link = next((k for k in _LINKS if {k.part, k.whole} == {stated, own} and obs.moment in k.holds), None)
         if link is None:
             findings.skip("figures with another denominator", what)
-        elif (base := bases.get((link.moment, figure.sample))) is None:
+        elif (base := bases.get((link.moment, obs.sample))) is None:
             findings.lacking.add(link.moment)
-            findings.skip(f"{what}, with no figure of {link.moment} to convert it", figure.people)
-        elif (converted := _converted(figure, base, link)) is None:
-            findings.skip(f"{what} that is more than {link.moment} allows", figure.people)
+            findings.skip(f"{what}, with no figure of {link.moment} to convert it", obs.people)
+        elif (converted := _converted(obs, base, link)) is None:
+            findings.skip(f"{what} that is more than {link.moment} allows", obs.people)
         else:
             findings.note(
                 f"{what} is converted to a share of {_spoken(own)}, by the figures of {link.moment}"
@@ -119,38 +120,40 @@ def to_own_denominators(
     return kept
 
 
-def _other_denominator(figure: Figure) -> str:
-    stated = figure.denominator
-    is_own = stated == OWN.get(figure.moment, "everyone") or (figure.moment, stated) in _SAME_AS_OWN
+def _other_denominator(obs: Observation) -> str:
+    stated = obs.denominator
+    is_own = stated == OWN.get(obs.moment, "everyone") or (obs.moment, stated) in _SAME_AS_OWN
     return "" if is_own else stated
 
 
-def _converted(figure: Figure, base: Figure, link: _Link) -> Figure | None:
+def _converted(obs: Observation, base: Observation, link: _Link) -> Observation | None:
     """A share within a group is independent of the group's size, which gives the standard error."""
     size = 1 - base.value if link.is_complement else base.value
-    error, size_error = figure.standard_error, base.standard_error or 0.0
-    if figure.denominator == link.part:
-        value = figure.value * size
-        error = error and math.hypot(size * error, figure.value * size_error)
-    elif size > 0 and figure.value <= size:
-        value = figure.value / size
+    error, size_error = obs.standard_error, base.standard_error or 0.0
+    if obs.denominator == link.part:
+        value = obs.value * size
+        error = error and math.hypot(size * error, obs.value * size_error)
+    elif size > 0 and obs.value <= size:
+        value = obs.value / size
         if error:
             variance = error**2 - (value * size_error) ** 2
             error = (math.sqrt(variance) if variance > 0 else error) / size
     else:
         return None
-    return figure._replace(value=round(value, 15), standard_error=error or None, denominator="")
+    return obs._replace(value=round(value, 15), standard_error=error or None, denominator="")
 
 
-def _second_nineties(figures: dict[Entry, Figure], known: _Known) -> tuple[set[Entry], set[Entry]]:
+def _second_nineties(observations: dict[Entry, Observation], known: _Known) -> tuple[set[Entry], set[Entry]]:
     """Treatment with no stated denominator, in sources where most of it exceeds the diagnosed; and some."""
     sources = defaultdict(list)
-    for entry, figure in figures.items():
-        if _is_unstated(entry, figure):
-            sources[id(entry.table), figure.source].append(entry)
+    for entry, obs in observations.items():
+        if _is_unstated(entry, obs):
+            sources[id(entry.table), obs.source].append(entry)
     most, some = set(), set()
     for entries in sources.values():
-        pairs = [(figures[entry], known.get(("diagnosed", figures[entry].sample))) for entry in entries]
+        pairs = [
+            (observations[entry], known.get(("diagnosed", observations[entry].sample))) for entry in entries
+        ]
         above = [treated.value > diagnosed.value + _ROUNDING for treated, diagnosed in pairs if diagnosed]
         if above and 2 * sum(above) >= len(above):
             most.update(entries)
@@ -159,16 +162,16 @@ def _second_nineties(figures: dict[Entry, Figure], known: _Known) -> tuple[set[E
     return most, some
 
 
-def _is_unstated(entry: Entry, figure: Figure) -> bool:
+def _is_unstated(entry: Entry, obs: Observation) -> bool:
     """Whether it is of treatment and names no denominator. Coverage is of the infected, by definition."""
-    return figure.moment == "art_coverage" and not figure.denominator and "cov" not in entry.name.lower()
+    return obs.moment == "art_coverage" and not obs.denominator and "cov" not in entry.name.lower()
 
 
-def _may_be_conditional(entry: Entry, figure: Figure, known: _Known) -> bool:
-    if not _is_unstated(entry, figure):
+def _may_be_conditional(entry: Entry, obs: Observation, known: _Known) -> bool:
+    if not _is_unstated(entry, obs):
         return False
     titles = words_of(" ".join(entry.table.titles))
-    is_cascade = bool(v.CASCADE.search(titles)) or ("diagnosed", figure.sample) in known
+    is_cascade = bool(v.CASCADE.search(titles)) or ("diagnosed", obs.sample) in known
     return is_cascade and "overall" not in titles and "unconditional" not in titles
 
 
