@@ -82,9 +82,7 @@ def test_a_scenario_keeps_all_that_a_fit_uses_of_its_surveys(tmp_path):
     rows = [f"hiv,{2000 + at},men,15-49,0.1{at},x,{weight}\n" for at, weight in enumerate((0, 0.5, 1, 4))]
     path = saved(tmp_path, HEADING.replace("\n", ",weight\n") + "".join(rows))
     kept = abm.load_scenario("malawi-history", overrides={"inputs.surveys": str(path)}).parameters.inputs
-    assert [obs[:11] for obs in kept.observations] == [
-        obs[:11] for obs in read_observations(path).observations
-    ]
+    assert [obs[:11] for obs in kept.figures] == [obs[:11] for obs in read_observations(path).observations]
 
     path = saved(tmp_path, "moment,year,age,value,experiment\nhiv,2000,15-49,0.1,circumcision\n", "tried.csv")
     with pytest.raises(abm.InputError, match="no experiments"):
