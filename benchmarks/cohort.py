@@ -1,4 +1,4 @@
-"""The cohort engine beside a plain numba loop, the random draws alone, and Starsim.
+"""The cohort engine beside a plain numba loop, the random numbers alone, and Starsim.
 
 python benchmarks/cohort.py
 """
@@ -29,7 +29,7 @@ AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
 @kernel
-def draws_alone(streams: np.ndarray, matching: np.ndarray, health: np.ndarray, quarters: int) -> int:
+def random_bits_alone(streams: np.ndarray, matching: np.ndarray, health: np.ndarray, quarters: int) -> int:
     use_widest_vectors()
     for quarter in range(quarters):
         for at in range(np.uint64(streams.size)):
@@ -78,7 +78,7 @@ def main() -> None:
             "kernel without tallies either": kernel_only(
                 BeliefCohort(solution, options), has_beliefs=False, tallies=1
             ),
-            "random draws alone": lambda: draws_alone(*words, 200_000),
+            "random numbers alone": lambda: random_bits_alone(*words, 200_000),
             "known-status kernel": kernel_only(KnownStatusCohort(abm.solve("malawi-2017-art-50"), options)),
         }
     )
@@ -100,7 +100,10 @@ def main() -> None:
         cost["kernel"] / cost["known-status kernel"],
         at_least=0.5,
     )
-    print(f"end to end costs {whole / cost['random draws alone']:.1f} times the draws alone", flush=True)
+    print(
+        f"end to end costs {whole / cost['random numbers alone']:.1f} times the random numbers alone",
+        flush=True,
+    )
     if has_avx512:
         subprocess.run([sys.executable, __file__, "--brief"], env=os.environ | AVX2_ONLY, check=True)
 

@@ -7,6 +7,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+PREFETCH_DISTANCE = 12
+"""How many people ahead of a loop to fetch from memory."""
+
 
 @intrinsic
 def use_widest_vectors(typing_context: Any) -> Any:

@@ -1,8 +1,8 @@
-"""Random draws as pure functions of (seed, person, step, purpose).
+"""Random numbers as pure functions of (seed, person, step, purpose).
 
 Seed and person are hashed into the start of a SplitMix64 stream (Steele, Lea and Flood, 2014), and
-(step, purpose) is the position in that stream. Nothing is carried from draw to draw, so the order of
-work cannot matter, and two scenarios give the same person the same luck.
+(step, purpose) is the position in that stream. Nothing is carried from one to the next, so the order of
+work cannot matter, and two scenarios give the same person the same random numbers.
 """
 
 import numpy as np
@@ -13,9 +13,10 @@ from abm.compiling import helper
 PURPOSES = 16
 """Purposes are numbered from 0 to 15 within a step."""
 CERTAIN = 1 << 31
-"""`low_draw` and `high_draw` are uniform on 0 … CERTAIN − 1."""
+"""`low_variate` and `high_variate` are uniform on 0 … CERTAIN − 1."""
 
 _GOLDEN_GAMMA = uint64(0x9E3779B97F4A7C15)
+_FIRST_QUARTER_STREAM = 1 << 40  # beyond any person's
 
 
 @helper
@@ -35,6 +36,12 @@ def stream_of(seed: int, person: int) -> uint64:
 
 
 @helper
+def quarters_stream(seed: int, now: int) -> uint64:
+    """For a population. A person's id is the step in it, so a loop over people hashes only once for each."""
+    return stream_of(seed, _FIRST_QUARTER_STREAM + now)
+
+
+@helper
 def random_bits(stream: uint64, step: int | uint32, purpose: int) -> uint64:
     return mix(stream + uint64(step * PURPOSES + purpose + 1) * _GOLDEN_GAMMA)
 
@@ -46,15 +53,15 @@ def uniform(stream: uint64, step: int, purpose: int) -> float:
 
 
 @helper
-def low_draw(bits: uint64) -> uint32:
+def low_variate(bits: uint64) -> uint32:
     return uint32(bits & uint64(CERTAIN - 1))
 
 
 @helper
-def high_draw(bits: uint64) -> uint32:
+def high_variate(bits: uint64) -> uint32:
     return uint32(bits >> uint64(33))
 
 
 def threshold(chance: float) -> uint32:
-    """What a 31-bit draw must be below for an event of that chance to happen."""
+    """What a 31-bit variate must be below for an event of that chance to happen."""
     return uint32(round(min(max(chance, 0.0), 1.0) * CERTAIN))

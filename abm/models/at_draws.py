@@ -147,7 +147,7 @@ def unsolved_notes(reasons: Mapping[int, Any], count: int, *, where: str = "") -
     if not reasons:
         return []
     numbers = sorted(reasons)
-    named = ", ".join(map(str, numbers[:_MOST_NAMED])) + ", ..." * (len(numbers) > _MOST_NAMED)
+    named = ", ".join(map(str, numbers[:_MOST_NAMED])) + (", ..." if len(numbers) > _MOST_NAMED else "")
     return [
         f"{len(numbers):,} of {count:,} draws{where} could not be solved, and are left out ({named}). They "
         f"may be the extreme ones, so a band may be too narrow and a chance out by up to "

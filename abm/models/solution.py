@@ -109,7 +109,7 @@ class Solution(Displayed):
         }
 
     def _headline(self) -> tuple[str, str]:
-        kind = self.label + ", unstable" * (not self.stable)
+        kind = self.label if self.stable else f"{self.label}, unstable"
         return self.scenario.name, f"{kind}, prevalence {self.moments['hiv']:.2%}"
 
     def _card(self) -> Card:

@@ -48,7 +48,9 @@ def load_table(path: Path) -> Solution:
         if table_digest(columns) != record["digest"]:
             raise InputError(f"{path}: its rows were changed after it was solved. {remedy}")
         scenario = Scenario.from_record(record["scenario"], origin=str(path))
-        held_coverage = "rules_version" not in record["scenario"] and holds_baseline_rates(scenario)
+        notes = tuple(record["notes"])
+        if "rules_version" not in record["scenario"] and holds_baseline_rates(scenario):
+            notes += (f"This table was {HELD_COVERAGE}",)
         return Solution(
             scenario=scenario,
             moments=record["moments"],
@@ -56,7 +58,7 @@ def load_table(path: Path) -> Solution:
             tabulate=partial(dict, columns),
             stable=record["stable"],
             label=record["label"],
-            notes=(*record["notes"], *[f"This table was {HELD_COVERAGE}"] * held_coverage),
+            notes=notes,
             state=record["state"],
         )
     except InputError:

@@ -10,8 +10,8 @@ from support import BOUND, assert_near, pooled, simulate, simulator, solved
 
 import abm
 from abm.engines.cohort import beliefs, known_status
-from abm.engines.cohort.block import luck_of, new_workspace
-from abm.engines.search.rules import pack_rules, short_draws, unpack_rule
+from abm.engines.cohort.block import new_workspace, variates_of
+from abm.engines.search.rules import pack_rules, short_variates, unpack_rule
 from abm.models.search.ages import profile_moments
 from abm.models.search.names import MARKETS, SEXES
 from abm.models.search.views import expected_by_age
@@ -253,21 +253,21 @@ def test_the_quarters_loop_is_vectorised(name, model):
     engine = simulator(solved(name), agents=2)
     block, extras = (numba.from_dtype(part.dtype) for part in new_workspace())
     fresh = numba.njit(error_model="numpy")(model.step.py_func)
-    law = numba.from_dtype(engine.cohort.laws.dtype)
-    fresh.compile((block, extras, numba.uint64, numba.uint64, numba.int64, law))
+    constants = numba.from_dtype(engine.cohort.constants.dtype)
+    fresh.compile((block, extras, numba.uint64, numba.uint64, numba.int64, constants))
     code = fresh.inspect_llvm(fresh.signatures[0])
-    assert re.search(r"sub <\d+ x i32>", code), "draws are not compared with their thresholds in vectors"
+    assert re.search(r"sub <\d+ x i32>", code), "variates are not compared with their thresholds in vectors"
     assert bool(re.search(r"fdiv <\d+ x float>", code)) == (model is beliefs)
 
 
-def test_a_step_of_ones_own_gets_its_luck_as_booleans():
-    luck_at = numba.njit(lambda extras, place: luck_of(extras[0], place))
+def test_a_singles_choice_is_the_stretch_of_the_rule_that_the_variate_falls_in():
+    variates_at = numba.njit(lambda extras, place: variates_of(extras[0], place))
     extras, random, count = new_workspace()[1], np.random.default_rng(0), 200
     extras["rule"][0, :count] = pack_rules(random.random((count, 3)))
     extras["matching"][0, :count] = random.integers(2**64, size=count, dtype=np.uint64)
     for place in range(count):
         halves = slice(2 * place, 2 * place + 2)
         weds, protected, unprotected = unpack_rule(*extras["rule_halves"][0, halves])
-        choice = short_draws(*extras["matching_halves"][0, halves])[0]
+        choice = short_variates(*extras["matching_halves"][0, halves])[0]
         expected = (choice < weds, weds <= choice < protected, protected <= choice < unprotected)
-        assert luck_at(extras, np.uint64(place))[:3] == expected
+        assert tuple(mask < 0 for mask in variates_at(extras, np.uint64(place))[:3]) == expected

@@ -9,13 +9,13 @@ from life_course_support import NO_CARE, WEIBULL_SCALES
 from support import BOUND, simulate, simulator, solved
 
 import abm
-from abm.engines.life_course import state as w
+from abm.engines.life_course import state as st
 from abm.engines.life_course import tables
 from abm.engines.life_course.pairing import pair
-from abm.models.life_course.markets import balance
+from abm.models.life_course.markets import sinkhorn
 from abm.models.life_course.setting import affinity
 
-# Every feature at once, and an outbreak large enough that its first years' luck matters little.
+# Every feature at once, and an outbreak large enough that its first years' chance matters little.
 EVERYTHING = {
     "last_year": 2014,
     "outbreak.share": 0.1,
@@ -168,26 +168,26 @@ def test_every_age_in_the_rows_about_individuals_is_an_adults():
 
 
 def test_ages_are_paired_as_the_solver_mixes_them():
-    rng, world, kernel = np.random.default_rng(0), w.new_world(0, 130_000), affinity(5, 2.5)
-    world.people["age"] = np.minimum(np.concatenate([rng.gamma(3, 5, 70_000), rng.gamma(2, 4, 60_000)]), 64)
-    world.lists[w.BY_MARKET, :70_000], world.lists[w.BY_MARKET + 1, :60_000] = (
+    rng, pop, kernel = np.random.default_rng(0), st.new_population(0, 130_000), affinity(5, 2.5)
+    pop.people["age"] = np.minimum(np.concatenate([rng.gamma(3, 5, 70_000), rng.gamma(2, 4, 60_000)]), 64)
+    pop.lists[st.BY_MARKET, :70_000], pop.lists[st.BY_MARKET + 1, :60_000] = (
         range(70_000),
         range(70_000, 130_000),
     )
     for stream in range(10):
-        couples = pair(world, kernel, np.uint64(stream), 0, np.array([70_000, 60_000]))
-    men, women = world.lists[w.SORTED : w.SORTED + 2, :couples]
+        couples = pair(pop, kernel, np.uint64(stream), 0, np.array([70_000, 60_000]))
+    men, women = pop.lists[st.SORTED : st.SORTED + 2, :couples]
     assert (
         couples == np.unique(men).size == np.unique(women).size == 60_000
         and men.max() < 70_000 <= women.min()
     )
     his, hers, scales = (
-        world.people["age"][men].astype(int),
-        world.people["age"][women].astype(int),
+        pop.people["age"][men].astype(int),
+        pop.people["age"][women].astype(int),
         np.ones((2, 65)),
     )
     for _ in range(100):
-        balance(scales, kernel, *(np.bincount(ages, minlength=65).astype(float) for ages in (his, hers)))
+        sinkhorn(scales, kernel, *(np.bincount(ages, minlength=65).astype(float) for ages in (his, hers)))
     expected = scales[0][:, None] * kernel[1] * scales[1] / couples
     squares = (his - hers - 5) ** 2
     wanted = (expected * (np.subtract.outer(range(65), range(65)) - 5) ** 2).sum()
@@ -195,15 +195,15 @@ def test_ages_are_paired_as_the_solver_mixes_them():
 
 
 def test_marriages_are_mutual_even_when_the_world_has_to_grow(monkeypatch):
-    def history(spare_room):
-        monkeypatch.setattr("abm.engines.life_course.simulator._SPARE_ROOM", spare_room)
+    def history(spare_capacity):
+        monkeypatch.setattr("abm.engines.life_course.simulator._SPARE_CAPACITY", spare_capacity)
         engine = simulator(solved("malawi-history", EVERYTHING), "population", agents=300)
         tallies = {name: tally[0] for name, tally in tables.empty_tallies(1, 45, 7).items()}
-        for world, _ in engine.steps(3, tallies):
-            people = world.people[: world.counters[w.SLOTS_USED]]
-            married = np.flatnonzero(people["spouse"] != w.NOBODY)
+        for pop, _ in engine.steps(3, tallies):
+            people = pop.people[: pop.counters[st.SLOTS_USED]]
+            married = np.flatnonzero(people["spouse"] != st.NO_SPOUSE)
             spouses = people[people["spouse"][married]]
-            assert (spouses["spouse"] == married).all() and (spouses["status"] != w.GONE).all()
+            assert (spouses["spouse"] == married).all() and (spouses["status"] != st.GONE).all()
             assert ((spouses["id"] + people["id"][married]) % 2 == 1).all()
         return tallies["counts"]
 

@@ -20,7 +20,7 @@ from abm.models.solving import solve_quietly
 
 SIMULATORS = {"kremer": KremerAgents, "auld": AuldAgents}
 FALSE_ALARM = 1e-3
-"""The chance that one comparison of agents and solver fails by luck, over all the figures in it."""
+"""The chance that one comparison of agents and solver fails by chance, over all the figures in it."""
 
 
 @cache
@@ -178,7 +178,7 @@ def test_no_seeds_give_every_column_and_no_rows(model):
         pd.testing.assert_frame_equal(empty[name], table.iloc[:0])
 
 
-def test_scenarios_share_their_luck_until_they_differ():
+def test_scenarios_share_their_random_numbers_until_they_differ():
     early, late = (
         frames(simulator(solve_quietly(f"kremer-{when}-prevention", overrides={"years": 91}), 200_000), [0])[
             "years"

@@ -106,7 +106,7 @@ def test_a_seed_gives_the_same_rows_alone_and_from_a_saved_table(tmp_path):
         assert pickle.dumps(OsterAgents(solution, EngineOptions(1800)))
 
 
-def test_scenarios_share_their_luck():
+def test_scenarios_share_their_random_numbers():
     base, policy = (
         simulate(abm.solve(name), 9000, range(3))["years"] for name in ("oster", "oster-bacterial")
     )

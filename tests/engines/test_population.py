@@ -6,7 +6,7 @@ import pytest
 from support import assert_near, pooled, simulate, simulator, solved
 
 import abm
-from abm.engines.population import state as w
+from abm.engines.population import state as st
 from abm.engines.search import flags as f
 from abm.ensemble import backends
 
@@ -15,7 +15,7 @@ LOGS = {"lives": True, "transmissions": True, "partnerships": True}
 
 
 @functools.cache
-def society(name, agents):
+def model(name, agents):
     return simulate(solved(name), {2_000: 48, 50_000: 12}[agents], "population", agents=agents, years=40)
 
 
@@ -23,8 +23,8 @@ def society(name, agents):
 def test_the_society_stays_at_the_equilibrium_and_the_gap_shrinks_with_its_size(name):
     moments, small, large = (
         solved(name).moments,
-        society(name, 2_000)["summary"],
-        society(name, 50_000)["summary"],
+        model(name, 2_000)["summary"],
+        model(name, 50_000)["summary"],
     )
     unmatched = [pooled(summary, "unmatched_share").mean for summary in (small, large)]
     # Imbalance by chance alone falls as 1/√size, here to a fifth.
@@ -42,17 +42,17 @@ def test_the_society_stays_at_the_equilibrium_and_the_gap_shrinks_with_its_size(
 
 @pytest.mark.parametrize("name", EQUILIBRIA)
 def test_the_first_year_has_the_equilibriums_prevalence(name):
-    first = society(name, 50_000)["years"].query("year == 0")
+    first = model(name, 50_000)["years"].query("year == 0")
     for moment in ("hiv", "hiv_women", "incidence"):
         assert_near(pooled(first, moment), solved(name).moments[moment], moment)
 
 
 def test_beliefs_stay_calibrated_and_distributed_as_in_the_cohort():
     table, cohort = (
-        society("malawi-2010-exact", 50_000)["beliefs"],
+        model("malawi-2010-exact", 50_000)["beliefs"],
         simulate(solved("malawi-2010-exact"), 1, agents=400_000)["beliefs"],
     )
-    unmatched = pooled(society("malawi-2010-exact", 50_000)["summary"], "unmatched_share").mean
+    unmatched = pooled(model("malawi-2010-exact", 50_000)["summary"], "unmatched_share").mean
     table = table.assign(
         gap=table["hiv"] - table["mean_belief"],
         share=table["people"] / table.groupby("seed")["people"].transform("sum"),
@@ -73,8 +73,8 @@ def test_invariants_hold_every_quarter(name, start):
     engine = simulator(solved(name), "population", agents=3000, years=40, start=start, **LOGS)
     tallies = {key: tally[0] for key, tally in engine.empty_tallies(1).items()}
     before, infections = None, 0
-    for world in engine.quarters(7, tallies):
-        people = world.people[: world.counters[w.SLOTS_USED]]
+    for pop in engine.quarters(7, tallies):
+        people = pop.people[: pop.counters[st.SLOTS_USED]]
         alive = people[people["state"] & f.ALIVE != 0]
         married = np.flatnonzero(people["state"] & f.MARRIED)
         spouses = people[people["partner"][married]]
@@ -82,11 +82,11 @@ def test_invariants_hold_every_quarter(name, start):
         assert (spouses["id"] % 2 != people["id"][married] % 2).all() and not (
             spouses["state"] & f.SYMPTOMATIC
         ).any()
-        assert len(set(alive["id"])) == alive.size == people.size - world.counters[w.FREE_SLOTS]
+        assert len(set(alive["id"])) == alive.size == people.size - pop.counters[st.FREE_SLOTS]
 
         caught, left = (
-            world.transmissions[: world.counters[w.TRANSMISSIONS]],
-            world.departed[: world.counters[w.DEPARTURES], 0],
+            pop.transmissions[: pop.counters[st.TRANSMISSIONS]],
+            pop.departed[: pop.counters[st.DEPARTURES], 0],
         )
         infected = set(alive["id"][alive["state"] & f.INFECTED != 0])
         if before is not None:
@@ -95,13 +95,13 @@ def test_invariants_hold_every_quarter(name, start):
             )
             assert infected == (before["infected"] | set(caught["person"])) - set(left)
             assert set(alive["id"]) == (before["ids"] - set(left)) | set(
-                range(before["next"], world.counters[w.NEXT_ID])
+                range(before["next"], pop.counters[st.NEXT_ID])
             )
         before, infections = (
-            {"infected": infected, "ids": set(alive["id"]), "next": world.counters[w.NEXT_ID]},
+            {"infected": infected, "ids": set(alive["id"]), "next": pop.counters[st.NEXT_ID]},
             infections + caught.size,
         )
-        world.counters[w.TRANSMISSIONS :] = 0
+        pop.counters[st.TRANSMISSIONS :] = 0
     assert infections > 100
 
 
@@ -204,7 +204,7 @@ def test_a_policy_shares_the_baselines_history_and_then_heads_for_its_own_view(b
 def test_a_population_that_outgrows_its_room_is_unaffected(monkeypatch):
     options = {"agents": 2000, "years": 60, "policy_year": 0, "response": "keep", **LOGS}
     roomy = simulate(solved("std-treatment-large"), 1, "population", solved("malawi-2010"), **options)
-    monkeypatch.setattr("abm.engines.population.simulator._SPARE_ROOM", 0.0)
+    monkeypatch.setattr("abm.engines.population.simulator._SPARE_CAPACITY", 0.0)
     cramped = simulate(solved("std-treatment-large"), 1, "population", solved("malawi-2010"), **options)
     assert roomy["years"]["population"].max() > 2100
     for name, table in roomy.items():

@@ -4,7 +4,7 @@ from scipy import stats
 from support import BOUND
 
 from abm.compiling import kernel
-from abm.engines import random_numbers as draws
+from abm.engines import random_numbers
 from abm.engines.search import rules
 
 SIZE = 200_000
@@ -16,7 +16,7 @@ def many_bits(start, stride):
     bits = np.empty(SIZE, np.uint64)
     for at in range(SIZE):
         seed, person, step, purpose = start + at * stride
-        bits[at] = draws.random_bits(draws.stream_of(seed, person), step, purpose)
+        bits[at] = random_numbers.random_bits(random_numbers.stream_of(seed, person), step, purpose)
     return bits
 
 
@@ -33,7 +33,7 @@ def assert_uncorrelated(one, other):
 def test_the_stream_is_splitmix64():
     # The reference implementation's first outputs from the state 1234567.
     expected = [6457827717110365317, 3203168211198807973, 9817491932198370423]
-    assert [draws.random_bits(np.uint64(1234567), 0, purpose) for purpose in range(3)] == expected
+    assert [random_numbers.random_bits(np.uint64(1234567), 0, purpose) for purpose in range(3)] == expected
 
 
 @pytest.mark.parametrize("stride", [(1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0), (1, 1, 1, 0)])
@@ -45,13 +45,13 @@ def test_neighbouring_seeds_people_quarters_and_purposes_are_uncorrelated(stride
 
 
 def test_seed_and_person_cannot_stand_in_for_each_other():
-    streams = [draws.stream_of(seed, person) for seed in range(150) for person in range(150)]
+    streams = [random_numbers.stream_of(seed, person) for seed in range(150) for person in range(150)]
     assert len(set(streams)) == len(streams)
 
 
 def test_the_draws_cut_from_one_word_are_uncorrelated():
     halves = many_bits(np.zeros(4, int), np.array([0, 1, 0, 0])).view(np.uint32).reshape(-1, 2)
-    short = np.array([rules.short_draws(low, high) for low, high in halves]) / rules.SHORT_CERTAIN
+    short = np.array([rules.short_variates(low, high) for low, high in halves]) / rules.SHORT_CERTAIN
     for one, other in ((0, 1), (0, 2), (1, 2)):
         assert_uncorrelated(short[:, one], short[:, other])
     assert stats.kstest(short[:, 2], "uniform").pvalue > 1e-5
@@ -60,10 +60,15 @@ def test_the_draws_cut_from_one_word_are_uncorrelated():
 @pytest.mark.parametrize("word", [np.uint32(0), np.uint32(2**32 - 1)])
 def test_the_extreme_draws_respect_chances_of_0_and_1(word):
     bits = np.uint64(int(word) << 32 | int(word))
-    for draw in (rules.long_draw(word), draws.low_draw(bits), draws.high_draw(bits)):
-        assert draws.threshold(0) <= draw < draws.threshold(1)
+    for variate in (
+        rules.long_variate(word),
+        random_numbers.low_variate(bits),
+        random_numbers.high_variate(bits),
+    ):
+        assert random_numbers.threshold(0) <= variate < random_numbers.threshold(1)
     assert all(
-        rules.short_threshold(0) <= draw < rules.short_threshold(1) for draw in rules.short_draws(word, word)
+        rules.short_threshold(0) <= variate < rules.short_threshold(1)
+        for variate in rules.short_variates(word, word)
     )
 
 

@@ -9,7 +9,7 @@ from support import simulator, solved
 
 from abm.compiling import kernel
 from abm.engines.population import counting, quarter
-from abm.engines.population.tiles import LANES, SPARE, TILE, those_with, those_with_any, tile_at
+from abm.engines.population.tiles import LANES, SPARE, TILE, slots_where, slots_where_any, tile_at
 
 GUARD = 64
 
@@ -17,7 +17,7 @@ GUARD = 64
 @kernel
 def both_lists(column, bits, wanted, start, slots, rooms):
     tile = tile_at(start, slots)
-    return those_with(column, bits, wanted, tile, rooms[0]), those_with_any(column, bits, tile, rooms[1])
+    return slots_where(column, bits, wanted, tile, rooms[0]), slots_where_any(column, bits, tile, rooms[1])
 
 
 @pytest.mark.parametrize("kind", [np.uint16, np.int32, np.bool_])
@@ -45,11 +45,15 @@ def test_the_lists_are_numpys_and_stay_within_their_room(kind, slots, share, bit
 
 def test_what_everyone_does_is_vectorised():
     engine = simulator(solved("malawi-2010"), "population", agents=100)
-    world, regime, tile = engine.new_world(0, 100), engine.before, (np.uint64(0), np.uint64(LANES))
-    people, scratch = world.columns, world.scratch
+    pop, regime, tile = engine.new_population(0, 100), engine.before, (np.uint64(0), np.uint64(LANES))
+    people, scratch = pop.columns, pop.scratch
     for loop, arguments, operation in (
-        (quarter._meet_fate, (people, regime.nature[0], np.uint64(0), 0, tile, scratch), "sub"),
-        (quarter._update_beliefs, (people, regime.minds, tile), "fdiv"),
+        (
+            quarter._apply_deaths_and_divorces,
+            (people, regime.hazards[0], np.uint64(0), 0, tile, scratch),
+            "sub",
+        ),
+        (quarter._update_beliefs, (people, regime.perceived_risks, tile), "fdiv"),
         (counting._find_cells, (people, regime.births.groups, 0, tile, scratch), "ashr"),
     ):
         fresh = numba.njit(error_model="numpy", _nrt=False)(loop.py_func)

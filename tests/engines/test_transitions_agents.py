@@ -33,7 +33,7 @@ def by_seed(run, scenario, column):
 
 
 def unmatched_against_chance(run):
-    """The policy's unmatched share over the baseline's, whose people are at rest and lack only luck."""
+    """The policy's unmatched share over the baseline's, whose people are at rest but for chance."""
     sums = run.table("years").query("year >= 2").eval("unmatched = unmatched_share * seekers")
     sums = sums.groupby("scenario")[["unmatched", "seekers"]].sum()
     shares = sums["unmatched"] / sums["seekers"]

@@ -42,7 +42,7 @@ def test_the_agents_filter_equals_the_closed_forms_to_single_precision(marriage)
     for _ in range(n):
         belief = agents.after_quarter(single(belief), *single((1 - safe, 1 - safe, 1 - alpha)))
     for sickens, formula in ((False, paper.belief_after_divorce), (True, paper.belief_after_partner_sickens)):
-        alone = agents.after_parting(single(belief), False, sickens)
+        alone = agents.after_separation(single(belief), False, sickens)
         assert 1 - agents.chance_infected(single(alone)) == pytest.approx(formula(*marriage), abs=2e-5)
 
 
@@ -93,5 +93,7 @@ def test_old_factors_give_even_the_least_entry_to_rounding_or_are_replaced(chang
 def test_the_engines_read_a_mind_from_records_of_different_lengths_without_a_warning():
     names = ["protected_odds", "unprotected_odds", "spouse_odds", "own_risk", "spouse_risk", "stays_well"]
     for fields in (names, [*names, "dies"]):
-        minds = np.array([tuple(range(len(fields)))], [(name, "f4") for name in fields])
-        assert numba.njit(lambda minds: agents.assumptions(minds[0]))(minds) == (0, 1, 2, 3, 4, 5)
+        perceived_risks = np.array([tuple(range(len(fields)))], [(name, "f4") for name in fields])
+        assert numba.njit(lambda perceived_risks: agents.read_perceived_risks(perceived_risks[0]))(
+            perceived_risks
+        ) == (0, 1, 2, 3, 4, 5)

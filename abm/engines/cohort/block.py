@@ -10,19 +10,19 @@ import numpy as np
 from numpy import uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.cohort.sign_masks import Truth, below
+from abm.engines.cohort.sign_masks import SignMask, below
 from abm.engines.processor import use_widest_vectors
 from abm.engines.random_numbers import random_bits
 from abm.engines.search.births import HEALTH, MATCHING
 from abm.engines.search.census import ANSWER_SUMS
 from abm.engines.search.flags import ALIVE, NEW_PARTNER, WEDDING, has, is_well
-from abm.engines.search.rules import long_draw, short_draws, unpack_rule
+from abm.engines.search.rules import long_variate, short_variates, unpack_rule
 
 BLOCK_SIZE = 8192
 VECTOR = 16
 """Loops run on to a multiple of this, over dead padding, and so need no scalar tail."""
 TILE = 512
-"""Draws are made for this many people at a time, so that they stay in the nearest cache."""
+"""Random bits are made for this many people at a time, so that they stay in the nearest cache."""
 LOG_SIZE = 4 * BLOCK_SIZE
 
 PERSON_COLUMNS = {
@@ -46,9 +46,9 @@ _BLOCK = np.dtype(
 
 
 def _extras_layout() -> np.dtype:
-    """A tile's luck is written as 64-bit words and read back as halves, the low one first."""
-    luck = ("rule", "matching", "health")
-    columns = [(name, "u8", TILE + 8) for name in luck]
+    """A tile's random bits are written as 64-bit words and read back as halves, the low one first."""
+    words = ("rule", "matching", "health")
+    columns = [(name, "u8", TILE + 8) for name in words]
     columns += [
         ("stream", "u8", _LENGTH),
         ("log", "u2", LOG_SIZE),
@@ -56,7 +56,7 @@ def _extras_layout() -> np.dtype:
         ("answer_sums", "i8", ANSWER_SUMS),
     ]
     fields: dict[str, Any] = dict(np.dtype(columns).fields or {})
-    overlaid: Any = fields | {f"{name}_halves": (("u4", 2 * TILE), fields[name][1]) for name in luck}
+    overlaid: Any = fields | {f"{name}_halves": (("u4", 2 * TILE), fields[name][1]) for name in words}
     return np.dtype(overlaid)
 
 
@@ -81,33 +81,23 @@ def padded(count: int) -> uint64:
     return uint64((count + VECTOR - 1) // VECTOR * VECTOR)
 
 
-class Luck(NamedTuple):
-    """What a person would do if single, and their draws for the rest of the quarter."""
+class Variates(NamedTuple):
+    """What a person would do if single, and their variates for the rest of the quarter."""
 
-    marries: np.bool_
-    has_protected: np.bool_
-    has_unprotected: np.bool_
+    marries: SignMask
+    has_protected: SignMask
+    has_unprotected: SignMask
     spouse: uint32
     ending: uint32
     infection: uint32
-    fate: uint32
-
-
-class SignedLuck(NamedTuple):
-    """The same with truths as signs, which makes a step quicker."""
-
-    marries: Truth
-    has_protected: Truth
-    has_unprotected: Truth
-    spouse: uint32
-    ending: uint32
-    infection: uint32
-    fate: uint32
+    mortality: uint32
 
 
 @bare_kernel
-def draw_tile(block: Block, extras: Block, start: int, count: int, quarter: int, rules: np.ndarray) -> uint64:
-    """Look up the rules and draw for the people from `start` on, as many as fit a tile. Returns how many."""
+def prepare_tile(
+    block: Block, extras: Block, start: int, count: int, quarter: int, rules: np.ndarray
+) -> uint64:
+    """Look up rules and random bits for a tile of people from `start` on. Returns how many it holds."""
     use_widest_vectors()
     size = min(padded(count) - start, uint64(TILE))
     for first in range(uint64(0), size, uint64(VECTOR)):
@@ -120,25 +110,19 @@ def draw_tile(block: Block, extras: Block, start: int, count: int, quarter: int,
 
 
 @bare_helper
-def signed_luck_of(extras: Block, place: int) -> SignedLuck:
+def variates_of(extras: Block, place: int) -> Variates:
     low, high = place + place, place + place + uint64(1)
     weds, protected, unprotected = unpack_rule(extras.rule_halves[low], extras.rule_halves[high])
-    choice, ending, spouse = short_draws(extras.matching_halves[low], extras.matching_halves[high])
-    return SignedLuck(
+    choice, ending, spouse = short_variates(extras.matching_halves[low], extras.matching_halves[high])
+    return Variates(
         below(choice, weds),
         below(choice, protected) & ~below(choice, weds),
         below(choice, unprotected) & ~below(choice, protected),
         spouse,
         ending,
-        long_draw(extras.health_halves[low]),
-        long_draw(extras.health_halves[high]),
+        long_variate(extras.health_halves[low]),
+        long_variate(extras.health_halves[high]),
     )
-
-
-@bare_helper
-def luck_of(extras: Block, place: int) -> Luck:
-    marries, protected, unprotected, spouse, ending, infection, fate = signed_luck_of(extras, place)
-    return Luck(marries < 0, protected < 0, unprotected < 0, spouse, ending, infection, fate)
 
 
 @bare_kernel
@@ -156,7 +140,7 @@ def count_partners(block: Block, extras: Block, start: int, size: uint64, logged
 
 
 @bare_kernel
-def bury(block: Block, extras: Block, count: int) -> int:
+def remove_dead(block: Block, extras: Block, count: int) -> int:
     """Fill the places of the dead with the last of the living, and return how many live."""
     at = 0
     while at < count:

@@ -14,12 +14,12 @@ from abm.engines.cohort.block import (
     VECTOR,
     Block,
     Workspace,
-    bury,
     count_partners,
-    draw_tile,
     padded,
+    prepare_tile,
+    remove_dead,
 )
-from abm.engines.cohort.logs import Diaries, note_events, take_snapshots
+from abm.engines.cohort.logs import Logs, note_events, take_snapshots
 from abm.engines.processor import use_widest_vectors
 from abm.engines.random_numbers import stream_of
 from abm.engines.search import flags as f
@@ -41,13 +41,13 @@ from abm.engines.search.census import (
 )
 from abm.engines.search.lives import begin_life
 
-_BURIAL_INTERVAL = 8
+_COMPACTION_INTERVAL = 8
 
 
 class Cohort(NamedTuple):
     births: Births
     rules: np.ndarray
-    laws: np.ndarray
+    constants: np.ndarray
     """The model's constants, a record a group."""
     quarters: int
     """At most this many of each life."""
@@ -72,7 +72,7 @@ def live_lives(
     people: tuple[int, int],
     workspace: Workspace,
     census: Census,
-    diaries: Diaries,
+    logs: Logs,
 ) -> None:
     """Even-numbered people are men."""
     births, block, extras = cohort.births, workspace[0][0], workspace[1][0]
@@ -82,34 +82,34 @@ def live_lives(
             continue
         stratum = Stratum(sex, circumcised, births.entry[sex] + late)
         group = births.groups[sex, int(circumcised)]
-        ages, law = census.ages[group], cohort.laws[group]
+        ages, constants = census.ages[group], cohort.constants[group]
         person = people[0] + (people[0] + sex) % 2
         while person < people[1]:
-            count, person = _admit(block, extras, births, seed, stratum, person, people, diaries.lives)
+            count, person = _admit(block, extras, births, seed, stratum, person, people, logs.lives)
             count_waiting(census, cohort.age_slots, group, sex, stratum.entry, count)
             logged = quarter = 0
             while count and quarter < cohort.quarters:
                 age = stratum.entry + quarter
                 if age & 1 == 0:
                     _survey(block, extras, count, sex, age, cohort, census)
-                taken = diaries.taken[0]
-                if diaries.snapshots.size:
-                    take_snapshots(block, extras, count, quarter, stratum.entry, diaries)
+                taken = logs.taken[0]
+                if logs.snapshots.size:
+                    take_snapshots(block, extras, count, quarter, stratum.entry, logs)
 
                 counts = ages[min(age // 4, OLDEST)]
                 for start in range(uint64(0), uint64(count), uint64(TILE)):
-                    size = draw_tile(block, extras, start, count, quarter, cohort.rules)
-                    step(block, extras, start, size, quarter, law)
+                    size = prepare_tile(block, extras, start, count, quarter, cohort.rules)
+                    step(block, extras, start, size, quarter, constants)
                     counts[f.PARTNERS_SO_FAR] += count_partners(block, extras, start, size, logged)
 
                 logged += int(padded(count))
                 quarter += 1
-                for due in range(taken, min(diaries.taken[0], diaries.snapshots.size)):
-                    diaries.snapshots[due].record = block.record[diaries.snapshots[due].place]
-                if diaries.lives.size:
-                    note_events(block, count, age, quarter == cohort.quarters, diaries.lives)
-                if quarter % _BURIAL_INTERVAL == 0:
-                    count = bury(block, extras, count)
+                for due in range(taken, min(logs.taken[0], logs.snapshots.size)):
+                    logs.snapshots[due].record = block.record[logs.snapshots[due].place]
+                if logs.lives.size:
+                    note_events(block, count, age, quarter == cohort.quarters, logs.lives)
+                if quarter % _COMPACTION_INTERVAL == 0:
+                    count = remove_dead(block, extras, count)
                 is_birthday = age % 4 == 3 and age < 4 * OLDEST
                 if (
                     is_birthday

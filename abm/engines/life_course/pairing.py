@@ -9,23 +9,20 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper, kernel
-from abm.engines.life_course import state as w
-from abm.engines.life_course.state import World
-from abm.engines.processor import prefetch
+from abm.engines.life_course import state as st
+from abm.engines.life_course.state import Population
+from abm.engines.processor import PREFETCH_DISTANCE, prefetch
 from abm.engines.random_numbers import random_bits
-from abm.models.life_course.markets import balance
+from abm.models.life_course.markets import sinkhorn
 from abm.models.life_course.states import AGES
 from abm.models.search.names import MEN, WOMEN
-
-LOOK_AHEAD = 12
-"""How many people ahead a partner is fetched from memory."""
 
 
 @bare_helper
 def _shuffle(slots: np.ndarray, ages: np.ndarray, stream: uint64, places: int) -> None:
     for at in range(places):
-        luck = random_bits(stream, at, w.SHUFFLE) >> uint64(32)
-        drawn = at + np.int64(luck * uint64(slots.size - at) >> uint64(32))
+        bits = random_bits(stream, at, st.SHUFFLE) >> uint64(32)
+        drawn = at + np.int64(bits * uint64(slots.size - at) >> uint64(32))
         slots[at], slots[drawn], ages[at], ages[drawn] = slots[drawn], slots[at], ages[drawn], ages[at]
 
 
@@ -52,34 +49,35 @@ def _first_above(cumulative: np.ndarray, target: float) -> int:
 
 
 @kernel
-def pair(world: World, affinity: np.ndarray, stream: uint64, market: int, seeking: np.ndarray) -> int:
+def pair(pop: Population, affinity: np.ndarray, stream: uint64, market: int, seeking: np.ndarray) -> int:
     """Put the couples of a market side by side in the sorted lists, and return how many there are."""
     couples = min(seeking[MEN], seeking[WOMEN])
     if not couples:
         return 0
     ages, present = np.empty((2, max(seeking[MEN], seeking[WOMEN])), np.uint8), np.zeros((2, AGES))
     for sex in range(2):
-        slots = world.lists[w.BY_MARKET + 2 * market + sex, : seeking[sex]]
+        slots = pop.lists[st.BY_MARKET + 2 * market + sex, : seeking[sex]]
         for at in range(slots.size):
-            prefetch(world.people, slots[min(at + LOOK_AHEAD, slots.size - 1)])
-            ages[sex, at] = world.people[slots[at]].age
-        _shuffle(slots, ages[sex], random_bits(stream, 2 * market + sex, w.SHUFFLE), couples)
+            prefetch(pop.people, slots[min(at + PREFETCH_DISTANCE, slots.size - 1)])
+            ages[sex, at] = pop.people[slots[at]].age
+        _shuffle(slots, ages[sex], random_bits(stream, 2 * market + sex, st.SHUFFLE), couples)
         for age in ages[sex, :couples]:
             present[sex, age] += 1
 
-    scales, cumulative = world.scales[market], np.empty((AGES, AGES))
-    balance(scales, affinity, present[MEN], present[WOMEN])
+    scales, cumulative = pop.scales[market], np.empty((AGES, AGES))
+    sinkhorn(scales, affinity, present[MEN], present[WOMEN])
     for his in range(AGES):
         total = 0.0
         for hers in range(AGES):
             total = cumulative[his, hers] = total + affinity[WOMEN, his, hers] * scales[WOMEN, hers]
-    own_stream = random_bits(stream, market, w.MIXING)
+    own_stream = random_bits(stream, market, st.MIXING)
     for at in range(couples):
-        row, draw = cumulative[ages[MEN, at]], np.int64(random_bits(own_stream, at, w.MIXING) >> uint64(11))
-        ages[MEN, at] = _first_above(row, draw * 2.0**-53 * row[AGES - 1])
+        row = cumulative[ages[MEN, at]]
+        variate = np.int64(random_bits(own_stream, at, st.MIXING) >> uint64(11))
+        ages[MEN, at] = _first_above(row, variate * 2.0**-53 * row[AGES - 1])
 
     places = np.empty(AGES + 1, np.int64)
     for sex in range(2):
-        slots = world.lists[w.BY_MARKET + 2 * market + sex]
-        _sort_by_age(slots, ages[sex, :couples], places, world.lists[w.SORTED + sex])
+        slots = pop.lists[st.BY_MARKET + 2 * market + sex]
+        _sort_by_age(slots, ages[sex, :couples], places, pop.lists[st.SORTED + sex])
     return couples

@@ -6,14 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
+from abm.engines.couples import (
+    BYTES_PER_ROW,
+    LIST_BYTES_PER_PERSON,
+    MOST_IDS,
+    check_agents,
+)
 from abm.engines.life_course import arrivals, tables
-from abm.engines.life_course import state as w
+from abm.engines.life_course import state as st
 from abm.engines.life_course.counting import count_tests, survey_beliefs, take_census
 from abm.engines.life_course.events import log_survivors
-from abm.engines.life_course.logs import Logbook
+from abm.engines.life_course.logs import LogCollector
 from abm.engines.life_course.pairing import pair
 from abm.engines.life_course.quarter import Rules, live_quarter, thresholds_for
-from abm.engines.life_course.state import Logs, World
+from abm.engines.life_course.state import Logs, Population
+from abm.engines.random_numbers import quarters_stream
 from abm.engines.search.census import BELIEF_BINS
 from abm.errors import InputError
 from abm.models.life_course import census
@@ -25,11 +32,9 @@ from abm.models.search.names import MARKETS, MARRIAGE
 from abm.models.solution import Solution
 from abm.scenario.scenario import Scenario
 
-_LEAST_AGENTS, _MOST_IDS = 100, 2**31
-_SPARE_ROOM = 1.5
-# Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
-_BYTES_PER_PERSON, _BYTES_PER_ROW = w.PERSON.itemsize + 12, 260
-_FOUNDING_BALANCES = 8
+_SPARE_CAPACITY = 1.5
+_BYTES_PER_PERSON = st.PERSON.itemsize + LIST_BYTES_PER_PERSON
+_FOUNDING_PAIRINGS = 8
 _FEW_FIRST_CASES = 100
 
 
@@ -43,10 +48,7 @@ class LifeCourseAgents(Simulator):
 
     def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
         super().__init__(solution, options, baseline)
-        if options.agents < _LEAST_AGENTS:
-            raise InputError(
-                f"--agents = {options.agents}: a population needs at least {_LEAST_AGENTS} people."
-            )
+        check_agents(options.agents)
         if max(options.partner_ages) > s.OLDEST:
             raise InputError(f"--partner-ages: the life-course model ends at age {s.OLDEST}.")
         self.setting = setting = setting_of(solution.scenario.parameters)
@@ -56,7 +58,7 @@ class LifeCourseAgents(Simulator):
         self.test_odds = table_array(setting, solution.columns, ("test_odds",))[..., 0]
         prep = table_array(setting, solution.columns, PREP_COLUMNS)
         self.prep = {at: chances.copy() for at, chances in enumerate(prep) if chances.any()}
-        self.lane_sex = np.repeat(GROUP_SEX, len(self.type_names) * s.AGES)
+        self.stratum_sex = np.repeat(GROUP_SEX, len(self.type_names) * s.AGES)
         self.transfers, self.care, self.migration, self.circumcision, self.marriage_ends = (
             np.array(solution.state[name])
             for name in ("transfers", "care", "migration", "circumcision", "marriage_ends")
@@ -69,14 +71,15 @@ class LifeCourseAgents(Simulator):
             for name in ("people", "infections", "casual_matches", "weddings", "first_cases")
         }
         people = setting.calendar.people / self.people_per_agent
-        self.founders, self.entrants = _whole(people[0].T).T.copy(), _whole(people[1:, :, 0])
-        # Ids do not depend on who survives, so that scenarios give the same people the same luck.
+        self.founders = _round_keeping_totals(people[0].T).T.copy()
+        self.entrants = _round_keeping_totals(people[1:, :, 0])
+        # Ids do not depend on who survives, so that scenarios give the same people the same random numbers.
         sizes = [self.founders.sum(axis=1).max(), *self.entrants.max(axis=1)]
         self.first_ids = 2 * np.cumsum([0, *sizes])
         self.lives = self.first_ids[-1] + (
             np.maximum(setting.calendar.migrants, 0).sum() / self.people_per_agent
         )
-        if 4 * self.lives >= _MOST_IDS:
+        if 4 * self.lives >= MOST_IDS:
             raise InputError(f"--agents = {options.agents:,} makes too many lives for one seed. Lower it.")
         self.age_slots = np.full(s.AGES, len(options.partner_ages))
         self.age_slots[np.subtract(options.partner_ages, s.YOUNGEST)] = range(len(options.partner_ages))
@@ -108,99 +111,103 @@ class LifeCourseAgents(Simulator):
             + options.transmissions * expected["infections"].sum()
             + options.partnerships * (expected["casual_matches"] + expected["weddings"]).sum() / 2
         )
-        per_person = _BYTES_PER_PERSON + options.lives * 2 * w.DIARY.itemsize
-        return int(expected["people"].max() * per_person + rows * _BYTES_PER_ROW)
+        per_person = _BYTES_PER_PERSON + options.lives * 2 * st.LIFE.itemsize
+        return int(expected["people"].max() * per_person + rows * BYTES_PER_ROW)
 
     def _new_logs(self, slots: int) -> Logs:
         o = self.options
-        return w.new_logs(slots, lives=o.lives, transmissions=o.transmissions, partnerships=o.partnerships)
+        return st.new_logs(slots, lives=o.lives, transmissions=o.transmissions, partnerships=o.partnerships)
 
     def simulate(self, seeds: np.ndarray, people: range) -> Output:
         tallies = tables.empty_tallies(seeds.size, len(self.setting.years), len(self.options.partner_ages))
-        logbook = Logbook(self.type_names, self._new_logs(1))
+        collector = LogCollector(self.type_names, self._new_logs(1))
         for index, seed in enumerate(seeds.tolist()):
-            for world, logs in self.steps(seed, {name: tally[index] for name, tally in tallies.items()}):
-                logbook.collect(world, logs)
-            log_survivors(world, logs, 4 * self.setting.years.stop - 1)
-            logbook.collect(world, logs)
-            del world, logs  # before the next are made
-        return Output(tallies, logbook.tables())
+            for pop, logs in self.steps(seed, {name: tally[index] for name, tally in tallies.items()}):
+                collector.collect(pop, logs)
+            log_survivors(pop, logs, 4 * self.setting.years.stop - 1)
+            collector.collect(pop, logs)
+            del pop, logs  # before the next are made
+        return Output(tallies, collector.tables())
 
-    def steps(self, seed: int, tallies: Tallies) -> Iterator[tuple[World, Logs]]:
+    def steps(self, seed: int, tallies: Tallies) -> Iterator[tuple[Population, Logs]]:
         """Run one seed, filling its `tallies`, and yield after each New Year and each quarter."""
-        slots = int(_SPARE_ROOM * self.expected["people"].max())
-        world, logs = w.with_room_for(
-            w.new_world(seed, slots), self._new_logs(slots), int(self.founders.sum())
+        slots = int(_SPARE_CAPACITY * self.expected["people"].max())
+        pop, logs = st.with_capacity_for(
+            st.new_population(seed, slots), self._new_logs(slots), int(self.founders.sum())
         )
-        world.counters[w.NEXT_IMMIGRANT] = self.first_ids[-1]
-        for at, (nature, year) in enumerate(zip(self.setting.natures, self.setting.calendar, strict=True)):
+        pop.counters[st.NEXT_IMMIGRANT] = self.first_ids[-1]
+        for at, (primitives, year) in enumerate(
+            zip(self.setting.primitives, self.setting.calendar, strict=True)
+        ):
             counts, new_year = tallies["counts"][at], 4 * self.setting.years[at]
             if at:
-                world, logs = self._turn_year(world, logs, at, counts)
+                pop, logs = self._turn_year(pop, logs, at, counts)
             else:
-                arrivals.admit(world, logs, nature, year, new_year, self.founders, 0, w.FOUNDER)
-            arrivals.open_year(world, logs, year, self.circumcision[at], counts, new_year)
+                arrivals.admit(pop, logs, primitives, year, new_year, self.founders, 0, st.FOUNDER)
+            arrivals.open_year(pop, logs, year, self.circumcision[at], counts, new_year)
             if not at:
                 counts[census.CIRCUMCISIONS] = 0  # the founders' were done long ago
-                self._marry_founders(world)
-            answers = self._survey_beliefs(world, at, tallies["beliefs"][at])
-            count_tests(world, self._expected_tests(at, answers), counts, new_year)
-            yield world, logs
+                self._marry_founders(pop)
+            answers = self._survey_beliefs(pop, at, tallies["beliefs"][at])
+            count_tests(pop, self._expected_tests(at, answers), counts, new_year)
+            yield pop, logs
             for quarter in range(4):
                 if quarter == 2:
                     histograms = tallies["partners"][at], tallies["recent_partners"][at]
-                    take_census(world, nature.discount.size, self.age_slots, counts, *histograms)
+                    take_census(pop, primitives.discount.size, self.age_slots, counts, *histograms)
                 rules, now = self._rules(at, quarter), new_year + quarter
-                tallies["seeking"][at, quarter] = live_quarter(world, logs, nature, year, rules, counts, now)
-                yield world, logs
+                tallies["seeking"][at, quarter] = live_quarter(
+                    pop, logs, primitives, year, rules, counts, now
+                )
+                yield pop, logs
 
     def _rules(self, at: int, quarter: int) -> Rules:
         shifts = self.transfers[at, quarter] - self.transfers[at, 0]
         thresholds = thresholds_for(
-            self.chances[at], shifts, self.setting.natures[at], self.setting.calendar[at]
+            self.chances[at], shifts, self.setting.primitives[at], self.setting.calendar[at]
         )
         return Rules(thresholds, self.prep.get(at), self.test_odds[at], self.care[at, quarter])
 
     def _expected_tests(self, at: int, people: np.ndarray) -> np.ndarray:
-        """By (sex, age), among `people`, who are by (cell, lane)."""
+        """By (sex, age), among `people`, who are by (cell, stratum)."""
         unaware = slice(s.UNAWARE, None, len(s.KNOWLEDGE))
-        odds = self.care[at][:, None, self.lane_sex, TESTS] * self.test_odds[at, unaware]
+        odds = self.care[at][:, None, self.stratum_sex, TESTS] * self.test_odds[at, unaware]
         by_group = (people[unaware] * odds / (1 + odds)).reshape(8, s.GROUPS, -1, s.AGES).sum(axis=(0, 2))
         return np.add.reduceat(by_group, [0, s.ALL_WOMEN])
 
-    def _marry_founders(self, world: World) -> None:
+    def _marry_founders(self, pop: Population) -> None:
         now, seeking = 4 * self.setting.years[0], np.zeros(2, np.int64)
-        arrivals.give_founders_pasts(world, self._rules(0, 0).thresholds, self.marriage_ends, now, seeking)
+        arrivals.give_founders_histories(pop, self._rules(0, 0).thresholds, self.marriage_ends, now, seeking)
         # The scaling by age starts cold, and each pairing improves it.
-        for _ in range(_FOUNDING_BALANCES):
-            stream = np.uint64(w.stream_at(world, now - 1))
-            couples = pair(world, self.setting.natures[0].affinity[MARRIAGE], stream, MARRIAGE, seeking)
-        arrivals.marry_founders(world, couples)
-        # Each has a past of their own, and only the later of their weddings fits both.
-        wedded_at, spouses = world.people["wedded_at"], world.lists[w.SORTED : w.SORTED + 2, :couples]
+        for _ in range(_FOUNDING_PAIRINGS):
+            stream = np.uint64(quarters_stream(pop.seed, now - 1))
+            couples = pair(pop, self.setting.primitives[0].affinity[MARRIAGE], stream, MARRIAGE, seeking)
+        arrivals.marry_founders(pop, couples)
+        # Each has a history of their own, and only the later of their weddings fits both.
+        wedded_at, spouses = pop.people["wedded_at"], pop.lists[st.SORTED : st.SORTED + 2, :couples]
         wedded_at[spouses] = wedded_at[spouses].max(axis=0)
 
-    def _turn_year(self, world: World, logs: Logs, at: int, counts: np.ndarray) -> tuple[World, Logs]:
+    def _turn_year(self, pop: Population, logs: Logs, at: int, counts: np.ndarray) -> tuple[Population, Logs]:
         now, migration, entrants = 4 * self.setting.years[at], self.migration[at], self.entrants[at - 1]
-        models = arrivals.grow_older(world, logs, migration, counts, now)
-        residents = world.people[world.lists[w.SEEKERS, :models]]
+        donors = arrivals.grow_older(pop, logs, migration, counts, now)
+        residents = pop.people[pop.lists[st.SEEKERS, :donors]]
         most_immigrants = np.ceil(migration[residents["id"] & 1, residents["age"]]).sum()
-        world, logs = w.with_room_for(world, logs, int(most_immigrants + entrants.sum()))
-        arrivals.admit_immigrants(world, logs, migration, counts, now, models)
-        nature, year = self.setting.natures[at], self.setting.calendar[at]
+        pop, logs = st.with_capacity_for(pop, logs, int(most_immigrants + entrants.sum()))
+        arrivals.admit_immigrants(pop, logs, migration, counts, now, donors)
+        primitives, year = self.setting.primitives[at], self.setting.calendar[at]
         arrivals.admit(
-            world, logs, nature, year, now, entrants[:, None].copy(), int(self.first_ids[at]), w.ENTRANT
+            pop, logs, primitives, year, now, entrants[:, None].copy(), int(self.first_ids[at]), st.ENTRANT
         )
         counts[census.ENTRANTS, :, 0] = entrants
-        return world, logs
+        return pop, logs
 
-    def _survey_beliefs(self, world: World, at: int, sums: np.ndarray) -> np.ndarray:
-        """Also returns how many people there are, by (cell, lane)."""
+    def _survey_beliefs(self, pop: Population, at: int, sums: np.ndarray) -> np.ndarray:
+        """Also returns how many people there are, by (cell, stratum)."""
         beliefs = self.beliefs[at]
         answers = np.zeros((s.CELLS + 2, beliefs.shape[1], 2), np.int64)
-        survey_beliefs(world, answers)
+        survey_beliefs(pop, answers)
         places = (
-            self.lane_sex * BELIEF_BINS + np.minimum(beliefs * BELIEF_BINS, BELIEF_BINS - 1).astype(int)
+            self.stratum_sex * BELIEF_BINS + np.minimum(beliefs * BELIEF_BINS, BELIEF_BINS - 1).astype(int)
         ).ravel()
         people = answers[: s.CELLS].sum(axis=2)
         for row, amounts in zip(sums, (people, people * beliefs, answers[: s.CELLS, :, 1]), strict=True):
@@ -213,6 +220,6 @@ class LifeCourseAgents(Simulator):
         )
 
 
-def _whole(amounts: np.ndarray) -> np.ndarray:
+def _round_keeping_totals(amounts: np.ndarray) -> np.ndarray:
     """Whole numbers whose running totals down the first axis stay within a half of the amounts'."""
     return np.diff(np.rint(amounts.cumsum(axis=0)).astype(np.int64), axis=0, prepend=0)

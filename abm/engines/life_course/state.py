@@ -1,4 +1,4 @@
-"""A society's arrays. People live in *slots*, which entrants take over from those who have gone.
+"""A population's arrays. People live in *slots*, which entrants take over from those who have gone.
 
 Time is in calendar quarters: four times the year, plus 0 to 3.
 """
@@ -9,15 +9,15 @@ import numpy as np
 from numpy import uint64
 
 from abm.compiling import bare_helper
-from abm.engines.random_numbers import CERTAIN, random_bits, stream_of
+from abm.engines.random_numbers import CERTAIN, random_bits
 from abm.models.life_course import states as s
 from abm.models.life_course.census import COUNTS
 
 PERSON = np.dtype(
     [
         ("id", "u4"),  # even for men; never reused
-        ("spouse", "i4"),  # a slot, or NOBODY
-        ("lane", "u2"),
+        ("spouse", "i4"),  # a slot, or NO_SPOUSE
+        ("stratum", "u2"),
         ("partners", "u2"),
         ("wedded_at", "i2"),
         ("weddings", "u1"),  # it stops at MOST_WEDDINGS
@@ -32,8 +32,8 @@ PERSON = np.dtype(
 Person = Any
 Integer = Any
 """Of any width. Callers cast to one, as each width or constant would compile a kernel again."""
-NOBODY, MOST_WEDDINGS = -1, 255
-GONE = s.CAUGHT + 1
+NO_SPOUSE, MOST_WEDDINGS = -1, 255
+GONE = s.NEWLY_INFECTED + 1
 NOT_YET = -1
 
 ORIGINS = ("founder", "entrant", "immigrant")
@@ -46,11 +46,11 @@ ENDINGS = ("casual", "divorce", "death", "emigration", "aged_out")
 CASUAL, DIVORCE, DEATH = range(3)
 
 _EVENTS = ("entered", "first_wedding", "infected", "diagnosed", "treated", "ill", "left")
-DIARY = np.dtype(
+LIFE = np.dtype(
     [
         ("id", "u4"),
         *((name, "i2") for name in ("birth_year", *_EVENTS)),
-        *((name, "u2") for name in ("lane", "partners", "weddings")),
+        *((name, "u2") for name in ("stratum", "partners", "weddings")),
         *((name, "i1") for name in ("origin", "route", "cause")),
     ],
     align=True,
@@ -58,7 +58,7 @@ DIARY = np.dtype(
 TRANSMISSION = np.dtype(
     [
         *((name, "u4") for name in ("person", "source")),
-        *((name, "u2") for name in ("quarter", "lane", "source_lane")),
+        *((name, "u2") for name in ("quarter", "stratum", "source_stratum")),
         *((name, "u1") for name in ("market", "source_status")),
     ],
     align=True,
@@ -77,14 +77,15 @@ MORE_COUNTS = ("first_weddings", "partners_so_far", "recent_partners")
 FIRST_WEDDINGS, PARTNERS_SO_FAR, RECENT_PARTNERS = range(len(COUNTS), len(COUNTS) + len(MORE_COUNTS))
 MOST_PARTNERS, MOST_RECENT = 4 * s.AGES, 5
 
-# The entries of `World.counters`.
-SLOTS_USED, FREE_SLOTS, NEXT_IMMIGRANT, EVENTFUL, CAUGHT, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
-# The purposes of draws.
+# The entries of `Population.counters`.
+SLOTS_USED, FREE_SLOTS, NEXT_IMMIGRANT, EVENTFUL, NEW_INFECTIONS, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = (
+    range(8)
+)
+# The purposes of random numbers.
 QUARTER, INFECTION, COURSE, CARE, SHUFFLE, MIXING, ARRIVAL, MIGRATION, NEW_YEAR, PREP, TESTS = range(11)
-_FIRST_QUARTER_STREAM = 1 << 40
 
 
-class World(NamedTuple):
+class Population(NamedTuple):
     seed: int
     people: np.ndarray
     counters: np.ndarray
@@ -96,71 +97,63 @@ class World(NamedTuple):
 
 
 SEEKERS, EVENTS, NEWLY_INFECTED, SORTED, BY_MARKET = 0, 1, 2, 3, 5
-"""The rows of `World.lists`. The last two are plus the sex, and plus 2 × market + sex."""
+"""The rows of `Population.lists`. The last two are plus the sex, and plus 2 × market + sex."""
 
 
 class Logs(NamedTuple):
     """Each is empty unless asked for."""
 
-    diaries: np.ndarray
+    lives: np.ndarray
     """By slot."""
     departures: np.ndarray
     transmissions: np.ndarray
     partnerships: np.ndarray
 
 
-def new_world(seed: int, slots: int) -> World:
+def new_population(seed: int, slots: int) -> Population:
     """Room costs no memory until it is written to, so every list can hold everyone."""
-    return World(
+    return Population(
         seed,
         np.zeros(slots, PERSON),
         np.zeros(DEPARTURES + 1, np.int64),
         np.empty(slots, np.int32),
-        np.empty((BY_MARKET + 6, slots + 1), np.int32),
-        np.ones((3, 2, s.AGES)),
+        np.empty((BY_MARKET + 2 * s.MARKET_COUNT, slots + 1), np.int32),
+        np.ones((s.MARKET_COUNT, 2, s.AGES)),
     )
 
 
 def new_logs(slots: int, *, lives: bool, transmissions: bool, partnerships: bool) -> Logs:
     return Logs(
-        np.zeros(slots * lives, DIARY),
-        np.empty(slots * lives, DIARY),
-        np.empty(slots * transmissions, TRANSMISSION),
-        np.empty(2 * slots * partnerships, PARTNERSHIP),
+        np.zeros(slots if lives else 0, LIFE),
+        np.empty(slots if lives else 0, LIFE),
+        np.empty(slots if transmissions else 0, TRANSMISSION),
+        np.empty(2 * slots if partnerships else 0, PARTNERSHIP),
     )
 
 
-def with_room_for(world: World, logs: Logs, arrivals: int) -> tuple[World, Logs]:
+def with_capacity_for(pop: Population, logs: Logs, arrivals: int) -> tuple[Population, Logs]:
     """The same, enlarged if its slots would not hold that many more people."""
-    needed = int(world.counters[SLOTS_USED]) + arrivals
-    if needed <= world.people.size:
-        return world, logs
+    needed = int(pop.counters[SLOTS_USED]) + arrivals
+    if needed <= pop.people.size:
+        return pop, logs
 
     def enlarged(array: np.ndarray) -> np.ndarray:
-        times = 1 + needed // world.people.size
+        times = 1 + needed // pop.people.size
         return np.concatenate([array, *[np.zeros_like(array)] * times], axis=-1)
 
-    larger = world._replace(
-        people=enlarged(world.people), free=enlarged(world.free), lists=enlarged(world.lists)
-    )
+    larger = pop._replace(people=enlarged(pop.people), free=enlarged(pop.free), lists=enlarged(pop.lists))
     return larger, Logs(*map(enlarged, logs))
 
 
 @bare_helper
-def stream_at(world: World, now: int) -> uint64:
-    """Each quarter has a stream and the person is the place in it, so a loop hashes once a draw."""
-    return stream_of(world.seed, _FIRST_QUARTER_STREAM + now)
-
-
-@bare_helper
-def luck_of(stream: uint64, person: Person, purpose: int) -> uint64:
+def bits_of(stream: uint64, person: Person, purpose: int) -> uint64:
     return random_bits(stream, person.id, purpose)
 
 
 @bare_helper
-def happens(draw: Any, chance: float) -> bool:
-    """For one of the two 31-bit draws in a word of luck."""
-    return draw < chance * CERTAIN
+def bernoulli(variate: Any, chance: float) -> bool:
+    """For one of the two 31-bit variates in 64 random bits."""
+    return variate < chance * CERTAIN
 
 
 @bare_helper
@@ -169,6 +162,6 @@ def sex_of(person: Person) -> uint64:
 
 
 @bare_helper
-def append(world: World, row: int, counter: int, slot: int) -> None:
-    world.lists[row, world.counters[counter]] = slot
-    world.counters[counter] += 1
+def append(pop: Population, row: int, counter: int, slot: int) -> None:
+    pop.lists[row, pop.counters[counter]] = slot
+    pop.counters[counter] += 1

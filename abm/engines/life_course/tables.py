@@ -3,8 +3,8 @@
 import numpy as np
 
 from abm.engines.base import Columns, Labels, Tallies
-from abm.engines.life_course import state as w
-from abm.engines.population.years import unmatched_columns
+from abm.engines.couples import unmatched_columns
+from abm.engines.life_course import state as st
 from abm.engines.search.census import BELIEF_BINS
 from abm.models.life_course import moments
 from abm.models.life_course import states as s
@@ -17,9 +17,9 @@ NATIONAL = ("people", "infected", "infections", "aids_deaths")
 
 def empty_tallies(seeds: int, years: int, chosen_ages: int) -> Tallies:
     shapes = {
-        "counts": (len(COUNTS) + len(w.MORE_COUNTS), 2, s.AGES),
-        "partners": (2, chosen_ages + 1, w.MOST_PARTNERS + 1),
-        "recent_partners": (2, chosen_ages + 1, w.MOST_RECENT + 1),
+        "counts": (len(COUNTS) + len(st.MORE_COUNTS), 2, s.AGES),
+        "partners": (2, chosen_ages + 1, st.MOST_PARTNERS + 1),
+        "recent_partners": (2, chosen_ages + 1, st.MOST_RECENT + 1),
         "seeking": (4, len(MARKETS), 2),
     }
     tallies = {name: np.zeros((seeds, years, *shape), np.int32) for name, shape in shapes.items()}
@@ -93,9 +93,9 @@ def _age_columns(counts: np.ndarray, people_per_agent: float) -> dict[str, np.nd
     columns = moments.age_columns(counts[:, :, : len(COUNTS)])
     well = columns["people"] - counts[:, :, s.ILL]
     return columns | {
-        "mean_partners": share(counts[:, :, w.PARTNERS_SO_FAR], well),
-        "mean_partners_12m": share(counts[:, :, w.RECENT_PARTNERS], well),
-        "first_weddings": counts[:, :, w.FIRST_WEDDINGS],
+        "mean_partners": share(counts[:, :, st.PARTNERS_SO_FAR], well),
+        "mean_partners_12m": share(counts[:, :, st.RECENT_PARTNERS], well),
+        "first_weddings": counts[:, :, st.FIRST_WEDDINGS],
         "national_people": people_per_agent * columns["people"],
         # The denominators by which the statistics pool any model's ages.
         "person_quarters": 4 * columns["people"],

@@ -7,7 +7,7 @@ import numpy as np
 from abm.compiling import kernel
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
-from abm.engines.mixing.reporting import by_time, cautions, held, years_to_run
+from abm.engines.mixing.reporting import by_time, comparison_notes, held_to_length, years_to_run
 from abm.models.auld.market import PERIODS_PER_YEAR
 from abm.models.moments import closing_years
 from abm.models.solution import Solution
@@ -99,9 +99,9 @@ class AuldAgents(Simulator):
             column("partners_uninfected"),
             column("partners_infected")[0, :, 0].copy(),
         )
-        self._transmission = held(solution.state["transmission"], PERIODS_PER_YEAR * self._years)
-        self._deterministic = held(solution.state["path"]["hiv"], PERIODS_PER_YEAR * self._years)
-        self._notes = cautions(solution, self._years, float(np.diff(self._bounds) @ self._start))
+        self._transmission = held_to_length(solution.state["transmission"], PERIODS_PER_YEAR * self._years)
+        self._deterministic = held_to_length(solution.state["path"]["hiv"], PERIODS_PER_YEAR * self._years)
+        self._notes = comparison_notes(solution, self._years, float(np.diff(self._bounds) @ self._start))
 
     def simulate(self, seeds: np.ndarray, people: range) -> Output:
         series = np.empty((len(seeds), len(_SERIES), len(self._transmission)))

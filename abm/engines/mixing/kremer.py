@@ -11,7 +11,7 @@ import numpy as np
 from abm.compiling import kernel
 from abm.engines.base import Columns, EngineOptions, Labels, Output, Simulator, Tallies
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
-from abm.engines.mixing.reporting import by_time, cautions, held, years_to_run
+from abm.engines.mixing.reporting import by_time, comparison_notes, held_to_length, years_to_run
 from abm.models.kremer.parameters import KremerParameters
 from abm.models.moments import closing_years
 from abm.models.solution import Solution
@@ -20,7 +20,7 @@ _HIV, _PARTNERS, _HAZARD = range(3)
 """What is recorded for each group at the start of a year."""
 _POOL_STRIDE = 0.002
 """The relative step by which expectations move; equilibria nearer each other than this can be passed."""
-_FAINT = 1e-15
+_LEAST_STRIDE = 1e-15
 _LARGEST_MOVE = 0.1
 """The relative change of prevalence in one step beyond which the step is too long to trust."""
 
@@ -42,7 +42,7 @@ class _Rules(NamedTuple):
 def _realised_pool(rules: _Rules, hiv: np.ndarray, expected: float, partners: np.ndarray) -> float:
     """Also fills `partners`. If no one seeks any, the pool is taken to be like the last group to quit."""
     grid, by_infected, by_all = rules.grid, 0.0, 0.0
-    keenest, keenness = 0, -math.inf
+    last_to_quit, widest_margin = 0, -math.inf
     for group in range(len(hiv)):
         partner_hiv = rules.own_group_mixing * hiv[group] + (1 - rules.own_group_mixing) * expected
         above = min(max(np.searchsorted(grid, partner_hiv), 1), len(grid) - 1)
@@ -51,9 +51,9 @@ def _realised_pool(rules: _Rules, hiv: np.ndarray, expected: float, partners: np
         partners[group] = rate
         by_infected += rules.shares[group] * rate * hiv[group]
         by_all += rules.shares[group] * rate
-        if rules.quits_at[group] - partner_hiv > keenness:
-            keenest, keenness = group, rules.quits_at[group] - partner_hiv
-    return by_infected / by_all if by_all > 0 else hiv[keenest]
+        if rules.quits_at[group] - partner_hiv > widest_margin:
+            last_to_quit, widest_margin = group, rules.quits_at[group] - partner_hiv
+    return by_infected / by_all if by_all > 0 else hiv[last_to_quit]
 
 
 @kernel
@@ -62,7 +62,7 @@ def _react(rules: _Rules, hiv: np.ndarray, pool: float, partners: np.ndarray, ha
     rising = _realised_pool(rules, hiv, pool, partners) > pool
     near = far = pool
     while True:
-        stride = _POOL_STRIDE * far + _FAINT
+        stride = _POOL_STRIDE * far + _LEAST_STRIDE
         near, far = far, min(max(far + (stride if rising else -stride), 0.0), 1.0)
         if far == near or (_realised_pool(rules, hiv, far, partners) > far) != rising:
             break
@@ -159,9 +159,9 @@ class KremerAgents(Simulator):
         self._prevention_step = round(parameters.prevention.year * parameters.steps_per_year)
         self._start = np.array(solution.state["group_hiv"][0])
         self._start_pool = float(solution.state["path"]["pool_hiv"][0])
-        self._deterministic = held(solution.state["path"]["hiv"], self._years)
+        self._deterministic = held_to_length(solution.state["path"]["hiv"], self._years)
         first_cases = float(np.diff(self._bounds) @ self._start)
-        self._notes = cautions(solution, self._years, first_cases) + _step_cautions(solution)
+        self._notes = comparison_notes(solution, self._years, first_cases) + _step_notes(solution)
 
     def simulate(self, seeds: np.ndarray, people: range) -> Output:
         groups = np.empty((len(seeds), 3, self._years, len(self._shares)))
@@ -228,7 +228,7 @@ class KremerAgents(Simulator):
         return self._notes
 
 
-def _step_cautions(solution: Solution) -> tuple[str, ...]:
+def _step_notes(solution: Solution) -> tuple[str, ...]:
     """A warning if the deterministic path changes too fast for the agents' step."""
     parameters, hiv = solution.scenario.parameters, np.array(solution.state["path"]["hiv"])
     growth = np.diff(np.log(hiv[hiv > 1e-9])).max(initial=0.0)

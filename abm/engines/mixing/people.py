@@ -2,7 +2,7 @@
 
 People stand in cells (a group, or a type and cohort) whose members behave alike, and whoever leaves is
 replaced in the same place by someone uninfected. A model turns the infected share of each cell into
-chances of infection, and `expose` gives every person their luck. Each cell counts for its exact share of
+chances of infection, and `expose` applies them to each person. Each cell counts for its exact share of
 the population, so that rounding its size to whole people biases nothing.
 """
 
@@ -12,12 +12,12 @@ import numpy as np
 from numpy import uint32
 
 from abm.compiling import helper, kernel
-from abm.engines.random_numbers import CERTAIN, high_draw, low_draw, random_bits, stream_of
+from abm.engines.random_numbers import CERTAIN, high_variate, low_variate, random_bits, stream_of
 from abm.errors import InputError
 
 BYTES_PER_AGENT = 9
 _START, _STEP = 0, 1
-"""The purposes of draws."""
+"""The purposes of random numbers."""
 
 
 def cell_bounds(shares: np.ndarray, agents: int, cell: str) -> np.ndarray:
@@ -47,7 +47,7 @@ def populate(seed: int, bounds: np.ndarray, hiv: np.ndarray) -> tuple[np.ndarray
         below, count = _threshold(hiv[cell]), 0
         for person in range(bounds[cell], bounds[cell + 1]):
             streams[person] = stream_of(seed, person)
-            infected[person] = low_draw(random_bits(streams[person], 0, _START)) < below
+            infected[person] = low_variate(random_bits(streams[person], 0, _START)) < below
             count += infected[person]
         hiv[cell] = count / (bounds[cell + 1] - bounds[cell])
     return streams, infected
@@ -70,16 +70,16 @@ def expose(
     """
     for cell in range(len(hiv)):
         # Slices from 0 spare the loop a test for negative indices, which would stop it vectorising.
-        luck = streams[bounds[cell] : bounds[cell + 1]]
+        own_streams = streams[bounds[cell] : bounds[cell + 1]]
         status = infected[bounds[cell] : bounds[cell + 1]]
         infect_below, replace_below = _threshold(infection[cell]), _threshold(replacement[cell])
         carriers, new = 0, 0
-        for person in range(len(luck)):
-            bits = random_bits(luck[person], step, _STEP)
+        for person in range(len(own_streams)):
+            bits = random_bits(own_streams[person], step, _STEP)
             before = status[person] != 0
-            exposed = low_draw(bits) < infect_below
-            after = (before | exposed) & (high_draw(bits) >= replace_below)
+            exposed = low_variate(bits) < infect_below
+            after = (before | exposed) & (high_variate(bits) >= replace_below)
             status[person] = after
             carriers += 1 if after else 0
             new += 1 if exposed & (not before) else 0
-        hiv[cell], caught[cell] = carriers / len(luck), new / len(luck)
+        hiv[cell], caught[cell] = carriers / len(own_streams), new / len(own_streams)

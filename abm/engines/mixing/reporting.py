@@ -22,7 +22,7 @@ def years_to_run(solution: Solution, options: EngineOptions) -> int:
     return years
 
 
-def cautions(solution: Solution, years: int, first_cases: float) -> tuple[str, ...]:
+def comparison_notes(solution: Solution, years: int, first_cases: float) -> tuple[str, ...]:
     """Why the agents' summary may differ from the solver's moments."""
     parameters, notes = solution.scenario.parameters, []
     if parameters.start == "outbreak" and years < parameters.years:
@@ -48,6 +48,6 @@ def by_time(seeds: np.ndarray, clock: str, series: Mapping[str, np.ndarray]) -> 
     }
 
 
-def held(values: np.ndarray, length: int) -> np.ndarray:
+def held_to_length(values: np.ndarray, length: int) -> np.ndarray:
     """`values` cut to `length`, or with the last one repeated, as for a steady state."""
     return np.asarray(values)[np.minimum(np.arange(length), len(values) - 1)]

@@ -12,7 +12,7 @@ from abm.models.oster.schedule import BOTH, BROTHEL, CASUAL_ONLY, CLIENTS, SEX_W
 HEALTHY, DEAD = 0, -1
 # The last axis of a census, in the order of `cohorts.Census`.
 ALIVE, INFECTED, SYMPTOMATIC, INFECTIONS, AIDS_DEATHS = range(5)
-# Purposes of draws.
+# Purposes of random numbers.
 RANK, MARRIAGE, SPOUSE_AGE, FROM_SPOUSE, FROM_CASUAL, FROM_SEX_WORKER = range(6)
 TWO_PARTNERS, DEATH, SUCCESSOR, ENTRY, PARTNER, FROM_PARTNER = 6, 7, 8, 9, 10, 12
 GROUP_SIZE = 1 << 32

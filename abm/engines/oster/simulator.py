@@ -24,6 +24,9 @@ FEWEST_AGENTS = 20 * COHORTS
 MOST_AGENTS = 2 * kernels.GROUP_SIZE
 AGENTS_PER_SEX_WORKER = 20
 _NOISY_BELOW = 200 * COHORTS
+# The second axis of the tallies "ages", and of "losses".
+_PEOPLE, _HIV = range(2)
+_LIFE_YEARS, _DALYS = range(2)
 
 
 class OsterAgents(Simulator):
@@ -153,22 +156,22 @@ class OsterAgents(Simulator):
         for column, name in enumerate(accounts.YEAR_COLUMNS):
             years[name] = tallies["years"][:, column].ravel() * (agents if name in accounts.COUNTS else 1)
 
-        run, sex, age = _grid(tallies["ages"][:, 0])
+        run, sex, age = _grid(tallies["ages"][:, _PEOPLE])
         ages: Columns = {
             "seed": seeds[run],
             "sex": Labels(sex, SEXES),
             "age": FIRST_AGE + age,
-            "person_quarters": 4 * agents * tallies["ages"][:, 0].ravel(),
-            "hiv": tallies["ages"][:, 1].ravel(),
+            "person_quarters": 4 * agents * tallies["ages"][:, _PEOPLE].ravel(),
+            "hiv": tallies["ages"][:, _HIV].ravel(),
         }
 
-        run, year, later = _grid(tallies["losses"][:, 0])
+        run, year, later = _grid(tallies["losses"][:, _LIFE_YEARS])
         losses: Columns = {
             "seed": seeds[run],
             "year": year,
             "years_later": later,
-            "life_years_lost": agents * tallies["losses"][:, 0].ravel(),
-            "dalys_lost": agents * tallies["losses"][:, 1].ravel(),
+            "life_years_lost": agents * tallies["losses"][:, _LIFE_YEARS].ravel(),
+            "dalys_lost": agents * tallies["losses"][:, _DALYS].ravel(),
         }
         return {"summary": summary, "years": years, "ages": ages, "losses": losses}
 

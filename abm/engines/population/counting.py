@@ -4,15 +4,16 @@ import numpy as np
 from numpy import int32, uint32, uint64
 
 from abm.compiling import bare_helper, bare_kernel
-from abm.engines.cohort.sign_masks import below, either, has, when
-from abm.engines.population.state import COMMON_RECORDS, People, Person, Scratch, World, person_at
-from abm.engines.population.tiles import TILE, Tile, those_with, those_with_any, tile_at
+from abm.engines.cohort.sign_masks import below, has, select, when
+from abm.engines.population import state as st
+from abm.engines.population.state import UNEVENTFUL_RECORDS, People, Person, Population, Scratch, person_at
+from abm.engines.population.tiles import TILE, Tile, slots_where, slots_where_any, tile_at
 from abm.engines.processor import assume_no_overlap, use_widest_vectors
 from abm.engines.search import flags as f
 from abm.engines.search.census import ANSWER_SUMS, OLDEST, Census, belief_answer, tally_answers
 from abm.models.search.names import MEN, WOMEN
 
-_EVENTFUL = f.WEDDING | f.CAUGHT | f.GONE
+_EVENTFUL = f.WEDDING | f.NEWLY_INFECTED | f.GONE
 # An uneventful record is its six lowest bits, and these two moved down beside them.
 _STATE, _CASUAL, _SHIFT = 0b111111, f.PROTECTED | f.UNPROTECTED, 3
 _AGES = OLDEST + 1
@@ -25,7 +26,7 @@ def _add_record(counts: np.ndarray, record: int, times: int) -> None:
 
 
 @bare_helper
-def count_quarter(world: World, census: Census, group: int, now: int, person: Person, record: int) -> None:
+def count_quarter(pop: Population, census: Census, group: int, now: int, person: Person, record: int) -> None:
     """Count one person's quarter."""
     counts = census.ages[uint64(group), uint64(min((now - person.born) >> 2, OLDEST))]
     counts[f.PARTNERS_SO_FAR] += person.partners * f.is_well(uint32(record))
@@ -33,25 +34,25 @@ def count_quarter(world: World, census: Census, group: int, now: int, person: Pe
 
 
 @bare_kernel
-def count_tile(world: World, census: Census, groups: np.ndarray, now: int, tile: Tile) -> None:
-    """Count the quarter that a tile has just lived. Uneventful ones are only sorted into `world.common`."""
-    people, scratch = world.columns, world.scratch
+def count_tile(pop: Population, census: Census, groups: np.ndarray, now: int, tile: Tile) -> None:
+    """Count the quarter that a tile has just lived. Uneventful ones are only sorted into `pop.uneventful`."""
+    people, scratch = pop.columns, pop.scratch
     _find_cells(people, groups, now, tile, scratch)
-    common = world.common.reshape(-1)
+    uneventful = pop.uneventful.reshape(-1)
     for at in range(tile[1] - tile[0]):
         cell = uint64(scratch.words[at]) * uint64(2)
-        common[cell] += 1
-        common[cell + uint64(1)] += scratch.more_words[at]
-    for slot in those_with_any(people.record, _EVENTFUL, tile, scratch.listed):
+        uneventful[cell] += 1
+        uneventful[cell + uint64(1)] += scratch.more_words[at]
+    for slot in slots_where_any(people.record, _EVENTFUL, tile, scratch.listed):
         person = person_at(people, slot)
         count_quarter(
-            world, census, groups[person.id & 1, uint64(person.circumcised)], now, person, person.record
+            pop, census, groups[person.id & 1, uint64(person.circumcised)], now, person, person.record
         )
 
 
 @bare_kernel
 def _find_cells(people: People, groups: np.ndarray, now: int, tile: Tile, scratch: Scratch) -> None:
-    """Give each person's cell of `world.common`, and their partners so far if they have no symptoms.
+    """Give each person's cell of `pop.uneventful`, and their partners so far if they have no symptoms.
 
     An eventful quarter goes with the empty slots, which add nothing to the census.
     """
@@ -60,28 +61,28 @@ def _find_cells(people: People, groups: np.ndarray, now: int, tile: Tile, scratc
     men, circumcised_men, women = int32(groups[MEN, 0]), int32(groups[MEN, 1]), int32(groups[WOMEN, 0])
     for slot in range(*tile):
         record = when(~below(0, people.record[slot] & _EVENTFUL), people.record[slot])
-        group = either(has(people.id[slot], 1), women, men) + people.circumcised[slot] * (
+        group = select(has(people.id[slot], 1), women, men) + people.circumcised[slot] * (
             circumcised_men - men
         )
         kind = record & _STATE | (record & _CASUAL) >> _SHIFT
         age = min(int32(int32(now - people.born[slot]) >> 2), int32(OLDEST))
         is_well = has(record, f.ALIVE) & ~has(record, f.SYMPTOMATIC)
-        scratch.words[slot - tile[0]] = (group * COMMON_RECORDS + kind) * _AGES + age
+        scratch.words[slot - tile[0]] = (group * UNEVENTFUL_RECORDS + kind) * _AGES + age
         scratch.more_words[slot - tile[0]] = when(is_well, people.partners[slot])
 
 
 @bare_kernel
-def add_common_quarters(world: World, census: Census) -> None:
+def add_uneventful_quarters(pop: Population, census: Census) -> None:
     """Move what `count_tile` has put by into the census."""
-    common = world.common
-    for group in range(common.shape[0]):
-        for kind in range(COMMON_RECORDS):
+    uneventful = pop.uneventful
+    for group in range(uneventful.shape[0]):
+        for kind in range(UNEVENTFUL_RECORDS):
             for age in range(_AGES):
-                times = common[group, kind, age, 0]
+                times = uneventful[group, kind, age, st.QUARTERS]
                 if times:
                     _add_record(census.ages[group, age], kind & _STATE | (kind << _SHIFT) & _CASUAL, times)
-                    census.ages[group, age, f.PARTNERS_SO_FAR] += common[group, kind, age, 1]
-                    common[group, kind, age, 0] = common[group, kind, age, 1] = 0
+                    census.ages[group, age, f.PARTNERS_SO_FAR] += uneventful[group, kind, age, st.PARTNERS]
+                    uneventful[group, kind, age, st.QUARTERS] = uneventful[group, kind, age, st.PARTNERS] = 0
 
 
 @bare_helper
@@ -97,9 +98,9 @@ def survey_partners(person: Person, census: Census, age_slots: np.ndarray, now: 
             census.recent_partners[sex, chosen, in_year] += 1
 
 
-def survey_beliefs(world: World, census: Census, slots: int) -> None:
-    """Add the beliefs of the symptom-free, and the truth, to the census."""
-    _survey_beliefs(world.columns, slots, census.beliefs, world.scratch, np.zeros(ANSWER_SUMS, np.int64))
+def survey_beliefs(pop: Population, census: Census, slots: int) -> None:
+    """Add the beliefs of the symptom-free, and their true status, to the census."""
+    _survey_beliefs(pop.columns, slots, census.beliefs, pop.scratch, np.zeros(ANSWER_SUMS, np.int64))
 
 
 @bare_kernel
@@ -115,7 +116,7 @@ def _survey_beliefs(
             belief = (people.only_spouse[slot], people.only_self[slot], people.both[slot])
             answers[slot - tile[0]] = belief_answer(belief, people.state[slot])
         for sex in range(2):
-            asked = those_with(people.id, 1, sex, tile, scratch.listed)
+            asked = slots_where(people.id, 1, sex, tile, scratch.listed)
             for at in range(uint64(asked.size)):
                 of_one_sex[at] = answers[asked[at] - tile[0]]
             tally_answers(beliefs[sex], of_one_sex[: asked.size], sums)

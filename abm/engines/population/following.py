@@ -1,4 +1,4 @@
-"""A society that follows an equilibrium path, with a policy table for each quarter."""
+"""A population that follows an equilibrium path, with a policy table for each quarter."""
 
 import copy
 from collections.abc import Callable
@@ -9,10 +9,10 @@ import numpy as np
 
 from abm.engines.base import EngineOptions
 from abm.engines.population.regime import regime_of
-from abm.engines.population.state import Regime, World
+from abm.engines.population.state import Population, Regime
 from abm.engines.search import flags as f
 from abm.engines.search.belief_filter import cell_beliefs, odds_of
-from abm.engines.search.models import Society
+from abm.engines.search.models import AgentModel
 from abm.errors import InputError
 from abm.models.beliefs.grid import belief_grid
 from abm.models.search.names import MARKETS
@@ -51,11 +51,16 @@ def check_response(options: EngineOptions, years: int) -> None:
         timing_of(options).check(years)
 
 
-class Follower:
+class PathFollower:
     """The regime of each quarter of a path."""
 
     def __init__(
-        self, timeline: Timeline, response: str, tables: PathTables, solution: Solution, kind: type[Society]
+        self,
+        timeline: Timeline,
+        response: str,
+        tables: PathTables,
+        solution: Solution,
+        kind: type[AgentModel],
     ) -> None:
         self.timeline, self.response, self.tables = timeline, response, tables
         has_policy = timeline.policy.parameters != timeline.base.parameters
@@ -64,13 +69,13 @@ class Follower:
         """Until this quarter everyone follows the table of the equilibrium that they started in."""
         self.campaigns = timeline.campaigns()
         columns: Callable[[], PolicyColumns] = partial(dict, solution.columns)
-        societies = [kind(replace(solution, scenario=each, tabulate=columns)) for each in timeline.scenarios]
-        self._regimes = [regime_of(society)._replace(chances=np.zeros(0)) for society in societies]
-        self._minds = []
+        models = [kind(replace(solution, scenario=each, tabulate=columns)) for each in timeline.scenarios]
+        self._regimes = [regime_of(model)._replace(chances=np.zeros(0)) for model in models]
+        self._perceived_risks = []
         for quarter, shares in enumerate(tables.shares):
-            society = copy.copy(societies[timeline.place(quarter)])
-            society.shares = shares
-            self._minds.append(society.minds())
+            model = copy.copy(models[timeline.place(quarter)])
+            model.shares = shares
+            self._perceived_risks.append(model.perceived_risks())
         self._cells = (
             _cells_on_grid(solution.scenario.parameters.solver.grid_points) if kind.has_beliefs else None
         )
@@ -82,12 +87,14 @@ class Follower:
             rules = chances.reshape(-1, points, len(MARKETS))
             chances = rules[:, below] * (1 - upper) + rules[:, below + 1] * upper
         regime = self._regimes[self.timeline.place(quarter)]
-        return regime._replace(chances=chances.reshape(-1, len(MARKETS)).copy(), minds=self._minds[quarter])
+        return regime._replace(
+            chances=chances.reshape(-1, len(MARKETS)).copy(), perceived_risks=self._perceived_risks[quarter]
+        )
 
-    def spread_news_of_outbreak(self, world: World) -> None:
+    def spread_news_of_outbreak(self, pop: Population) -> None:
         """Everyone knows the chance that they, or their spouse, are among the first cases."""
         if self._cells is not None:
-            people, odds = world.columns, odds_of(self.timeline.timing.outbreak or 0.0)
+            people, odds = pop.columns, odds_of(self.timeline.timing.outbreak or 0.0)
             spouse = odds * (people.state & f.MARRIED != 0)
             people.only_self[:], people.only_spouse[:], people.both[:] = odds, spouse, odds * spouse
 

@@ -5,14 +5,14 @@ import numpy as np
 from abm.engines.population.state import Regime
 from abm.engines.random_numbers import threshold
 from abm.engines.search.births import NEVER
-from abm.engines.search.models import Society, law_records
+from abm.engines.search.models import AgentModel, as_records
 
 
-def regime_of(society: Society, *, rules_from: Society | None = None) -> Regime:
-    """`society`'s biology and births; its rules and beliefs too, unless people keep those of `rules_from`."""
-    mind = rules_from or society
-    hazards, course = society.parameters.per_quarter, society.course()
-    nature = {
+def regime_of(model: AgentModel, *, rules_from: AgentModel | None = None) -> Regime:
+    """`model`'s biology and births; its rules and beliefs too, unless people keep those of `rules_from`."""
+    chooser = rules_from or model
+    hazards, course = model.parameters.per_quarter, model.course()
+    thresholds = {
         "dies": threshold(hazards.death),
         "divorces": threshold(hazards.divorce),
         "matures": threshold(hazards.maturing),
@@ -26,11 +26,11 @@ def regime_of(society: Society, *, rules_from: Society | None = None) -> Regime:
     }
     risks = np.multiply.outer(course.risks, [1.0, course.treated_infectiousness])
     return Regime(
-        (mind.chances() if rules_from is None else mind.kept_chances()).astype(np.float32),
-        mind.minds(),
-        law_records([nature]),
+        (chooser.chances() if rules_from is None else chooser.kept_chances()).astype(np.float32),
+        chooser.perceived_risks(),
+        as_records([thresholds]),
         np.vectorize(threshold)(risks),
-        society.births,
-        min(mind.births.circumcised, society.births.circumcised),
-        society.birth_level(),
+        model.births,
+        min(chooser.births.circumcised, model.births.circumcised),
+        model.birth_level(),
     )

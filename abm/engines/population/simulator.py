@@ -9,22 +9,30 @@ from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.cohort.beliefs import BeliefCohort
 from abm.engines.cohort.known_status import KnownStatusCohort
 from abm.engines.cohort.simulator import CohortSimulator
-from abm.engines.population import state as w
+from abm.engines.couples import (
+    BYTES_PER_ROW,
+    LEAST_AGENTS,
+    LIST_BYTES_PER_PERSON,
+    MOST_IDS,
+    check_agents,
+    unmatched_columns,
+)
+from abm.engines.population import state as st
 from abm.engines.population.arrivals import (
+    begin_founders_lives,
     circumcise,
-    found_society,
     give_birth,
     infect_founders,
-    open_founders_diaries,
+    sample_founders,
 )
-from abm.engines.population.counting import add_common_quarters, survey_beliefs
-from abm.engines.population.following import Follower, check_response, timing_of
-from abm.engines.population.logs import Logbook, log_survivors
+from abm.engines.population.counting import add_uneventful_quarters, survey_beliefs
+from abm.engines.population.following import PathFollower, check_response, timing_of
+from abm.engines.population.logs import LogCollector, log_survivors
 from abm.engines.population.markets import match, open_quarter
 from abm.engines.population.quarter import live_quarter
 from abm.engines.population.regime import regime_of
-from abm.engines.population.state import PERSON, Regime, World, new_world
-from abm.engines.population.years import unmatched_columns, years_table
+from abm.engines.population.state import PERSON, Population, Regime, new_population
+from abm.engines.population.years import years_table
 from abm.engines.search import flags as f
 from abm.engines.search.census import OLDEST, Census, age_slots, empty_tallies
 from abm.engines.search.lives import LIFE
@@ -36,12 +44,9 @@ from abm.models.search.paths.timeline import CLEARING, Timeline
 from abm.models.solution import Solution
 
 DEFAULT_YEARS = 50
-_LEAST_AGENTS = 100
-_MOST_IDS = 2**31
-_SPARE_ROOM = 1.1
+_SPARE_CAPACITY = 1.1
 _DEATHS = [f.COUNTS.index("aids_deaths"), f.COUNTS.index("other_deaths")]
-# Measured peaks: a person with their share of the lists, and a logged row on its way to Parquet.
-_BYTES_PER_PERSON, _BYTES_PER_ROW = PERSON.itemsize + 12, 260
+_BYTES_PER_PERSON = PERSON.itemsize + LIST_BYTES_PER_PERSON
 
 
 class PopulationSimulator(Simulator):
@@ -80,33 +85,35 @@ class PopulationSimulator(Simulator):
         self.founders = self.cohort_class(baseline or solution, EngineOptions(options.agents))
         if options.start == "outbreak":
             self.founders.spare_from_infection()
-        self.society, before = self.cohort_class.society_class(solution), self.founders.society
-        if before.kind_names() != self.society.kind_names():
+        self.model, before = self.cohort_class.model_class(solution), self.founders.model
+        if before.kind_names() != self.model.kind_names():
             raise InputError(
                 f"--policy-year: {solution.scenario.name} must keep the first scenario's "
                 "types, or its patience.points."
             )
         self.before = regime_of(before)
-        self.after = regime_of(self.society, rules_from=before if options.response == "keep" else None)
+        self.after = regime_of(self.model, rules_from=before if options.response == "keep" else None)
         self.policy_quarter = 4 * (options.policy_year or 0)
         self.follower = None
         if options.response in CLEARING:
             timeline = Timeline((baseline or solution).scenario, solution.scenario, timing_of(options))
-            self.follower = path and Follower(timeline, options.response, path, solution, type(self.society))
+            self.follower = path and PathFollower(
+                timeline, options.response, path, solution, type(self.model)
+            )
         self.age_slots = age_slots(options.partner_ages)
         self.weights = {**self.founders.weights, "unmatched_share": "seekers"}
         self._expected_births = options.agents / (baseline or solution).state["life_quarters"]
         self._expected_births *= max(self.after.birth_level / self.before.birth_level, 1)
-        if options.agents + 8 * self._expected_births * (options.burn_in + self.years) >= _MOST_IDS:
+        if options.agents + 8 * self._expected_births * (options.burn_in + self.years) >= MOST_IDS:
             raise InputError(
-                f"That is more than {_MOST_IDS:,} lives in one seed. Lower --agents, --years or --burn-in."
+                f"That is more than {MOST_IDS:,} lives in one seed. Lower --agents, --years or --burn-in."
             )
 
     @classmethod
     def compile_ahead(cls) -> None:
-        """On an empty society, which leaves the founders' kernel to the first process and evens the work."""
-        example = cls.cohort_class.society_class.unsolved_example()
-        simulator = cls(example, EngineOptions(_LEAST_AGENTS, years=1))
+        """With nobody, which leaves the founders' kernel to the first process and evens the work."""
+        example = cls.cohort_class.model_class.unsolved_example()
+        simulator = cls(example, EngineOptions(LEAST_AGENTS, years=1))
         simulator.options = EngineOptions(0, years=1)
         simulator.simulate(np.zeros(1, np.int64), range(0))
 
@@ -121,7 +128,7 @@ class PopulationSimulator(Simulator):
         notes = [
             "A finite population leaves some seekers unmatched (unmatched_share), which puts prevalence a "
             "little below the equilibrium's. The gap shrinks with --agents, not with --seeds.",
-            *self.society.population_notes(),
+            *self.model.population_notes(),
         ]
         if self.options.start == "stationary" and not self.options.burn_in:
             notes.append(
@@ -152,29 +159,23 @@ class PopulationSimulator(Simulator):
 
     def _most_people(self) -> float:
         """What the population is not expected to outgrow. A policy can at most end AIDS."""
-        agents, death = (
-            self.options.agents,
-            min(s.parameters.per_quarter.death for s in (self.society, self.founders.society)),
-        )
+        agents = self.options.agents
+        death = min(s.parameters.per_quarter.death for s in (self.model, self.founders.model))
         if self.options.policy_year is None:
             return agents
         limit = self._expected_births / death
         return max(limit + (agents - limit) * (1 - death) ** (4 * self.years), agents)
 
     def bytes_needed(self) -> int:
-        options, quarters, people, births = (
-            self.options,
-            4 * self.years,
-            self._most_people(),
-            self._expected_births,
-        )
+        options, quarters = self.options, 4 * self.years
+        people, births = self._most_people(), self._expected_births
         lives = options.agents + births * quarters
         rows = lives * (options.lives + options.transmissions) + options.partnerships * people * quarters / 4
-        return int(people * (_BYTES_PER_PERSON + options.lives * LIFE.itemsize) + rows * _BYTES_PER_ROW)
+        return int(people * (_BYTES_PER_PERSON + options.lives * LIFE.itemsize) + rows * BYTES_PER_ROW)
 
-    def new_world(self, seed: int, slots: int) -> World:
-        options, ages = self.options, (len(self.society.group_sex), OLDEST + 1)
-        return new_world(
+    def new_population(self, seed: int, slots: int) -> Population:
+        options, ages = self.options, (len(self.model.group_sex), OLDEST + 1)
+        return new_population(
             seed,
             slots,
             ages,
@@ -184,7 +185,7 @@ class PopulationSimulator(Simulator):
         )
 
     def empty_tallies(self, seeds: int) -> Tallies:
-        groups, per_year = len(self.society.group_sex), (seeds, self.years)
+        groups, per_year = len(self.model.group_sex), (seeds, self.years)
         tallies = empty_tallies(seeds, groups, self.options.partner_ages)
         tallies["years"] = np.zeros((*per_year, groups, len(f.COUNTS)), np.int64)
         tallies |= {name: np.zeros((*per_year, len(MARKETS)), np.int64) for name in ("seekers", "unmatched")}
@@ -193,84 +194,84 @@ class PopulationSimulator(Simulator):
 
     def simulate(self, seeds: np.ndarray, people: range) -> Output:
         tallies = self.empty_tallies(seeds.size)
-        logbook = Logbook(self.society, self.new_world(0, 1), 4 * self.options.burn_in)
+        collector = LogCollector(self.model, self.new_population(0, 1), 4 * self.options.burn_in)
         for index, seed in enumerate(seeds.tolist()):
-            for world in self.quarters(seed, {name: tally[index] for name, tally in tallies.items()}):
-                logbook.collect(world)
-            log_survivors(world, world.counters[w.SLOTS_USED])
-            logbook.collect(world)
-            del world  # before the next is made
-        return Output(tallies, logbook.tables())
+            for pop in self.quarters(seed, {name: tally[index] for name, tally in tallies.items()}):
+                collector.collect(pop)
+            log_survivors(pop, pop.counters[st.SLOTS_USED])
+            collector.collect(pop)
+            del pop  # before the next is made
+        return Output(tallies, collector.tables())
 
-    def quarters(self, seed: int, tallies: Tallies) -> Iterator[World]:
-        """Run one seed, adding to its `tallies`, and yield the world after each quarter from year 0.
+    def quarters(self, seed: int, tallies: Tallies) -> Iterator[Population]:
+        """Run one seed, adding to its `tallies`, and yield the population after each quarter from year 0.
 
         The kernels' clock, `now`, starts with the burn-in.
         """
         agents, census = self.options.agents, Census(*(tallies[name] for name in Census._fields))
-        world = self.new_world(seed, max(int(_SPARE_ROOM * self._most_people()), agents))
-        births_per_level = found_society(world, self.founders, agents) / self.before.birth_level
+        pop = self.new_population(seed, max(int(_SPARE_CAPACITY * self._most_people()), agents))
+        births_per_level = sample_founders(pop, self.founders, agents) / self.before.birth_level
 
         due = 0.0
         for now, quarter in enumerate(range(-4 * self.options.burn_in, 4 * self.years)):
             regime, year = self.regime_at(quarter), max(quarter // 4, 0)
             if quarter <= 0:
-                w.clear_logs(world)
+                st.clear_logs(pop)
             if quarter == 0:
-                self._start_year_zero(world, tallies)
+                self._start_year_zero(pop, tallies)
             if quarter == self.policy_quarter:
-                self._start_policy(world, census, now)
+                self._start_policy(pop, census, now)
             if self.follower and quarter in self.follower.campaigns:
-                circumcise(world, now, self.follower.campaigns[quarter], True)
+                circumcise(pop, now, self.follower.campaigns[quarter], True)
             if now % 4 == 0:
                 counted = census.ages.sum(axis=1)
-            if now % 4 == 2 and self.society.has_beliefs:
-                survey_beliefs(world, census, int(world.counters[w.SLOTS_USED]))
-            open_quarter(world, census, self.age_slots, now)
+            if now % 4 == 2 and self.model.has_beliefs:
+                survey_beliefs(pop, census, int(pop.counters[st.SLOTS_USED]))
+            open_quarter(pop, census, self.age_slots, now)
 
-            free = int(world.counters[w.FREE_SLOTS])
-            match(world, regime, now)
-            live_quarter(world, regime, census, now)
-            tallies["horizon_exits"][year] += world.counters[w.FREE_SLOTS] - free
-            tallies["seekers"][year] += world.seeking.sum(axis=1)
-            tallies["unmatched"][year] += np.ptp(world.seeking, axis=1)
+            free = int(pop.counters[st.FREE_SLOTS])
+            match(pop, regime, now)
+            live_quarter(pop, regime, census, now)
+            tallies["horizon_exits"][year] += pop.counters[st.FREE_SLOTS] - free
+            tallies["seekers"][year] += pop.seeking.sum(axis=1)
+            tallies["unmatched"][year] += np.ptp(pop.seeking, axis=1)
 
             births, due = divmod(due + births_per_level * regime.birth_level, 1)
-            world = w.with_room_for(world, int(births))
-            give_birth(world, regime, census, self.age_slots, now + 1, int(births))
+            pop = st.with_capacity_for(pop, int(births))
+            give_birth(pop, regime, census, self.age_slots, now + 1, int(births))
             tallies["births"][year] += int(births)
             if now % 4 == 3:
-                add_common_quarters(world, census)
+                add_uneventful_quarters(pop, census)
                 tallies["years"][year] = counts = census.ages.sum(axis=1) - counted
                 tallies["horizon_exits"][year] -= counts[:, _DEATHS].sum()
-                tallies["population"][year] = w.living(world)
+                tallies["population"][year] = st.living(pop)
             if quarter >= 0:
-                yield world
+                yield pop
 
-    def _start_year_zero(self, world: World, tallies: Tallies) -> None:
+    def _start_year_zero(self, pop: Population, tallies: Tallies) -> None:
         for tally in tallies.values():
             tally[...] = 0
         if self.options.start == "outbreak":
-            infect_founders(world, self.options.initial_prevalence)
+            infect_founders(pop, self.options.initial_prevalence)
             if self.follower:
-                self.follower.spread_news_of_outbreak(world)
+                self.follower.spread_news_of_outbreak(pop)
         if self.options.lives:
-            open_founders_diaries(world)
+            begin_founders_lives(pop)
 
-    def _start_policy(self, world: World, census: Census, now: int) -> None:
+    def _start_policy(self, pop: Population, census: Census, now: int) -> None:
         for tally in census:
             tally[...] = 0
         before, after = self.before.births.circumcised, self.after.births.circumcised
         if after > before and not self.follower:
-            circumcise(world, now, (after - before) / (1 - before), self.options.response == "adopt")
+            circumcise(pop, now, (after - before) / (1 - before), self.options.response == "adopt")
 
     def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
-        tables = census_tables(seeds, tallies, self.society, self.options.partner_ages)
+        tables = census_tables(seeds, tallies, self.model, self.options.partner_ages)
         since = self.policy_quarter // 4
         tables["summary"] |= unmatched_columns(
             *(tallies[name][:, since:].sum(axis=1) for name in ("seekers", "unmatched"))
         )
-        years = years_table(seeds, tallies, self.society)
+        years = years_table(seeds, tallies, self.model)
         if self.follower:
             years["hiv_deterministic"] = np.tile(self.follower.tables.hiv[::4], seeds.size)
         return tables | {"years": years}
@@ -278,8 +279,7 @@ class PopulationSimulator(Simulator):
 
 def _check(options: EngineOptions, years: int, solution: Solution, baseline: Solution | None) -> None:
     usual = EngineOptions(options.agents)
-    if options.agents < _LEAST_AGENTS:
-        raise InputError(f"--agents = {options.agents}: a population needs at least {_LEAST_AGENTS} people.")
+    check_agents(options.agents)
     check_response(options, years)
     if options.start != "outbreak" and options.initial_prevalence != usual.initial_prevalence:
         raise InputError("--initial-prevalence is that of an outbreak. Add --start outbreak.")

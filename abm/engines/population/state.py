@@ -1,4 +1,4 @@
-"""A society's arrays. People live in *slots*, which the newborn take over from the dead."""
+"""A population's arrays. People live in *slots*, which the newborn take over from the dead."""
 
 from collections import namedtuple
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -7,14 +7,14 @@ import numpy as np
 
 from abm.compiling import bare_helper
 from abm.engines.population.tiles import LANES, SPARE, TILE
-from abm.engines.random_numbers import random_bits, stream_of
+from abm.engines.random_numbers import quarters_stream, random_bits
 from abm.engines.search.births import Births
 from abm.engines.search.lives import LIFE
 
 PERSON = np.dtype(
     [
         ("id", "u4"),  # even for men; never reused
-        ("partner", "i4"),  # a slot, or NOBODY; not kept up for those with symptoms
+        ("partner", "i4"),  # a slot, or NO_PARTNER; not kept up for those with symptoms
         ("born", "i4"),  # calendar quarters, here and below
         ("wedded_at", "i4"),
         ("partners", "u4"),
@@ -29,7 +29,7 @@ PERSON = np.dtype(
         ("mature", "?"),
         ("circumcised", "?"),
         ("acts_circumcised", "?"),  # differs only for those who keep their old rules
-        ("to_husband", "u4"),  # while married: the man's id less one's own. His luck is the couple's
+        ("to_husband", "u4"),  # while married: the man's id less one's own. His variates are the couple's
     ],
     align=True,
 )
@@ -38,8 +38,7 @@ if TYPE_CHECKING:
     People = Any
 else:
     People = namedtuple("People", PERSON.names)
-NOBODY = -1
-_FIRST_QUARTER_STREAM = 1 << 40  # beyond any person's
+NO_PARTNER = -1
 
 TRANSMISSION = np.dtype(
     [
@@ -58,14 +57,16 @@ PARTNERSHIP = np.dtype(
 ENDINGS = ("casual", "divorce", "symptoms", "death", "marriage_horizon")
 CASUAL, DIVORCE, SYMPTOMS, DEATH, HORIZON = range(5)
 
-# The entries of `World.counters`.
-SLOTS_USED, FREE_SLOTS, NEXT_ID, HUSBANDS, UNMARRIED, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(8)
-COMMON_RECORDS = 256
+# The entries of `Population.counters`.
+SLOTS_USED, FREE_SLOTS, NEXT_ID, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = range(6)
+UNEVENTFUL_RECORDS = 256
 """How many kinds of uneventful quarter there are."""
+QUARTERS, PARTNERS = range(2)
+"""The last axis of `Population.uneventful`."""
 
 
 class Person(NamedTuple):
-    """What tallies and logs read of one person. An entry of `World.people` serves as well."""
+    """What tallies and logs read of one person. An entry of `Population.people` serves as well."""
 
     id: Any
     born: Any
@@ -83,10 +84,10 @@ class Regime(NamedTuple):
 
     chances: np.ndarray
     """The policy table, shape (state, market)."""
-    minds: np.ndarray
+    perceived_risks: np.ndarray
     """By sex, what people assume in updating their beliefs; empty where they know their status."""
-    nature: np.ndarray
-    """One record of thresholds for draws."""
+    hazards: np.ndarray
+    """One record of thresholds for variates."""
     risks: np.ndarray
     """Thresholds, shape (group, market, partner is treated)."""
     births: Births
@@ -106,7 +107,7 @@ class Scratch(NamedTuple):
     """Shape (market, room)."""
 
 
-class World(NamedTuple):
+class Population(NamedTuple):
     seed: int
     columns: People
     free: np.ndarray
@@ -116,9 +117,9 @@ class World(NamedTuple):
     """Shape (market, sex, room): slots."""
     seeking: np.ndarray
     """Shape (market, sex): how many, this quarter."""
-    common: np.ndarray
-    """Not yet in the census. Shape (group, kind of uneventful quarter, age, [people, their partners])."""
-    diaries: np.ndarray
+    uneventful: np.ndarray
+    """Not yet in the census. Shape (group, kind of uneventful quarter, age, count)."""
+    lives: np.ndarray
     """By slot. This and the logs are empty unless asked for."""
     transmissions: np.ndarray
     partnerships: np.ndarray
@@ -137,15 +138,9 @@ class World(NamedTuple):
 
 
 @bare_helper
-def quarters_stream(seed: int, now: int) -> np.uint64:
-    """Here each quarter has a stream and a person's id is the place in it, so a loop hashes once a draw."""
-    return stream_of(seed, _FIRST_QUARTER_STREAM + now)
-
-
-@bare_helper
-def luck_of(world: World, now: int, person: Person, purpose: int) -> np.uint64:
+def bits_of(pop: Population, now: int, person: Person, purpose: int) -> np.uint64:
     """A person's random bits for one purpose in this quarter."""
-    return random_bits(quarters_stream(world.seed, now), person.id, purpose)
+    return random_bits(quarters_stream(pop.seed, now), person.id, purpose)
 
 
 @bare_helper
@@ -174,13 +169,13 @@ def _in_whole_lanes(slots: int) -> int:
     return -(-slots // LANES) * LANES
 
 
-def new_world(
+def new_population(
     seed: int, slots: int, ages: tuple[int, int], *, lives: bool, transmissions: bool, partnerships: bool
-) -> World:
-    """An empty society. Room costs no memory until it is written to, so lists and logs can hold everyone."""
+) -> Population:
+    """It is empty. Capacity costs no memory until it is written to, so lists and logs can hold everyone."""
     slots = _in_whole_lanes(slots)
     listed, words, more_words = np.empty((3, TILE + SPARE), np.uint32)
-    return World(
+    return Population(
         seed,
         _new_people(slots),
         np.empty(slots, np.int32),
@@ -188,28 +183,28 @@ def new_world(
         Scratch(listed, words, more_words, np.empty((3, TILE + SPARE), np.float32)),
         np.empty((3, 2, slots + 1), np.uint32),
         np.zeros((3, 2), np.int64),
-        np.zeros((ages[0], COMMON_RECORDS, ages[1], 2), np.int64),
-        np.zeros(slots * lives, LIFE),
-        np.empty(slots * transmissions, TRANSMISSION),
-        np.empty(slots * partnerships, PARTNERSHIP),
-        np.empty(slots * lives, LIFE),
-        np.empty((slots * lives, 2), np.int64),
+        np.zeros((ages[0], UNEVENTFUL_RECORDS, ages[1], 2), np.int64),
+        np.zeros(slots if lives else 0, LIFE),
+        np.empty(slots if transmissions else 0, TRANSMISSION),
+        np.empty(slots if partnerships else 0, PARTNERSHIP),
+        np.empty(slots if lives else 0, LIFE),
+        np.empty((slots if lives else 0, 2), np.int64),
     )
 
 
-def living(world: World) -> int:
-    return int(world.counters[SLOTS_USED] - world.counters[FREE_SLOTS])
+def living(pop: Population) -> int:
+    return int(pop.counters[SLOTS_USED] - pop.counters[FREE_SLOTS])
 
 
-def clear_logs(world: World) -> None:
-    world.counters[TRANSMISSIONS:] = 0
+def clear_logs(pop: Population) -> None:
+    pop.counters[TRANSMISSIONS:] = 0
 
 
-def with_room_for(world: World, births: int) -> World:
-    """The same world, enlarged if its slots would not hold the newborn."""
-    needed = living(world) + births
-    if needed <= world.free.size:
-        return world
+def with_capacity_for(pop: Population, births: int) -> Population:
+    """The same population, enlarged if its slots would not hold the newborn."""
+    needed = living(pop) + births
+    if needed <= pop.free.size:
+        return pop
     slots = _in_whole_lanes(needed + needed // 2)
 
     def enlarged(array: np.ndarray, kept: int) -> np.ndarray:
@@ -217,16 +212,16 @@ def with_room_for(world: World, births: int) -> World:
         larger[: min(kept, array.size)] = array[:kept]
         return larger
 
-    counts, people = world.counters, _new_people(slots)
-    for column, old in zip(people, world.columns, strict=True):
+    counts, people = pop.counters, _new_people(slots)
+    for column, old in zip(people, pop.columns, strict=True):
         column[: counts[SLOTS_USED]] = old[: counts[SLOTS_USED]]
-    return world._replace(
+    return pop._replace(
         columns=people,
-        free=enlarged(world.free, counts[FREE_SLOTS]),
+        free=enlarged(pop.free, counts[FREE_SLOTS]),
         seekers=np.empty((3, 2, slots + 1), np.uint32),
-        diaries=enlarged(world.diaries, counts[SLOTS_USED]),
-        transmissions=enlarged(world.transmissions, counts[TRANSMISSIONS]),
-        partnerships=enlarged(world.partnerships, counts[PARTNERSHIPS]),
-        departures=enlarged(world.departures, counts[DEPARTURES]),
-        departed=enlarged(world.departed, counts[DEPARTURES]),
+        lives=enlarged(pop.lives, counts[SLOTS_USED]),
+        transmissions=enlarged(pop.transmissions, counts[TRANSMISSIONS]),
+        partnerships=enlarged(pop.partnerships, counts[PARTNERSHIPS]),
+        departures=enlarged(pop.departures, counts[DEPARTURES]),
+        departed=enlarged(pop.departed, counts[DEPARTURES]),
     )

@@ -30,20 +30,20 @@ def tile_at(start: int, slots: int) -> Tile:
 
 
 @template
-def those_with(column: np.ndarray, bits: int, wanted: int, tile: Tile, room: np.ndarray) -> np.ndarray:
-    """The tile's slots where `column & bits == wanted`, in order. The list is made in `room`."""
-    return room[: _list(column, bits, wanted, True, tile, room)]
+def slots_where(column: np.ndarray, bits: int, wanted: int, tile: Tile, buffer: np.ndarray) -> np.ndarray:
+    """The tile's slots where `column & bits == wanted`, in order. The list is made in `buffer`."""
+    return buffer[: _list(column, bits, wanted, True, tile, buffer)]
 
 
 @template
-def those_with_any(column: np.ndarray, bits: int, tile: Tile, room: np.ndarray) -> np.ndarray:
+def slots_where_any(column: np.ndarray, bits: int, tile: Tile, buffer: np.ndarray) -> np.ndarray:
     """Likewise, where `column & bits` is not 0."""
-    return room[: _list(column, bits, 0, False, tile, room)]
+    return buffer[: _list(column, bits, 0, False, tile, buffer)]
 
 
 @bare_kernel
 def _list(
-    column: np.ndarray, bits: int, wanted: int, is_equal: bool, tile: Tile, room: np.ndarray
+    column: np.ndarray, bits: int, wanted: int, is_equal: bool, tile: Tile, buffer: np.ndarray
 ) -> np.int64:
     count = uint64(0)
     for first in range(np.int64(tile[0]), np.int64(tile[1]), LANES):
@@ -53,7 +53,7 @@ def _list(
         # Writing a few too many is quicker than a loop whose end cannot be foreseen.
         while True:
             for _ in range(SPARE):
-                room[at] = first + _lowest_bit(found)
+                buffer[at] = first + _lowest_bit(found)
                 at, found = at + uint64(1), found & (found - uint64(1))
             if at >= count:
                 break

@@ -1,9 +1,10 @@
-"""The table with a row a year, and the unmatched share."""
+"""The table with a row a year."""
 
 import numpy as np
 
 from abm.engines.base import Columns, Tallies
-from abm.engines.search.models import Society
+from abm.engines.couples import unmatched_columns
+from abm.engines.search.models import AgentModel
 from abm.engines.search.tables import named, share, sum_by_sex
 from abm.models.search.names import MARKETS, SEXES
 
@@ -24,22 +25,11 @@ def _epidemic(counts: np.ndarray, suffix: str) -> Columns:
     return {name + suffix: column for name, column in columns.items()}
 
 
-def unmatched_columns(seekers: np.ndarray, unmatched: np.ndarray) -> Columns:
-    """Both have the market as their last axis."""
-    return {
-        "unmatched_share": share(unmatched.sum(axis=-1), seekers.sum(axis=-1)),
-        "seekers": seekers.sum(axis=-1),
-    }
-
-
-def years_table(seeds: np.ndarray, tallies: Tallies, society: Society) -> Columns:
+def years_table(seeds: np.ndarray, tallies: Tallies, model: AgentModel) -> Columns:
     seed, year = np.indices(tallies["years"].shape[:2]).reshape(2, -1)
-    by_sex = sum_by_sex(tallies["years"][seed, year], society)
-    c, seekers, unmatched = (
-        named(by_sex.sum(axis=1)),
-        tallies["seekers"][seed, year],
-        tallies["unmatched"][seed, year],
-    )
+    by_sex = sum_by_sex(tallies["years"][seed, year], model)
+    c, seekers = named(by_sex.sum(axis=1)), tallies["seekers"][seed, year]
+    unmatched = tallies["unmatched"][seed, year]
     columns: Columns = {"seed": seeds[seed], "year": year, **_epidemic(by_sex.sum(axis=1), "")}
     for sex, name in enumerate(SEXES):
         columns |= _epidemic(by_sex[:, sex], f"_{name}")

@@ -13,7 +13,7 @@ from abm.compiling import helper, template
 from abm.engines.search import flags as f
 
 Belief = tuple[float32, float32, float32]
-Truth = int | np.bool_ | np.integer
+Condition = int | np.bool_ | np.integer
 
 ZERO, ONE = float32(0), float32(1)
 # Odds decay geometrically, and arithmetic on denormals is very slow.
@@ -46,7 +46,7 @@ def cell_of(odds: float32) -> int32:
 
 
 @helper
-def select(condition: Truth, if_true: float32, if_false: float32) -> float32:
+def select(condition: Condition, if_true: float32, if_false: float32) -> float32:
     return if_true if condition else if_false
 
 
@@ -57,7 +57,7 @@ def chance_infected(belief: Belief) -> float32:
 
 
 @helper
-def after_matching(belief: Belief, weds: Truth, spouse_odds: float32, casual_odds: float32) -> Belief:
+def after_matching(belief: Belief, weds: Condition, spouse_odds: float32, casual_odds: float32) -> Belief:
     """`casual_odds` are those of being infected by this quarter's casual partner; 0 without one."""
     only_spouse, only_self, both = belief
     return (
@@ -80,7 +80,7 @@ def after_quarter(belief: Belief, own_risk: float32, spouse_risk: float32, stays
 
 
 @helper
-def after_parting(belief: Belief, stays_married: Truth, spouse_sickens: Truth) -> Belief:
+def after_separation(belief: Belief, stays_married: Condition, spouse_sickens: Condition) -> Belief:
     """A spouse's symptoms rule out a healthy spouse, and leave the other two odds in proportion."""
     only_spouse, only_self, both = belief
     alone = select(spouse_sickens, both, both + only_self) / select(
@@ -94,21 +94,23 @@ def after_parting(belief: Belief, stays_married: Truth, spouse_sickens: Truth) -
 
 
 @template
-def assumptions(mind: Any) -> tuple[float32, ...]:
+def read_perceived_risks(perceived: Any) -> tuple[float32, ...]:
     """Read what one sex assumes, before a loop: LLVM would read its record again after every store.
 
     It is a template because the engines' records differ in length, and numba warns if they share a helper.
     """
-    odds = (mind.protected_odds, mind.unprotected_odds, mind.spouse_odds)
-    return (*odds, mind.own_risk, mind.spouse_risk, mind.stays_well)
+    odds = (perceived.protected_odds, perceived.unprotected_odds, perceived.spouse_odds)
+    return (*odds, perceived.own_risk, perceived.spouse_risk, perceived.stays_well)
 
 
 @helper
-def concluded(belief: Belief, record: Any, stays_married: Truth, assumed: tuple[float32, ...]) -> Belief:
+def updated_belief(
+    belief: Belief, record: Any, stays_married: Condition, assumed: tuple[float32, ...]
+) -> Belief:
     """The belief of someone who has just lived the quarter in `record`, and still has no symptoms."""
     protected_odds, unprotected_odds, spouse_odds, own_risk, spouse_risk, stays_well = assumed
     casual_odds = select(f.has(record, f.UNPROTECTED), unprotected_odds, ZERO)
     casual_odds = select(f.has(record, f.PROTECTED), protected_odds, casual_odds)
     belief = after_matching(belief, f.has(record, f.WEDDING), spouse_odds, casual_odds)
     belief = after_quarter(belief, own_risk, select(f.has(record, f.MARRIED), spouse_risk, ZERO), stays_well)
-    return after_parting(belief, stays_married, f.has(record, f.SPOUSE_SICKENS))
+    return after_separation(belief, stays_married, f.has(record, f.SPOUSE_SICKENS))

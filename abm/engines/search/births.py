@@ -13,9 +13,9 @@ from abm.models.search.parameters import SearchParameters
 
 NEVER = 2**31 - 1
 
-# Purposes of draws: in any quarter, in a population's quarter, and once in a life.
+# Purposes of random numbers: in any quarter, in a population's quarter, and once in a life.
 MATCHING, HEALTH = 0, 1
-PAIRING, FATE, MATURING_NOW = 2, 9, 10
+PAIRING, MORTALITY, MATURING_NOW = 2, 9, 10
 _CIRCUMCISION, _KIND, _BORN_MATURE, _MATURING, _ENTRY, SAMPLING = range(3, 9)
 
 
@@ -72,9 +72,9 @@ def entry_quarter(stream: uint64, sex: int, births: Births) -> int:
 @bare_helper
 def kind_of(stream: uint64, births: Births) -> int:
     """The person's type, or level of patience."""
-    draw, kind = uniform(stream, 0, _KIND), 0
+    variate, kind = uniform(stream, 0, _KIND), 0
     for at in range(uint64(births.kinds.size)):
-        kind += births.kinds[at] <= draw
+        kind += births.kinds[at] <= variate
     return kind
 
 

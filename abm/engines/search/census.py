@@ -21,6 +21,7 @@ ANSWER_SUMS = 4 * (_NOT_ASKED + 1)
 _UNIT_BITS = 20
 BELIEF_UNIT = 1 << _UNIT_BITS
 """Beliefs are summed as whole numbers of 1/BELIEF_UNIT, so that sums do not depend on their order."""
+PEOPLE, SUMMED_BELIEF = range(2)
 _RECORDS_IN_CACHE = 8192
 MOST_IN_A_YEAR = 5
 """A spouse, then a new partner each quarter."""
@@ -36,7 +37,7 @@ class Census(NamedTuple):
     recent_partners: np.ndarray
     """Shape (sex, chosen age, partners in the last twelve months)."""
     beliefs: np.ndarray
-    """Shape (sex, bin, infected, [people, summed belief])."""
+    """Shape (sex, bin, infected, PEOPLE or SUMMED_BELIEF)."""
 
 
 def empty_tallies(seeds: int, groups: int, partner_ages: tuple[int, ...]) -> Tallies:
@@ -88,7 +89,7 @@ def count_waiting(
 
 @helper
 def belief_answer(belief: Belief, state: uint32) -> uint32:
-    """A survey answer: the belief in units, and above it a cell for its bin and the truth."""
+    """A survey answer: the belief in units, and above it a cell for its bin and their true status."""
     units = min(
         int32(chance_infected(belief) * np.float32(BELIEF_UNIT) + np.float32(0.5)), int32(BELIEF_UNIT - 1)
     )
@@ -109,5 +110,5 @@ def tally_answers(beliefs: np.ndarray, answers: np.ndarray, sums: np.ndarray) ->
         if total:
             sums[first : first + uint64(4)] = 0
             if cell != _NOT_ASKED:
-                beliefs[cell >> 1, cell & 1, 0] += total >> 40
-                beliefs[cell >> 1, cell & 1, 1] += total & ((1 << 40) - 1)
+                beliefs[cell >> 1, cell & 1, PEOPLE] += total >> 40
+                beliefs[cell >> 1, cell & 1, SUMMED_BELIEF] += total & ((1 << 40) - 1)

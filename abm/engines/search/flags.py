@@ -22,7 +22,7 @@ WEDDING = 1 << 7
 FIRST_WEDDING = 1 << 8
 PROTECTED = 1 << 9
 UNPROTECTED = 1 << 10
-CAUGHT = 1 << 11
+NEWLY_INFECTED = 1 << 11
 AIDS_DEATH = 1 << 12
 OTHER_DEATH = 1 << 13
 LEFT = 1 << 14
@@ -62,9 +62,9 @@ TALLIES = {
     "infected_protected": INFECTED | PROTECTED,
     "infected_unprotected": INFECTED | UNPROTECTED,
     "infected_marriage": INFECTED | WEDDING,
-    "infections": CAUGHT,
-    "infections_protected": CAUGHT | PROTECTED,
-    "infections_unprotected": CAUGHT | UNPROTECTED,
+    "infections": NEWLY_INFECTED,
+    "infections_protected": NEWLY_INFECTED | PROTECTED,
+    "infections_unprotected": NEWLY_INFECTED | UNPROTECTED,
     "aids_deaths": AIDS_DEATH,
     "other_deaths": OTHER_DEATH,
     # Only where there is treatment.

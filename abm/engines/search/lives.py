@@ -40,7 +40,7 @@ def note_quarter(life: Any, age: int, record: int, next_state: int, partners: in
     begins = 0 if record & f.GONE else np.int64(next_state & ~record)
     if record & f.FIRST_WEDDING:
         life.first_wedding = age
-    if record & f.CAUGHT:
+    if record & f.NEWLY_INFECTED:
         life.infection, life.infection_record = age, record
     if begins & f.SYMPTOMATIC:
         life.symptoms = age + 1

@@ -19,10 +19,10 @@ from abm.models.solution import Solution
 from abm.models.solving import load_scenario
 
 
-def law_records(laws: Sequence[Mapping[str, Any]]) -> np.ndarray:
+def as_records(rows: Sequence[Mapping[str, Any]]) -> np.ndarray:
     """Named numpy scalars as a record array, which a kernel can read by name."""
-    layout = np.dtype([(name, value.dtype) for name, value in laws[0].items()], align=True)
-    return np.array([tuple(law.values()) for law in laws], layout)
+    layout = np.dtype([(name, value.dtype) for name, value in rows[0].items()], align=True)
+    return np.array([tuple(row.values()) for row in rows], layout)
 
 
 class Course(NamedTuple):
@@ -39,11 +39,11 @@ class Course(NamedTuple):
     marriage_horizon: int | None = None
 
 
-_ASSUMED = ("protected_odds", "unprotected_odds", "spouse_odds", "own_risk", "spouse_risk", "stays_well")
-_MIND = np.dtype([(name, "f4") for name in _ASSUMED], align=True)
+_PERCEIVED = ("protected_odds", "unprotected_odds", "spouse_odds", "own_risk", "spouse_risk", "stays_well")
+_PERCEIVED_RISKS = np.dtype([(name, "f4") for name in _PERCEIVED], align=True)
 
 
-class Society(ABC):
+class AgentModel(ABC):
     """A solved scenario's kinds of people."""
 
     group_sex: ClassVar[tuple[int, ...]]
@@ -81,9 +81,9 @@ class Society(ABC):
         """The rules as followed by people who take no notice of a policy."""
         return self.chances()
 
-    def minds(self) -> np.ndarray:
+    def perceived_risks(self) -> np.ndarray:
         """By sex, what people assume in updating their beliefs."""
-        return np.zeros(0, _MIND)
+        return np.zeros(0, _PERCEIVED_RISKS)
 
     def birth_level(self) -> float:
         return 1.0
@@ -102,7 +102,7 @@ class Society(ABC):
         """The columns that describe people of these kinds."""
 
 
-class BeliefSociety(Society):
+class BeliefModel(AgentModel):
     group_sex = (MEN, WOMEN)
     tallies = TALLIES_WITHOUT_TREATMENT
     has_beliefs = True
@@ -131,17 +131,15 @@ class BeliefSociety(Society):
             [np.stack([np.interp(cells, beliefs, chance) for chance in rule.T], axis=-1) for rule in rules]
         )
 
-    def minds(self) -> np.ndarray:
+    def perceived_risks(self) -> np.ndarray:
         risks, pools = self.parameters.transmission.risks(), self.shares.reshape(2, 3)[::-1]
-        spouse_risks, stays_well = (
-            assumed_spouse_risks(self.parameters),
-            1 - self.parameters.per_quarter.symptoms,
-        )
-        minds = []
+        spouse_risks = assumed_spouse_risks(self.parameters)
+        stays_well = 1 - self.parameters.per_quarter.symptoms
+        perceived_risks = []
         for sex in (MEN, WOMEN):
             odds = map(odds_of, (*(risks * pools)[sex, :MARRIAGE], pools[sex, MARRIAGE]))
-            minds.append((*odds, risks[sex, MARRIAGE], spouse_risks[sex], stays_well))
-        return np.array(minds, _MIND)
+            perceived_risks.append((*odds, risks[sex, MARRIAGE], spouse_risks[sex], stays_well))
+        return np.array(perceived_risks, _PERCEIVED_RISKS)
 
     def birth_level(self) -> float:
         return sum(kind.births for kind in self.parameters.types.values())
@@ -173,7 +171,7 @@ class BeliefSociety(Society):
         return {"type": Labels(kinds, tuple(self.parameters.types))}
 
 
-class KnownStatusSociety(Society):
+class KnownStatusModel(AgentModel):
     group_sex = t.GROUP_SEX
     tallies = len(TALLIES)
     has_beliefs = False

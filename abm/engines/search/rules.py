@@ -1,7 +1,7 @@
-"""The policy table packed for the kernels, and a quarter's luck.
+"""The policy table packed for the kernels, and a quarter's variates.
 
-A state's rule is three running totals: a draw below the first means a wedding; below the second, a
-protected partner; below the third, an unprotected one. Rules and matching draws both pack three *short*
+A state's rule is three running totals: a variate below the first means a wedding; below the second, a
+protected partner; below the third, an unprotected one. Rules and matching variates both pack three *short*
 numbers into two 32-bit words: the top 21 bits of each, and the 22 bits left over.
 """
 
@@ -12,7 +12,7 @@ from abm.compiling import helper
 from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
 
 SHORT_CERTAIN = 1 << 21
-"""A short draw is uniform on 0 … SHORT_CERTAIN − 1."""
+"""A short variate is uniform on 0 … SHORT_CERTAIN − 1."""
 _SPARE_BITS = 11
 _SPARE = (1 << _SPARE_BITS) - 1
 
@@ -49,12 +49,12 @@ def unpack_rule(low: uint32, high: uint32) -> tuple[uint32, uint32, uint32]:
 
 
 @helper
-def short_draws(low: uint32, high: uint32) -> tuple[uint32, uint32, uint32]:
+def short_variates(low: uint32, high: uint32) -> tuple[uint32, uint32, uint32]:
     first, second, third = unpack_rule(low, high)
     return first, second, uint32(third & (SHORT_CERTAIN - 1))
 
 
 @helper
-def long_draw(word: uint32) -> uint32:
-    """Uniform on 0 … `draws.CERTAIN` − 1."""
+def long_variate(word: uint32) -> uint32:
+    """Uniform on 0 … `random_numbers.CERTAIN` − 1."""
     return uint32(word >> 1)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from abm.engines.base import Columns, Labels, Tallies
-from abm.engines.search.census import BELIEF_BINS, BELIEF_UNIT, SURVEY_AGE
+from abm.engines.search.census import BELIEF_BINS, BELIEF_UNIT, PEOPLE, SURVEY_AGE
 from abm.engines.search.flags import COUNTS
-from abm.engines.search.models import Society
+from abm.engines.search.models import AgentModel
 from abm.models.known_status.transitions import CIRCUMCISED_MEN, STATUSES, UNCIRCUMCISED_MEN
 from abm.models.moments import share
 from abm.models.search.names import MARKETS, SEXES
@@ -23,15 +23,17 @@ def named(counts: np.ndarray) -> Counts:
     return dict(zip(COUNTS, np.ascontiguousarray(np.moveaxis(counts, -1, 0)), strict=True))
 
 
-def sum_by_sex(by_group: np.ndarray, society: Society) -> np.ndarray:
+def sum_by_sex(by_group: np.ndarray, model: AgentModel) -> np.ndarray:
     """Men's groups come first, along the second axis."""
-    men = society.group_sex.count(0)
+    men = model.group_sex.count(0)
     return by_group if men == 1 else np.add.reduceat(by_group, [0, men], axis=1)
 
 
 def _group_ratios(counts: np.ndarray, *, as_surveyed: bool = False) -> tuple[Ratios, Counts]:
     c = named(counts)
-    people, casual = c["alive"] + as_surveyed * c["before_entry"], c["protected"] + c["unprotected"]
+    people, casual = c["alive"], c["protected"] + c["unprotected"]
+    if as_surveyed:
+        people = people + c["before_entry"]
     wholes = {
         "person_quarters": people,
         "healthy_quarters": people - c["infected"],
@@ -52,9 +54,9 @@ def _group_ratios(counts: np.ndarray, *, as_surveyed: bool = False) -> tuple[Rat
     return ratios, wholes
 
 
-def _summary_parts(ages: np.ndarray, society: Society) -> tuple[Ratios, Counts]:
+def _summary_parts(ages: np.ndarray, model: AgentModel) -> tuple[Ratios, Counts]:
     by_group = ages.sum(axis=2)
-    by_sex, adults = sum_by_sex(by_group, society), sum_by_sex(ages[:, :, _ADULTS].sum(axis=2), society)
+    by_sex, adults = sum_by_sex(by_group, model), sum_by_sex(ages[:, :, _ADULTS].sum(axis=2), model)
     ratios: Ratios = {}
     wholes: Counts = {}
 
@@ -75,19 +77,17 @@ def _summary_parts(ages: np.ndarray, society: Society) -> tuple[Ratios, Counts]:
         for market in MARKETS:
             matches = f"matches_{name}_{market}"
             ratios[f"pool_{name}_{market}"], wholes[matches] = (c[f"infected_{market}"], matches), c[market]
-    if not society.has_beliefs:
+    if not model.has_beliefs:
         c = named(by_sex.sum(axis=1))
-        ratios["art_coverage"], wholes["infected_quarters"] = (
-            (c["treated"], "infected_quarters"),
-            c["infected"],
-        )
+        ratios["art_coverage"] = (c["treated"], "infected_quarters")
+        wholes["infected_quarters"] = c["infected"]
         for name, group in _MEN.items():
             add(by_group[:, group], f"_{name}", ("hiv", "single", "casual_share", "condom_share"))
     return ratios, wholes
 
 
-def summary_weights(society: Society) -> dict[str, str]:
-    ratios, _ = _summary_parts(np.zeros((0, len(society.group_sex), 1, len(COUNTS)), np.int64), society)
+def summary_weights(model: AgentModel) -> dict[str, str]:
+    ratios, _ = _summary_parts(np.zeros((0, len(model.group_sex), 1, len(COUNTS)), np.int64), model)
     return {name: whole for name, (_, whole) in ratios.items()}
 
 
@@ -143,7 +143,7 @@ def _belief_table(seeds: np.ndarray, beliefs: np.ndarray) -> Columns:
         "belief_to": (bins + 1) / BELIEF_BINS,
         "people": people[found],
         "mean_belief": summed[found] / people[found] / BELIEF_UNIT,
-        "hiv": beliefs[..., 1, 0][found] / people[found],
+        "hiv": beliefs[..., 1, PEOPLE][found] / people[found],
     }
 
 
@@ -170,14 +170,14 @@ def _treatment_table(seeds: np.ndarray, by_sex: np.ndarray) -> Columns:
 
 
 def census_tables(
-    seeds: np.ndarray, tallies: Tallies, society: Society, partner_ages: tuple[int, ...]
+    seeds: np.ndarray, tallies: Tallies, model: AgentModel, partner_ages: tuple[int, ...]
 ) -> dict[str, Columns]:
-    ratios, wholes = _summary_parts(tallies["ages"], society)
+    ratios, wholes = _summary_parts(tallies["ages"], model)
     summary: Columns = {"seed": seeds}
     summary |= {name: share(part, wholes[whole]) for name, (part, whole) in ratios.items()}
     summary |= wholes
 
-    ages = sum_by_sex(tallies["ages"], society)
+    ages = sum_by_sex(tallies["ages"], model)
     seed, sex, age = found = _occupied(ages)
     tables = {
         "summary": summary,
@@ -190,7 +190,7 @@ def census_tables(
         "partners": _partner_table(seeds, tallies["partners"], partner_ages),
         "recent_partners": _partner_table(seeds, tallies["recent_partners"], partner_ages),
     }
-    if society.has_beliefs:
+    if model.has_beliefs:
         return tables | {"beliefs": _belief_table(seeds, tallies["beliefs"])}
     men = tallies["ages"][:, list(_MEN.values())]
     seed, circumcised, age = found = _occupied(men)

@@ -47,8 +47,8 @@ def _lambert_w0(x: float) -> float:
             return w
     for _ in range(8):
         grown = math.exp(w)
-        miss = w * grown - x
-        step = miss / (grown * (w + 1) - (w + 2) * miss / (2 * w + 2))
+        residual = w * grown - x
+        step = residual / (grown * (w + 1) - (w + 2) * residual / (2 * w + 2))
         w -= step
         if abs(step) < 1e-6:  # convergence is cubic, so what remains is rounding
             break

@@ -43,8 +43,8 @@ def outbreak(
     """`first_guess` is the pool prevalence from which rational beliefs are iterated."""
     start, transmission = seeded(market, parameters.initial_hiv), transmission_by_period(parameters)
     if parameters.expectations == "myopic":
-        carefree = market.settled_behaviour(0.0)
-        return follow(market, start, transmission, lambda period, last_risk: carefree)
+        without_risk = market.settled_behaviour(0.0)
+        return follow(market, start, transmission, lambda period, last_risk: without_risk)
     if parameters.expectations == "adaptive":
         return follow(market, start, transmission, lambda _, last_risk: market.settled_behaviour(last_risk))
 

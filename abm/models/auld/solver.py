@@ -16,7 +16,7 @@ from abm.models.solution import DISEASE_FREE, ENDEMIC, PolicyColumns, Solution
 from abm.scenario.scenario import Scenario
 
 _SETTLED_WITHIN = 0.001
-_GONE = 1e-9
+_NEGLIGIBLE = 1e-9
 _ANOTHER_PATH_BEYOND = 0.01
 
 
@@ -70,7 +70,7 @@ def _after_outbreak(scenario: Scenario, market: Market, states: list[SteadyState
         listed = " and ".join(f"{level:.1%}" for level in others)
         notes.append(f"There is another stable steady state at {listed}. See --set start=steady-state --all.")
     if parameters.expectations == "rational":
-        notes += _other_prophecy(market, parameters, path)
+        notes += _other_path_notes(market, parameters, path)
     elif parameters.vaccine.news_year < parameters.vaccine.year:
         notes.append(f"With {parameters.expectations} expectations, announcing the vaccine changes nothing.")
     return Solution(
@@ -78,13 +78,13 @@ def _after_outbreak(scenario: Scenario, market: Market, states: list[SteadyState
         moments=moments | {"hiv_steady_state": nearest, "r0": reproduction_number(market, transmission[-1])},
         residual=path.residual,
         tabulate=partial(_tabulate, market, path),
-        label=DISEASE_FREE if nearest == 0 or moments["hiv"] < _GONE else ENDEMIC,
+        label=DISEASE_FREE if nearest == 0 or moments["hiv"] < _NEGLIGIBLE else ENDEMIC,
         notes=tuple(notes),
         state=_state(market, periods, transmission),
     )
 
 
-def _other_prophecy(market: Market, parameters: AuldParameters, path: Path) -> list[str]:
+def _other_path_notes(market: Market, parameters: AuldParameters, path: Path) -> list[str]:
     """Fear can fulfil itself: if the uninfected quit, the pool is as bad as they feared."""
     try:
         feared = outbreak(market, parameters, first_guess=1.0, tolerance=1e-4 * parameters.transmission)

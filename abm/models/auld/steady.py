@@ -14,9 +14,9 @@ from scipy.optimize import brentq
 from abm.errors import SolveError
 from abm.models.auld.market import Behaviour, Market
 
-_FAINT = 1e-9
+_NEGLIGIBLE = 1e-9
 """Pool prevalence below which the disease counts as gone."""
-_POOLS = np.concatenate([np.geomspace(_FAINT, 0.01, 40, endpoint=False), np.linspace(0.01, 1, 199)])
+_POOLS = np.concatenate([np.geomspace(_NEGLIGIBLE, 0.01, 40, endpoint=False), np.linspace(0.01, 1, 199)])
 
 
 class SteadyState(NamedTuple):
@@ -43,19 +43,21 @@ def steady_states(
     Adaptive and rational expectations share them. Crossings less than half a point of pool prevalence
     apart, which differ in the choice of a few cells, are found as one. `frozen` replaces all choice.
     """
-    carefree = market.settled_behaviour(0.0)
+    without_risk = market.settled_behaviour(0.0)
 
     def behaviour_at(pool: float) -> Behaviour:
-        return frozen or (carefree if myopic else market.settled_behaviour(transmission * pool))
+        return frozen or (without_risk if myopic else market.settled_behaviour(transmission * pool))
 
     def excess(pool: float, behaviour: Behaviour | None = None) -> float:
         behaviour = behaviour or behaviour_at(pool)
         return market.pool_hiv(market.settled_hiv(behaviour, transmission * pool), behaviour) / pool - 1
 
     grows = np.array([excess(pool) > 0 for pool in _POOLS])
-    found = [SteadyState(0.0, np.zeros_like(carefree.partners), frozen or carefree, not grows[0], 0.0)]
+    found = [
+        SteadyState(0.0, np.zeros_like(without_risk.partners), frozen or without_risk, not grows[0], 0.0)
+    ]
     for index in np.flatnonzero(grows[:-1] != grows[1:]):
-        low, high = _narrow(lambda pool: excess(pool) > 0, *_POOLS[index : index + 2])
+        low, high = _bisect(lambda pool: excess(pool) > 0, *_POOLS[index : index + 2])
         if not market.settled_hiv(behaviour_at(high), transmission * high).any():
             continue  # the last people to quit take the epidemic with them, and no mix closes that jump
         behaviour = _mix(partial(excess, low), behaviour_at(low), behaviour_at(high))
@@ -69,7 +71,7 @@ def steady_states(
     return found
 
 
-def _narrow(side: Callable[[float], bool], low: float, high: float) -> tuple[float, float]:
+def _bisect(side: Callable[[float], bool], low: float, high: float) -> tuple[float, float]:
     """Bisect to adjacent floats. Both ends are needed, as there may be a jump between them."""
     at_low = side(low)
     while low < (middle := (low + high) / 2) < high:

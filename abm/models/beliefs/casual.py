@@ -31,12 +31,14 @@ def casual_futures(
     for activity in CASUAL_OUTCOMES:
         for point, belief in enumerate(grid):
             well, below, upper = _after_sex(activity, belief, risks, symptoms, grid)
-            doubt = (1.0 - symptoms) / (max(well, 1e-12) * (grid[below + 1] - grid[below]))
+            belief_slope = (1.0 - symptoms) / (max(well, 1e-12) * (grid[below + 1] - grid[below]))
             for row in range(ahead.shape[0]):
                 rise = ahead[row, below + 1] - ahead[row, below]
                 single = ahead[row, below] + upper * rise
                 worth[activity, row, point] = (1.0 - well) * aids + well * single
-                slope[activity, row, point] = (1.0 - belief) * (symptoms * (aids - single) + doubt * rise)
+                slope[activity, row, point] = (1.0 - belief) * (
+                    symptoms * (aids - single) + belief_slope * rise
+                )
     return worth, slope
 
 

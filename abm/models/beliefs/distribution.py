@@ -12,7 +12,7 @@ from abm.models.beliefs.household import CasualTerms, Prospects, chance_of, fill
 from abm.models.search import names as n
 
 
-class LifeCourse(NamedTuple):
+class Demography(NamedTuple):
     death: float
     aids_death: float
     maturing: float
@@ -24,7 +24,7 @@ def add_stationary_totals(
     prospects: Prospects,
     rules: np.ndarray,
     births: float,
-    life: LifeCourse,
+    life: Demography,
     grid: np.ndarray,
 ) -> None:
     """Add the totals of one type, who follow `rules` (stage, belief, market)."""
@@ -47,17 +47,17 @@ def add_totals(
     prospects: Prospects,
     rules: np.ndarray,
     births: float,
-    life: LifeCourse,
+    life: Demography,
     grid: np.ndarray,
     reuses: bool,
     factors: np.ndarray,
-    working: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """`add_stationary_totals` for one of a series of problems, which hand on their `factors` by stage.
 
-    Singles solve S = births + S·T, the young first. `working` holds four rows of beliefs, and then T.
+    Singles solve S = births + S·T, the young first. `scratch` holds four rows of beliefs, and then T.
     """
-    singles, spare, matrix = working[:2], working[2:4], working[4 : 4 + grid.size]
+    singles, spare, matrix = scratch[:2], scratch[2:4], scratch[4 : 4 + grid.size]
     for point in range(grid.size):
         singles[n.YOUNG, point] = singles[n.MATURE, point] = 0.0
     singles[n.YOUNG, 0], singles[n.MATURE, 0] = births * (1.0 - life.born_mature), births * life.born_mature
@@ -109,7 +109,7 @@ def follow_cohort(
     casual: CasualTerms,
     paths: np.ndarray,
     rules: np.ndarray,
-    life: LifeCourse,
+    life: Demography,
     grid: np.ndarray,
     quarters: int,
 ) -> np.ndarray:

@@ -187,7 +187,7 @@ class _People(Population):
         self.unmarried, self.married = np.zeros(dynamics.shape), np.zeros((*dynamics.shape[:3], 4))
         self.symptomatic = np.zeros(2)
         # What is to be added at the end of each quarter from the first, by sex.
-        self._doubts = np.zeros((2, last - first, math.prod(dynamics.shape[1:])))
+        self._corrections = np.zeros((2, last - first, math.prod(dynamics.shape[1:])))
         self._past_horizon = np.zeros((2, last - first, *self.married.shape[1:]))
         self.weddings: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         """By quarter, who married, and the pools."""
@@ -198,7 +198,7 @@ class _People(Population):
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        for name in ("unmarried", "married", "symptomatic", "_doubts", "_past_horizon", "weddings"):
+        for name in ("unmarried", "married", "symptomatic", "_corrections", "_past_horizon", "weddings"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -223,7 +223,9 @@ class _People(Population):
         self.weddings[self.quarter] = weddings, pools
         for sex in _SEXES:
             marriages, pool = dynamics.marriages(sex, self.quarter), pools[1 - sex, n.MARRIAGE]
-            w.book_exits(self._doubts[sex], row, marriages, weddings[sex], pool, dynamics.bins, dynamics.grid)
+            w.book_exits(
+                self._corrections[sex], row, marriages, weddings[sex], pool, dynamics.bins, dynamics.grid
+            )
             if 0 <= row + longest - 1 < self._past_horizon.shape[1]:
                 leavers = np.einsum("kas,sep,pab->kbe", couples[sex], marriages.remaining, _PASSAGES)
                 self._past_horizon[sex, row + longest - 1] = leavers
@@ -247,7 +249,7 @@ class _People(Population):
             after, sickening = live_single(before, rules[sex], risks[sex], float(hazards.symptoms), grid)
             singles[sex] = after.reshape(dynamics.shape[1:])
             self.symptomatic[sex] += (1 - hazards.death) * sickening
-        self.unmarried = self._age(singles) + self._doubts[:, row].reshape(dynamics.shape)
+        self.unmarried = self._age(singles) + self._corrections[:, row].reshape(dynamics.shape)
         leaving = ends[..., w.EXITS : w.EXITS + 2] + ends[..., w.EXITS + 2 : w.OWN_SYMPTOMS]
         self.unmarried[..., 0] += leaving[..., w.EVERYONE] - leaving[..., w.INFECTED]
         self.unmarried[..., -1] += leaving[..., w.INFECTED]
@@ -266,10 +268,8 @@ class _People(Population):
         exposed[..., n.PROTECTED] = 1.0
         singles = self.unmarried.reshape(exposed.shape[:-1])
         after = live_single(singles, exposed, np.full(2, dynamics.first_cases), 0.0, dynamics.grid)[0]
-        self.unmarried, self.married = (
-            after.reshape(dynamics.shape),
-            self.married @ dynamics.calendar.outbreak,
-        )
+        self.unmarried = after.reshape(dynamics.shape)
+        self.married = self.married @ dynamics.calendar.outbreak
 
     def head_count(self) -> np.ndarray:
         singles, married = self.unmarried.sum(axis=(1, 2)), self.married.sum(axis=(1, 2))
@@ -314,8 +314,8 @@ class _Values(Outlook):
             _by_stages(each).sum(axis=-1).transpose(1, 2, 3, 0) @ dynamics.by_status for each in sums
         )
         exits = w.worth_of_exits(marriages.exits, pool, later, dynamics.grid)
-        doubt = exits - revealed[0] - pool * (revealed[1] - revealed[0])
-        return utility + revealed + doubt, _by_stages(marriages.quarters).transpose(
+        correction = exits - revealed[0] - pool * (revealed[1] - revealed[0])
+        return utility + revealed + correction, _by_stages(marriages.quarters).transpose(
             4, 1, 2, 3, 0
         ) @ dynamics.by_status
 

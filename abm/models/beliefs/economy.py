@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.compiling import bare_kernel
 from abm.errors import InputError
-from abm.models.beliefs.distribution import LifeCourse, add_totals, follow_cohort
+from abm.models.beliefs.distribution import Demography, add_totals, follow_cohort
 from abm.models.beliefs.grid import TABLE_POINTS, belief_grid
 from abm.models.beliefs.household import (
     ChoiceTables,
@@ -29,7 +29,7 @@ from abm.models.beliefs.marriage import (
 from abm.models.beliefs.parameters import BeliefParameters
 from abm.models.search import names as n
 from abm.models.search.economy import Economy, Outcome
-from abm.models.search.moments import society_moments
+from abm.models.search.moments import population_moments
 from abm.models.search.odds import SearchCost
 from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
@@ -49,7 +49,7 @@ class _Setting(NamedTuple):
     symptoms: float
     divorce: float
     aids: float
-    life: LifeCourse
+    life: Demography
     casual_cost: SearchCost
     marriage_cost: SearchCost
     tolerance: float
@@ -92,7 +92,7 @@ class BeliefEconomy(TwoSidedEconomy):
             hazards.symptoms,
             hazards.divorce,
             parameters.utility.aids,
-            LifeCourse(hazards.death, hazards.aids_death, hazards.maturing, parameters.births.mature_share),
+            Demography(hazards.death, hazards.aids_death, hazards.maturing, parameters.births.mature_share),
             *self.search_costs(divisor=1.0, ceiling=1.0),
             tolerance=1e-11 if coarse else 1e-14,
         )
@@ -151,8 +151,8 @@ class BeliefEconomy(TwoSidedEconomy):
             types, _, points = self._values.shape[1:]
             shape = (2, 2, points, points)
             types = types if self._keeps_factors else 1
-            working = np.empty((9 + points, points))
-            self._workspaces[sex] = np.zeros((types, *shape)), np.full((types, 2), np.inf), working
+            scratch = np.empty((9 + points, points))
+            self._workspaces[sex] = np.zeros((types, *shape)), np.full((types, 2), np.inf), scratch
         return self._workspaces[sex]
 
     def _paths(self, sex: int, pool: float, others: Self) -> np.ndarray:
@@ -181,11 +181,8 @@ class BeliefEconomy(TwoSidedEconomy):
 
     def _respond_as(self, sex: int, flow: np.ndarray, shares: np.ndarray, others: Self) -> np.ndarray | None:
         setting, frozen, totals = self._setting, self._frozen_rules is not None, np.zeros((1, n.TOTALS))
-        prospects, values, rules = (
-            self._prospects(sex, flow, shares, others, setting.grid),
-            self._values[sex],
-            self._rules[sex],
-        )
+        prospects = self._prospects(sex, flow, shares, others, setting.grid)
+        values, rules = self._values[sex], self._rules[sex]
         is_solved = _add_types(
             totals[0],
             prospects,
@@ -213,15 +210,13 @@ class BeliefEconomy(TwoSidedEconomy):
         return (totals[:, n.INFECTED_MATCHES : n.INFECTED_MATCHES + 3] / totals[:, :3]).ravel()
 
     def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]:
-        return society_moments(outcome.totals, self.transfers(prices))
+        return population_moments(outcome.totals, self.transfers(prices))
 
     def policy_columns(self, prices: np.ndarray, shares: np.ndarray) -> PolicyColumns:
         values, flow = self.respond(prices, shares).values, self.flow_utility(prices)
         beliefs = belief_grid(TABLE_POINTS)
-        rules, worth = (
-            np.empty((*values.shape[:3], TABLE_POINTS, 3)),
-            np.empty((*values.shape[:3], TABLE_POINTS)),
-        )
+        rules = np.empty((*values.shape[:3], TABLE_POINTS, 3))
+        worth = np.empty((*values.shape[:3], TABLE_POINTS))
         for sex in (n.MEN, n.WOMEN):
             prospects = self._prospects(sex, flow, shares, self, beliefs)
             for kind, stage in np.ndindex(values.shape[1:3]):
@@ -272,7 +267,7 @@ def _add_types(
     prospects: Prospects,
     tables: ChoiceTables,
     births: np.ndarray,
-    life: LifeCourse,
+    life: Demography,
     grid: np.ndarray,
     frozen: bool,
     tolerance: float,
@@ -281,7 +276,7 @@ def _add_types(
     reuses: bool,
     factors: np.ndarray,
     drifts: np.ndarray,
-    working: np.ndarray,
+    scratch: np.ndarray,
 ) -> bool:
     """Solve each type of one sex and add its totals. False if one cannot be solved."""
     for kind in range(births.size):
@@ -298,10 +293,10 @@ def _add_types(
             rules[kind],
             factors[own, 0],
             drifts[own],
-            working,
+            scratch,
         ):
             return False
-        add_totals(totals, prospects, rules[kind], births[kind], life, grid, reuses, factors[own, 1], working)
+        add_totals(totals, prospects, rules[kind], births[kind], life, grid, reuses, factors[own, 1], scratch)
         young, mature = values[kind, n.YOUNG, 0], values[kind, n.MATURE, 0]
         totals[n.NEWBORN_VALUE] += births[kind] * (life.born_mature * mature + (1 - life.born_mature) * young)
     return True

@@ -220,15 +220,15 @@ def improve_values(
     rules: np.ndarray,
     factors: np.ndarray,
     drift: np.ndarray,
-    working: np.ndarray,
+    scratch: np.ndarray,
 ) -> bool:
     """`solve_household` for one of a series of problems, each of which may use the last one's LU `factors`.
 
     Those have shape (stage, belief, belief). `drift` is how far each stage's values have moved since.
-    `working` holds nine rows of beliefs.
+    `scratch` holds nine rows of beliefs.
     """
     size = values.shape[1]
-    known, worth, step = working[:4], working[4:8], working[8]
+    known, worth, step = scratch[:4], scratch[4:8], scratch[8]
     for stage, passage in ((MATURE, STAYS_MATURE), (YOUNG, STAYS_YOUNG)):
         weight, value = 3 * chain + passage, values[stage]
         _fill_known_worth(known, prospects, chain, stage, values[MATURE])

@@ -105,13 +105,13 @@ def solve_transposed(factors: np.ndarray, vector: np.ndarray) -> None:
 
 @bare_kernel
 def solve_transposed_nearby(
-    matrix: np.ndarray, factors: np.ndarray, vector: np.ndarray, working: np.ndarray
+    matrix: np.ndarray, factors: np.ndarray, vector: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Overwrite b ≥ 0 with the x that solves x(I − T) = b, by another T's `factors` if it is near enough.
 
-    Otherwise they are replaced by those of `matrix`. They may start as zeros. `working` holds two rows.
+    Otherwise they are replaced by those of `matrix`. They may start as zeros. `scratch` holds two rows.
     """
-    inflow, step = working[0], working[1]
+    inflow, step = scratch[0], scratch[1]
     scale_into(inflow, 1.0, vector)
     solve_transposed(factors, vector)
     for _ in range(3):

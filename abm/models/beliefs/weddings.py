@@ -160,15 +160,13 @@ def _mix_spouses(mixed: np.ndarray, exits: np.ndarray, span: int, way: int, pool
     for own in range(2):
         for who in (EVERYONE, INFECTED):
             for weight in range(mixed.shape[2]):
-                healthy, infected = (
-                    exits[2 * own, span, way, who, weight],
-                    exits[2 * own + 1, span, way, who, weight],
-                )
+                healthy = exits[2 * own, span, way, who, weight]
+                infected = exits[2 * own + 1, span, way, who, weight]
                 mixed[own, who, weight] = healthy + pool * (infected - healthy)
 
 
 @helper
-def _locate_leavers(mixed: np.ndarray, grid: np.ndarray, below: np.ndarray, upper: np.ndarray) -> None:
+def _locate_exits(mixed: np.ndarray, grid: np.ndarray, below: np.ndarray, upper: np.ndarray) -> None:
     """Where on the grid each belief at the wedding ends up."""
     for point, belief in enumerate(grid):
         infected = (1.0 - belief) * mixed[0, INFECTED, _ALIVE] + belief * mixed[1, INFECTED, _ALIVE]
@@ -199,7 +197,7 @@ def worth_of_exits(exits: np.ndarray, pool: float, values: np.ndarray, grid: np.
     for span in range(values.shape[0]):
         for way in range(WAYS):
             _mix_spouses(mixed, exits, span, way, pool)
-            _locate_leavers(mixed, grid, below, upper)
+            _locate_exits(mixed, grid, below, upper)
             for kind in range(values.shape[1]):
                 young, mature, own = values[span, kind, YOUNG], values[span, kind, MATURE], 3 * (kind + 1)
                 stays, grows, grown = _line(mixed, own), _line(mixed, own + 1), _line(mixed, own + 2)
@@ -242,7 +240,7 @@ def worth_if_revealed(exits: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 @kernel
 def book_exits(
-    doubts: np.ndarray,
+    corrections: np.ndarray,
     first: int,
     marriages: Marriages,
     weddings: np.ndarray,
@@ -252,8 +250,8 @@ def book_exits(
 ) -> None:
     """Move the future exits of `weddings` (type, stage, belief) from certainty to the beliefs they will hold.
 
-    `doubts` has shape (quarter, type × stage × belief). Those who leave in a marriage's first quarter go in
-    its row `first`, and any that fall outside it are left out.
+    `corrections` has shape (quarter, type × stage × belief). Those who leave in a marriage's first quarter
+    go in its row `first`, and any that fall outside it are left out.
     """
     kinds, mixed = weddings.shape[0], np.empty((2, 2, marriages.exits.shape[-1]))
     below, upper = np.empty(grid.size, np.uint32), np.empty(grid.size)
@@ -265,7 +263,7 @@ def book_exits(
     for kind, stage, state in np.ndindex((kinds, 2, 4)):
         states[state] += by_status[kind, stage, state // 2] * (pool if state % 2 else 1.0 - pool)
     for span in range(bins.size - 1):
-        begin, end = max(bins[span], -first), min(bins[span + 1], doubts.shape[0] - first)
+        begin, end = max(bins[span], -first), min(bins[span + 1], corrections.shape[0] - first)
         for way in range(WAYS if begin < end else 0):
             infected = 0.0
             for state in range(4):
@@ -273,13 +271,13 @@ def book_exits(
             if not infected > _NEGLIGIBLE:
                 continue
             _mix_spouses(mixed, marriages.exits, span, way, pool)
-            _locate_leavers(mixed, grid, below, upper)
+            _locate_exits(mixed, grid, below, upper)
             moved[:] = 0.0
             for kind in range(kinds):
                 _land(landing[kind], weddings[kind], mixed, grid, below, upper)
                 _leave_certainty(landing[kind], by_status[kind], mixed)
             for duration in range(begin, end):
-                share, row = 0.0, doubts[first + duration]
+                share, row = 0.0, corrections[first + duration]
                 for state in range(4):
                     share += states[state] * marriages.timing[state, way, duration]
                 share /= infected
@@ -310,10 +308,8 @@ def _land(
 @helper
 def _leave_certainty(landing: np.ndarray, by_status: np.ndarray, mixed: np.ndarray) -> None:
     for passage in range(3):
-        before, after = (
-            MATURE if passage == STAYS_MATURE else YOUNG,
-            YOUNG if passage == STAYS_YOUNG else MATURE,
-        )
+        before = MATURE if passage == STAYS_MATURE else YOUNG
+        after = YOUNG if passage == STAYS_YOUNG else MATURE
         for own in range(2):
             infected = by_status[before, own] * mixed[own, INFECTED, passage]
             landing[after, 0] -= by_status[before, own] * mixed[own, EVERYONE, passage] - infected

@@ -10,21 +10,21 @@ from abm.models.known_status.transitions import HEALTHY, KINDS, TREATED, UNTREAT
 from abm.models.search import names as n
 
 
-class LifeCourse(NamedTuple):
+class Demography(NamedTuple):
     death: float
     symptomatic_death: float
     maturing: float
 
 
-def stationary_totals(moves: Transitions, rules: np.ndarray, life: LifeCourse) -> np.ndarray:
+def stationary_totals(moves: Transitions, rules: np.ndarray, life: Demography) -> np.ndarray:
     """A group's totals per birth. `rules` have shape (patience, stage, status, market)."""
     totals = np.zeros(n.TOTALS)
-    _add_totals(totals, moves, rules, life, np.zeros(1, _WORKING))
+    _add_totals(totals, moves, rules, life, np.zeros(1, _SCRATCH))
     return totals
 
 
 # The first two axes of each are a state: a stage and a status.
-_WORKING = np.dtype(
+_SCRATCH = np.dtype(
     [
         ("married", float, (2, 3, 2, 3, KINDS)),  # per wedding: quarters in each state, by kind of spouse
         ("returns", float, (2, 3, 2, 3)),  # per wedding: the chance of being single again in each state
@@ -37,10 +37,10 @@ _WORKING = np.dtype(
 
 @bare_kernel
 def _add_totals(
-    totals: np.ndarray, moves: Transitions, rules: np.ndarray, life: LifeCourse, working: np.ndarray
+    totals: np.ndarray, moves: Transitions, rules: np.ndarray, life: Demography, scratch: np.ndarray
 ) -> None:
     """Add up the group. Patience does not affect a marriage, so weddings are followed once for everyone."""
-    work = working[0]
+    work = scratch[0]
     for stage in range(2):
         for status in range(3):
             _follow_wedding(
@@ -65,7 +65,7 @@ def _follow_wedding(
     married: np.ndarray,
     returns: np.ndarray,
     moves: Transitions,
-    life: LifeCourse,
+    life: Demography,
     wed_stage: int,
     wed_status: int,
 ) -> None:
@@ -94,7 +94,7 @@ def _follow_wedding(
 
 @bare_helper
 def _add_singles(
-    totals: np.ndarray, work: Any, moves: Transitions, rules: np.ndarray, life: LifeCourse, births: float
+    totals: np.ndarray, work: Any, moves: Transitions, rules: np.ndarray, life: Demography, births: float
 ) -> None:
     """Add the singles of one level of patience to the totals and to `work`, first state to last."""
     inflow, lives = work.inflow, 1.0 - life.death
@@ -160,7 +160,7 @@ def _add_state(totals: np.ndarray, work: Any, moves: Transitions, stage: int, st
 _NEVER_MARRIED, _SINGLE_AGAIN = KINDS, KINDS + 1
 
 
-def follow_cohort(moves: Transitions, rules: np.ndarray, life: LifeCourse, quarters: int) -> np.ndarray:
+def follow_cohort(moves: Transitions, rules: np.ndarray, life: Demography, quarters: int) -> np.ndarray:
     """Expected numbers per entrant, shape (quarter, count), by a transition matrix per level of patience."""
     people, places = rules.shape[0], KINDS + 2
     marries = rules[..., n.MARRIAGE, None]

@@ -26,11 +26,11 @@ _SINGLE, _PLACES = t.KINDS, t.KINDS + 1
 _CELLS, _MARRIED_CELLS = 3 * _PLACES, 3 * t.KINDS
 # Frozen behaviour adds a group: the newly circumcised, who act as they did before.
 _NEWLY_CIRCUMCISED = 3
-_BODY = (t.UNCIRCUMCISED_MEN, t.CIRCUMCISED_MEN, t.ALL_WOMEN, t.CIRCUMCISED_MEN)
+_BIOLOGY_OF = (t.UNCIRCUMCISED_MEN, t.CIRCUMCISED_MEN, t.ALL_WOMEN, t.CIRCUMCISED_MEN)
 _CIRCUMCISED_POOL, _UNTREATED_POOL, _TREATED_POOL = 2, 3, 4
 
 
-class _Laws(NamedTuple):
+class _Constants(NamedTuple):
     """One scenario's constants."""
 
     moves: np.ndarray
@@ -46,11 +46,11 @@ class _Laws(NamedTuple):
     parameters: Any
 
 
-def _laws_of(parameters: Any, groups: int, acts_circumcised: float) -> _Laws:
+def _constants_of(parameters: Any, groups: int, acts_circumcised: float) -> _Constants:
     biology, hazards, patience = t.biology_of(parameters), parameters.per_quarter, parameters.patience
     moves = np.zeros((groups, _PLACES, 3, _PLACES, 3))
-    for group, body in enumerate(_BODY[:groups]):
-        own = t.group_transitions(body, biology, biology, hazards.divorce, np.zeros(9))
+    for group, biological_group in enumerate(_BIOLOGY_OF[:groups]):
+        own = t.group_transitions(biological_group, biology, biology, hazards.divorce, np.zeros(9))
         moves[group, :_SINGLE, :, :_SINGLE] = np.einsum("jst,jsk->jskt", own.married, own.lasts)
         moves[group, :_SINGLE, :, _SINGLE] = own.married * own.ends[..., None]
         moves[group, _SINGLE, :, _SINGLE] = own.casual[n.ABSTINENT]
@@ -60,9 +60,9 @@ def _laws_of(parameters: Any, groups: int, acts_circumcised: float) -> _Laws:
     )
     share = parameters.circumcision.share
     acting = min(share, acts_circumcised)
-    return _Laws(
+    return _Constants(
         moves.reshape(groups, 1, _CELLS, _CELLS),
-        biology.risks[list(_BODY[:groups]), : n.MARRIAGE],
+        biology.risks[list(_BIOLOGY_OF[:groups]), : n.MARRIAGE],
         biology.symptoms[:, None],
         (1 - hazards.death) * pure[:, None, None],
         np.array([1 - share, acting, 1.0, share - acting][:groups]),
@@ -74,24 +74,25 @@ def _times(matrices: np.ndarray, array: np.ndarray) -> np.ndarray:
     return (matrices @ array.reshape(*array.shape[:-3], _CELLS, -1)).reshape(array.shape)
 
 
-def _ahead(laws: _Laws, values: np.ndarray) -> np.ndarray:
+def _ahead(constants: _Constants, values: np.ndarray) -> np.ndarray:
     """Next quarter's values, discounted and averaged over next quarter's stage."""
-    ahead, maturing = values.copy(), laws.parameters.per_quarter.maturing
+    ahead, maturing = values.copy(), constants.parameters.per_quarter.maturing
     ahead[..., n.YOUNG, :, :, :] += maturing * (
         values[..., n.MATURE, :, :, :] - values[..., n.YOUNG, :, :, :]
     )
-    ahead *= laws.discounts
+    ahead *= constants.discounts
     return ahead
 
 
-def _lasting(laws: _Laws, flows: np.ndarray, singles: np.ndarray) -> np.ndarray:
+def _lasting(constants: _Constants, flows: np.ndarray, singles: np.ndarray) -> np.ndarray:
     """Stationary values, from the married's `flows` (an array of values) and the values of `singles`."""
     values = np.zeros(flows.shape)
     values[:, :, _SINGLE] = singles
-    maturing, stays = laws.parameters.per_quarter.maturing, laws.moves[..., :_MARRIED_CELLS, :_MARRIED_CELLS]
+    maturing = constants.parameters.per_quarter.maturing
+    stays = constants.moves[..., :_MARRIED_CELLS, :_MARRIED_CELLS]
     for stage, same_stage in ((n.MATURE, 1.0), (n.YOUNG, 1 - maturing)):
-        known = (flows + _times(laws.moves, _ahead(laws, values)))[:, stage, :_SINGLE]
-        repeats = np.eye(_MARRIED_CELLS) - same_stage * laws.discounts[stage].reshape(-1, 1, 1) * stays
+        known = (flows + _times(constants.moves, _ahead(constants, values)))[:, stage, :_SINGLE]
+        repeats = np.eye(_MARRIED_CELLS) - same_stage * constants.discounts[stage].reshape(-1, 1, 1) * stays
         solved = np.linalg.solve(repeats, known.reshape(len(known), _MARRIED_CELLS, -1, 1).swapaxes(1, 2))
         values[:, stage, :_SINGLE] = solved.swapaxes(1, 2).reshape(known.shape)
     return values
@@ -121,13 +122,13 @@ class KnownStatusDynamics(Dynamics):
 
     def __init__(self, timeline: Timeline, start: Solution, *, frozen: bool = False) -> None:
         base = timeline.base.parameters
-        groups, points = 3 + frozen, base.patience.points
+        groups, points = 4 if frozen else 3, base.patience.points
         self.shape = (groups, 2, _PLACES, 3, points)
-        self.sexes = np.array([t.GROUP_SEX[body] for body in _BODY[:groups]])
+        self.sexes = np.array([t.GROUP_SEX[biological_group] for biological_group in _BIOLOGY_OF[:groups]])
         self.by_sex = (self.sexes == np.arange(2)[:, None]).astype(float)
         super().__init__(timeline, start, frozen=frozen)
         acting = base.circumcision.share if frozen else 1.0
-        self._laws = [_laws_of(each.parameters, groups, acting) for each in timeline.scenarios]
+        self._constants = [_constants_of(each.parameters, groups, acting) for each in timeline.scenarios]
         self._states = [self._states_of(each.parameters) for each in timeline.scenarios]
         self.campaigns = timeline.campaigns()
         self._annuities: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -135,15 +136,15 @@ class KnownStatusDynamics(Dynamics):
     def _states_of(self, parameters: Any) -> States:
         group, stage, status, _ = np.indices((self.shape[0], 2, 3, self.shape[-1])).reshape(4, -1)
         infectious = t.biology_of(parameters).infectiousness[status]
-        shielded = (np.array(_BODY)[group] == t.CIRCUMCISED_MEN) & (status == t.HEALTHY)
+        shielded = (np.array(_BIOLOGY_OF)[group] == t.CIRCUMCISED_MEN) & (status == t.HEALTHY)
         traits = [infectious, infectious, shielded, status == t.UNTREATED, status == t.TREATED]
         return States(self.sexes[group], stage.copy(), (status != t.HEALTHY) * 1.0, np.column_stack(traits))
 
     def states(self, quarter: int) -> States:
         return self._states[self.timeline.place(quarter)]
 
-    def laws(self, quarter: int) -> _Laws:
-        return self._laws[self.timeline.place(quarter)]
+    def constants(self, quarter: int) -> _Constants:
+        return self._constants[self.timeline.place(quarter)]
 
     def search_costs(self, economy: Any) -> tuple[SearchCost, SearchCost]:
         return economy.search_costs(divisor=1 + economy.parameters.search.curvature, ceiling=0.5)
@@ -188,8 +189,8 @@ class KnownStatusDynamics(Dynamics):
         everyone.advance(self.rest_rules, pools)
         entrants = everyone.people.reshape(groups, size, points, 1).swapaxes(1, 2)
         everyone.people[:] = np.linalg.solve(np.eye(size) - step, entrants).swapaxes(1, 2).reshape(self.shape)
-        laws = self.laws(-1)
-        everyone.symptomatic = everyone.sickening(laws) / laws.parameters.symptomatic_death
+        constants = self.constants(-1)
+        everyone.symptomatic = everyone.sickening(constants) / constants.parameters.symptomatic_death
         everyone.advance(self.rest_rules, pools)
         return everyone
 
@@ -202,11 +203,12 @@ class KnownStatusDynamics(Dynamics):
         if not self._annuities:
             flows = np.zeros((2, *self.shape))
             flows[n.YOUNG, :, n.YOUNG, :_SINGLE] = flows[n.MATURE, :, n.MATURE, :_SINGLE] = 1.0
-            annuities = np.array([_lasting(self.laws(last), flow, np.zeros(1)) for flow in flows])
+            annuities = np.array([_lasting(self.constants(last), flow, np.zeros(1)) for flow in flows])
             for now in range(last, -1, -1):
                 self._annuities[now] = annuities, np.array([*map(_by_kind, annuities)])
-                laws, later = self.laws(now - 1), _before_campaign(annuities, self.campaigns.get(now, 0.0))
-                annuities = flows + _times(laws.moves, _ahead(laws, later))
+                constants = self.constants(now - 1)
+                later = _before_campaign(annuities, self.campaigns.get(now, 0.0))
+                annuities = flows + _times(constants.moves, _ahead(constants, later))
         return self._annuities[min(quarter, last)]
 
     def outlook(self, end: int, point: np.ndarray) -> Outlook:
@@ -231,8 +233,8 @@ class _People(Population):
         """Head counts, shape (sex, status)."""
         return self.dynamics.by_sex @ np.einsum("gapsb->gs", self.people)
 
-    def sickening(self, laws: _Laws) -> np.ndarray:
-        return (1 - laws.parameters.per_quarter.death) * (self._by_status() @ laws.symptoms[:, 0])
+    def sickening(self, constants: _Constants) -> np.ndarray:
+        return (1 - constants.parameters.per_quarter.death) * (self._by_status() @ constants.symptoms[:, 0])
 
     def _after_weddings(self, rules: np.ndarray, pools: np.ndarray) -> np.ndarray:
         spouses = pools[1 - self.dynamics.sexes, 1:]
@@ -243,19 +245,21 @@ class _People(Population):
         people[:, :, :_SINGLE] += spouses[:, None, :, None, None] * weddings[:, :, None]
         return people
 
-    def _casual_risks(self, laws: _Laws, pools: np.ndarray) -> np.ndarray:
-        return laws.risks * pools[1 - self.dynamics.sexes, : n.MARRIAGE]
+    def _casual_risks(self, constants: _Constants, pools: np.ndarray) -> np.ndarray:
+        return constants.risks * pools[1 - self.dynamics.sexes, : n.MARRIAGE]
 
     def advance(self, rules: np.ndarray, pools: np.ndarray, *, entrants: bool = True) -> None:
-        laws = self.dynamics.laws(self.quarter)
-        hazards = laws.parameters.per_quarter
-        self.symptomatic = (1 - laws.parameters.symptomatic_death) * self.symptomatic + self.sickening(laws)
+        constants = self.dynamics.constants(self.quarter)
+        hazards = constants.parameters.per_quarter
+        self.symptomatic = (1 - constants.parameters.symptomatic_death) * self.symptomatic + self.sickening(
+            constants
+        )
 
         people = self._after_weddings(rules, pools)
         seeking = rules.reshape(len(people), 2, 3, -1, 3)[:, :, t.HEALTHY, :, : n.MARRIAGE]
-        risk = (seeking @ self._casual_risks(laws, pools)[:, None, :, None])[..., 0]
+        risk = (seeking @ self._casual_risks(constants, pools)[:, None, :, None])[..., 0]
         caught = people[:, :, _SINGLE, t.HEALTHY] * risk
-        people = self.people = _times(laws.moves.swapaxes(2, 3), people)
+        people = self.people = _times(constants.moves.swapaxes(2, 3), people)
         people[:, :, _SINGLE, t.HEALTHY] -= caught
         people[:, :, _SINGLE, t.UNTREATED] += caught
 
@@ -263,7 +267,7 @@ class _People(Population):
         people[:, n.MATURE] += hazards.maturing * people[:, n.YOUNG]
         people[:, n.YOUNG] *= 1 - hazards.maturing
         if entrants:
-            people[:, n.YOUNG, _SINGLE, t.HEALTHY] += laws.entrants[:, None] / people.shape[-1]
+            people[:, n.YOUNG, _SINGLE, t.HEALTHY] += constants.entrants[:, None] / people.shape[-1]
         self.quarter += 1
         if chance := self.dynamics.campaigns.get(self.quarter):
             self._circumcise(chance)
@@ -271,10 +275,8 @@ class _People(Population):
             self._infect(self.dynamics.first_cases)
 
     def _circumcise(self, chance: float) -> None:
-        into, wives = (
-            _NEWLY_CIRCUMCISED if self.dynamics.frozen else t.CIRCUMCISED_MEN,
-            self.people[t.ALL_WOMEN],
-        )
+        into = _NEWLY_CIRCUMCISED if self.dynamics.frozen else t.CIRCUMCISED_MEN
+        wives = self.people[t.ALL_WOMEN]
         _move(self.people[t.UNCIRCUMCISED_MEN], self.people[into], chance)
         _move(wives[:, t.HEALTHY_SPOUSE], wives[:, t.CIRCUMCISED_SPOUSE], chance)
 
@@ -287,18 +289,18 @@ class _People(Population):
         return self._by_status() @ np.array([[1, 0], [1, 1], [1, 1]]) + self.symptomatic[:, None]
 
     def totals(self, rules: np.ndarray, pools: np.ndarray) -> np.ndarray:
-        dynamics, laws = self.dynamics, self.dynamics.laws(self.quarter)
-        singles, death = self.singles, laws.parameters.per_quarter.death
-        risks = np.repeat(self._casual_risks(laws, pools), singles.size // len(laws.risks), axis=0)
+        dynamics, constants = self.dynamics, self.dynamics.constants(self.quarter)
+        singles, death = self.singles, constants.parameters.per_quarter.death
+        risks = np.repeat(self._casual_risks(constants, pools), singles.size // len(constants.risks), axis=0)
         totals = dynamics.totals_of_singles(self.quarter, singles, rules, risks)
         married = self._after_weddings(rules, pools)[:, :, :_SINGLE].sum(axis=(1, 4))
-        moves = laws.moves.reshape(-1, _PLACES, 3, _PLACES, 3)
+        moves = constants.moves.reshape(-1, _PLACES, 3, _PLACES, 3)
         catches = moves[:, :_SINGLE, t.HEALTHY, :, t.UNTREATED].sum(axis=-1)
         totals[:, n.MARRIED] = dynamics.by_sex @ married.sum(axis=(1, 2))
         totals[:, n.INFECTED] += dynamics.by_sex @ married[..., t.UNTREATED :].sum(axis=(1, 2))
         totals[:, n.INFECTIONS] += dynamics.by_sex @ (married[..., t.HEALTHY] * catches).sum(axis=1)
         totals[:, n.TREATED], totals[:, n.SYMPTOMATIC] = self._by_status()[:, t.TREATED], self.symptomatic
-        totals[:, n.AIDS_DEATHS] = self.symptomatic * (laws.parameters.symptomatic_death - death)
+        totals[:, n.AIDS_DEATHS] = self.symptomatic * (constants.parameters.symptomatic_death - death)
         totals[:, n.OTHER_DEATHS] = death * self.head_count()[:, 0]
         return totals
 
@@ -312,23 +314,26 @@ class _Values(Outlook):
     def __init__(self, dynamics: KnownStatusDynamics, end: int, point: np.ndarray) -> None:
         self.dynamics, self.quarter = dynamics, end
         singles = dynamics.stationary(end, point)[1].reshape(3, 2, 3, -1)
-        self.values = _lasting(dynamics.laws(end), self._flows() + np.zeros(dynamics.shape), singles)
+        self.values = _lasting(dynamics.constants(end), self._flows() + np.zeros(dynamics.shape), singles)
 
     def _flows(self) -> np.ndarray:
         """This quarter's utility, apart from the bargain and all of a single's, and the worth of symptoms."""
-        laws, place = self.dynamics.laws(self.quarter), self.dynamics.timeline.place(self.quarter)
+        constants, place = self.dynamics.constants(self.quarter), self.dynamics.timeline.place(self.quarter)
         married = np.outer(self.dynamics.married_flows[place], np.arange(_PLACES) < _SINGLE)
-        return married[:, :, None, None] + laws.parameters.utility.aids * laws.symptoms * laws.discounts
+        return (
+            married[:, :, None, None]
+            + constants.parameters.utility.aids * constants.symptoms * constants.discounts
+        )
 
     def step_back(self, pools: np.ndarray) -> Prospects:
         later = _before_campaign(self.values, self.dynamics.campaigns.get(self.quarter, 0.0))
         self.quarter -= 1
-        laws = self.dynamics.laws(self.quarter)
-        ahead = _ahead(laws, later)
-        self.values = _times(laws.moves, ahead) + self._flows()
+        constants = self.dynamics.constants(self.quarter)
+        ahead = _ahead(constants, later)
+        self.values = _times(constants.moves, ahead) + self._flows()
         loss = np.zeros((2, 3, 2, 3, ahead.shape[-1]))
         if_infected = ahead[:, :, _SINGLE, t.HEALTHY] - ahead[:, :, _SINGLE, t.UNTREATED]
-        loss[:, :, :, t.HEALTHY] = laws.risks.T[:, :, None, None] * if_infected
+        loss[:, :, :, t.HEALTHY] = constants.risks.T[:, :, None, None] * if_infected
         future, annuity = self.values[:, :, _SINGLE].flatten(), self.dynamics.annuities(self.quarter)[1]
         return Prospects(
             future, np.zeros((2, future.size)), loss.reshape(2, -1), _by_kind(self.values), annuity

@@ -7,13 +7,13 @@ import numpy as np
 from abm.compiling import bare_kernel
 from abm.errors import InputError
 from abm.models.known_status import transitions as t
-from abm.models.known_status.distribution import LifeCourse, follow_cohort, stationary_totals
+from abm.models.known_status.distribution import Demography, follow_cohort, stationary_totals
 from abm.models.known_status.household import solve_households
 from abm.models.known_status.parameters import KnownStatusParameters
 from abm.models.search import names as n
 from abm.models.search.ages import profile_moments
 from abm.models.search.economy import Outcome
-from abm.models.search.moments import group_moments, ratio, society_moments
+from abm.models.search.moments import group_moments, population_moments, ratio
 from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
 
@@ -39,7 +39,7 @@ class KnownStatusEconomy(TwoSidedEconomy):
         )
         self._discounts = (1 - hazards.death) * np.outer(self._patience, [patience.young_ratio, 1.0])
         self._biology = t.biology_of(parameters)
-        self._life = LifeCourse(hazards.death, parameters.symptomatic_death, hazards.maturing)
+        self._life = Demography(hazards.death, parameters.symptomatic_death, hazards.maturing)
         self._costs = self.search_costs(divisor=1 + parameters.search.curvature, ceiling=0.5)
         circumcised = parameters.circumcision.share
         self._births = np.array([[1 - circumcised, circumcised, 0.0], [0.0, 0.0, 1.0]])  # sex, group
@@ -94,7 +94,7 @@ class KnownStatusEconomy(TwoSidedEconomy):
 
     def moments(self, prices: np.ndarray, shares: np.ndarray, outcome: Outcome) -> dict[str, float]:
         by_sex = self.by_sex(outcome.totals)
-        moments = society_moments(by_sex, self.transfers(prices))
+        moments = population_moments(by_sex, self.transfers(prices))
         everyone = by_sex.sum(axis=0)
         moments["art_coverage"] = ratio(everyone[n.TREATED], everyone[n.INFECTED] + everyone[n.SYMPTOMATIC])
         for group, men in ((t.UNCIRCUMCISED_MEN, "uncircumcised"), (t.CIRCUMCISED_MEN, "circumcised")):

@@ -32,7 +32,7 @@ _MOST_ITERATIONS = 100
 
 # A person's working, in the state being solved. Each W, by activity, and each M, by kind of spouse, is a
 # level plus a slope times V. `married` is M in the states already solved, by stage, status and kind.
-_WORKING = np.dtype(
+_SCRATCH = np.dtype(
     [
         ("level", float, 4),
         ("slope", float, 4),
@@ -70,8 +70,8 @@ def solve_households(
     `flow` has shape (stage, activity) and `discounts` (patience, stage).
     """
     odds = odds_table(costs[0].curvature), odds_table(costs[1].curvature)
-    working = np.empty(len(values), _WORKING)
-    return _solve_states(moves, flow, aids, discounts, maturing, costs, odds, frozen, values, rules, working)
+    scratch = np.empty(len(values), _SCRATCH)
+    return _solve_states(moves, flow, aids, discounts, maturing, costs, odds, frozen, values, rules, scratch)
 
 
 @bare_kernel
@@ -86,27 +86,24 @@ def _solve_states(
     frozen: bool,
     values: np.ndarray,
     rules: np.ndarray,
-    working: np.ndarray,
+    scratch: np.ndarray,
 ) -> bool:
     """Solve each state for everyone. People take Newton's steps in turn, which lets those overlap."""
     for stage in range(MATURE, YOUNG - 1, -1):
         for status in range(2, -1, -1):
-            for person in range(working.size):
-                own, discount = working[person], discounts[person, stage]
+            for person in range(scratch.size):
+                own, discount = scratch[person], discounts[person, stage]
                 _look_ahead(own, moves, flow[stage], aids, discount, maturing, stage, status, values[person])
                 _repeat_state(own, moves, discount * stage_chance(stage, stage, maturing), status)
                 own.is_solved = False
 
-            unsolved, iteration = working.size, 0
+            unsolved, iteration = scratch.size, 0
             while unsolved:
                 if iteration == _MOST_ITERATIONS:
                     return False
-                for person in range(working.size):
-                    own, value, rule = (
-                        working[person],
-                        values[person, stage, status],
-                        rules[person, stage, status],
-                    )
+                for person in range(scratch.size):
+                    own, value = scratch[person], values[person, stage, status]
+                    rule = rules[person, stage, status]
                     if own.is_solved:
                         continue
                     if status == HEALTHY or iteration == 0:  # the infected risk nothing, whatever their V
@@ -115,8 +112,8 @@ def _solve_states(
                     unsolved -= own.is_solved
                 iteration += 1
 
-            for person in range(working.size):
-                own, value = working[person], values[person, stage, status]
+            for person in range(scratch.size):
+                own, value = scratch[person], values[person, stage, status]
                 for kind in range(KINDS):
                     own.married[stage, status, kind] = (
                         own.married_level[kind] + own.married_slope[kind] * value

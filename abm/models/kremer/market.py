@@ -36,13 +36,13 @@ class Market:
     death_rate: float
     own_group_mixing: float
     transmission: float
-    heeded_transmission: float
+    perceived_transmission: float
     """What people allow for when they choose."""
 
     @staticmethod
     def of(parameters: KremerParameters, *, prevention: bool = True) -> "Market":
         shares = np.array(parameters.shares)
-        transmission = parameters.transmission * (1 - prevention * parameters.prevention.efficacy)
+        transmission = parameters.transmission * (1 - parameters.prevention.efficacy if prevention else 1)
         return Market(
             shares=shares / shares.sum(),
             tastes=np.array([group.taste for group in parameters.groups.values()]),
@@ -50,7 +50,7 @@ class Market:
             death_rate=parameters.death_rate,
             own_group_mixing=parameters.own_group_mixing,
             transmission=transmission,
-            heeded_transmission=(
+            perceived_transmission=(
                 transmission if parameters.prevention.behaviour == "responds" else parameters.transmission
             ),
         )
@@ -59,7 +59,7 @@ class Market:
         return self.own_group_mixing * hiv + (1 - self.own_group_mixing) * np.asarray(pool_hiv)[..., None]
 
     def partners(self, partner_hiv: np.ndarray, group: int | slice = slice(None)) -> np.ndarray:
-        risk = self.heeded_transmission * partner_hiv
+        risk = self.perceived_transmission * partner_hiv
         return partners_chosen(self.utility, self.tastes[group], risk, self.death_rate)
 
     def realised_pool(self, hiv: np.ndarray, expected: ArrayLike) -> np.ndarray:
@@ -67,10 +67,10 @@ class Market:
         partner_hiv = self.partner_hiv(hiv, expected)
         sought = self.shares * self.partners(partner_hiv)
         if not (anyone := sought.any(axis=-1, keepdims=True)).all():
-            keenness = (
-                self.tastes - (self.utility.infection_cost or 0) * self.heeded_transmission * partner_hiv
+            margin = (
+                self.tastes - (self.utility.infection_cost or 0) * self.perceived_transmission * partner_hiv
             )
-            last = keenness == keenness.max(axis=-1, keepdims=True)
+            last = margin == margin.max(axis=-1, keepdims=True)
             sought = np.where(anyone, sought, self.shares * last)
         return (sought * hiv).sum(axis=-1) / sought.sum(axis=-1)
 

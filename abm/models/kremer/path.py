@@ -73,7 +73,7 @@ def _integrate(
             raise SolveError("the path swings too fast or too often to follow. Try fewer years.")
         hiv, pool = point[:-1], point[-1]
         chase = ADJUSTMENT_PER_YEAR * (market.realised_pool(hiv, pool) - pool)
-        return np.append(market.growth(hiv, pool) * (not frozen), chase)
+        return np.append(np.zeros_like(hiv) if frozen else market.growth(hiv, pool), chase)
 
     found = solve_ivp(motion, (0, times[-1] - start), state, "BDF", times - start, rtol=TOLERANCE, atol=1e-18)
     if not found.success or not np.isfinite(found.y).all():

@@ -10,39 +10,39 @@ from abm.compiling import bare_helper, bare_kernel
 from abm.models.life_course import moves as m
 from abm.models.life_course import states as s
 from abm.models.life_course.care_targets import CareTargets
-from abm.models.life_course.records import Nature, Year
+from abm.models.life_course.records import Primitives, Year
 from abm.models.life_course.society import (
-    NOBODY,
+    TINY,
     Society,
     add_by_sex,
     clear,
     fill,
     mean_over_spouses,
-    spread_to_lanes,
+    spread_to_strata,
 )
 from abm.models.search.names import MEN
 
 _ILL_START_RATIO = 2.0
 MOST_EFFORT = 1e15
-_MOST_STEPS, _MET = 100, 1e-12
+_MOST_STEPS, _TOLERANCE = 100, 1e-12
 
 
 @bare_helper
-def chance_of(odds: float) -> float:
+def odds_to_chance(odds: float) -> float:
     return odds / (1 + odds)
 
 
 @bare_helper
-def _lanes_of(sex: int, lanes: int) -> tuple[int, int]:
-    men = lanes // s.GROUPS * s.ALL_WOMEN
-    return (0, men) if sex == MEN else (men, lanes)
+def _strata_of(sex: int, strata: int) -> tuple[int, int]:
+    men = strata // s.GROUPS * s.ALL_WOMEN
+    return (0, men) if sex == MEN else (men, strata)
 
 
 @bare_helper
 def _total(society: Society, status: int, sex: int) -> float:
-    total, (first, end) = 0.0, _lanes_of(sex, society.by_lane.size)
-    for lane in range(first, end):
-        total += society.counts[0, status, lane] + society.counts[1, status, lane]
+    total, (first, end) = 0.0, _strata_of(sex, society.by_stratum.size)
+    for stratum in range(first, end):
+        total += society.counts[s.UNMARRIED, status, stratum] + society.counts[s.MARRIED, status, stratum]
     return total
 
 
@@ -50,21 +50,18 @@ def _total(society: Society, status: int, sex: int) -> float:
 def _effort_to_find(society: Society, sex: int, wanted: float, undiagnosed: float) -> float:
     """The number found is concave in the effort, so Newton's method rises to it from 0."""
     if wanted >= undiagnosed * (1 - 1e-9):
-        return MOST_EFFORT * (wanted > 0)
-    effort, (first, end) = 0.0, _lanes_of(sex, society.by_lane.size)
+        return MOST_EFFORT if wanted > 0 else 0.0
+    effort, (first, end) = 0.0, _strata_of(sex, society.by_stratum.size)
     for _ in range(_MOST_STEPS):
         found = slope = 0.0
         for married in range(2):
-            early, late, odds = (
-                society.counts[married, s.EARLY],
-                society.counts[married, s.LATE],
-                society.test_odds[married],
-            )
-            for lane in range(first, end):
-                declines = 1 / (1 + effort * odds[lane])
-                per_effort = (early[lane] + late[lane]) * odds[lane] * declines
+            early = society.counts[married, s.EARLY]
+            late, odds = society.counts[married, s.LATE], society.test_odds[married]
+            for stratum in range(first, end):
+                declines = 1 / (1 + effort * odds[stratum])
+                per_effort = (early[stratum] + late[stratum]) * odds[stratum] * declines
                 found, slope = found + per_effort * effort, slope + per_effort * declines
-        if wanted - found <= _MET * undiagnosed:
+        if wanted - found <= _TOLERANCE * undiagnosed:
             break
         effort += (wanted - found) / slope
     return min(effort, MOST_EFFORT)
@@ -85,26 +82,23 @@ def set_tests(society: Society, targets: CareTargets, quarter: int, care: np.nda
         )
         effort = effort * targets.coverage_weight[quarter, sex] + targets.given_effort[quarter, sex]
         care[sex, m.TESTS] = effort = max(effort, targets.least_rates[quarter, sex, m.TESTS])
-        first, end = _lanes_of(sex, society.by_lane.size)
+        first, end = _strata_of(sex, society.by_stratum.size)
         fill(rates[m.CARE + m.TESTS, first:end], effort)
     parts, wholes, means = society.by_age[0], society.by_age[1], society.by_age[2]
     for married in range(2):
-        takes, odds, unaware = (
-            rates[m.TAKES_TEST + married],
-            society.test_odds[married],
-            society.cells[s.cell_of(married, s.UNAWARE)],
-        )
-        for lane in range(takes.size):
-            takes[lane] = chance_of(rates[m.CARE + m.TESTS, lane] * odds[lane])
-        for lane in range(takes.size):
-            society.tests[lane] += takes[lane] * unaware[lane]
+        takes, odds = rates[m.TAKES_TEST + married], society.test_odds[married]
+        unaware = society.cells[s.cell_of(married, s.UNAWARE)]
+        for stratum in range(takes.size):
+            takes[stratum] = odds_to_chance(rates[m.CARE + m.TESTS, stratum] * odds[stratum])
+        for stratum in range(takes.size):
+            society.tests[stratum] += takes[stratum] * unaware[stratum]
     clear(parts)
     clear(wholes)
     for status in range(s.EARLY, s.LATE + 1):
-        add_by_sex(parts, counts[1, status], rates[m.TAKES_TEST + 1])
-        add_by_sex(wholes, counts[1, status], rates[m.ALWAYS])
+        add_by_sex(parts, counts[s.MARRIED, status], rates[m.TAKES_TEST + s.MARRIED])
+        add_by_sex(wholes, counts[s.MARRIED, status], rates[m.ALWAYS])
     mean_over_spouses(society, parts, wholes, means)
-    spread_to_lanes(rates[m.SPOUSE_CARE + m.TESTS], means)
+    spread_to_strata(rates[m.SPOUSE_CARE + m.TESTS], means)
 
 
 @bare_helper
@@ -112,29 +106,26 @@ def _start_rate(wanted: float, early: float, late: float, ill: float, early_rati
     """The rate at which `wanted` people start, if each stage's chance is its multiple of it, up to 1."""
     waiting = early * early_ratio + late + ill * _ILL_START_RATIO
     if wanted * _ILL_START_RATIO <= waiting:
-        return wanted / (waiting + NOBODY)
+        return wanted / (waiting + TINY)
     if wanted - ill <= early * early_ratio + late:
-        return (wanted - ill) / (early * early_ratio + late + NOBODY)
-    return min((wanted - ill - late) / (early + NOBODY), 1.0) / early_ratio
+        return (wanted - ill) / (early * early_ratio + late + TINY)
+    return min((wanted - ill - late) / (early + TINY), 1.0) / early_ratio
 
 
 @bare_kernel
 def set_treatment(
-    society: Society, nature: Nature, year: Year, targets: CareTargets, quarter: int, care: np.ndarray
+    society: Society, primitives: Primitives, year: Year, targets: CareTargets, quarter: int, care: np.ndarray
 ) -> None:
     """After `set_tests`, and for the people as they will be once tested."""
     rates, counts = society.rates, society.counts
     for sex in range(2):
-        first, end = _lanes_of(sex, society.by_lane.size)
-        early, late, infected = (
-            _total(society, s.EARLY_DIAGNOSED, sex),
-            _total(society, s.LATE_DIAGNOSED, sex),
-            0.0,
-        )
+        first, end = _strata_of(sex, society.by_stratum.size)
+        early = _total(society, s.EARLY_DIAGNOSED, sex)
+        late, infected = _total(society, s.LATE_DIAGNOSED, sex), 0.0
         for married in range(2):
-            for lane in range(first, end):
-                early += counts[married, s.EARLY, lane] * rates[m.TAKES_TEST + married, lane]
-                late += counts[married, s.LATE, lane] * rates[m.TAKES_TEST + married, lane]
+            for stratum in range(first, end):
+                early += counts[married, s.EARLY, stratum] * rates[m.TAKES_TEST + married, stratum]
+                late += counts[married, s.LATE, stratum] * rates[m.TAKES_TEST + married, stratum]
         for status in range(s.ACUTE, s.STATUS_COUNT):
             infected += _total(society, status, sex)
         treated, wanted = _total(society, s.TREATED, sex), targets.treated[quarter, sex] * infected
@@ -142,7 +133,7 @@ def set_treatment(
         if targets.holds_lapse[quarter, sex]:
             lapses = least[m.LAPSES]
         else:
-            lapses = max(nature.lapse, 1 - (wanted + NOBODY) / (treated + NOBODY))
+            lapses = max(primitives.lapse, 1 - (wanted + TINY) / (treated + TINY))
         starting = max(wanted - treated * (1 - lapses), 0.0)
         rate = _start_rate(
             starting, early, late + lapses * treated, _total(society, s.ILL, sex), year.early_start
@@ -152,7 +143,7 @@ def set_treatment(
         care[sex, m.STARTS_LATE] = max(min(rate, 1.0), least[m.STARTS_LATE])
         care[sex, m.STARTS_ILL] = max(min(rate * _ILL_START_RATIO, 1.0), least[m.STARTS_ILL])
     for sex in range(2):
-        first, end = _lanes_of(sex, society.by_lane.size)
+        first, end = _strata_of(sex, society.by_stratum.size)
         for step in (m.LAPSES, m.STARTS_EARLY, m.STARTS_LATE, m.STARTS_ILL):
             fill(rates[m.CARE + step, first:end], care[sex, step])
             fill(rates[m.SPOUSE_CARE + step, first:end], care[1 - sex, step])

@@ -31,7 +31,7 @@ def own_coverage(calendar: Any) -> CareTargets:
         coverage_weight=zeros + 1 - calendar.cost_is_given[:, None, None],
         given_effort=zeros + calendar.given_effort[:, None, None],
         holds_lapse=zeros,  # 1 where `treated` is a floor, so that nobody is made to stop
-        least_rates=np.zeros((*zeros.shape, m.SPOUSE_CARE - m.CARE)),  # also by step of care
+        least_rates=np.zeros((*zeros.shape, m.CARE_STEPS)),  # also by step of care
     )
 
 

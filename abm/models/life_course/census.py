@@ -9,7 +9,7 @@ from abm.models.life_course.partnership_history import start_year
 from abm.models.life_course.society import (
     MARRIED_NO_CASUAL,
     NEVER_MARRIED,
-    NO_PARTNER,
+    NO_PARTNER_12M,
     SINGLE_NO_CASUAL,
     Society,
     add_by_sex,
@@ -45,54 +45,55 @@ COUNTS = (
     "prep_quarters",
     "circumcisions",
 )
-MARRIED, NEVER_WED, ALONE, NO_CASUAL, CIRCUMCISED, WITH_HIV, DISCORDANT = range(8, 15)
-ENTRANTS, MIGRANTS, AGED_OUT, FIRST_CASES = range(15, 19)
-MATCHES, INFECTIONS, AIDS_DEATHS, OTHER_DEATHS = 19, 22, 25, 26
-TESTS, PREP_QUARTERS, CIRCUMCISIONS = range(27, 30)
+_row = COUNTS.index
+MARRIED, NEVER_WED, ALONE, NO_CASUAL = range(_row("with_spouse"), _row("circumcised_men"))
+CIRCUMCISED, WITH_HIV, DISCORDANT = range(_row("circumcised_men"), _row("entrants"))
+ENTRANTS, MIGRANTS, AGED_OUT, FIRST_CASES = range(_row("entrants"), _row("protected_matches"))
+MATCHES, INFECTIONS = _row("protected_matches"), _row("infections_protected")  # plus the market
+AIDS_DEATHS, OTHER_DEATHS, TESTS, PREP_QUARTERS, CIRCUMCISIONS = range(_row("aids_deaths"), len(COUNTS))
 
 
 @bare_kernel
 def count_mid_year(society: Society, statuses: np.ndarray, counts: np.ndarray) -> None:
-    """After `count_people`. It also starts a new twelve months in people's pasts."""
-    once, pasts, everyone = society.rates[ALWAYS], society.pasts, society.by_lane
+    """After `count_people`. It also starts a new twelve months in the partnership history."""
+    ones, shares = society.rates[ALWAYS], society.partnership_history
+    everyone = society.by_stratum
     fill(everyone, 0.0)
     for own in statuses:
         for married in range(2):
-            add_by_sex(counts[own], society.counts[married, own], once)
-            for lane in range(everyone.size):
-                everyone[lane] += society.counts[married, own, lane]
-        add_by_sex(counts[MARRIED], society.counts[1, own], once)
+            add_by_sex(counts[own], society.counts[married, own], ones)
+            for stratum in range(everyone.size):
+                everyone[stratum] += society.counts[married, own, stratum]
+        add_by_sex(counts[MARRIED], society.counts[s.MARRIED, own], ones)
         for spouse in statuses:
             if own != s.HEALTHY or spouse != s.HEALTHY:
-                add_by_sex(counts[WITH_HIV], society.people[state_of(own, spouse)], once)
+                add_by_sex(counts[WITH_HIV], society.people[state_of(own, spouse)], ones)
             if (own == s.HEALTHY) != (spouse == s.HEALTHY):
-                add_by_sex(counts[DISCORDANT], society.people[state_of(own, spouse)], once)
+                add_by_sex(counts[DISCORDANT], society.people[state_of(own, spouse)], ones)
     for count, row in (
         (NEVER_WED, NEVER_MARRIED),
-        (ALONE, NO_PARTNER),
+        (ALONE, NO_PARTNER_12M),
         (NO_CASUAL, SINGLE_NO_CASUAL),
         (NO_CASUAL, MARRIED_NO_CASUAL),
     ):
-        add_by_sex(counts[count], everyone, pasts[row])
-    for lane in range(everyone.size):
-        if lane * s.GROUPS // everyone.size == s.CIRCUMCISED_MEN:
-            counts[CIRCUMCISED, MEN, lane % AGES] += everyone[lane]
-        if everyone[lane] > 0:
-            start_year(pasts[:, lane], society.counts[1, :, lane].sum() / everyone[lane])
-        else:
-            start_year(pasts[:, lane], 0.0)
+        add_by_sex(counts[count], everyone, shares[row])
+    for stratum in range(everyone.size):
+        if stratum * s.GROUPS // everyone.size == s.CIRCUMCISED_MEN:
+            counts[CIRCUMCISED, MEN, stratum % AGES] += everyone[stratum]
+        wedded = society.counts[s.MARRIED, :, stratum].sum()
+        start_year(shares[:, stratum], wedded / everyone[stratum] if everyone[stratum] > 0 else 0.0)
 
 
 @bare_kernel
 def count_year_end(society: Society, counts: np.ndarray) -> None:
-    once = society.rates[ALWAYS]
-    for market in range(3):
-        add_by_sex(counts[MATCHES + market], society.matches[market], once)
-        add_by_sex(counts[INFECTIONS + market], society.infections[market], once)
-    add_by_sex(counts[AIDS_DEATHS], society.people[s.DEAD_OF_AIDS], once)
-    add_by_sex(counts[OTHER_DEATHS], society.people[s.DEAD_OTHERWISE], once)
-    add_by_sex(counts[TESTS], society.tests, once)
-    add_by_sex(counts[PREP_QUARTERS], society.prep_quarters, once)
+    ones = society.rates[ALWAYS]
+    for market in range(s.MARKET_COUNT):
+        add_by_sex(counts[MATCHES + market], society.matches[market], ones)
+        add_by_sex(counts[INFECTIONS + market], society.infections[market], ones)
+    add_by_sex(counts[AIDS_DEATHS], society.people[s.DEAD_OF_AIDS], ones)
+    add_by_sex(counts[OTHER_DEATHS], society.people[s.DEAD_OTHERWISE], ones)
+    add_by_sex(counts[TESTS], society.tests, ones)
+    add_by_sex(counts[PREP_QUARTERS], society.prep_quarters, ones)
     fill(society.tests, 0.0)
     fill(society.prep_quarters, 0.0)
     clear(society.matches)

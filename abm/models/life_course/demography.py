@@ -5,10 +5,10 @@ import numpy as np
 from abm.compiling import bare_helper, bare_kernel
 from abm.models.life_course import states as s
 from abm.models.life_course.moves import ALWAYS
-from abm.models.life_course.records import Nature, Year
+from abm.models.life_course.records import Primitives, Year
 from abm.models.life_course.society import (
     MARRIED_NO_CASUAL,
-    NOBODY,
+    TINY,
     Society,
     add_by_sex,
     ages_of,
@@ -38,10 +38,8 @@ def _move_spouses(
     kinds = society.people.shape[1] // AGES
     for own in statuses:
         for kind in range(kinds):
-            here, there = (
-                ages_of(society.people[state_of(own, source)], kind),
-                ages_of(society.people[state_of(own, target)], kind),
-            )
+            here = ages_of(society.people[state_of(own, source)], kind)
+            there = ages_of(society.people[state_of(own, target)], kind)
             for age in range(AGES):
                 flow = here[age] * chance[sex_of(kind, kinds), age]
                 here[age], there[age] = here[age] - flow, there[age] + flow
@@ -56,32 +54,33 @@ def _grow_older(ages: np.ndarray, stays: np.ndarray, entering: float) -> None:
 
 @bare_kernel
 def age_and_migrate(
-    society: Society, year: Year, statuses: np.ndarray, migration: np.ndarray, flows: np.ndarray
+    society: Society,
+    year: Year,
+    statuses: np.ndarray,
+    migration: np.ndarray,
+    migrants: np.ndarray,
+    aged_out: np.ndarray,
 ) -> None:
     """Everyone grows a year older; the oldest and the emigrants leave, and their spouses are single again.
 
     Immigrants are like the residents of their sex and age, but arrive single. `migration` is set to migrants
-    per resident, and `flows` to (migrants, those who turned 80); each by sex and age.
+    per resident, `migrants` to their number and `aged_out` to those who turned 80; each by sex and age.
     """
     people, kinds = society.people, society.people.shape[1] // AGES
-    totals, stays, leaving, deserted = (
-        society.by_age[0],
-        society.by_age[1],
-        society.by_age[2],
-        society.by_age[3],
-    )
+    totals, stays = society.by_age[0], society.by_age[1]
+    leaving, spouse_leaves = society.by_age[2], society.by_age[3]
     count_by_age(society, statuses, totals)
     for sex in range(2):
         for age in range(1, AGES):
             migration[sex, age] = max(year.migrants[sex, age] / max(totals[sex, age - 1], 1e-9), -1.0)
-            flows[0, sex, age] = migration[sex, age] * totals[sex, age - 1]
+            migrants[sex, age] = migration[sex, age] * totals[sex, age - 1]
             stays[sex, age - 1] = 1 + min(migration[sex, age], 0.0)
-        flows[1, sex, AGES - 1], stays[sex, AGES - 1] = totals[sex, AGES - 1], 0.0
+        aged_out[sex, AGES - 1], stays[sex, AGES - 1] = totals[sex, AGES - 1], 0.0
         for age in range(AGES):
             leaving[sex, age] = society.married[sex, age] * (1 - stays[sex, age])
-    mean_over_spouses(society, leaving, society.married, deserted)
+    mean_over_spouses(society, leaving, society.married, spouse_leaves)
     for spouse in statuses:
-        _move_spouses(society, statuses, spouse, s.SINGLE, deserted)
+        _move_spouses(society, statuses, spouse, s.SINGLE, spouse_leaves)
 
     for kind in range(kinds):
         sex = sex_of(kind, kinds)
@@ -91,11 +90,15 @@ def age_and_migrate(
             for spouse in statuses:
                 _grow_older(ages_of(people[state_of(own, spouse)], kind), stays[sex], 0.0)
             for age in range(1, AGES):
-                lane = kind * AGES + age - 1
-                singles[age] += max(migration[sex, age], 0.0) * (before[0, lane] + before[1, lane])
-        for row in range(society.pasts.shape[0]):
+                stratum = kind * AGES + age - 1
+                singles[age] += max(migration[sex, age], 0.0) * (
+                    before[s.UNMARRIED, stratum] + before[s.MARRIED, stratum]
+                )
+        for row in range(society.partnership_history.shape[0]):
             _grow_older(
-                ages_of(society.pasts[row], kind), society.rates[ALWAYS], 1.0 * (row != MARRIED_NO_CASUAL)
+                ages_of(society.partnership_history[row], kind),
+                society.rates[ALWAYS],
+                1.0 * (row != MARRIED_NO_CASUAL),
             )
     for sex in range(2):
         couples = society.couples[sex]
@@ -109,13 +112,15 @@ def age_and_migrate(
 
 
 @bare_kernel
-def admit_entrants(society: Society, nature: Nature, year: Year, statuses: np.ndarray) -> None:
-    types = nature.type_shares.size
+def admit_entrants(society: Society, primitives: Primitives, year: Year, statuses: np.ndarray) -> None:
+    types = primitives.type_shares.size
     for sex in range(2):
         group = s.ALL_WOMEN if sex == WOMEN else s.UNCIRCUMCISED_MEN
         for each in range(types):
             for status in statuses:
-                entrants = year.people[sex, 0] * nature.type_shares[each] * year.entrant_statuses[sex, status]
+                entrants = (
+                    year.people[sex, 0] * primitives.type_shares[each] * year.entrant_statuses[sex, status]
+                )
                 society.people[state_of(status, s.SINGLE), (group * types + each) * AGES] = entrants
 
 
@@ -130,15 +135,21 @@ def circumcise(
     for kind in range(2 * types):
         for status in statuses:
             for age in range(AGES):
-                lane = kind * AGES + age
-                men[kind // types, age] += society.counts[0, status, lane] + society.counts[1, status, lane]
+                stratum = kind * AGES + age
+                men[kind // types, age] += (
+                    society.counts[s.UNMARRIED, status, stratum] + society.counts[s.MARRIED, status, stratum]
+                )
     for age in range(AGES):
-        intact, cut = men[s.UNCIRCUMCISED_MEN, age], men[s.CIRCUMCISED_MEN, age]
-        chances[age] = min(max(year.circumcised[age] * (intact + cut) - cut, 0.0) / (intact + NOBODY), 1.0)
-        done[age] = chances[age] * intact
+        uncircumcised, circumcised = men[s.UNCIRCUMCISED_MEN, age], men[s.CIRCUMCISED_MEN, age]
+        chances[age] = min(
+            max(year.circumcised[age] * (uncircumcised + circumcised) - circumcised, 0.0)
+            / (uncircumcised + TINY),
+            1.0,
+        )
+        done[age] = chances[age] * uncircumcised
     for own in statuses:
         for at in range(statuses.size + 1):
-            row = society.people[state_of(own, statuses[at] if at < statuses.size else s.SINGLE)]
+            row = society.people[state_of(own, s.partner_at(statuses, at))]
             for each in range(types):
                 here, there = ages_of(row, each), ages_of(row, types + each)
                 for age in range(AGES):
@@ -152,16 +163,14 @@ def start_outbreak(society: Society, year: Year, statuses: np.ndarray) -> None:
     parts, wholes, chance = society.by_age[0], society.by_age[1], society.by_age[2]
     clear(parts)
     clear(wholes)
-    add_by_sex(parts, society.counts[1, s.HEALTHY], year.first_infected)
-    add_by_sex(wholes, society.counts[1, s.HEALTHY], society.rates[ALWAYS])
+    add_by_sex(parts, society.counts[s.MARRIED, s.HEALTHY], year.first_infected)
+    add_by_sex(wholes, society.counts[s.MARRIED, s.HEALTHY], society.rates[ALWAYS])
     mean_over_spouses(society, parts, wholes, chance)
     _move_spouses(society, statuses, s.HEALTHY, s.EARLY, chance)
     for at in range(statuses.size + 1):
-        partner = statuses[at] if at < statuses.size else s.SINGLE
-        healthy, infected = (
-            society.people[state_of(s.HEALTHY, partner)],
-            society.people[state_of(s.EARLY, partner)],
-        )
-        for lane in range(healthy.size):
-            flow = healthy[lane] * year.first_infected[lane]
-            healthy[lane], infected[lane] = healthy[lane] - flow, infected[lane] + flow
+        partner = s.partner_at(statuses, at)
+        healthy = society.people[state_of(s.HEALTHY, partner)]
+        infected = society.people[state_of(s.EARLY, partner)]
+        for stratum in range(healthy.size):
+            flow = healthy[stratum] * year.first_infected[stratum]
+            healthy[stratum], infected[stratum] = healthy[stratum] - flow, infected[stratum] + flow

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.models.life_course.country.input_table import spans
 from abm.models.life_course.country.inputs import Inputs
-from abm.models.life_course.country.plausibility import doubts
+from abm.models.life_course.country.plausibility import plausibility_notes
 from abm.models.life_course.moments import Counts, share
 from abm.models.life_course.moves import TESTS
 from abm.models.life_course.setting import Setting
@@ -18,7 +18,7 @@ _MID_YEAR = 1  # the quarter that ends then
 
 def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     """`c` holds the named counts, each of shape (year, sex, age)."""
-    yield from doubts(inputs.table)
+    yield from plausibility_notes(inputs.table)
     years, calendar, infected = np.array(setting.years), setting.calendar, c["infected"].sum(axis=2)
     targets, middle = setting.care_targets, (slice(None), _MID_YEAR)
     treated, diagnosed = targets.treated[middle], np.minimum(targets.diagnosed, calendar.diagnosed)[middle]
@@ -51,7 +51,7 @@ def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     yield from _gap(
         "Circumcision is above its input",
         years,
-        np.where(excess > 2 * _COVERAGE_GAP, excess, 0) * (not has_campaign),
+        np.where((excess > 2 * _COVERAGE_GAP) & ~has_campaign, excess, 0),
         "men stay circumcised as they age, and fewer of them die of AIDS",
     )
 

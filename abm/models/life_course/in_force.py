@@ -63,7 +63,10 @@ def _split(key: str) -> tuple[str, str]:
 def _entries(keys: Tree) -> dict[str, tuple[Any, Any]]:
     """Each key that sets a parameter, with its value and its pace."""
     return {
-        key: (value, section and keys.get(f"{section}over_for.{parameter}", keys.get(f"{section}over")))
+        key: (
+            value,
+            keys.get(f"{section}over_for.{parameter}", keys.get(f"{section}over")) if section else None,
+        )
         for key, value in keys.items()
         for section, parameter in [_split(key)]
         if key == section + parameter and parameter not in PACES and not key.startswith("baseline.")

@@ -1,4 +1,4 @@
-"""A quarter, written as a list of moves: from one state to another, with a chance that varies by lane.
+"""A quarter, written as a list of moves: from one state to another, with a chance that varies by stratum.
 
 History applies the moves to numbers of people, in order. Planning applies them to values, backwards. So
 what people plan with is exactly the transpose of what happens to them.
@@ -14,7 +14,7 @@ import numpy as np
 from abm.compiling import bare_helper, bare_kernel
 from abm.models.life_course import states as s
 from abm.models.life_course.vectors import VECTOR, blend
-from abm.models.search.names import MARRIAGE, PROTECTED, UNPROTECTED
+from abm.models.search.names import MARRIAGE
 
 _rows = count()
 
@@ -25,21 +25,21 @@ def _rate(rows: int = 1) -> int:
 
 
 # The rows of the array of chances. Risks of infection come first, as awareness scales them.
-CASUAL_RISK = _rate(2)  # plus the market: from one casual partner
+CASUAL_RISK = _rate(len(s.CASUAL_MARKETS))  # plus the market: from one casual partner
 SPOUSE_RISK = _rate(s.STATUS_COUNT)  # plus the spouse's status
-INFECTS_SPOUSE = _rate(s.CAUGHT + 1)  # plus one's own status; it includes the spouse's affairs
+INFECTS_SPOUSE = _rate(s.NEWLY_INFECTED + 1)  # plus one's own status; it includes the spouse's affairs
 RISKS = ALWAYS = _rate()
 SPOUSE_IS = _rate(s.STATUS_COUNT)  # plus a status: its chance, given that it is no later one
 DIES, DIES_ILL, DIES_TREATED = _rate(), _rate(), _rate()
 MARRIAGE_ENDS = _rate(s.STATUS_COUNT)  # plus the spouse's status: by divorce or the spouse's death
 PROGRESSES, SPOUSE_PROGRESSES = _rate(), _rate()
-LAPSES, TESTS, STARTS_EARLY, STARTS_LATE, STARTS_ILL = range(5)
-CARE, SPOUSE_CARE = (
-    _rate(5),
-    _rate(5),
-)  # plus one of the five above. One's own TESTS is the programme's effort
+CARE_STEPS = 5
+LAPSES, TESTS, STARTS_EARLY, STARTS_LATE, STARTS_ILL = range(CARE_STEPS)
+CARE = _rate(CARE_STEPS)  # plus a step; that of TESTS is the programme's effort
+SPOUSE_CARE = _rate(CARE_STEPS)
 CONDITIONS = WEDS = _rate(len(s.KNOWLEDGE))  # plus knowledge. From here on, rows follow from choices
-CASUAL_INFECTS = _rate(4)  # plus 2 × married, plus the market
+CASUAL_INFECTS = _rate(len(s.CASUAL_MARKETS))  # plus the market, for singles
+AFFAIR_INFECTS = _rate(len(s.CASUAL_MARKETS))  # the same for the married
 SPOUSE_INFECTS = _rate(s.STATUS_COUNT)  # SPOUSE_RISK, less what PrEP prevents
 TAKES_TEST = _rate(2)  # plus married
 RATES = next(_rows)
@@ -70,7 +70,10 @@ class Move(NamedTuple):
     """Where it is an infection to be counted."""
 
 
-class Quarter(NamedTuple):
+_SOURCE, _TARGET, _RATE, _MARKET = range(len(Move._fields))
+
+
+class QuarterMoves(NamedTuple):
     """Arrays of `Move`s, in the order in which they happen."""
 
     statuses: np.ndarray
@@ -81,11 +84,11 @@ class Quarter(NamedTuple):
 
 
 @cache
-def quarter_with(statuses: tuple[int, ...]) -> Quarter:
+def moves_among(statuses: tuple[int, ...]) -> QuarterMoves:
     steps = (_spouses_infections, _weddings, _new_infections, _deaths, _course)
     events = (move for step in steps for move in step(statuses))
     care = (_tests(statuses), _treatment(statuses)) if statuses == WITH_TESTING else ((), ())
-    return Quarter(np.array(statuses), _packed(_choices(statuses)), _packed(events), *map(_packed, care))
+    return QuarterMoves(np.array(statuses), _packed(_choices(statuses)), _packed(events), *map(_packed, care))
 
 
 def _packed(moves: Iterable[Move]) -> np.ndarray:
@@ -105,17 +108,19 @@ def _choices(statuses: Sequence[int]) -> Iterator[Move]:
     for own in statuses:
         if own != s.ILL:
             yield Move(_state(own, s.SINGLE), _state(own, s.ENGAGED), WEDS + s.KNOWLEDGE_OF[own])
-    for market in (PROTECTED, UNPROTECTED) if s.ACUTE in statuses else ():
+    for market in s.CASUAL_MARKETS if s.ACUTE in statuses else ():
         for partner in (*statuses, s.SINGLE):
-            rate = CASUAL_INFECTS + 2 * (partner != s.SINGLE) + market
-            yield Move(_state(s.HEALTHY, partner), _state(s.CAUGHT, partner), rate, market)
+            rate = (CASUAL_INFECTS if partner == s.SINGLE else AFFAIR_INFECTS) + market
+            yield Move(_state(s.HEALTHY, partner), _state(s.NEWLY_INFECTED, partner), rate, market)
     for spouse in statuses[1:]:
-        yield Move(_state(s.HEALTHY, spouse), _state(s.CAUGHT, spouse), SPOUSE_INFECTS + spouse, MARRIAGE)
+        yield Move(
+            _state(s.HEALTHY, spouse), _state(s.NEWLY_INFECTED, spouse), SPOUSE_INFECTS + spouse, MARRIAGE
+        )
 
 
 def _spouses_infections(statuses: Sequence[int]) -> Iterator[Move]:
-    for own in (*statuses, s.CAUGHT) if s.ACUTE in statuses else ():
-        yield Move(_state(own, s.HEALTHY), _state(own, s.CAUGHT), INFECTS_SPOUSE + own)
+    for own in (*statuses, s.NEWLY_INFECTED) if s.ACUTE in statuses else ():
+        yield Move(_state(own, s.HEALTHY), _state(own, s.NEWLY_INFECTED), INFECTS_SPOUSE + own)
 
 
 def _weddings(statuses: Sequence[int]) -> Iterator[Move]:
@@ -128,8 +133,8 @@ def _weddings(statuses: Sequence[int]) -> Iterator[Move]:
 
 def _new_infections(statuses: Sequence[int]) -> Iterator[Move]:
     if s.ACUTE in statuses:
-        yield from _for_both((*statuses, s.CAUGHT), s.ACUTE, s.EARLY, ALWAYS, ALWAYS)
-        yield from _for_both((*statuses, s.CAUGHT), s.CAUGHT, s.ACUTE, ALWAYS, ALWAYS)
+        yield from _for_both((*statuses, s.NEWLY_INFECTED), s.ACUTE, s.EARLY, ALWAYS, ALWAYS)
+        yield from _for_both((*statuses, s.NEWLY_INFECTED), s.NEWLY_INFECTED, s.ACUTE, ALWAYS, ALWAYS)
 
 
 def _deaths(statuses: Sequence[int]) -> Iterator[Move]:
@@ -146,7 +151,7 @@ def _deaths(statuses: Sequence[int]) -> Iterator[Move]:
 
 def _tests(statuses: Sequence[int]) -> Iterator[Move]:
     for source, target in DIAGNOSES:
-        for move in _for_both(statuses, source, target, TAKES_TEST + 1, SPOUSE_CARE + TESTS):
+        for move in _for_both(statuses, source, target, TAKES_TEST + s.MARRIED, SPOUSE_CARE + TESTS):
             yield move._replace(rate=TAKES_TEST) if move.source == _state(source, s.SINGLE) else move
 
 
@@ -164,24 +169,24 @@ def _course(statuses: Sequence[int]) -> Iterator[Move]:
 
 @bare_kernel
 def move_people(people: np.ndarray, moves: np.ndarray, rates: np.ndarray, infections: np.ndarray) -> None:
-    """`people` has shape (state, lane), `rates` (row, lane), and `infections` (market, lane)."""
+    """`people` has shape (state, stratum), `rates` (row, stratum), and `infections` (market, stratum)."""
     for move in moves:
-        source, target, chance = people[move[0]], people[move[1]], rates[move[2]]
-        if move[3] >= 0:
-            counted = infections[move[3]]
-            for lane in range(source.size):
-                counted[lane] += source[lane] * chance[lane]
-        for lane in range(source.size):
-            flow = source[lane] * chance[lane]
-            source[lane] -= flow
-            target[lane] += flow
+        source, target, chance = people[move[_SOURCE]], people[move[_TARGET]], rates[move[_RATE]]
+        if move[_MARKET] >= 0:
+            counted = infections[move[_MARKET]]
+            for stratum in range(source.size):
+                counted[stratum] += source[stratum] * chance[stratum]
+        for stratum in range(source.size):
+            flow = source[stratum] * chance[stratum]
+            source[stratum] -= flow
+            target[stratum] += flow
 
 
-@bare_helper  # inlined where the number of lanes is a constant
+@bare_helper  # inlined where the number of kinds is a constant
 def move_values(values: np.ndarray, moves: np.ndarray, rates: np.ndarray) -> None:
-    """From each state's value after the moves to its value before them. Lanes must come in whole vectors."""
-    lanes = values.shape[1]
+    """From each state's value after the moves to its value before them. Kinds must come in whole vectors."""
+    width = values.shape[1]
     for index in range(moves.shape[0] - 1, -1, -1):
-        source, target, rate = moves[index, 0] * lanes, moves[index, 1] * lanes, moves[index, 2] * lanes
-        for lane in range(0, lanes, VECTOR):
-            blend(values, source + lane, target + lane, rates, rate + lane)
+        source, target, rate = moves[index, _SOURCE], moves[index, _TARGET], moves[index, _RATE]
+        for kind in range(0, width, VECTOR):
+            blend(values, source * width + kind, target * width + kind, rates, rate * width + kind)

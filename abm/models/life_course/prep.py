@@ -24,8 +24,9 @@ def prep_effort(society: Society, year: Year, plan_with: Callable[[float], None]
         plan_with(math.exp(-cost))
         clear_markets(society, len(s.KNOWLEDGE))
         society.transfers = transfers
-        casual, prep = society.chances[s.UNAWARE :: len(s.KNOWLEDGE), :2], society.prep
-        users = unaware * (prep[:, 2] + (casual * (prep[:, :2] - prep[:, 2:])).sum(axis=1))
+        casual = society.chances[s.UNAWARE :: len(s.KNOWLEDGE), : s.NO_CASUAL_PARTNER]
+        with_partner, otherwise = np.split(society.prep, [s.NO_CASUAL_PARTNER], axis=1)
+        users = unaware * (otherwise + (casual * (with_partner - otherwise)).sum(axis=1, keepdims=True))[:, 0]
         return float(np.log((users.sum() + 1e-300) / (wanted + 1e-300)))
 
     if excess(-_FARTHEST_COST) <= 0:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-Nature = Any
-"""The record of what the keys fix for every year; `setting.py` lists its fields."""
+Primitives = Any
+"""The record of biology and preferences, which only dated keys change; `setting.py` lists its fields."""
 Year = Any
 """The record of what holds in one calendar year; `setting.py` lists its fields."""
 

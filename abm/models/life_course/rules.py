@@ -15,7 +15,7 @@ def _rows(setting: Setting) -> np.ndarray:
     """By (year, married, knowledge, group, type, age). Nobody is diagnosed before there is testing."""
     has_testing = np.array([statuses == WITH_TESTING for statuses in setting.statuses()])
     exists = has_testing[:, None] | (np.arange(len(s.KNOWLEDGE)) == s.UNAWARE)
-    types = setting.natures[0].type_shares.size
+    types = setting.primitives[0].type_shares.size
     shape = (has_testing.size, 2, len(s.KNOWLEDGE), s.GROUPS, types, s.AGES)
     return np.broadcast_to(exists[:, None, :, None, None, None], shape)
 
@@ -30,13 +30,13 @@ def policy_columns(
     rows = _rows(setting)
     year, married, knowledge, group, kind, age = np.nonzero(rows)
     sex = GROUP_SEX[group]
-    weights = np.moveaxis(rules.odds, 2, -1).reshape(*rows.shape, 3)[rows]
+    weights = np.moveaxis(rules.odds, 2, -1).reshape(*rows.shape, s.MARKET_COUNT)[rows]
     weights *= np.exp(np.where(sex == MEN, -1, 1)[:, None] * transfers[year])
     chances = (weights / (1 + weights.sum(axis=1, keepdims=True))).astype(np.float32)
-    lane = (group * len(type_names) + kind) * s.AGES + age
+    stratum = (group * len(type_names) + kind) * s.AGES + age
 
     def among_unaware(values: np.ndarray) -> np.ndarray:
-        return (values[year, married, lane] * (knowledge == s.UNAWARE)).astype(np.float32)
+        return (values[year, married, stratum] * (knowledge == s.UNAWARE)).astype(np.float32)
 
     return {
         "year": year + setting.years.start,
@@ -44,7 +44,7 @@ def policy_columns(
         "circumcised": group == s.CIRCUMCISED_MEN,
         "type": np.array(type_names, object)[kind],
         "age": age + s.YOUNGEST,
-        "married": married == 1,
+        "married": married == s.MARRIED,
         "knowledge": np.array(s.KNOWLEDGE, object)[knowledge],
         "people": rules.people.reshape(rows.shape)[rows].astype(np.float32),
         "belief_infected": rules.beliefs.reshape(rows.shape)[rows].astype(np.float32),
@@ -55,7 +55,7 @@ def policy_columns(
 
 
 def table_array(setting: Setting, columns: PolicyColumns, names: tuple[str, ...]) -> np.ndarray:
-    """Some columns of the table, with shape (year, cell, lane, column) and zeros where it has no row."""
+    """Some columns of the table, with shape (year, cell, stratum, column) and zeros where it has no row."""
     rows = _rows(setting)
     values = np.zeros((*rows.shape, len(names)), np.float32)
     values[rows] = np.stack([columns[name] for name in names], axis=-1)

@@ -9,7 +9,7 @@ from abm.models.life_course import states as s
 from abm.models.life_course.care_targets import CareTargets, own_coverage
 from abm.models.life_course.country.inputs import Inputs
 from abm.models.life_course.keys.parameters import Country, LifeCourseParameters
-from abm.models.life_course.records import Nature, Year, record_of, records_of
+from abm.models.life_course.records import Primitives, Year, record_of, records_of
 from abm.models.search.names import MARRIAGE, MEN, PROTECTED, SEXES, UNPROTECTED, WOMEN
 
 GROUP_SEX = np.array([MEN, MEN, WOMEN])
@@ -20,16 +20,16 @@ _PREP_TERMS = ("prep_protection", "prep_eligible")
 _STEADY_FROM_AGE = 55
 _FIRST_INFECTED = (AGE > 20) & (AGE < 40)
 # Before condoms arrive their taste is this much lower, and they arrive over about this many years.
-_UNAVAILABLE, _ARRIVAL_YEARS = 4.0, 2.0
+_CONDOM_TASTE_BEFORE, _ARRIVAL_YEARS = 4.0, 2.0
 # Before `treatment.early_from`, early infection is treated at this share of the rate of late.
-_RARELY, _WIDENING_YEARS = 0.05, 1.0
+_EARLY_START_BEFORE, _WIDENING_YEARS = 0.05, 1.0
 
 
 class Setting(NamedTuple):
     years: range
-    natures: list[Nature]
+    primitives: list[Primitives]
     calendar: Any
-    """Like `natures`, it has a record for each of `years`."""
+    """Like `primitives`, it has a record for each of `years`."""
     care_targets: CareTargets
 
     def years_unlike(self, other: "Setting", years: range | None = None) -> np.ndarray:
@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     def _numbers(self, at: int) -> np.ndarray:
         year = self.calendar[at]
         ignored = () if _prep_size(year) else _PREP_TERMS
-        fields = [(each, name) for each in (self.natures[at], year) for name in each.dtype.names]
+        fields = [(each, name) for each in (self.primitives[at], year) for name in each.dtype.names]
         return np.concatenate([np.ravel(each[name]) * (name not in ignored) for each, name in fields])
 
     def statuses(self) -> list[tuple[int, ...]]:
@@ -61,25 +61,27 @@ class Setting(NamedTuple):
 def undated_setting(p: Country) -> Setting:
     """As if those keys were in force throughout."""
     calendar = _calendar(p)
-    return Setting(p.years, [_nature(p)] * len(p.years), calendar, own_coverage(calendar))
+    return Setting(p.years, [_primitives(p)] * len(p.years), calendar, own_coverage(calendar))
 
 
 def setting_of(p: LifeCourseParameters) -> Setting:
     """Its care meets its own coverage, as a baseline's does."""
-    made: dict[int, tuple[Country, Nature, Any]] = {id(p): (p, _nature(p), _calendar(p))}
-    natures, calendar = [made[id(p)][1]] * len(p.years), made[id(p)][2].copy()
+    made: dict[int, tuple[Country, Primitives, Any]] = {id(p): (p, _primitives(p), _calendar(p))}
+    primitives, calendar = [made[id(p)][1]] * len(p.years), made[id(p)][2].copy()
     for at, mixture in enumerate(p.mixtures(p.years)):
         if mixture[0][0] is p:
             continue
-        made = {id(keys): made.get(id(keys)) or (keys, _nature(keys), _calendar(keys)) for keys, _ in mixture}
+        made = {
+            id(keys): made.get(id(keys)) or (keys, _primitives(keys), _calendar(keys)) for keys, _ in mixture
+        }
         weights = np.array([weight for _, weight in mixture])
         years = [each[at] for _, _, each in made.values()]
         # PrEP's terms are those of whichever programmes there are, by their size.
         sizes = weights * [_prep_size(year) for year in years]
         for_prep = sizes if sizes.any() else weights
-        natures[at] = _mixture([nature for _, nature, _ in made.values()], weights, for_prep)
+        primitives[at] = _mixture([each for _, each, _ in made.values()], weights, for_prep)
         calendar[at] = _mixture(years, weights, for_prep)
-    return Setting(p.years, natures, calendar, own_coverage(calendar))
+    return Setting(p.years, primitives, calendar, own_coverage(calendar))
 
 
 def _prep_size(year: Year) -> float:
@@ -99,16 +101,16 @@ def _mixture(records: list[Any], weights: np.ndarray, for_prep: np.ndarray) -> A
     )
 
 
-def _rising(value: np.ndarray, middle: float, width: float) -> np.ndarray:
+def _logistic(value: np.ndarray, middle: float, width: float) -> np.ndarray:
     """From 0 to 1, through a half at `middle`."""
-    return np.exp(_log_rising(value, middle, width))
+    return np.exp(_log_logistic(value, middle, width))
 
 
-def _log_rising(value: np.ndarray, middle: float, width: float) -> np.ndarray:
+def _log_logistic(value: np.ndarray, middle: float, width: float) -> np.ndarray:
     return -np.logaddexp(0, (middle - value) / width)
 
 
-def _nature(p: Country) -> Nature:
+def _primitives(p: Country) -> Primitives:
     t, types = p.transmission, list(p.types.values())
     by_market = np.array([t.casual * t.protected, t.casual, t.marriage])
     by_status = np.array([0, t.acute, 1, t.late, 1, t.late, t.treated, t.late])
@@ -123,15 +125,15 @@ def _nature(p: Country) -> Nature:
         risks=-np.expm1(-np.multiply.outer(np.outer(by_market, by_status), by_group)),
         progresses=np.minimum(1 / (4 * stage_years), 1),  # by age
         affinity=np.array([casual, casual, affinity(p.marriage.age_gap, p.marriage.age_width)]),  # by market
-        discount=np.tile(np.ravel(discount), s.GROUPS),  # by lane
+        discount=np.tile(np.ravel(discount), s.GROUPS),  # by stratum
         type_shares=weights / weights.sum(),
         divorce=p.marriage.divorce,
         ill_death=p.course.ill_death,
         treated_death=p.treatment.death,
         lapse=p.treatment.lapse,
-        life=p.utility.life,
-        ill_life=p.utility.life * p.utility.ill_share,
-        bliss=p.utility.marriage,
+        life_utility=p.utility.life,
+        ill_utility=p.utility.life * p.utility.ill_share,
+        marriage_utility=p.utility.marriage,
         test_response=p.testing.response,
         prep_protection=p.prep.oral_protection if p.prep.product == "oral" else p.prep.long_acting_protection,
     )
@@ -144,23 +146,23 @@ def affinity(gap: float, width: float) -> np.ndarray:
 
 
 def _odds_by_taste(p: Country, years: np.ndarray) -> np.ndarray:
-    """Of each option against none; shape (year, married, market, lane). The married cannot wed."""
+    """Of each option against none; shape (year, married, market, stratum). The married cannot wed."""
     older, shifts = np.maximum(AGE - 25, 0) / 10, np.array([kind.casual for kind in p.types.values()])
-    tastes = np.zeros((2, 3, s.GROUPS, shifts.size, s.AGES))
+    tastes = np.zeros((2, s.MARKET_COUNT, s.GROUPS, shifts.size, s.AGES))
     for group, sex in enumerate(GROUP_SEX):
         casual, wedding = (getattr(section, SEXES[sex]) for section in (p.casual, p.marriage))
         by_age = (
-            p.casual.taste + _log_rising(AGE, casual.debut_age, p.casual.debut_width) - casual.fade * older
+            p.casual.taste + _log_logistic(AGE, casual.debut_age, p.casual.debut_width) - casual.fade * older
         )
         tastes[:, [PROTECTED, UNPROTECTED], group] = shifts[:, None] + by_age
-        tastes[1, [PROTECTED, UNPROTECTED], group] -= casual.faithful
-        ready = _log_rising(AGE, wedding.ready_age, p.marriage.ready_width)
-        tastes[0, MARRIAGE, group] = p.marriage.taste + ready - wedding.fade * older
-    tastes[1, MARRIAGE] = -np.inf
+        tastes[s.MARRIED, [PROTECTED, UNPROTECTED], group] -= casual.faithful
+        ready = _log_logistic(AGE, wedding.ready_age, p.marriage.ready_width)
+        tastes[s.UNMARRIED, MARRIAGE, group] = p.marriage.taste + ready - wedding.fade * older
+    tastes[s.MARRIED, MARRIAGE] = -np.inf
     c = p.condoms
     condoms = c.taste + p.programme.condom_subsidy - c.rise * np.maximum(c.rise_until - years, 0) / 10
-    condoms -= _UNAVAILABLE * (1 - _rising(years, c.arrival, _ARRIVAL_YEARS))
-    by_year = np.tile(np.exp(tastes).reshape(2, 3, -1), (years.size, 1, 1, 1))
+    condoms -= _CONDOM_TASTE_BEFORE * (1 - _logistic(years, c.arrival, _ARRIVAL_YEARS))
+    by_year = np.tile(np.exp(tastes).reshape(2, s.MARKET_COUNT, -1), (years.size, 1, 1, 1))
     by_year[:, :, PROTECTED] *= np.exp(np.clip(condoms, -100, 100))[:, None, None]
     return by_year
 
@@ -211,9 +213,10 @@ def _calendar(p: Country) -> Any:
     return records_of(
         years.size,
         odds=_odds_by_taste(p, middles),
-        awareness=p.awareness.level * _rising(middles, p.awareness.year, p.awareness.width),
+        awareness=p.awareness.level * _logistic(middles, p.awareness.year, p.awareness.width),
         # How readily early infection is treated, against late.
-        early_start=_RARELY + (1 - _RARELY) * _rising(middles, p.treatment.early_from, _WIDENING_YEARS),
+        early_start=_EARLY_START_BEFORE
+        + (1 - _EARLY_START_BEFORE) * _logistic(middles, p.treatment.early_from, _WIDENING_YEARS),
         dies=1 - survives,  # per quarter, by (sex, age)
         # On 1 January. After the first year only age 15 is used.
         people=_yearly(p.inputs, "population", p.years, by_age) / survives**2,
@@ -223,7 +226,7 @@ def _calendar(p: Country) -> Any:
             _yearly(p.inputs, "circumcision", p.years, (s.AGES,)),
             programme.least_circumcised * (programme.circumcised_to + 1 > AGE),
         ),
-        first_infected=np.outer(years == p.outbreak.year, first_infected),  # a chance, by lane
+        first_infected=np.outer(years == p.outbreak.year, first_infected),  # a chance, by stratum
         treated=programme.treatment_scale * np.maximum(treatment, programme.least_treated),
         diagnosed=np.maximum(diagnosis, programme.least_diagnosed),
         # The parts of those two, which tell what a policy has set.
@@ -233,7 +236,7 @@ def _calendar(p: Country) -> Any:
         least_diagnosed=np.full(years.size, programme.least_diagnosed),
         cost_is_given=np.full(years.size, p.testing.cost != "none"),
         given_effort=np.full(years.size, _effort(p.testing.cost)),
-        prep_eligible=np.tile(_offered_prep(p), (years.size, 1)),  # by lane
+        prep_eligible=np.tile(_offered_prep(p), (years.size, 1)),  # by stratum
         prep_coverage=np.full(years.size, p.prep.coverage),
         prep_effort=np.full(years.size, _effort(p.prep.cost)),
     )

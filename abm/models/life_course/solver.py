@@ -46,7 +46,7 @@ def solve_history(
         frozen = _solved_baseline(other).rules
     setting = _setting_with_care(scenario.parameters)
     history, rules = live_history(setting, keep_rules=keep_rules, frozen=frozen)
-    failed = ~(history.gap <= CLEARED) | ~np.isfinite(history.counts).all(axis=(1, 2, 3))
+    failed = ~(history.residual <= CLEARED) | ~np.isfinite(history.counts).all(axis=(1, 2, 3))
     if failed.any():
         raise SolveError(
             f"{scenario.name}: the markets did not clear in {setting.years[failed.argmax()]}. "
@@ -61,7 +61,7 @@ def _setting_with_care(p: LifeCourseParameters) -> Setting:
     if (baseline := p.without_policies()) is p:
         return setting
     base, history, _ = _solved_baseline(baseline)
-    lapses = np.array([[nature.lapse for nature in each.natures] for each in (setting, base)])
+    lapses = np.array([[primitives.lapse for primitives in each.primitives] for each in (setting, base)])
     begun = np.logical_or.accumulate(setting.years_unlike(base))
     setting.care_targets[begun] = holding_rates(setting.calendar, base.calendar, history.care, lapses)[begun]
     return setting
@@ -119,7 +119,7 @@ def find_solutions(scenario: Scenario) -> list[Solution]:
         Solution(
             scenario=scenario,
             moments=moments,
-            residual=float(history.gap.max()),
+            residual=float(history.residual.max()),
             tabulate=partial(policy_columns, setting, types, rules, history.transfers[:, 0]),
             label=ENDEMIC if moments["hiv"] > 0 else DISEASE_FREE,
             notes=(about, *notes_on(scenario, solved)),

@@ -14,7 +14,7 @@ import numpy as np
 
 from abm.models.search.economy import Economy
 from abm.models.search.finder import TOLERANCE, is_endemic, is_stable
-from abm.models.search.roots import Iterate, Pin, find_zero
+from abm.models.search.roots import Constraint, Iterate, find_zero
 from abm.models.search.system import PRICES, System, split
 
 # The whole line is as long as this change in one price or logit share.
@@ -101,9 +101,14 @@ def _advance(family: Family, place: Iterate, step: np.ndarray) -> Iterate | None
         guess[-1], normal = end, last
     else:
         normal = (scales**2 * step)[None] / np.linalg.norm(scales**2 * step)
-    pin = Pin(normal, normal @ guess, last)
+    constraint = Constraint(normal, normal @ guess, last)
     root = find_zero(
-        family, guess, tolerance=_PATH_TOLERANCE, jacobian=place.jacobian, pin=pin, most_steps=40
+        family,
+        guess,
+        tolerance=_PATH_TOLERANCE,
+        jacobian=place.jacobian,
+        constraint=constraint,
+        most_steps=40,
     )
     if root is None:
         return None
@@ -111,24 +116,24 @@ def _advance(family: Family, place: Iterate, step: np.ndarray) -> Iterate | None
         np.linalg.norm(scales * step) / 2, 2 * _CORNER_STEP
     ):
         return None
-    return root._replace(jacobian=family.jacobian(root.point, root.gaps))
+    return root._replace(jacobian=family.jacobian(root.point, root.residuals))
 
 
 def _walk(family: Family, start: np.ndarray, orientation: float) -> tuple[Curve, bool]:
     """The curve one way from `start`, and whether it came back there."""
-    gaps = family(start)
-    behind = place = Iterate(start, gaps, family.jacobian(start, gaps))
-    nodes, heading, length, has_left = [_node(place)], _tangent(place, orientation), _FIRST_STEP, False
+    residuals = family(start)
+    behind = place = Iterate(start, residuals, family.jacobian(start, residuals))
+    nodes, direction, length, has_left = [_node(place)], _tangent(place, orientation), _FIRST_STEP, False
     empty = family.count_empty_markets(start[:-1])
     for _ in range(_MOST_STEPS):
-        if abs(place.point[-1]) >= _LINE_LENGTH / 2 - 1e-12 and place.point[-1] * heading[-1] > 0:
+        if abs(place.point[-1]) >= _LINE_LENGTH / 2 - 1e-12 and place.point[-1] * direction[-1] > 0:
             return Curve(nodes, True), False
         scales = _scales(place.point)
-        heading = heading / np.linalg.norm(scales * heading)
-        ahead = _advance(family, place, length * heading)
+        direction = direction / np.linalg.norm(scales * direction)
+        ahead = _advance(family, place, length * direction)
         if ahead is not None:
             chord = ahead.point - place.point
-            is_straight = (scales**2 * heading) @ chord >= _STRAIGHT_ENOUGH * np.linalg.norm(scales * chord)
+            is_straight = (scales**2 * direction) @ chord >= _STRAIGHT_ENOUGH * np.linalg.norm(scales * chord)
             has_died_out = not is_endemic(family, ahead.point[:-1])
             if has_died_out and length <= _CORNER_STEP:
                 return Curve([*nodes, _node(ahead)._replace(stable=nodes[-1].stable)], True), False
@@ -137,7 +142,7 @@ def _walk(family: Family, start: np.ndarray, orientation: float) -> tuple[Curve,
         if ahead is None:
             length /= 2
             if length < _CORNER_STEP / 4:
-                heading = _tangent(place, orientation)
+                direction = _tangent(place, orientation)
             if length < _SHORTEST_STEP:
                 break
             continue
@@ -151,7 +156,7 @@ def _walk(family: Family, start: np.ndarray, orientation: float) -> tuple[Curve,
         if has_left and distance < length:
             return Curve([*nodes, nodes[0]], True), True
         has_left = has_left or distance > 1.5 * _LONGEST_STEP
-        behind, place, heading, length = place, ahead, chord, min(1.6 * length, _LONGEST_STEP)
+        behind, place, direction, length = place, ahead, chord, min(1.6 * length, _LONGEST_STEP)
     return Curve(nodes, False), False
 
 

@@ -47,16 +47,16 @@ class Economy(ABC):
         self.tremble = self.coarse_tremble if coarse else TREMBLE
         self._frozen_rules: np.ndarray | None = None
         income, utility = parameters.income, parameters.utility
-        self._means = np.empty((2, 2, 4))  # sex, stage, activity
-        self._means[MEN], self._means[WOMEN] = income.men, income.women
-        self._means[:, YOUNG] += income.young_supplement
-        self._means[MEN, :, PROTECTED] -= parameters.prices.condom
-        self._joy = np.array(
+        self._incomes = np.empty((2, 2, 4))  # sex, stage, activity
+        self._incomes[MEN], self._incomes[WOMEN] = income.men, income.women
+        self._incomes[:, YOUNG] += income.young_supplement
+        self._incomes[MEN, :, PROTECTED] -= parameters.prices.condom
+        self._sex_utility = np.array(
             [utility.protected, utility.unprotected, utility.unprotected + utility.marriage, 0]
         )
         # A transfer can be anything that leaves the richest of each sex something to consume.
-        self._lowest_transfer = -self._means[WOMEN, YOUNG, :ABSTINENT]
-        self._transfer_range = self._means[MEN, YOUNG, :ABSTINENT] - self._lowest_transfer
+        self._lowest_transfer = -self._incomes[WOMEN, YOUNG, :ABSTINENT]
+        self._transfer_range = self._incomes[MEN, YOUNG, :ABSTINENT] - self._lowest_transfer
 
     def with_tremble(self, tremble: float) -> Self:
         """A copy with another tremble. It is not built anew, as a subclass may take other arguments."""
@@ -96,7 +96,7 @@ class Economy(ABC):
     def flow_utility(self, prices: np.ndarray) -> np.ndarray:
         """The utility of a quarter at those prices, shape (sex, stage, activity)."""
         flow = np.empty((2, 2, 4))
-        _fill_flow(flow, prices, self._means, self._transfer_range, self._joy)
+        _fill_flow(flow, prices, self._incomes, self._transfer_range, self._sex_utility)
         return flow
 
     @abstractmethod
@@ -138,13 +138,13 @@ class Economy(ABC):
 
 @bare_kernel
 def _fill_flow(
-    flow: np.ndarray, prices: np.ndarray, means: np.ndarray, ranges: np.ndarray, joy: np.ndarray
+    flow: np.ndarray, prices: np.ndarray, incomes: np.ndarray, ranges: np.ndarray, sex_utility: np.ndarray
 ) -> None:
     for sex in range(flow.shape[0]):
         for stage in range(flow.shape[1]):
-            flow[sex, stage, ABSTINENT] = math.log(means[sex, stage, ABSTINENT])
+            flow[sex, stage, ABSTINENT] = math.log(incomes[sex, stage, ABSTINENT])
             for market in range(MARRIAGE + 1):
                 # Not income − transfer, which loses its digits as the transfer nears all of income.
                 kept = ranges[market] / (1.0 + math.exp(prices[market] if sex == MEN else -prices[market]))
-                consumption = kept - (means[sex, YOUNG, market] - means[sex, stage, market])
-                flow[sex, stage, market] = math.log(max(consumption, 1e-100)) + joy[market]
+                consumption = kept - (incomes[sex, YOUNG, market] - incomes[sex, stage, market])
+                flow[sex, stage, market] = math.log(max(consumption, 1e-100)) + sex_utility[market]

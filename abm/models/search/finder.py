@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.models.search.economy import Economy
-from abm.models.search.roots import Iterate, Pin, find_zero
+from abm.models.search.roots import Constraint, Iterate, find_zero
 from abm.models.search.system import LOWEST_LOGIT, PRICES, System, growth_rate, point_of, split
 
 TOLERANCE = 1e-9
-"""On the largest gap: a log ratio of men to women in a market, or a difference of logit shares."""
+"""On the largest residual: a log ratio of men to women in a market, or a difference of logit shares."""
 
 # The infected shares first expected in the (casual, marriage) markets, the most telling first.
 _STARTS = (
@@ -33,8 +33,8 @@ _STARTS = (
     (0.15, 0.003),
 )
 _ROUGH_TOLERANCE = 1e-3
-_LINGERING = 0.1
-_ASIDE = 0.3
+_BOTTLENECK_RESIDUAL = 0.1
+_PERTURBATION = 0.3
 _TREMBLES = 7
 _SAME_ROUGH_POINT = 0.05
 _SAME_POINT = 1e-4
@@ -63,8 +63,10 @@ def is_stable(jacobian: np.ndarray) -> bool:
 
 def examine(system: System, root: Iterate, *, surely_stable: bool = False) -> Equilibrium:
     """The equilibrium at a zero, with whether it is stable and endemic."""
-    stable = surely_stable or is_stable(system.jacobian(root.point, root.gaps))
-    return Equilibrium(root.point, float(np.abs(root.gaps).max()), stable, is_endemic(system, root.point))
+    stable = surely_stable or is_stable(system.jacobian(root.point, root.residuals))
+    return Equilibrium(
+        root.point, float(np.abs(root.residuals).max()), stable, is_endemic(system, root.point)
+    )
 
 
 def is_same(one: np.ndarray, other: np.ndarray) -> bool:
@@ -78,7 +80,7 @@ def _follow(system: System, start: Iterate, path: list[Iterate]) -> Iterate | No
         start.point,
         tolerance=_ROUGH_TOLERANCE,
         jacobian=start.jacobian,
-        pace=0.3,
+        time_step=0.3,
         path=path,
         most_steps=150,
     )
@@ -111,8 +113,10 @@ class Finder:
         start = point_of(
             np.full(PRICES, float(casual_pool > 0)), economy.expected_shares(casual_pool, marriage_pool)
         )
-        pin = Pin(np.eye(self.system.size)[PRICES:], start[PRICES:])
-        return find_zero(self.coarse, start, tolerance=0.05, pin=pin, pace=1.0, most_steps=100)
+        constraint = Constraint(np.eye(self.system.size)[PRICES:], start[PRICES:])
+        return find_zero(
+            self.coarse, start, tolerance=0.05, constraint=constraint, time_step=1.0, most_steps=100
+        )
 
     def _follow_from(self, casual_pool: float, marriage_pool: float) -> None:
         start = self._clear_markets(casual_pool, marriage_pool)
@@ -120,22 +124,24 @@ class Finder:
             return
         path = [start]
         self._settle(_follow(self.coarse, start, path) or path[-1])
-        speeds = [np.abs(iterate.gaps).max() for iterate in path]
-        slow = [at for at in range(len(path)) if speeds[at] < min(_LINGERING, max(speeds[at:]) / 1.5)]
-        if slow and self._is_new(slowest := path[min(slow, key=speeds.__getitem__)]):
-            self._look_around(slowest)
+        norms = [np.abs(iterate.residuals).max() for iterate in path]
+        slow = [at for at in range(len(path)) if norms[at] < min(_BOTTLENECK_RESIDUAL, max(norms[at:]) / 1.5)]
+        if slow and self._is_new(slowest := path[min(slow, key=norms.__getitem__)]):
+            self._search_bottleneck(slowest)
 
-    def _look_around(self, slow: Iterate) -> None:
+    def _search_bottleneck(self, slow: Iterate) -> None:
         """Make the coarse system exact at this point, and follow it from both sides of the slow direction."""
-        corrected = System(self.coarse.economy, offset=self.system(slow.point) - slow.gaps)
-        jacobian = self.coarse.jacobian(slow.point, slow.gaps)
+        corrected = System(self.coarse.economy, offset=self.system(slow.point) - slow.residuals)
+        jacobian = self.coarse.jacobian(slow.point, slow.residuals)
         if not np.isfinite(jacobian).all():
             return
         rates, directions = np.linalg.eig(jacobian)
         direction = directions[:, rates.real.argmax()].real
-        for distance in (-_ASIDE, _ASIDE):
-            rest = _follow(corrected, Iterate(slow.point + distance * direction, slow.gaps, jacobian), [])
-            if rest is not None and np.abs(rest.point - slow.point).max() < 2 * _ASIDE:
+        for distance in (-_PERTURBATION, _PERTURBATION):
+            rest = _follow(
+                corrected, Iterate(slow.point + distance * direction, slow.residuals, jacobian), []
+            )
+            if rest is not None and np.abs(rest.point - slow.point).max() < 2 * _PERTURBATION:
                 self._settle(rest)
 
     def _settle(self, rough: Iterate) -> None:
@@ -148,22 +154,24 @@ class Finder:
             is_close = nearest is not None and np.abs(nearest.point - rough.point).max() < _CLOSE_TO_ROUGH
             if self._keep(nearest, surely_stable=is_close and growth_rate(jacobian) < _FAR_FROM_A_FOLD):
                 return
-            rest = find_zero(self.system, rough.point, tolerance=TOLERANCE, pace=1.0, most_steps=300)
+            rest = find_zero(self.system, rough.point, tolerance=TOLERANCE, time_step=1.0, most_steps=300)
             if not self._keep(rest) and not self._has_an_answer:
-                self._keep(self._sharpen(rough.point))
+                self._keep(self._reduce_tremble(rough.point))
 
-    def _sharpen(self, point: np.ndarray) -> Iterate | None:
+    def _reduce_tremble(self, point: np.ndarray) -> Iterate | None:
         """Settle the real economy by way of ever smaller trembles.
 
-        Where few of the infected marry, its demand is all but a staircase, on which a direct search is luck.
+        Where few of the infected marry, its demand is all but a staircase, where a direct search may fail.
         """
         economy = self.system.economy
         for tremble in np.geomspace(self.coarse.economy.tremble, economy.tremble, _TREMBLES)[:-1]:
             smoother = System(economy.with_tremble(float(tremble)))
-            if not (rest := find_zero(smoother, point, tolerance=_ROUGH_TOLERANCE, pace=1.0, most_steps=100)):
+            if not (
+                rest := find_zero(smoother, point, tolerance=_ROUGH_TOLERANCE, time_step=1.0, most_steps=100)
+            ):
                 return None
             point = rest.point
-        return find_zero(self.system, point, tolerance=TOLERANCE, pace=1.0, most_steps=100)
+        return find_zero(self.system, point, tolerance=TOLERANCE, time_step=1.0, most_steps=100)
 
     def _is_new(self, rough: Iterate) -> bool:
         is_new = all(np.abs(rough.point - tried).max() > _SAME_ROUGH_POINT for tried in self._tried)
@@ -191,9 +199,14 @@ class Finder:
             infected = np.eye(self.system.size)[
                 [PRICES + index for index in self.system.economy.infected_shares]
             ]
-            pin = Pin(infected, np.full(len(infected), LOWEST_LOGIT))
+            constraint = Constraint(infected, np.full(len(infected), LOWEST_LOGIT))
             if root := find_zero(
-                self.system, start.point, tolerance=TOLERANCE, pin=pin, pace=10.0, most_steps=150
+                self.system,
+                start.point,
+                tolerance=TOLERANCE,
+                constraint=constraint,
+                time_step=10.0,
+                most_steps=150,
             ):
                 self.found.append(examine(self.system, root))
         return any(found.stable and not found.endemic for found in self.found)

@@ -50,7 +50,7 @@ def group_moments(totals: np.ndarray) -> dict[str, float]:
     }
 
 
-def society_moments(by_sex: np.ndarray, transfers: np.ndarray) -> dict[str, float]:
+def population_moments(by_sex: np.ndarray, transfers: np.ndarray) -> dict[str, float]:
     """The moments that both models report, from totals of shape (sex, total)."""
     sexes = dict(zip(n.SEXES, by_sex, strict=True))
     moments = {}

@@ -15,13 +15,13 @@ from abm.models.search.system import System, growth_rate
 
 class Iterate(NamedTuple):
     point: np.ndarray
-    gaps: np.ndarray
+    residuals: np.ndarray
     """F(point)."""
     jacobian: np.ndarray
     """Of F; approximate."""
 
 
-class Pin(NamedTuple):
+class Constraint(NamedTuple):
     """Hold `directions @ point` at `levels`, in place of F's components along `dropped`.
 
     Both are orthonormal rows; `dropped` defaults to `directions`.
@@ -38,40 +38,40 @@ def find_zero(
     *,
     tolerance: float,
     jacobian: np.ndarray | None = None,
-    pin: Pin | None = None,
-    pace: float = math.inf,
+    constraint: Constraint | None = None,
+    time_step: float = math.inf,
     most_steps: int = 60,
     path: list[Iterate] | None = None,
 ) -> Iterate | None:
-    """A point where no gap exceeds `tolerance`, or None.
+    """A point where no residual exceeds `tolerance`, or None.
 
-    With the default `pace` this is a damped Newton method, which finds the nearest zero, stable or not.
-    A finite `pace` is the first time step of the adjustment, which is then followed to a stable one.
+    With the default `time_step` this is a damped Newton method, which finds the nearest zero, stable or not.
+    A finite `time_step` is the first time step of the adjustment, which is then followed to a stable one.
     Each step taken is appended to `path`.
     """
-    follows_adjustment = math.isfinite(pace)
+    follows_adjustment = math.isfinite(time_step)
     identity = np.eye(system.size)
-    directions, levels, dropped = pin or Pin(identity[:0], np.zeros(0))
+    directions, levels, dropped = constraint or Constraint(identity[:0], np.zeros(0))
     dropped = directions if dropped is None else dropped
     free, held = identity - dropped.T @ dropped, dropped.T @ directions
 
     point = system.clip(start + directions.T @ (levels - directions @ start))
-    gaps = system(point)
-    if not np.isfinite(gaps).all():
+    residuals = system(point)
+    if not np.isfinite(residuals).all():
         return None
     is_fresh = jacobian is None
-    jacobian = system.jacobian(point, gaps) if jacobian is None else jacobian
-    radius = longest = 0.5 if follows_adjustment and pin is None else 1.0
+    jacobian = system.jacobian(point, residuals) if jacobian is None else jacobian
+    radius = longest = 0.5 if follows_adjustment and constraint is None else 1.0
 
     for _ in range(most_steps):
-        remaining = free @ gaps
+        remaining = free @ residuals
         if np.abs(remaining).max() <= tolerance:
-            return Iterate(point, gaps, jacobian)
-        slopes = free @ jacobian - held
+            return Iterate(point, residuals, jacobian)
+        reduced_jacobian = free @ jacobian - held
         try:
             # A long implicit step would settle on an unstable zero that the adjustment leaves.
-            brake = max(1 / pace, 2 * growth_rate(slopes)) if follows_adjustment else 0.0
-            inverse = np.linalg.inv(brake * identity - slopes)
+            shift = max(1 / time_step, 2 * growth_rate(reduced_jacobian)) if follows_adjustment else 0.0
+            inverse = np.linalg.inv(shift * identity - reduced_jacobian)
         except np.linalg.LinAlgError:
             return None
         step = inverse @ remaining
@@ -80,24 +80,24 @@ def find_zero(
         length = math.sqrt(step @ step)
         if length == 0:
             return None
-        trial_gaps = system(trial)
-        surprise = trial_gaps - gaps - jacobian @ step
-        correction = inverse @ (free @ surprise)
+        trial_residuals = system(trial)
+        secant_error = trial_residuals - residuals - jacobian @ step
+        correction = inverse @ (free @ secant_error)
         error = math.sqrt(correction @ correction) / length
 
         if error < 0.9:
-            point, gaps, is_fresh = trial, trial_gaps, False
-            jacobian = jacobian + np.outer(surprise, step / length**2)
+            point, residuals, is_fresh = trial, trial_residuals, False
+            jacobian = jacobian + np.outer(secant_error, step / length**2)
             if path is not None:
-                path.append(Iterate(point, gaps, jacobian))
+                path.append(Iterate(point, residuals, jacobian))
             if error < 0.4:
-                pace, radius = 3 * pace, min(2 * radius, longest)
+                time_step, radius = 3 * time_step, min(2 * radius, longest)
         elif is_fresh:
-            pace, radius = pace / 4, np.abs(step).max() / 4
+            time_step, radius = time_step / 4, np.abs(step).max() / 4
             if radius < 1e-12 or (
                 radius < 1e-4 and not follows_adjustment and np.abs(remaining).max() > 1e-3
             ):
                 return None
         else:
-            jacobian, is_fresh = system.jacobian(point, gaps), True
+            jacobian, is_fresh = system.jacobian(point, residuals), True
     return None

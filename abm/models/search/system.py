@@ -49,13 +49,15 @@ def _fill_shares(shares: np.ndarray, point: np.ndarray) -> None:
 
 
 @bare_kernel
-def _add_gaps(gaps: np.ndarray, point: np.ndarray, by_sex: np.ndarray, realised: np.ndarray) -> None:
+def _add_residuals(
+    residuals: np.ndarray, point: np.ndarray, by_sex: np.ndarray, realised: np.ndarray
+) -> None:
     for market in range(PRICES):
         # Where one side has all but left a market the log ratio is huge; asinh tames it.
-        gaps[market] += math.asinh(math.log(by_sex[MEN, market] / by_sex[WOMEN, market]))
+        residuals[market] += math.asinh(math.log(by_sex[MEN, market] / by_sex[WOMEN, market]))
     for index in range(realised.size):
         logit = math.log((realised[index] + _MARGIN) / (1 + _MARGIN - realised[index]))
-        gaps[PRICES + index] += logit - point[PRICES + index]
+        residuals[PRICES + index] += logit - point[PRICES + index]
 
 
 class System:
@@ -67,11 +69,11 @@ class System:
         self.evaluations = 0
 
     def __call__(self, point: np.ndarray) -> np.ndarray:
-        """The gaps F(point); NaN where the household problem could not be solved."""
+        """The residuals F(point); NaN where the household problem could not be solved."""
         self.evaluations += 1
-        totals, gaps = self.economy.totals(*split(point)), np.zeros(point.size)
-        _add_gaps(gaps, point, self.economy.by_sex(totals), self.economy.realised_shares(totals))
-        return gaps + self._offset
+        totals, residuals = self.economy.totals(*split(point)), np.zeros(point.size)
+        _add_residuals(residuals, point, self.economy.by_sex(totals), self.economy.realised_shares(totals))
+        return residuals + self._offset
 
     def count_empty_markets(self, point: np.ndarray) -> int:
         """How many markets make next to no matches at that point."""
@@ -82,13 +84,13 @@ class System:
         by_sex = self.economy.by_sex(self.economy.totals(*split(point)))
         return not (empty_markets(by_sex) or only_infected_marry(by_sex))
 
-    def jacobian(self, point: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """F's slopes, by differences from `gaps` = F(point), each taken away from its nearer bound."""
+    def jacobian(self, point: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """F's slopes, by differences from `residuals` = F(point), each taken away from its nearer bound."""
         columns = np.empty((self.size, self.size))
         for index, step in enumerate(np.where(point > 0, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)):
             moved = point.copy()
             moved[index] += step
-            columns[index] = (self(moved) - gaps) / step
+            columns[index] = (self(moved) - residuals) / step
         return columns.T
 
     def clip(self, point: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from abm.models.search import names as n
 from abm.models.search.ages import by_age
 from abm.models.search.economy import Economy, Outcome
 from abm.models.search.finder import TOLERANCE
-from abm.models.search.roots import Pin, find_zero
+from abm.models.search.roots import Constraint, find_zero
 from abm.models.search.solver import economy_of, point_in
 from abm.models.search.system import PRICES, System, point_of, split
 from abm.models.solution import Solution
@@ -34,10 +34,15 @@ def frozen_moments(baseline: Solution, policy: Scenario) -> dict[str, float]:
     prices, system = economy.prices(before.transfers(prices)), System(economy)
     infected = list(economy.infected_shares)
     shares[infected] = np.maximum(shares[infected], _SEED_INFECTION)
-    pin = Pin(np.eye(system.size)[:PRICES], prices)
+    constraint = Constraint(np.eye(system.size)[:PRICES], prices)
     with np.errstate(all="ignore"):
         root = find_zero(
-            system, point_of(prices, shares), tolerance=TOLERANCE, pin=pin, pace=1.0, most_steps=300
+            system,
+            point_of(prices, shares),
+            tolerance=TOLERANCE,
+            constraint=constraint,
+            time_step=1.0,
+            most_steps=300,
         )
     if root is None:
         raise SolveError(f"{policy.name}: with behaviour frozen, the pools did not settle.")

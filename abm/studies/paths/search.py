@@ -12,7 +12,7 @@ from abm.engines.base import EngineOptions
 from abm.ensemble.baselines import histories
 from abm.errors import InputError, SolveError
 from abm.models.search import names as n
-from abm.models.search.moments import ratio, society_moments
+from abm.models.search.moments import population_moments, ratio
 from abm.models.search.paths.adults import adult_counts
 from abm.models.search.paths.dynamics import Fortunes
 from abm.models.search.paths.timeline import EXPECTATIONS, FROZEN, Timeline, Timing
@@ -168,7 +168,7 @@ class _Study:
 
 
 def _moments(totals: np.ndarray, transfers: np.ndarray) -> dict[str, float]:
-    everyone, moments = totals.sum(axis=0), society_moments(totals, transfers)
+    everyone, moments = totals.sum(axis=0), population_moments(totals, transfers)
     coverage = ratio(everyone[n.TREATED], everyone[n.INFECTED] + everyone[n.SYMPTOMATIC])
     return {name: value for name, value in moments.items() if "welfare" not in name} | {
         "art_coverage": coverage

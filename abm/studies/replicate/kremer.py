@@ -52,7 +52,7 @@ def replicate() -> Replication:
 
 def equilibria_by_proposition(market: Market, hiv_low: ArrayLike, hiv_high: ArrayLike) -> np.ndarray:
     """Proposition I, corrected: how many equilibria two quadratic groups have under random mixing."""
-    cost = (market.utility.infection_cost or math.nan) * market.heeded_transmission
+    cost = (market.utility.infection_cost or math.nan) * market.perceived_transmission
     (low, high), (share_low, share_high) = market.tastes / cost, market.shares
     hiv_low, hiv_high = np.asarray(hiv_low), np.asarray(hiv_high)
     b = low - share_high * (high - low) - share_low * hiv_low - share_high * hiv_high

@@ -13,7 +13,7 @@ from abm.models.auld.parameters import read_partner_table
 from abm.models.life_course.country.input_file import read_yearly
 from abm.models.life_course.country.input_table import Yearly
 from abm.models.life_course.country.inputs import LAYOUTS
-from abm.models.life_course.country.plausibility import doubts
+from abm.models.life_course.country.plausibility import plausibility_notes
 from abm.models.oster.country import read_country
 
 STARTS = range(15, 80, 5)
@@ -210,7 +210,7 @@ def test_a_figure_that_cannot_be_converted_is_refused_with_its_cause(read, name,
 def test_an_input_of_implausible_size_is_doubted(name, change, words):
     inputs = abm.load_scenario("malawi-history").parameters.inputs
     changed = Yearly(inputs.table(name).first_year, change(inputs.table(name).values))
-    found = list(doubts(lambda asked: changed if asked == name else inputs.table(asked)))
+    found = list(plausibility_notes(lambda asked: changed if asked == name else inputs.table(asked)))
     assert words in " ".join(found) if words else not found
 
 

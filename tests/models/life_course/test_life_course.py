@@ -15,7 +15,7 @@ from abm.models.life_course.planning import plan
 from abm.models.life_course.setting import setting_of
 from abm.models.life_course.solver import notes_on, solve_history
 
-MOVES = m.quarter_with(m.WITH_TESTING)
+MOVES = m.moves_among(m.WITH_TESTING)
 state = s.state_of.py_func
 
 
@@ -66,7 +66,7 @@ def test_couples_are_nearly_as_many_counted_from_either_sex():
 
 @pytest.mark.parametrize("statuses", [m.BEFORE_HIV, m.BEFORE_TESTING, m.WITH_TESTING])
 def test_plannings_step_is_the_transpose_of_historys(statuses):
-    rng, moves = np.random.default_rng(1), np.vstack(m.quarter_with(statuses)[1:])
+    rng, moves = np.random.default_rng(1), np.vstack(m.moves_among(statuses)[1:])
     people, values, rates = rng.random((s.STATES, 8)), rng.random((s.STATES, 8)), rng.random((m.RATES, 8))
     later, earlier = people.copy(), values.copy()
     m.move_people(later, moves, rates, np.zeros((3, 8)))
@@ -77,13 +77,13 @@ def test_plannings_step_is_the_transpose_of_historys(statuses):
 
 
 def society_in(year, monkeypatch, overrides=None):
-    """As it is at the end of that year, with that year's nature and calendar."""
+    """As it is at the end of that year, with that year's primitives and calendar."""
     setting, kept = setting_of(malawi({"last_year": year} | (overrides or {})).parameters), []
-    settle = histories.settled_society
-    monkeypatch.setattr(histories, "settled_society", lambda *given: kept.append(settle(*given)) or kept[0])
+    settle = histories.initial_society
+    monkeypatch.setattr(histories, "initial_society", lambda *given: kept.append(settle(*given)) or kept[0])
     histories.live_history(setting)
     histories.count_people(kept[0], MOVES.statuses)
-    return kept[0], setting.natures[-1], setting.calendar[-1]
+    return kept[0], setting.primitives[-1], setting.calendar[-1]
 
 
 def matrix_of(moves, rates):
@@ -95,19 +95,22 @@ def matrix_of(moves, rates):
     return chances
 
 
-def plain_rules(society, nature, year, kind):
+def plain_rules(society, primitives, year, kind):
     """Backward induction over explicit options, by age: the odds of each cell, and of a test."""
     own, partner = (
         each.ravel() for each in np.meshgrid(range(s.STATUS_COUNT), [*range(s.STATUS_COUNT), s.SINGLE])
     )
     states, married = state(own, partner), partner != s.SINGLE
     cells = np.where(own == s.ILL, -1, 3 * married + np.append(s.KNOWLEDGE_OF, 0)[own])
-    worth = np.where(own == s.ILL, nature.ill_life, nature.life) + married * nature.bliss
+    worth = (
+        np.where(own == s.ILL, primitives.ill_utility, primitives.life_utility)
+        + married * primitives.marriage_utility
+    )
     paid = society.transfers * (1 if kind >= 6 else -1)
     values, odds, test_odds = np.zeros(s.STATES), np.zeros((s.AGES, s.CELLS, 3)), np.zeros((s.AGES, 2))
     for age in reversed(range(s.AGES)):
-        lane = kind * s.AGES + age
-        rates, people = society.rates[:, lane].copy(), society.people[states, lane]
+        stratum = kind * s.AGES + age
+        rates, people = society.rates[:, stratum].copy(), society.people[states, stratum]
         rates[: m.RISKS] *= year.awareness
         treated, events = matrix_of(MOVES.treatment, rates), matrix_of(MOVES.events, rates)
         with np.errstate(invalid="ignore"):
@@ -121,35 +124,37 @@ def plain_rules(society, nature, year, kind):
         step = events @ matrix_of(MOVES.tests, rates) @ treated
         for quarter in range(4):
             after = step @ values
-            loss = (own == s.HEALTHY) * (after[state(s.CAUGHT, partner)] - after[states])
+            loss = (own == s.HEALTHY) * (after[state(s.NEWLY_INFECTED, partner)] - after[states])
             from_spouse = married * rates[m.SPOUSE_RISK + np.minimum(partner, s.ILL)]
             casual = [rates[m.CASUAL_RISK + market] * loss for market in range(2)]
             wedding = ~married * (after[state(own, s.ENGAGED)] - after[states])
             if quarter == 0:
-                odds[age] = np.repeat(year.odds[:, :, lane], 3, axis=0) * np.exp(
+                odds[age] = np.repeat(year.odds[:, :, stratum], 3, axis=0) * np.exp(
                     beliefs @ np.array([*casual, wedding]).T
                 )
                 weights = odds[age] * np.exp(paid)
                 chances = weights / (1 + weights.sum(axis=1, keepdims=True))
-                tastes = np.log(np.repeat(year.odds[:, :, lane], 3, axis=0) + 1e-300) + paid
+                tastes = np.log(np.repeat(year.odds[:, :, stratum], 3, axis=0) + 1e-300) + paid
                 none = 1 - chances.sum(axis=1)
                 enjoyed = (chances * (tastes - np.log(chances + 1e-300))).sum(axis=1) - none * np.log(none)
             gains = np.array([*(each * (1 - from_spouse) for each in casual), wedding]).T
             chosen = (cells >= 0) * (enjoyed[cells] + (chances[cells] * gains).sum(axis=1))
             values = np.zeros(s.STATES)
-            values[states] = nature.discount[lane] * (worth + after[states] + from_spouse * loss + chosen)
+            values[states] = primitives.discount[stratum] * (
+                worth + after[states] + from_spouse * loss + chosen
+            )
     return odds, test_odds
 
 
 @pytest.mark.parametrize("kind", [2, 7])
 def test_plans_are_those_of_a_plain_backward_induction(kind, monkeypatch):
-    society, nature, year = society_in(2012, monkeypatch, {"types.high.discount_young": 0.9})
-    plan(society, nature, year, MOVES, 0.0)
-    odds, test_odds = plain_rules(society, nature, year, kind)
-    lanes = slice(kind * s.AGES, (kind + 1) * s.AGES)
-    assert np.ptp(np.log(odds[:, 0, 1] / year.odds[0, 1, lanes])) > 0.01
-    np.testing.assert_allclose(np.moveaxis(society.odds[..., lanes], -1, 0), odds, rtol=1e-7)
-    np.testing.assert_allclose(society.test_odds[:, lanes].T, test_odds, rtol=1e-7)
+    society, primitives, year = society_in(2012, monkeypatch, {"types.high.discount_young": 0.9})
+    plan(society, primitives, year, MOVES, 0.0)
+    odds, test_odds = plain_rules(society, primitives, year, kind)
+    strata = slice(kind * s.AGES, (kind + 1) * s.AGES)
+    assert np.ptp(np.log(odds[:, 0, 1] / year.odds[0, 1, strata])) > 0.01
+    np.testing.assert_allclose(np.moveaxis(society.odds[..., strata], -1, 0), odds, rtol=1e-7)
+    np.testing.assert_allclose(society.test_odds[:, strata].T, test_odds, rtol=1e-7)
 
 
 def test_with_no_awareness_casual_sex_ignores_risk():
@@ -174,12 +179,12 @@ def test_the_impatient_heed_risk_less():
 
 @pytest.mark.parametrize(("first_age", "scale"), WEIBULL_SCALES.items())
 def test_survival_from_infection_matches_its_source(first_age, scale):
-    nature, years = history_of().setting.natures[0], np.arange(1, 121) / 4
+    primitives, years = history_of().setting.primitives[0], np.arange(1, 121) / 4
     people, rates = np.zeros((s.STATES, 5)), np.zeros((m.RATES, 5))
-    people[state(s.ACUTE, s.SINGLE)], rates[m.ALWAYS], rates[m.DIES_ILL] = 1, 1, nature.ill_death
+    people[state(s.ACUTE, s.SINGLE)], rates[m.ALWAYS], rates[m.DIES_ILL] = 1, 1, primitives.ill_death
     alive = [1.0]
     for time in years[:-1]:
-        rates[m.PROGRESSES] = nature.progresses[
+        rates[m.PROGRESSES] = primitives.progresses[
             np.minimum(first_age - 15 + np.arange(5) + int(time + 0.375), 64)
         ]
         m.move_people(people, MOVES.events, rates, np.zeros((3, 5)))

@@ -214,7 +214,7 @@ def test_a_policy_that_bears_on_nobody_says_so():
 
 
 SMALL = {"last_year": 1975, "outbreak.year": 1971, "outbreak.share": 0.3}
-WORLDS = {
+BASELINES = {
     "bare": SMALL | NO_CARE,
     "with programmes": SMALL
     | {"awareness.year": 1972, "condoms.arrival": 1972, "treatment.early_from": 1973}
@@ -225,9 +225,9 @@ OTHER_VALUES = {"prep.product": "long-acting", "prep.sex": "women", "testing.cos
 OTHER_VALUES |= {"prep.age_to": 30, "programme.circumcised_to": 30, "programme.least_circumcised": 0.7}
 
 
-@pytest.mark.parametrize("world", WORLDS)
-def test_every_dated_key_changes_a_figure_or_is_said_not_to(world):
-    base = malawi(WORLDS[world])
+@pytest.mark.parametrize("baseline", BASELINES)
+def test_every_dated_key_changes_a_figure_or_is_said_not_to(baseline):
+    base = malawi(BASELINES[baseline])
     before, tried = solve_history(base).history, 0
     for key, value in base.values().items():
         if key.startswith(("inputs.", "outbreak.", "last_year")) or key == "prep.cost":

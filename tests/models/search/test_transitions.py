@@ -152,9 +152,9 @@ def test_a_quarters_jacobian_is_that_of_its_gaps(name, short_margin):
     prospects = dynamics.outlook(1, dynamics.rest_point).step_back(dynamics.rest_pools())
     market = ForesightQuarter(dynamics, 0, dynamics.at_rest(1).singles, prospects)
     point = dynamics.rest_point - 0.02
-    gaps = market(point)
+    residuals = market(point)
     np.testing.assert_allclose(
-        market.jacobian(point, gaps), System.jacobian(market, point, gaps), rtol=0.01, atol=0.01
+        market.jacobian(point, residuals), System.jacobian(market, point, residuals), rtol=0.01, atol=0.01
     )
 
 

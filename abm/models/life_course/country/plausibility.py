@@ -22,7 +22,7 @@ _CHILDREN_TREATED_BY = 2012
 _COVERAGE_GAP = 0.01
 
 
-def doubts(table: Callable[[str], Yearly | None]) -> Iterator[str]:
+def plausibility_notes(table: Callable[[str], Yearly | None]) -> Iterator[str]:
     """`table` gives an input by its name."""
     population, mortality = table("population"), table("mortality")
     assert population is not None and mortality is not None

@@ -44,7 +44,8 @@ def unused_keys(base: Scenario, policy: Scenario) -> dict[str, str]:
         return {}
     in_force: list[tuple[int, Country]] = [(p.years[0], p)]
     for year, mixture in zip(p.years, p.mixtures(p.years), strict=True):
-        in_force += [(year, mixture[0][0])] * (mixture[0][0] is not in_force[-1][1])
+        if (keys := mixture[0][0]) is not in_force[-1][1]:
+            in_force.append((year, keys))
     calendar, dates = setting_of(p).calendar, dict[str, list[int]]()
     for year, name in map(_year_and_name, policy.values()):
         dates.setdefault(name, []).append(year)
@@ -60,7 +61,8 @@ def unused_keys(base: Scenario, policy: Scenario) -> dict[str, str]:
         if name.startswith(_OF_TREATMENT) and not calendar.treated.any():
             reasons[key] = "nobody is treated"
         elif name == "testing.response" and not (during.treated + during.diagnosed).any():
-            reasons |= {} if during.given_effort.any() else {key: "nobody is tested"}
+            if not during.given_effort.any():
+                reasons[key] = "nobody is tested"
         elif not _has_effect(in_force, name, earlier, range(max(start, p.years[0]), min(end, p.years.stop))):
             reasons[key] = _why_unused(name)
     return reasons
@@ -110,9 +112,9 @@ def _history_notes(base: Scenario, policy: Scenario) -> list[str]:
         return []
     return [
         f"{policy.name} is another history than {base.name}, differing in {', '.join(keys[:5])}"
-        f"{', ...' * (len(keys) > 5)}. Testing and treatment adjust to meet its coverage, which hides some "
-        "of the effect on deaths. For a policy, which holds their rates, put the keys under [starting.YEAR] "
-        'in a file that says kind = "policy".'
+        f"{', ...' if len(keys) > 5 else ''}. Testing and treatment adjust to meet its coverage, "
+        "which hides some of the effect on deaths. For a policy, which holds their rates, put the keys under "
+        '[starting.YEAR] in a file that says kind = "policy".'
     ]
 
 

@@ -1,7 +1,7 @@
 """Clearing the markets of one quarter of a path, given who is single.
 
-The gaps are those of the stationary solver: the log ratio of men to women in each market, and each realised
-less expected pool on a logit scale.
+The residuals are those of the stationary solver: the log ratio of men to women in each market, and each
+realised less expected pool on a logit scale.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ import numpy as np
 from abm.models.search.moments import EMPTY_MARKET
 from abm.models.search.names import MARRIAGE, MEN, WOMEN
 from abm.models.search.paths.dynamics import Dynamics
-from abm.models.search.paths.singles import Prospects, choose, fill_markets, market_slopes
+from abm.models.search.paths.singles import Prospects, choose, fill_markets, market_jacobians
 from abm.models.search.roots import find_zero
 from abm.models.search.system import LOWEST_LOGIT, PRICES, System, split, to_logits
 
@@ -22,9 +22,9 @@ _NEWTON_STEPS, _LONGEST_STEP, _FRACTIONS, _GOOD_SHRINKAGE = 15, 1.0, (1.0, 0.5, 
 
 
 class Quarter(System, ABC):
-    """One quarter's gaps as a function of its point. It keeps the `rules` and markets of the last call."""
+    """One quarter's residuals, given its point. It keeps the `rules` and markets of the last call."""
 
-    inherited: np.ndarray | None = None
+    last_jacobian: np.ndarray | None = None
     """The Jacobian, handed on from quarter to quarter."""
     usual_change = 0.03
     """A marriage pool that moves by more in a quarter may have jumped to another equilibrium."""
@@ -43,19 +43,19 @@ class Quarter(System, ABC):
         self.matches, self.pools = fill_markets(self.states, self.singles, self.rules)
         self._log_ratios = np.log(self.matches[MEN] / self.matches[WOMEN])
         self.point = point
-        self.gaps = np.concatenate(
+        self.residuals = np.concatenate(
             [np.arcsinh(self._log_ratios), to_logits(self.pools.ravel()) - point[PRICES:]]
         )
-        return self.gaps
+        return self.residuals
 
     def weights(self) -> np.ndarray:
-        """How much each gap matters: fully, but for those of a market that is all but empty."""
+        """How much each residual matters: fully, but for those of a market that is all but empty."""
         sizes = self.matches.sum(axis=0)
         weights = sizes / (sizes + EMPTY_MARKET * self.singles.sum())
         return np.concatenate([weights, weights[self._markets], weights[self._markets]])
 
     def residual(self) -> float:
-        return float(np.abs(self.weights() * self.gaps).max())
+        return float(np.abs(self.weights() * self.residuals).max())
 
     def infected_spouses(self, point: np.ndarray) -> np.ndarray:
         """By sex, the infected share of the newly wed that `point` expects."""
@@ -74,8 +74,8 @@ class Quarter(System, ABC):
 
     def _adjust(self, start: np.ndarray, tolerance: float) -> bool:
         """Follow the market's adjustment to a stable solution, as the stationary solver does."""
-        for pace in (1.0, 0.1):
-            if root := find_zero(self, start, tolerance=tolerance, pace=pace, most_steps=200):
+        for time_step in (1.0, 0.1):
+            if root := find_zero(self, start, tolerance=tolerance, time_step=time_step, most_steps=200):
                 self(root.point)
                 return True
         return False
@@ -123,8 +123,8 @@ class AdaptiveQuarter(Quarter):
         return self.dynamics.stationary(self.quarter, point)[0]
 
     def _solve_nearby(self, start: np.ndarray, tolerance: float) -> bool:
-        root = find_zero(self, start, tolerance=tolerance, jacobian=self.inherited, most_steps=20)
-        self.inherited = root.jacobian if root else None
+        root = find_zero(self, start, tolerance=tolerance, jacobian=self.last_jacobian, most_steps=20)
+        self.last_jacobian = root.jacobian if root else None
         if root and self.point is not root.point:
             self(root.point)
         return root is not None
@@ -142,12 +142,12 @@ class ForesightQuarter(Quarter):
         rules, _, self._wedding_gains = choose(self.states, self.prospects, self._terms, self.singles)
         return rules
 
-    def jacobian(self, point: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """The gaps' slopes by the chain rule, at the cost of a fraction of one call."""
+    def jacobian(self, point: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """The residuals' slopes by the chain rule, at the cost of a fraction of one call."""
         if point is not self.point:
             self(point)
         terms, moved = self._terms, self.dynamics.terms(self.quarter, point + _STEP)
-        matches, traits = market_slopes(
+        matches, traits = market_jacobians(
             self.states,
             self.prospects,
             terms,
@@ -175,23 +175,23 @@ class ForesightQuarter(Quarter):
 
     def _solve_nearby(self, start: np.ndarray, tolerance: float) -> bool:
         """Newton's method. It keeps a Jacobian while that serves, and shortens a step that does not."""
-        point, gaps = start, self(start)
+        point, residuals = start, self(start)
         for _ in range(_NEWTON_STEPS):
-            if not np.abs(gaps).max() > tolerance:
+            if not np.abs(residuals).max() > tolerance:
                 break
-            is_fresh = self.inherited is None
-            jacobian = self.jacobian(point, gaps) if self.inherited is None else self.inherited
+            is_fresh = self.last_jacobian is None
+            jacobian = self.jacobian(point, residuals) if self.last_jacobian is None else self.last_jacobian
             try:
-                step = -np.linalg.solve(jacobian, gaps)
+                step = -np.linalg.solve(jacobian, residuals)
             except np.linalg.LinAlgError:
                 return False
             step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
             for fraction in _FRACTIONS if is_fresh else _FRACTIONS[:1]:
                 trial = self(self.clip(point + fraction * step))
-                if (shrinkage := np.sqrt(trial @ trial / (gaps @ gaps))) < 1:
-                    point, gaps = self.point, trial
+                if (shrinkage := np.sqrt(trial @ trial / (residuals @ residuals))) < 1:
+                    point, residuals = self.point, trial
                     break
-            self.inherited = jacobian if shrinkage < _GOOD_SHRINKAGE else None
+            self.last_jacobian = jacobian if shrinkage < _GOOD_SHRINKAGE else None
             if is_fresh and not shrinkage < 1:
                 return False
-        return bool(np.abs(gaps).max() <= tolerance)
+        return bool(np.abs(residuals).max() <= tolerance)

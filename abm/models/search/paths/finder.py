@@ -18,7 +18,7 @@ from abm.models.search.paths.singles import Prospects, choose
 from abm.models.search.system import LOWEST_LOGIT, PRICES
 
 TOLERANCE = 1e-5
-"""On the residual: the largest gap of any quarter, with those of empty markets scaled down."""
+"""On the largest residual of any quarter, with those of empty markets scaled down."""
 MOST_PASSES = 60
 _GUESS_TOLERANCE, _GUESS_STRIDE = 0.02, 12
 _MEMORY = 10
@@ -28,7 +28,7 @@ Progress = Callable[[str, float], None]
 """Told what is being done and the share of it that is, whenever a quarter has been cleared."""
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Some consecutive quarters of a path."""
 
     points: np.ndarray
@@ -53,11 +53,11 @@ def _adapt(
         market = AdaptiveQuarter(dynamics, quarter, population.singles)
         market.economy.take_guess(economy)
         market.usual_change *= max(following - quarter, 1)
-        market.inherited = jacobian
+        market.last_jacobian = jacobian
         market.clear(points[-1] + _trend(points[-1] - points[-2]), points[-1], tolerance)
-        if not np.isfinite(market.gaps).all():
+        if not np.isfinite(market.residuals).all():
             raise SolveError(f"people's choices could not be solved in quarter {quarter}")
-        jacobian, economy, points = market.inherited, market.economy, [points[-1], market.point]
+        jacobian, economy, points = market.last_jacobian, market.economy, [points[-1], market.point]
         yield market
         while population.quarter < following:
             dynamics.live(population, market.rules)
@@ -65,7 +65,7 @@ def _adapt(
 
 def adaptive_path(
     dynamics: Dynamics, population: Population, previous: np.ndarray, end: int, progress: Progress
-) -> Stretch:
+) -> Segment:
     """The path of people who expect each quarter's terms to last, from the population's quarter to `end`.
 
     `previous` is the point of the quarter before.
@@ -77,7 +77,7 @@ def adaptive_path(
         points.append(market.point)
         rules.append(market.rules)
         progress("one pass", len(points) / (end - population.quarter))
-    return Stretch(np.array(points), np.array(rules))
+    return Segment(np.array(points), np.array(rules))
 
 
 def _first_guess(dynamics: Dynamics, population: Population, previous: np.ndarray, end: int) -> np.ndarray:
@@ -91,7 +91,9 @@ def _first_guess(dynamics: Dynamics, population: Population, previous: np.ndarra
     )
 
 
-def _look_back(dynamics: Dynamics, points: np.ndarray, end: int) -> tuple[list[Prospects], list[np.ndarray]]:
+def _backward_pass(
+    dynamics: Dynamics, points: np.ndarray, end: int
+) -> tuple[list[Prospects], list[np.ndarray]]:
     """Each quarter's prospects and best rules, if the path is to be `points`."""
     outlook, everyone = dynamics.outlook(end, points[-1]), np.ones(len(dynamics.rest_rules))
     prospects, rules = [], []
@@ -107,7 +109,7 @@ def _look_back(dynamics: Dynamics, points: np.ndarray, end: int) -> tuple[list[P
 def _residual(
     dynamics: Dynamics, population: Population, points: np.ndarray, rules: list[np.ndarray]
 ) -> float:
-    """The largest gap along a path, with no clearing. It stops at the first that is over the tolerance."""
+    """The largest residual along a path, with no clearing. It stops at the first over the tolerance."""
     population, residual = population.copy(), 0.0
     for point, rule in zip(points, rules, strict=True):
         market = GivenRules(dynamics, population.quarter, population.singles, rule)
@@ -118,7 +120,7 @@ def _residual(
     return residual
 
 
-def _clear_forward(
+def _forward_pass(
     dynamics: Dynamics,
     population: Population,
     previous: np.ndarray,
@@ -132,9 +134,9 @@ def _clear_forward(
     points, weights, jacobian = np.empty_like(guess), np.empty_like(guess), None
     for at, ahead in enumerate(prospects):
         market = ForesightQuarter(dynamics, population.quarter, population.singles, ahead)
-        market.inherited = jacobian
+        market.last_jacobian = jacobian
         market.clear(guess[at] + correction, points[at - 1] if at else previous, tolerance)
-        jacobian = market.inherited
+        jacobian = market.last_jacobian
         points[at], weights[at], correction = market.point, market.weights(), _trend(market.point - guess[at])
         population.advance(market.rules, market.pools)
         progress((at + 1) / len(prospects))
@@ -147,21 +149,21 @@ class _Anderson:
     def __init__(self) -> None:
         self._guesses: list[np.ndarray] = []
         self._moves: list[np.ndarray] = []
-        self._least, self._pace = np.inf, 1.0
+        self._least, self._damping = np.inf, 1.0
 
     def next_guess(self, guess: np.ndarray, result: np.ndarray, weights: np.ndarray) -> np.ndarray:
         move = result - guess
         error = float(np.linalg.norm(weights * move))
         if error > 2 * self._least:
-            self._guesses, self._moves, self._least, self._pace = [], [], error, 0.5
+            self._guesses, self._moves, self._least, self._damping = [], [], error, 0.5
         self._least = min(self._least, error)
         self._guesses, self._moves = [*self._guesses[-_MEMORY:], guess], [*self._moves[-_MEMORY:], move]
         guesses, moves = np.diff(self._guesses, axis=0), np.diff(self._moves, axis=0)
-        mixed = guess + self._pace * move
+        mixed = guess + self._damping * move
         if len(moves):
             columns = (weights * moves).reshape(len(moves), -1).T
             mix = np.linalg.lstsq(columns, (weights * move).ravel(), rcond=1e-8)[0]
-            mixed -= np.tensordot(mix, guesses + self._pace * moves, 1)
+            mixed -= np.tensordot(mix, guesses + self._damping * moves, 1)
         # An empty market's price and pools can leap about, and there is nothing to learn from that.
         mixed = result + weights * (mixed - result)
         mixed[:, PRICES:] = np.clip(mixed[:, PRICES:], LOWEST_LOGIT, -LOWEST_LOGIT)
@@ -170,16 +172,16 @@ class _Anderson:
 
 def foresight_path(
     dynamics: Dynamics, population: Population, previous: np.ndarray, end: int, progress: Progress
-) -> Stretch:
+) -> Segment:
     """As `adaptive_path`, for people who know all that is to come. Raises SolveError if it is not found."""
     guess = _first_guess(dynamics, population, previous, end)
     mixer, error = _Anderson(), 0.1
     for passes in range(1, MOST_PASSES + 1):
-        prospects, rules = _look_back(dynamics, guess, end)
+        prospects, rules = _backward_pass(dynamics, guess, end)
         if error < 10 * TOLERANCE and _residual(dynamics, population, guess, rules) <= TOLERANCE:
-            return Stretch(guess, np.array(rules), passes)
+            return Segment(guess, np.array(rules), passes)
         doing, tolerance = f"pass {passes}, error {error:.0e}", min(max(3e-3 * error, 1e-9), 3e-4)
-        result, weights = _clear_forward(
+        result, weights = _forward_pass(
             dynamics, population, previous, guess, prospects, tolerance, partial(progress, doing)
         )
         moves = np.abs(weights * (result - guess)).max(axis=1)

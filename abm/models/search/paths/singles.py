@@ -151,7 +151,7 @@ def fill_markets(states: States, singles: np.ndarray, rules: np.ndarray) -> tupl
 
 
 @bare_helper
-def _keenness(chance: float, gain: float, cost: SearchCost) -> float:
+def _chance_slope(chance: float, gain: float, cost: SearchCost) -> float:
     """The slope of `best_chance` in the gain, from its first-order condition."""
     root = math.sqrt(gain * gain + 4.0 * cost.tremble**2)
     smoothed = 0.5 * (root + gain) if gain > 0 else 2.0 * cost.tremble**2 / (root - gain)
@@ -160,14 +160,14 @@ def _keenness(chance: float, gain: float, cost: SearchCost) -> float:
 
 
 @bare_helper
-def _steepness(chance: float, cost: SearchCost) -> float:
+def _cost_curvature(chance: float, cost: SearchCost) -> float:
     """The second derivative of the cost of search, where its ceiling is 1."""
     rest, kappa = 1.0 - chance, cost.curvature
     return cost.scale * (1.0 + kappa) * (chance / rest) ** kappa * (kappa + 2.0 * chance) / (chance * rest**3)
 
 
 @kernel
-def market_slopes(
+def market_jacobians(
     states: States,
     prospects: Prospects,
     terms: Terms,
@@ -210,12 +210,14 @@ def market_slopes(
 
         if protected + unprotected < 1.0 - 1e-12:
             cost, across = terms.casual_cost, 0.0
-            with_condom = _keenness(protected, _casual_gain(states, prospects, terms, state, 0), cost)
-            without = _keenness(unprotected, _casual_gain(states, prospects, terms, state, 1), cost)
+            with_condom = _chance_slope(protected, _casual_gain(states, prospects, terms, state, 0), cost)
+            without = _chance_slope(unprotected, _casual_gain(states, prospects, terms, state, 1), cost)
         else:  # sure of a partner, so one market's gain is the other's loss
-            steepness = _steepness(protected, terms.casual_cost) + _steepness(unprotected, terms.casual_cost)
-            with_condom = without = across = 1.0 / steepness if steepness > 0 else 0.0
-        to_wed = singles[state] * _keenness(marries, wedding_gains[state], terms.marriage_cost)
+            curvature = _cost_curvature(protected, terms.casual_cost) + _cost_curvature(
+                unprotected, terms.casual_cost
+            )
+            with_condom = without = across = 1.0 / curvature if curvature > 0 else 0.0
+        to_wed = singles[state] * _chance_slope(marries, wedding_gains[state], terms.marriage_cost)
         unwed = singles[state] * (1.0 - marries)
         for cause in range(causes):
             weddings = to_wed * gain[MARRIAGE, cause]

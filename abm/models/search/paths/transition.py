@@ -12,7 +12,7 @@ from abm.models.search import names as n
 from abm.models.search.finder import Finder
 from abm.models.search.paths.clearing import GivenRules
 from abm.models.search.paths.dynamics import Dynamics, Population
-from abm.models.search.paths.finder import TOLERANCE, Progress, Stretch, adaptive_path, foresight_path
+from abm.models.search.paths.finder import TOLERANCE, Progress, Segment, adaptive_path, foresight_path
 from abm.models.search.paths.timeline import FORESIGHT, FROZEN, Timeline, Timing
 from abm.models.search.solver import economy_of, solution_of
 from abm.models.search.system import split
@@ -113,11 +113,11 @@ def find_transition(
     timeline = Timeline(base, policy or base, timing if policy else Timing(outbreak=timing.outbreak))
     dynamics = load_part(MODELS[base.model].dynamics or "")(timeline, start, frozen=expectations == FROZEN)
     rest = dynamics.frozen_rules() if expectations == FROZEN else dynamics.rest_rules
-    path = Stretch(np.tile(dynamics.rest_point, (end, 1)), np.broadcast_to(rest, (end, *rest.shape)), 0)
+    path = Segment(np.tile(dynamics.rest_point, (end, 1)), np.broadcast_to(rest, (end, *rest.shape)), 0)
     news = timing.news(expectations) if policy else 0
     if news:
         history = history or find_transition(start, None, timing, expectations, years, progress=progress)
-        path = path if expectations == FROZEN else Stretch(history.points, history.rules)
+        path = path if expectations == FROZEN else Segment(history.points, history.rules)
     try:
         with np.errstate(all="ignore"):
             if expectations != FROZEN and (policy or timing.outbreak):
@@ -146,19 +146,19 @@ def _lived(dynamics: Dynamics, rules: np.ndarray, end: int) -> Population:
 
 
 def _from_the_news(
-    dynamics: Dynamics, before: Stretch, news: int, expectations: str, progress: Progress
-) -> Stretch:
+    dynamics: Dynamics, before: Segment, news: int, expectations: str, progress: Progress
+) -> Segment:
     end, previous = len(before.points), before.points[news - 1] if news else dynamics.rest_point
     solver = foresight_path if expectations == FORESIGHT else adaptive_path
     after = solver(dynamics, _lived(dynamics, before.rules[:news], end), previous, end, progress)
-    return Stretch(
+    return Segment(
         np.concatenate([before.points[:news], after.points]),
         np.concatenate([before.rules[:news], after.rules]),
         after.passes,
     )
 
 
-def _quarters(dynamics: Dynamics, path: Stretch) -> Iterator[tuple[np.ndarray, np.ndarray, float, bool]]:
+def _quarters(dynamics: Dynamics, path: Segment) -> Iterator[tuple[np.ndarray, np.ndarray, float, bool]]:
     population = dynamics.at_rest(len(path.points))
     for point, rules in zip(path.points, path.rules, strict=True):
         market = GivenRules(dynamics, population.quarter, population.singles, rules.copy())
@@ -168,7 +168,7 @@ def _quarters(dynamics: Dynamics, path: Stretch) -> Iterator[tuple[np.ndarray, n
         population.advance(market.rules, market.pools)
 
 
-def _live_through(dynamics: Dynamics, expectations: str, path: Stretch) -> Transition:
+def _live_through(dynamics: Dynamics, expectations: str, path: Segment) -> Transition:
     """Follow everyone from quarter 0 by the rules alone, so residuals owe nothing to how those were found."""
     pools, totals, residuals, unravelled = map(np.array, zip(*_quarters(dynamics, path), strict=True))
     return Transition(

@@ -205,7 +205,7 @@ def _follow(scenario: Scenario, measures: list[Measure], near: _State, move: np.
         )
         if root is None or not is_endemic(system, root.point):
             return None
-        jacobian = system.jacobian(root.point, root.gaps)
+        jacobian = system.jacobian(root.point, root.residuals)
         if not (np.isfinite(jacobian).all() and is_stable(jacobian)):
             return None
         figures = measure_point(system.economy, root.point, measures)
