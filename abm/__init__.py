@@ -2,11 +2,12 @@
 
 The names here and in `abm.extend` are public. Every other module is internal.
 
-Names are imported on first use, so that `import abm` and `abm --help` are quick. Editors and type checkers
-read the imports below instead, and a test holds the two lists equal.
+Names are imported on first use, so that `import abm` and `abm --help` are quick. Each is listed once,
+as `import NAME as NAME`: editors and type checkers take that for public, and so does `__getattr__`.
 """
 
 import sys
+from functools import cache
 from importlib import import_module
 from time import time as _time
 from types import FunctionType
@@ -19,175 +20,97 @@ _IMPORTED_AT = _time()
 sys.meta_path.insert(0, MovedModules())
 
 if TYPE_CHECKING:
-    from abm.errors import AbmError, AbmWarning, InputError, RunError, SolveError
-    from abm.models.solution import Solution
-    from abm.models.solving import load_scenario, solve, solve_all
-    from abm.results.costs.effectiveness import DisabilityWeights, cost_effectiveness
-    from abm.results.costs.frontier import CostEffectiveness, price_totals
-    from abm.results.export import export_table
-    from abm.results.folder import Run, load
-    from abm.results.inputs import inputs
-    from abm.results.plots.comparisons import plot_differences, plot_grid
-    from abm.results.plots.profiles import (
-        plot_ages,
-        plot_beliefs,
-        plot_decision_rules,
-        plot_partners,
-        plot_time_paths,
-    )
-    from abm.results.plots.style import save_figure
-    from abm.results.report.page import report
-    from abm.results.statistics.ages import age_statistics, first_marriage, mortality
-    from abm.results.statistics.knowledge import behaviour_by_status, belief_accuracy
-    from abm.results.statistics.outbreaks import extinct_seeds
-    from abm.results.statistics.partner_counts import (
-        partner_distribution,
-        partner_quantiles,
-        partner_statistics,
-    )
-    from abm.results.statistics.precision import seeds_needed
-    from abm.results.statistics.summary import differences, summary
-    from abm.results.statistics.survey_statistics import survey_statistics
-    from abm.results.statistics.time_paths import time_paths
-    from abm.scenario.scenario import Scenario
-    from abm.studies.calibration import Calibration, calibrate
-    from abm.studies.calibration.history.result import HistoryFit
-    from abm.studies.comparison import Comparison, compare
-    from abm.studies.country import Country, country
-    from abm.studies.oster.budget import oster_budget
-    from abm.studies.oster.costs import oster_break_even, oster_costs, oster_years
-    from abm.studies.paths import path
-    from abm.studies.paths.result import Paths
-    from abm.studies.profiles import age_profile
-    from abm.studies.replicate import replicate
-    from abm.studies.replicate.result import Replication
-    from abm.studies.running import histories, run
-    from abm.studies.sensitivity.analysis import Sensitivity, sensitivity
-    from abm.studies.sweeps import sweep
-    from abm.studies.sweeps.result import Sweep
-    from abm.studies.targets import read_targets
+    from abm.errors import AbmError as AbmError
+    from abm.errors import AbmWarning as AbmWarning
+    from abm.errors import InputError as InputError
+    from abm.errors import RunError as RunError
+    from abm.errors import SolveError as SolveError
+    from abm.models.solution import Solution as Solution
+    from abm.models.solving import load_scenario as load_scenario
+    from abm.models.solving import solve as solve
+    from abm.models.solving import solve_all as solve_all
+    from abm.results.costs.effectiveness import DisabilityWeights as DisabilityWeights
+    from abm.results.costs.effectiveness import cost_effectiveness as cost_effectiveness
+    from abm.results.costs.frontier import CostEffectiveness as CostEffectiveness
+    from abm.results.costs.frontier import price_totals as price_totals
+    from abm.results.export import export_table as export_table
+    from abm.results.folder import Run as Run
+    from abm.results.folder import load as load
+    from abm.results.inputs import inputs as inputs
+    from abm.results.plots.comparisons import plot_differences as plot_differences
+    from abm.results.plots.comparisons import plot_grid as plot_grid
+    from abm.results.plots.profiles import plot_ages as plot_ages
+    from abm.results.plots.profiles import plot_beliefs as plot_beliefs
+    from abm.results.plots.profiles import plot_decision_rules as plot_decision_rules
+    from abm.results.plots.profiles import plot_partners as plot_partners
+    from abm.results.plots.profiles import plot_time_paths as plot_time_paths
+    from abm.results.plots.style import save_figure as save_figure
+    from abm.results.report.page import report as report
+    from abm.results.statistics.ages import age_statistics as age_statistics
+    from abm.results.statistics.ages import first_marriage as first_marriage
+    from abm.results.statistics.ages import mortality as mortality
+    from abm.results.statistics.knowledge import behaviour_by_status as behaviour_by_status
+    from abm.results.statistics.knowledge import belief_accuracy as belief_accuracy
+    from abm.results.statistics.outbreaks import extinct_seeds as extinct_seeds
+    from abm.results.statistics.partner_counts import partner_distribution as partner_distribution
+    from abm.results.statistics.partner_counts import partner_quantiles as partner_quantiles
+    from abm.results.statistics.partner_counts import partner_statistics as partner_statistics
+    from abm.results.statistics.precision import seeds_needed as seeds_needed
+    from abm.results.statistics.summary import differences as differences
+    from abm.results.statistics.summary import summary as summary
+    from abm.results.statistics.survey_statistics import survey_statistics as survey_statistics
+    from abm.results.statistics.time_paths import time_paths as time_paths
+    from abm.scenario.scenario import Scenario as Scenario
+    from abm.studies.calibration import Calibration as Calibration
+    from abm.studies.calibration import calibrate as calibrate
+    from abm.studies.calibration.history.result import HistoryFit as HistoryFit
+    from abm.studies.comparison import Comparison as Comparison
+    from abm.studies.comparison import compare as compare
+    from abm.studies.country import Country as Country
+    from abm.studies.country import country as country
+    from abm.studies.oster.budget import oster_budget as oster_budget
+    from abm.studies.oster.costs import oster_break_even as oster_break_even
+    from abm.studies.oster.costs import oster_costs as oster_costs
+    from abm.studies.oster.costs import oster_years as oster_years
+    from abm.studies.paths import path as path
+    from abm.studies.paths.result import Paths as Paths
+    from abm.studies.profiles import age_profile as age_profile
+    from abm.studies.replicate import replicate as replicate
+    from abm.studies.replicate.result import Replication as Replication
+    from abm.studies.running import histories as histories
+    from abm.studies.running import run as run
+    from abm.studies.sensitivity.analysis import Sensitivity as Sensitivity
+    from abm.studies.sensitivity.analysis import sensitivity as sensitivity
+    from abm.studies.sweeps import sweep as sweep
+    from abm.studies.sweeps.result import Sweep as Sweep
+    from abm.studies.targets import read_targets as read_targets
 
 __version__ = "0.2.0"
 
-__all__ = [
-    "AbmError",
-    "AbmWarning",
-    "Calibration",
-    "Comparison",
-    "CostEffectiveness",
-    "Country",
-    "DisabilityWeights",
-    "HistoryFit",
-    "InputError",
-    "Paths",
-    "Replication",
-    "Run",
-    "RunError",
-    "Scenario",
-    "Sensitivity",
-    "Solution",
-    "SolveError",
-    "Sweep",
-    "age_profile",
-    "age_statistics",
-    "behaviour_by_status",
-    "belief_accuracy",
-    "calibrate",
-    "compare",
-    "cost_effectiveness",
-    "country",
-    "differences",
-    "export_table",
-    "extinct_seeds",
-    "first_marriage",
-    "histories",
-    "inputs",
-    "load",
-    "load_scenario",
-    "mortality",
-    "oster_break_even",
-    "oster_budget",
-    "oster_costs",
-    "oster_years",
-    "partner_distribution",
-    "partner_quantiles",
-    "partner_statistics",
-    "path",
-    "plot_ages",
-    "plot_beliefs",
-    "plot_decision_rules",
-    "plot_differences",
-    "plot_grid",
-    "plot_partners",
-    "plot_time_paths",
-    "price_totals",
-    "read_targets",
-    "replicate",
-    "report",
-    "run",
-    "save_figure",
-    "seeds_needed",
-    "sensitivity",
-    "solve",
-    "solve_all",
-    "summary",
-    "survey_statistics",
-    "sweep",
-    "time_paths",
-]
 
-_NAMES_IN = {
-    "abm.errors": "AbmError AbmWarning InputError RunError SolveError",
-    "abm.models.solution": "Solution",
-    "abm.models.solving": "load_scenario solve solve_all",
-    "abm.results.plots.comparisons": "plot_differences plot_grid",
-    "abm.results.costs.effectiveness": "cost_effectiveness DisabilityWeights",
-    "abm.results.export": "export_table",
-    "abm.results.folder": "Run load",
-    "abm.results.costs.frontier": "CostEffectiveness price_totals",
-    "abm.results.inputs": "inputs",
-    "abm.results.statistics.knowledge": "belief_accuracy behaviour_by_status",
-    "abm.results.statistics.ages": "age_statistics first_marriage mortality",
-    "abm.results.statistics.outbreaks": "extinct_seeds",
-    "abm.results.statistics.partner_counts": "partner_statistics partner_distribution partner_quantiles",
-    "abm.results.statistics.time_paths": "time_paths",
-    "abm.results.plots.profiles": "plot_ages plot_partners plot_beliefs plot_decision_rules plot_time_paths",
-    "abm.results.statistics.precision": "seeds_needed",
-    "abm.results.report.page": "report",
-    "abm.results.plots.style": "save_figure",
-    "abm.results.statistics.summary": "summary differences",
-    "abm.results.statistics.survey_statistics": "survey_statistics",
-    "abm.scenario.scenario": "Scenario",
-    "abm.studies.calibration": "calibrate Calibration",
-    "abm.studies.comparison": "compare Comparison",
-    "abm.studies.country": "country Country",
-    "abm.studies.calibration.history.result": "HistoryFit",
-    "abm.studies.oster.budget": "oster_budget",
-    "abm.studies.oster.costs": "oster_break_even oster_costs oster_years",
-    "abm.studies.paths": "path",
-    "abm.studies.paths.result": "Paths",
-    "abm.studies.profiles": "age_profile",
-    "abm.studies.replicate": "replicate",
-    "abm.studies.replicate.result": "Replication",
-    "abm.studies.running": "run histories",
-    "abm.studies.sensitivity.analysis": "sensitivity Sensitivity",
-    "abm.studies.targets": "read_targets",
-    "abm.studies.sweeps": "sweep",
-    "abm.studies.sweeps.result": "Sweep",
-}
-_HOMES = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
+@cache
+def _homes() -> dict[str, str]:
+    """Each public name's module, from the imports above."""
+    import ast
+
+    with open(__file__, encoding="utf-8") as source:
+        imports = [node for node in ast.walk(ast.parse(source.read())) if isinstance(node, ast.ImportFrom)]
+    return {one.name: str(node.module) for node in imports for one in node.names if one.asname == one.name}
+
 
 if not TYPE_CHECKING:  # or a misspelt name would pass a type check
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name == "__all__":
+            return sorted(_homes())
+        if name not in _homes():
             raise AttributeError(f"module 'abm' has no attribute {name!r}")
-        found = getattr(import_module(_HOMES[name]), name)
+        found = getattr(import_module(_homes()[name]), name)
         if isinstance(found, FunctionType):
-            found = import_module("abm._support.wording").for_python(found)
+            found = import_module("abm._support.python_calls").for_python(found)
             found.__module__ = __name__  # where pickle looks for it
         return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_homes(), "__version__"]

@@ -1,23 +1,22 @@
 """The errors and warnings that a user can act on. The command line prints them without a traceback.
 
-Their messages are written with the command's flags. `_support/wording.py` rewords them for Python.
+They read in Python's spelling, and `Message(error)` gives the command's: see `_support/wording.py`.
 """
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Protocol
+from typing import Any
+
+from abm._support.wording import Message
+
+_warned: ContextVar[set[str]] = ContextVar("warned")
 
 
-class _Call(Protocol):
-    def reword(self, message: str) -> str: ...
-    def keep(self, text: str) -> None: ...
-
-    warned: set[str]
-
-
-python_call: ContextVar[_Call | None] = ContextVar("python_call", default=None)
-"""The call of a public function that is under way, if it came from Python and not from the command."""
+def _in_python(arguments: tuple[object, ...]) -> Iterator[object]:
+    return (Message(each, in_python=True) if isinstance(each, str) else each for each in arguments)
 
 
 class AbmError(Exception):
@@ -35,6 +34,9 @@ class AbmError(Exception):
     """
 
     exit_code = 1
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*_in_python(arguments))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By default the class is called with the message, which fails if it takes anything else.
@@ -89,44 +91,26 @@ class AbmWarning(UserWarning):
     """
 
     def __init__(self, *arguments: object) -> None:
-        super().__init__(*(for_the_caller(each) if isinstance(each, str) else each for each in arguments))
+        super().__init__(*_in_python(arguments))
 
 
-class Reworded(str):
-    """A message in Python's words, which remembers how it was written."""
-
-    original: str
-
-    @classmethod
-    def of(cls, text: str, original: str) -> "Reworded":
-        made = cls(text)
-        made.original = as_written(original)
-        return made
-
-
-def as_written(message: str) -> str:
-    """The message with its flags. Files store this form, so that they do not depend on who wrote them."""
-    return message.original if isinstance(message, Reworded) else message
-
-
-def for_the_caller(message: str) -> str:
-    """The message in Python's words during a call from Python, and otherwise as it is."""
-    return call.reword(message) if (call := python_call.get()) else message
-
-
-def keep_as_typed(name: str) -> None:
-    """Mark a name as the user's own, so that it is not taken for a flag where it opens a message."""
-    if call := python_call.get():
-        call.keep(name)
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """Within this, `warn` raises no message twice."""
+    token = _warned.set(_warned.get(set()))
+    try:
+        yield
+    finally:
+        _warned.reset(token)
 
 
 def warn(message: str, category: type[AbmWarning] = AbmWarning) -> None:
-    """Raise a warning at the user's own line, however deep in the package, and once for a call."""
-    if call := python_call.get():
-        if message in call.warned:
-            return
-        call.warned.add(message)
+    """Raise a warning at the user's own line, however deep in the package."""
+    warning, warned = category(message), _warned.get(set())
+    if str(warning) in warned:
+        return
+    warned.add(str(warning))
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("abm."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(category(message), stacklevel=level)
+    warnings.warn(warning, stacklevel=level)

@@ -63,9 +63,11 @@ def assert_near(found, expected, label="", allowance=0.0):
 
 
 def command(*arguments, cwd=None, **options):
-    return subprocess.run(
+    done = subprocess.run(
         [*ABM, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, check=False, **options
     )
+    assert "\ufdd0" not in done.stdout + done.stderr, "a note that names an option must be a Message"
+    return done
 
 
 def read_sorted(folder, table):

@@ -12,13 +12,13 @@ from support import ROOT
 import abm
 
 
-def test_the_typed_imports_and_the_lazy_table_and_all_name_the_same_things():
+def test_every_typed_import_is_public_and_is_what_runs():
     module = ast.parse((ROOT / "abm/__init__.py").read_text("utf-8"))
     typed = next(n for n in module.body if isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING")
     homes = {alias.asname or alias.name: node.module for node in typed.body for alias in node.names}
-    listed = next(n for n in module.body if isinstance(n, ast.Assign) and n.targets[0].id == "__all__")
-    assert homes == abm._HOMES
-    assert sorted(ast.literal_eval(listed.value)) == sorted(homes)
+    star = {}
+    exec("from abm import *", star)
+    assert sorted(homes) == abm.__all__ == sorted(set(star) - {"__builtins__"})
     for name, home in homes.items():
         assert inspect.unwrap(getattr(abm, name)) is getattr(importlib.import_module(home), name)
     assert (ROOT / "abm/py.typed").is_file()
@@ -31,8 +31,9 @@ def test_every_public_name_pickles_as_itself_so_that_a_pool_of_processes_takes_i
 
 def test_the_package_its_errors_and_its_console_import_only_the_standard_library():
     program = (
-        "import sys; before = {*sys.modules}; import abm._support.console; print(*{*sys.modules} - before)"
+        "import sys; before = {*sys.modules}; import abm.errors, abm._support.console; "
+        "print(*{*sys.modules} - before)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True, cwd=ROOT).split()
     others = {name for name in loaded if name.partition(".")[0] not in sys.stdlib_module_names}
-    assert others == {"abm", "abm._support.console", "abm.errors"}
+    assert {name for name in others if not name.startswith("abm._support")} == {"abm", "abm.errors"}

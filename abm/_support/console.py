@@ -8,8 +8,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from abm.errors import for_the_caller
-
 if TYPE_CHECKING:
     from tqdm import tqdm
 
@@ -31,7 +29,7 @@ def tell(text: str) -> None:
     """Write a line to standard error, if it takes one. `print` alone would put it among the results."""
     if has_console():
         with suppress(OSError):
-            print(for_the_caller(text), file=sys.stdout if in_notebook() else sys.stderr, flush=True)
+            print(text, file=sys.stdout if in_notebook() else sys.stderr, flush=True)
 
 
 def progress_bar(

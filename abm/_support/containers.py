@@ -6,6 +6,7 @@ They are known by their methods, so that this module imports neither numpy nor p
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from abm._support.wording import marked
 from abm.errors import InputError
 
 
@@ -51,9 +52,13 @@ def as_dict(name: str, value: Any) -> dict[str, Any]:
     if value is None or (isinstance(value, list | tuple) and not value):
         return {}
     if not is_mapping(value):
-        raise InputError(f"{name} must give a value for each name: use a dictionary, or a Series with names.")
+        raise InputError(
+            f"{marked(name)} must give a value for each name: use a dictionary, or a Series with names."
+        )
     if isinstance(value, Mapping):
         return plain_value(value)
     if value.index.has_duplicates:
-        raise InputError(f"{name}: {value.index[value.index.duplicated()][0]} is given twice. Keep one.")
+        raise InputError(
+            f"{marked(name)}: {value.index[value.index.duplicated()][0]} is given twice. Keep one."
+        )
     return dict(zip(plain_value(value.index), plain_value(value), strict=True))

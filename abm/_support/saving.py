@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from abm._support.files import draft_beside, flush_to_disk, patiently, sync_folder
+from abm._support.wording import OVERWRITE
 from abm.errors import InputError
 
 RECORD = ".hiv-abm-saved"
@@ -81,7 +82,7 @@ class Writer:
             more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
             raise InputError(
                 f"{named}{more} would be lost: this replaces only files that it wrote, and that are "
-                "unchanged. Choose another path, or add --overwrite."
+                f"unchanged. Choose another path, or add {OVERWRITE}."
             )
 
     def save(self, contents: Mapping[Path, Content]) -> None:

@@ -8,6 +8,7 @@ import warnings
 
 from abm._support.console import tell
 from abm._support.signals import unwinding_on_termination
+from abm._support.wording import Message
 from abm.errors import AbmError, AbmWarning
 
 # With less than this left under a ulimit, a library that fails to load has failed for want of room.
@@ -30,13 +31,13 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     show_others = warnings.showwarning
     warnings.showwarning = lambda message, category, *where: (  # type: ignore[assignment]
-        note(str(message)) if issubclass(category, AbmWarning) else show_others(message, category, *where)
+        note(Message(message)) if issubclass(category, AbmWarning) else show_others(message, category, *where)
     )
     try:
         with unwinding_on_termination(then_die=False):
             app(prog_name="abm")
     except AbmError as error:
-        tell(f"Error: {error}")
+        tell(f"Error: {Message(error)}")
         sys.exit(error.exit_code)
     except (MemoryError, ImportError, OSError) as error:
         if not isinstance(error, MemoryError) and address_room() > _ROOM_FOR_A_LIBRARY:

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from abm.engines.run_options import OPTIONS, flag_of
+from abm._support.wording import flag_of
+from abm.engines.run_options import OPTIONS
 from abm.scenario.toml import parse_assignments
 from abm.studies.signatures import Function, spell_out
 

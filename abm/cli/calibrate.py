@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from abm._support.text import file_stem
+from abm._support.wording import Message
 from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, also_by_position, option, overrides_of
 from abm.cli.history_fit import print_history_fit
 from abm.cli.posterior import posterior_table, print_posterior
@@ -97,8 +98,8 @@ def calibrate(
 
     def say_early(message: Warning | str, category: type[Warning], *where: object) -> None:
         if category is EarlyWarning:
-            said.append(str(message))
-            note(str(message))
+            said.append(Message(message))
+            note(Message(message))
 
     with warnings.catch_warnings(action="always", category=AbmWarning):
         warnings.showwarning = say_early  # type: ignore[assignment]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from abm._support.wording import option
 from abm.engines.base import Columns
 from abm.errors import InputError
 from abm.models.moments import share
@@ -15,7 +16,7 @@ LIST_BYTES_PER_PERSON, BYTES_PER_ROW = 12, 260
 
 def check_agents(agents: int) -> None:
     if agents < LEAST_AGENTS:
-        raise InputError(f"--agents = {agents}: a population needs at least {LEAST_AGENTS} people.")
+        raise InputError(f"{option('agents')} = {agents}: a population needs at least {LEAST_AGENTS} people.")
 
 
 def unmatched_columns(seekers: np.ndarray, unmatched: np.ndarray) -> Columns:

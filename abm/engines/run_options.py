@@ -166,8 +166,3 @@ EngineFields = make_dataclass(
     frozen=True,
 )
 """The base of `abm.engines.base.EngineOptions`."""
-
-
-def flag_of(name: str) -> str:
-    """An option's name as the command takes it."""
-    return "--" + name.replace("_", "-")

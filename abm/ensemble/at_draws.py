@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm._support.wording import Message
 from abm.engines.base import EngineOptions, Simulator
 from abm.ensemble.parallel import parallel_map
 from abm.ensemble.plan import Plan
@@ -54,7 +55,7 @@ def _simulators(family: Family, fit: Draw, draw: Draw) -> list[Simulator | str]:
                 return _on_its_path(family, solution(scenario), baseline)
             return family.engine(solution(scenario), family.options, baseline)
         except (InputError, SolveError) as error:
-            return str(error)
+            return Message(error)
 
     return list(map(simulator, family.scenarios))
 

@@ -13,6 +13,7 @@ import joblib
 
 from abm import __version__
 from abm._support.memory import address_room, memory_room
+from abm._support.wording import option, option_given
 from abm.ensemble.parallel import reporting_dead_workers
 from abm.ensemble.tasks import Result, Task, perform
 from abm.errors import InputError, RunError, warn
@@ -45,9 +46,9 @@ def free_memory() -> int:
 def _refuse_if_larger(needed: int, available: int, where: str) -> None:
     if needed > available:
         raise InputError(
-            f"One seed needs about {needed / 1e9:,.1f} GB of memory, "
-            f"and {where} has {available / 1e9:,.1f} GB. "
-            "Lower --agents or --years, or leave out the tables with a row a person or event."
+            f"One seed needs about {needed / 1e9:,.1f} GB of memory, and {where} has {available / 1e9:,.1f} "
+            f"GB. Lower {option('agents')} or {option('years')}, or leave out the tables with a row a "
+            "person or event."
         )
 
 
@@ -84,7 +85,7 @@ class Threads:
     def _use_at_most(self, workers: int, reason: str) -> None:
         if max(workers, 1) < self.workers:
             self.workers = max(workers, 1)
-            warn(f"Using --jobs {self.workers}, as {reason}.")
+            warn(f"Using {option('jobs', self.workers)}, as {reason}.")
 
     def results(self, tasks: Iterable[Task]) -> Results:
         if self.workers > 1:
@@ -136,7 +137,8 @@ class Cluster:
             import distributed
         except ImportError:
             raise InputError(
-                '--scheduler needs Dask. Install it with: pip install "dask[distributed]" '
+                f"{option('scheduler')} needs Dask. Install it with: "
+                'pip install "dask[distributed]" '
                 '(or, in a checkout, pip install ".[dask]").'
             ) from None
         self._dask: Any = distributed
@@ -144,7 +146,8 @@ class Cluster:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(
-                f"--scheduler {address}: no Dask scheduler answers there. Give its tcp://HOST:PORT."
+                f"{option_given('scheduler', address)}: no Dask scheduler answers there. Give its "
+                "tcp://HOST:PORT."
             ) from None
         if not self._client.nthreads():
             warn(f"{address} has no workers yet; waiting for them.")

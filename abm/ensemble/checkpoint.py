@@ -26,6 +26,7 @@ import pandas as pd
 import pyarrow as pa
 
 from abm._support.files import writing
+from abm._support.wording import OVERWRITE, option
 from abm.compiling.identity import cache_folder, make_cache_folder, source_as_loaded
 from abm.ensemble.parallel import parallel_map
 from abm.errors import InputError
@@ -77,8 +78,8 @@ class Checkpoint:
         checkpoint, path = cls(), out.with_name(out.name + SUFFIX)
         if os.path.lexists(path) and not overwrite and _first_line(path) != _header(inputs):
             raise InputError(
-                f"{path} is the progress of another {what}, or is damaged. Choose another --out, or add "
-                "--overwrite."
+                f"{path} is the progress of another {what}, or is damaged. Choose another {option('out')}, "
+                f"or add {OVERWRITE}."
             )
         # They record no digest of their code, so nothing can prove that they match this one.
         if not os.path.lexists(path) and (old := [str(each) for each in superseded if each.exists()]):

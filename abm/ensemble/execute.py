@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from abm._support.console import progress_bar
+from abm._support.wording import Message, option
 from abm.engines.base import Simulator, Tallies
 from abm.ensemble.at_draws import Made, simulators_in_turns
 from abm.ensemble.backends import Backend, Results
@@ -41,7 +42,7 @@ def solve_with_table(source: Scenario | Solution, branch: str) -> Solution | str
     try:
         solution = solve_quietly(source, branch=branch)
     except SolveError as error:
-        return str(error)
+        return Message(error)
     _ = solution.columns  # built here, in parallel, rather than by the caller
     return solution
 
@@ -73,8 +74,8 @@ class Execution:
                 self._simulate(next_part, done)
         except MemoryError:
             raise RunError(
-                f"Memory ran out. The seeds stored in {self.folder.path} are safe; "
-                "give the same command again with fewer --jobs."
+                f"Memory ran out. The seeds stored in {self.folder.path} are safe; give the same command "
+                f"again with fewer {option('jobs')}."
             ) from None
         except OSError as error:
             raise RunError(
@@ -154,7 +155,7 @@ class Execution:
         ):
             raise InputError(
                 f"{self.folder.path} holds a different run: this version solves {there.scenario.name} "
-                "otherwise, so further draws would not match. Choose another folder with --out."
+                f"otherwise, so further draws would not match. Choose another folder with {option('out')}."
             )
 
     def _check_stored_policies(self, done: np.ndarray) -> None:
@@ -169,9 +170,8 @@ class Execution:
                     there = self.folder.policy(stored.policy_file)
                     if table_digest(there.columns) != table_digest(entry.source.columns):
                         raise InputError(
-                            f"{self.folder.path} holds a different run: "
-                            f"{stored.name} has another policy table "
-                            "there. Choose another folder with --out."
+                            f"{self.folder.path} holds a different run: {stored.name} has another policy "
+                            f"table there. Choose another folder with {option('out')}."
                         )
 
     def _solve_rest(self) -> None:

@@ -8,11 +8,12 @@ from dataclasses import fields
 from typing import Any
 
 from abm._support.text import suggest
+from abm._support.wording import option
 from abm.engines.base import EngineOptions
-from abm.engines.run_options import DEFAULT_SEEDS, OPTIONS, flag_of
+from abm.engines.run_options import DEFAULT_SEEDS, OPTIONS
 from abm.errors import InputError
 
-__all__ = ["DEFAULT_SEEDS", "changed_options", "flag_of", "parse_options"]
+__all__ = ["DEFAULT_SEEDS", "changed_options", "parse_options"]
 
 
 def parse_options(given: Mapping[str, Any], *, origin: str = "") -> dict[str, Any]:
@@ -22,7 +23,7 @@ def parse_options(given: Mapping[str, Any], *, origin: str = "") -> dict[str, An
         if name not in OPTIONS:
             raise InputError(f"{origin}: unknown key {name}. {suggest(name, [*OPTIONS, 'scenarios'])}")
         if value is not None:
-            parsed[name] = OPTIONS[name].parse(f"{origin}: {name}" if origin else flag_of(name), value)
+            parsed[name] = OPTIONS[name].parse(f"{origin}: {name}" if origin else option(name), value)
     return parsed
 
 

@@ -18,6 +18,7 @@ from abm._support.console import progress_bar
 from abm._support.containers import plain_value
 from abm._support.memory import group_room
 from abm._support.text import count_option
+from abm._support.wording import option
 from abm.engines.run_options import Count
 from abm.errors import RunError
 
@@ -82,7 +83,7 @@ def count_jobs(jobs: Count | None) -> int:
     return (
         joblib.cpu_count()
         if plain_value(jobs) in (None, -1, "-1")
-        else count_option("--jobs", jobs, least=1, most=limits.JOBS)
+        else count_option(option("jobs"), jobs, least=1, most=limits.JOBS)
     )
 
 
@@ -100,13 +101,13 @@ def reporting_dead_workers() -> Iterator[None]:
         yield
     except BrokenExecutor:
         raise RunError(
-            "A worker process died, perhaps for lack of memory. Run again with fewer --jobs."
+            f"A worker process died, perhaps for lack of memory. Run again with fewer {option('jobs')}."
         ) from None
     except Exception as error:
         # A pool that cannot start trips over its own clearing up, so the cause may lie one error back.
         if any(map(_is_refusal_to_start, (error, error.__context__))):
             raise RunError(
-                "The system allows no more threads or processes. Run again with fewer --jobs."
+                f"The system allows no more threads or processes. Run again with fewer {option('jobs')}."
             ) from None
         raise
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from abm._support.files import replacing
+from abm._support.wording import Message
 from abm.engines.population.following import timing_of
 from abm.engines.population.simulator import DEFAULT_YEARS
 from abm.ensemble.parallel import parallel_map
@@ -32,7 +33,7 @@ def solve_path(
                 find_transition(start, changed, timing, response, years, progress=progress), years
             )
     except SolveError as error:
-        return str(error)
+        return Message(error)
 
 
 class StoredPaths:

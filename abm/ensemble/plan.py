@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 from abm._support import limits
 from abm._support.text import count_option, file_stem
+from abm._support.wording import option, option_entry, option_given
 from abm.engines.base import EngineOptions, Simulator
 from abm.engines.option_kinds import EVERYONE
-from abm.engines.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS, flag_of
+from abm.engines.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS
 from abm.ensemble.options import changed_options, parse_options
 from abm.ensemble.runfile import RunFile, read_run_file, toml_file_of
 from abm.ensemble.seeds import first_seed_of
@@ -33,9 +34,12 @@ _NO_POLICY = (
     "after the baseline in scenarios."
 )
 _BY_STARTING = "Date a policy in its own file, with its keys under [starting.YEAR]."
-_BY_OUTBREAK = "Use --set outbreak.year=YEAR or --set outbreak.share=SHARE."
+_BY_OUTBREAK = (
+    f"Use {option_entry('overrides', 'outbreak.year', 'YEAR')} or "
+    f"{option_entry('overrides', 'outbreak.share', 'SHARE')}."
+)
 CALENDAR_REMEDIES = {
-    "years": "Use --set last_year=YEAR.",
+    "years": f"Use {option_entry('overrides', 'last_year', 'YEAR')}.",
     "burn_in": "The run starts settled, in the first year of inputs.population. Leave it out.",
     **dict.fromkeys(("policy_year", "announce_year", "ramp_years", "end_year", "response"), _BY_STARTING),
     **dict.fromkeys(("start", "initial_prevalence"), _BY_OUTBREAK),
@@ -112,8 +116,7 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
     for model in models:
         if engine not in MODELS[model].engines:
             raise InputError(
-                f"The {model} model has no {engine} engine. "
-                f"Use --engine {' or '.join(MODELS[model].engines)}."
+                f"The {model} model has no {engine} engine. Use {option('engine', *MODELS[model].engines)}."
             )
     simulators = {model: load_part(MODELS[model].engines[engine]) for model in models}
     if options.get("agents") == EVERYONE:
@@ -148,7 +151,9 @@ def _seeds(options: dict[str, Any], scenarios: int, draws: int | None) -> range:
         what = "Seeds times scenarios" + " times draws" * bool(draws)
         raise InputError(f"{what} must be at most {limits.SEED_RUNS:,}. Split the run.")
     if draws and first_seed_of(draws, first) >= 2**63:
-        raise InputError(f"--first-seed = {first}: it leaves no room for {draws:,} draws' seeds. Lower it.")
+        raise InputError(
+            f"{option('first_seed')} = {first}: it leaves no room for {draws:,} draws' seeds. Lower it."
+        )
     return range(first, first + count)
 
 
@@ -164,14 +169,15 @@ def _everyone(entries: list[Entry], simulators: Mapping[str, type[Simulator]]) -
     for name, size in sizes.items():
         if not size:
             raise InputError(
-                f"--agents all: {name} is not a life-course scenario, so it has no nation. Give a number."
+                f"{option('agents', 'all')}: {name} is not a life-course scenario, so it has no nation. "
+                "Give a number."
             )
         if size != people:
             raise InputError(
-                f"--agents all: {first} starts with {people:,} adults and {name} with {size:,}, but a run "
-                "has one number of agents. Run them apart, or give a number."
+                f"{option('agents', 'all')}: {first} starts with {people:,} adults and {name} with "
+                f"{size:,}, but a run has one number of agents. Run them apart, or give a number."
             )
-    return count_option("--agents all", people, least=2, most=limits.AGENTS)
+    return count_option(option("agents", "all"), people, least=2, most=limits.AGENTS)
 
 
 def _notes(named: list[Scenario], entries: list[Entry], shared_keys: Iterable[str]) -> tuple[str, ...]:
@@ -189,7 +195,9 @@ def _as_run_file(source: ScenarioLike) -> RunFile | None:
 
 def _expand(run_file: RunFile, named: list[Scenario | Solution], overrides: Overrides) -> list[Entry]:
     for key in {key.lower() for key in overrides or ()} & run_file.points[0].keys():
-        raise InputError(f"--set {key}: {run_file.path} varies that key. Change it there.")
+        raise InputError(
+            f"{option_given('overrides', key)}: {run_file.path} varies that key. Change it there."
+        )
     entries = []
     for given in named:
         changed = _with_values(scenario_of(given), run_file.overrides, run_file.path)
@@ -234,13 +242,13 @@ def _check_accepted(options: EngineOptions, engine: str, simulators: Mapping[str
                     for name, part in MODELS[model].engines.items()
                     if field.name in load_part(part).accepts
                 ]
-                remedy = f"Add --engine {others[0]}, or leave it out." if others else "Leave it out."
+                remedy = f"Add {option('engine', others[0])}, or leave it out." if others else "Leave it out."
                 if field.name in load_part(MODELS[model].parameters).model_fields:
-                    remedy = f"Use --set {field.name}=VALUE."
+                    remedy = f"Use {option_entry('overrides', field.name, 'VALUE')}."
                 if MODELS[model].has_calendar:
                     remedy = CALENDAR_REMEDIES.get(field.name, remedy)
                 raise InputError(
-                    f"{flag_of(field.name)} does not apply to the {model} model's {engine} engine. {remedy}"
+                    f"{option(field.name)} does not apply to the {model} model's {engine} engine. {remedy}"
                 )
 
 

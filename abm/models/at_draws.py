@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic.fields import FieldInfo
 
 from abm._support.text import count_option
+from abm._support.wording import Message, marked, option
 from abm.errors import InputError
 from abm.models.draws_file import Draw, bears_on_fit, draws_of, fitted_values, read_draws
 from abm.models.solution import Solution
@@ -50,16 +51,18 @@ def share_draws(scenarios: Sequence[Scenario], count: int, overridden: Iterable[
     values = fitted_values(base)
     if not (fit := {key: float(values[key]) for key in table if key not in given}):
         raise InputError(
-            f"--set, a grid or a sample gives every key that the draws of {base.name} vary, so no draw would "
-            "differ from another. Leave out one or the other."
+            f"{option('overrides')}, a grid or a sample gives every key that the draws of {base.name} vary, "
+            "so no draw would differ from another. Leave out one or the other."
         )
     # A dated value of the baseline's own was the same in every draw when they were sampled.
     fit |= {key: value for key, value in values.items() if _DATED.sub("", key) in fit and key not in table}
     notes = [f"Of the draws: {warning}" for warning in table.attrs.get("warnings", ())]
     if held := [key for key in given if key in table]:
         notes.append(
-            f"--set, a grid or a sample gives {', '.join(held)}, in place of the draws' values. The bands "
-            "leave out that uncertainty, and the other keys are not fitted again."
+            Message(
+                f"{option('overrides')}, a grid or a sample gives {', '.join(held)}, in place of the draws' "
+                "values. The bands leave out that uncertainty, and the other keys are not fitted again."
+            )
         )
     if others := [key for key in given if key not in table and bears_on_fit(key) and not _DATED.match(key)]:
         notes.append(f"The draws were fitted without the change to {', '.join(others)}.")
@@ -149,7 +152,9 @@ def unsolved_notes(reasons: Mapping[int, Any], count: int, *, where: str = "") -
     numbers = sorted(reasons)
     named = ", ".join(map(str, numbers[:_MOST_NAMED])) + (", ..." if len(numbers) > _MOST_NAMED else "")
     return [
-        f"{len(numbers):,} of {count:,} draws{where} could not be solved, and are left out ({named}). They "
-        f"may be the extreme ones, so a band may be too narrow and a chance out by up to "
-        f"{100 * len(numbers) / count:.2g} points. Draw {numbers[0]}: {reasons[numbers[0]]}"
+        Message(
+            f"{len(numbers):,} of {count:,} draws{where} could not be solved, and are left out ({named}). "
+            "They may be the extreme ones, so a band may be too narrow and a chance out by up to "
+            f"{100 * len(numbers) / count:.2g} points. Draw {numbers[0]}: {marked(reasons[numbers[0]])}"
+        )
     ]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm._support.files import writing
+from abm._support.wording import command, option
 from abm.errors import InputError
 from abm.scenario.lineage import undone
 from abm.scenario.scenario import DrawsLink, Scenario
@@ -88,7 +89,7 @@ def draws_of(scenario: Scenario, n: int) -> list[Draw]:
     if not 1 <= n <= len(table):
         raise InputError(
             f"draws = {n:,}: it must be from 1 to {len(table):,}, as many as {scenario.name} has. For more, "
-            "run abm calibrate again with a larger --draws."
+            f"run {command('calibrate')} again with a larger {option('draws')}."
         )
     return table.head(n).astype(float).to_dict("records")
 

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm._support.display import Card, Displayed, listing
-from abm._support.wording import for_python
-from abm.errors import as_written
+from abm._support.wording import Message
 from abm.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -76,7 +75,6 @@ class Solution(Displayed):
         """How many of the markets for partners have nobody in them."""
         return self.label.count(" market")
 
-    @for_python
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the policy table as Parquet. The file can then stand for its scenario anywhere.
 
@@ -104,7 +102,7 @@ class Solution(Displayed):
             "residual": self.residual,
             "stable": self.stable,
             "label": self.label,
-            "notes": [as_written(note) for note in self.notes],
+            "notes": [Message(note) for note in self.notes],
             "state": dict(self.state),
         }
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from abm._support import limits
 from abm._support.containers import as_dict, as_list
+from abm._support.wording import SOLVE_ALL, Message, command, marked, option
 from abm.errors import InputError, SolveError, warn
 from abm.models.solution import ENDEMIC, ONLY_INFECTED_MARRY, Solution
 from abm.scenario.changes import (
@@ -24,10 +25,12 @@ ScenarioLike = str | os.PathLike[str] | Scenario | Solution
 Overrides = Mapping[str, Any] | None
 
 BRANCHES = ("low", "high")
+OVERRIDES = Message(option("overrides"))
+"""The origin of the values that a command or call overrides."""
 
 
 def resolve(
-    scenario: ScenarioLike, overrides: Overrides = None, *, folder: Path = Path(), origin: str = "--set"
+    scenario: ScenarioLike, overrides: Overrides = None, *, folder: Path = Path(), origin: str = OVERRIDES
 ) -> Scenario | Solution:
     """Find what `scenario` names, and apply the overrides.
 
@@ -129,8 +132,8 @@ def _run_solver(solver: str, scenario: Scenario) -> list[Solution]:
     found = load_part(solver)(scenario)
     if not found:
         raise SolveError(
-            f"{scenario.name}: no equilibrium was found. Approach it with abm sweep from "
-            "a scenario that solves."
+            f"{scenario.name}: no equilibrium was found. Approach it with {command('sweep')} from a "
+            "scenario that solves."
         )
     return sorted(found, key=lambda solution: solution.moments["hiv"])
 
@@ -158,8 +161,10 @@ def choose_branch(found: list[Solution], branch: str) -> Solution:
             f"{other.moments['hiv']:.1%} ({other.label})".removesuffix(f" ({ENDEMIC})") for other in others
         )
         notes.append(
-            f"This is the equilibrium at {chosen.moments['hiv']:.1%} prevalence; there is another stable one "
-            f"at {levels}. See --branch and --all."
+            Message(
+                f"This is the equilibrium at {chosen.moments['hiv']:.1%} prevalence; there is another "
+                f"stable one at {levels}. See {option('branch')} and {SOLVE_ALL}."
+            )
         )
     if not chosen.stable:
         notes.append("No stable equilibrium was found: this one is unstable.")
@@ -203,7 +208,7 @@ def solve(scenario: ScenarioLike, *, overrides: Overrides = None, branch: str = 
     """
     solution = solve_quietly(scenario, overrides=overrides, branch=branch)
     for note in solution.notes:
-        warn(f"{solution.scenario.name}: {note}")
+        warn(f"{solution.scenario.name}: {marked(note)}")
     for note in unused_key_notes(solution.scenario):
         warn(note)
     return solution

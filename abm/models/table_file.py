@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from abm._support.parquet import check_whole_size, read_parquet
+from abm._support.wording import stored_message
 from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.models.table_writing import FORMAT_VERSION, METADATA_KEY, table_digest, write_columns
@@ -48,7 +49,7 @@ def load_table(path: Path) -> Solution:
         if table_digest(columns) != record["digest"]:
             raise InputError(f"{path}: its rows were changed after it was solved. {remedy}")
         scenario = Scenario.from_record(record["scenario"], origin=str(path))
-        notes = tuple(record["notes"])
+        notes: tuple[str, ...] = tuple(stored_message(note, [scenario.name]) for note in record["notes"])
         if "rules_version" not in record["scenario"] and holds_baseline_rates(scenario):
             notes += (f"This table was {HELD_COVERAGE}",)
         return Solution(

@@ -14,14 +14,15 @@ import pyarrow.compute as pc
 
 from abm._support.containers import as_list, plain_value
 from abm._support.display import Card, Displayed, counted, listing
+from abm._support.python_calls import for_python
 from abm._support.text import count_option, suggest
-from abm._support.wording import PythonCall, for_python
+from abm._support.wording import Message, option
 from abm.ensemble.baselines import Baselines, baselines
 from abm.ensemble.seeds import first_seed_of
 from abm.ensemble.storage.faults import faults
 from abm.ensemble.storage.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
 from abm.ensemble.storage.manifest import FILE_NAME, Manifest, StoredScenario, read_manifest
-from abm.errors import InputError, keep_as_typed, warn
+from abm.errors import InputError, warn
 from abm.models.at_draws import at_draw, count_draws, values_at
 from abm.models.draws_file import DRAW
 from abm.models.solution import Solution
@@ -63,7 +64,6 @@ class Run(Displayed):
         4
     """
 
-    @for_python
     def __init__(self, path: str | os.PathLike[str], *, draws: int | float | str | None = None) -> None:
         self._given = Path(path).expanduser()
         self._home = Path(os.path.realpath(self._given))
@@ -73,8 +73,6 @@ class Run(Displayed):
         self._whole = read_manifest(self._given)
         self.manifest: Manifest = self._whole if draws is None else self._first_draws(draws)
         self._identity = _identity(self.manifest)
-        for stored in self.manifest.scenarios:
-            keep_as_typed(stored.name)
         # A policy table is written once, so it tells this run from a repeat begun within the same second.
         policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
         self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
@@ -83,11 +81,12 @@ class Run(Displayed):
             warn(f"{self._given}: {fault}")
 
     def _first_draws(self, draws: object) -> Manifest:
-        count, whole = count_draws("--draws", plain_value(draws)), self._whole
+        count, whole = count_draws(option("draws"), plain_value(draws)), self._whole
         if whole.draws is None or count > whole.draw_count:
             raise InputError(
-                f"--draws = {count:,}: {self._given} has {whole.draw_count if whole.draws else 'no'} "
-                f"posterior draws. Make them with: abm run ... --draws {count}"
+                f"{option('draws')} = {count:,}: {self._given} has "
+                f"{whole.draw_count if whole.draws else 'no'} posterior draws. "
+                f"Make them with: abm run ... --draws {count}"
             )
         return whole.model_copy(update={"draws": whole.draws.first(count)})
 
@@ -129,11 +128,11 @@ class Run(Displayed):
             seeds += f", {manifest.progress['stored']:,} stored"
         agents = f"{manifest.options['agents']:,} a seed, in the {manifest.engine} engine"
         rows = [(each.name, each.model, each.description) for each in manifest.scenarios]
-        notes = [*self.faults, *self.failures.values(), *manifest.notes]
+        notes = [*self.faults, *manifest.messages([*self.failures.values(), *manifest.notes])]
         return Card(
             {"Agents": agents, "Seeds": seeds, "Posterior draws": self.draws},
             [listing("Scenarios", ("scenario", "model", "description"), rows)],
-            [*(each.caution for each in manifest.scenarios), *map(PythonCall().reword, notes)],
+            [*(each.caution for each in manifest.scenarios), *(Message(n, in_python=True) for n in notes)],
             [*self.tables, "solution()"],
             has_fractions=False,
         )

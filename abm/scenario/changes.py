@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from abm._support.wording import Message, option
 from abm.errors import InputError, warn
 from abm.scenario.common_years import common_years_notes
 from abm.scenario.files import read_scenario, says_policy
@@ -233,6 +234,8 @@ def overridden_notes(base: Scenario, policy: Scenario, keys: Iterable[str]) -> l
     if not undone:
         return []
     return [
-        f"{policy.name} changes {', '.join(undone)}, but --set, a grid or a sample gives it and {base.name} "
-        "the same value there, so that part of the policy has no effect."
+        Message(
+            f"{policy.name} changes {', '.join(undone)}, but {option('overrides')}, a grid or a sample "
+            f"gives it and {base.name} the same value there, so that part of the policy has no effect."
+        )
     ]

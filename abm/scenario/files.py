@@ -6,6 +6,7 @@ from pathlib import Path
 
 from abm._support import limits
 from abm._support.text import suggest
+from abm._support.wording import command, option
 from abm.errors import InputError
 from abm.scenario.lineage import Step, describes_baseline, step_between
 from abm.scenario.notes import inherited_caution
@@ -27,7 +28,7 @@ SHIPPED, SHIPPED_RUNS = (
     _PACKAGE / f"_{name}" if (_PACKAGE / f"_{name}").is_dir() else _PACKAGE.parent / name
     for name in ("policies", "runs")
 )
-_NOT_A_SCENARIO = "is a run file, which only abm run takes. Name one of its scenarios here."
+_NOT_A_SCENARIO = f"is a run file, which only {command('run')} takes. Name one of its scenarios here."
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -120,7 +121,7 @@ def _draws_link(chain: list[tuple[Path, Tree]], names: list[str]) -> DrawsLink |
         if not name.lower().endswith(".parquet"):
             raise InputError(
                 f'{file}: draws = {name}: it must name a file, as in draws = "{file.stem}.draws.parquet". '
-                "To choose how many draws are used, give --draws N."
+                f"To choose how many draws are used, give {option('draws', 'N')}."
             )
         place = file.parent / os.path.expanduser(name.replace("\\", "/"))
         return DrawsLink(os.path.abspath(place), names[steps - 1], steps)

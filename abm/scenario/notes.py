@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from abm.errors import as_written
+from abm._support.wording import Message, marked
 
 _MOST_NAMED = 6
 
@@ -24,14 +24,16 @@ def grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[tuple[str
 
 def named_once(remarks: Iterable[tuple[str, str]], everyone: int = 0) -> list[str]:
     """As `grouped`, with each text after its scenarios' names."""
-    return [f"{names}: {text}" if names else text for names, text in grouped(remarks, everyone)]
+    return [
+        Message(f"{names}: {marked(text)}") if names else text for names, text in grouped(remarks, everyone)
+    ]
 
 
 _OPENING = "Of the fit:"
 
 
 def with_warnings(caution: str, warnings: Iterable[str]) -> str:
-    return " ".join([caution, _OPENING, *dict.fromkeys(map(as_written, warnings))])
+    return " ".join([caution, _OPENING, *dict.fromkeys(map(Message, warnings))])
 
 
 def split_caution(caution: str) -> tuple[str, str]:

@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from abm._support.display import Card, Displayed, counted, listing
 from abm._support.text import suggest
-from abm.errors import InputError, keep_as_typed
+from abm._support.wording import marked
+from abm.errors import InputError
 from abm.scenario.lineage import RULES_VERSION, Step, since_baseline, step_between, undone
 from abm.scenario.registry import MODELS, load_part
 from abm.scenario.schema import (
@@ -87,9 +88,6 @@ class Scenario(Displayed):
     """What each + in its name applied."""
     draws: DrawsLink | None = field(default=None, compare=False, repr=False)
     """Where its posterior draws are: its own, or those of the nearest file that it extends."""
-
-    def __post_init__(self) -> None:
-        keep_as_typed(self.name)
 
     def tree(self) -> Tree:
         """The keys and values as nested dictionaries, laid out as in a scenario file."""
@@ -292,6 +290,7 @@ def _explain(error: ValidationError, schema: type[Parameters], tree: Tree, layer
         (layer.origin for layer in reversed(layers) if any(_within(k, key) for k in flatten(layer.values))),
         layers[-1].origin,
     )
+    origin = marked(origin)
     given, reason = problem["input"], problem["msg"].removeprefix("Value error, ").rstrip(".")
 
     if problem["type"] == "extra_forbidden":

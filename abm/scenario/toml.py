@@ -11,6 +11,7 @@ from typing import Any
 
 from abm._support.containers import as_dict
 from abm._support.text import is_in_code_page, read_text
+from abm._support.wording import marked, option_entry, option_given
 from abm.errors import InputError
 
 Tree = dict[str, Any]
@@ -64,12 +65,17 @@ def parse_assignments(assignments: list[str]) -> Tree:
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
-            raise InputError(f"--set {assignment}: write KEY=VALUE, as in --set per_quarter.divorce=0.02.")
+            raise InputError(
+                f"{option_given('overrides', assignment)}: write KEY=VALUE, as in "
+                f"{option_entry('overrides', 'per_quarter.divorce', '0.02')}."
+            )
         try:
             is_toml = text.startswith(("[", "{", '"', "'"))
             values[key.lower()] = tomllib.loads(f"v = {text}", parse_float=str)["v"] if is_toml else text
         except (ValueError, RecursionError):
-            raise InputError(f"--set {assignment}: a bracket or quote is not closed.") from None
+            raise InputError(
+                f"{option_given('overrides', assignment)}: a bracket or quote is not closed."
+            ) from None
     return values
 
 
@@ -85,7 +91,7 @@ def nest(values: Mapping[str, Any], *, origin: str) -> Tree:
                 break
         if not isinstance(table, dict) or last in table:
             raise InputError(
-                f"{origin}: {key.lower()} is given twice (letter case does not count). Keep one."
+                f"{marked(origin)}: {key.lower()} is given twice (letter case does not count). Keep one."
             )
         table[last] = value
     return tree

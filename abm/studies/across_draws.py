@@ -9,6 +9,7 @@ import pandas as pd
 
 from abm._support.console import tell
 from abm._support.signals import Terminated
+from abm._support.wording import Message, marked
 from abm.ensemble.checkpoint import Checkpoint
 from abm.ensemble.parallel import parallel_map
 from abm.errors import InputError, SolveError, warn
@@ -40,7 +41,7 @@ def _at(study: Study, scenarios: Sequence[Scenario], fit: Draw, draw: Draw) -> O
     try:
         return study([at_draw(scenario, fit, draw) for scenario in scenarios])
     except (InputError, SolveError) as error:
-        return str(error)
+        return Message(error)
 
 
 def _checkpoint(study: object, scenarios: Sequence[Scenario], shared: SharedDraws) -> Checkpoint:
@@ -100,13 +101,16 @@ def across_draws(
             parts.setdefault(name, []).append(rows)
     if (solved := count - len(unsolved)) < 2:
         first = min(unsolved)
-        raise SolveError(f"Only {solved} of {count:,} draws could be solved. Draw {first}: {unsolved[first]}")
+        raise SolveError(
+            f"Only {solved} of {count:,} draws could be solved. Draw {first}: {marked(unsolved[first])}"
+        )
     for note in (failures := unsolved_notes(unsolved, count)):
         warn(note)
     tables: dict[str, Any] = {name: pd.concat(parts.pop(name), ignore_index=True) for name in list(parts)}
     notes = [in_words(solved, with_noise=False), *shared.notes, *failures]
     notes += [
-        f"In {times:,} of {solved:,} draws, {text}" for text, times in remarks.most_common(_MOST_REMARKS)
+        Message(f"In {times:,} of {solved:,} draws, {marked(text)}")
+        for text, times in remarks.most_common(_MOST_REMARKS)
     ]
     if len(remarks) > _MOST_REMARKS:
         notes.append(f"Some draws have {len(remarks) - _MOST_REMARKS:,} further such remarks.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm._support.containers import as_dict, plain_value
 from abm._support.display import Card, Displayed, counted, excerpt
+from abm._support.wording import option
 from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
 from abm.models.at_draws import count_draws, share_draws, solved_again_notes
@@ -159,7 +160,9 @@ def compare(
     scenarios, keys = [scenario_of(source) for source in (first, *rest)], as_dict("overrides", overrides)
     workers = count_jobs(jobs)
     shared = (
-        None if draws is None else share_draws(scenarios, count_draws("--draws", plain_value(draws)), keys)
+        None
+        if draws is None
+        else share_draws(scenarios, count_draws(option("draws"), plain_value(draws)), keys)
     )
     baseline, *solved = (solve_quietly(source, branch=branch) for source in (first, *rest))
     contrasts = [Contrast(baseline, policy) for policy in solved]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from abm._support.wording import Message, marked
 from abm.errors import InputError, SolveError
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
@@ -41,9 +42,13 @@ class Contrast:
         except (InputError, SolveError) as error:
             if is_search_model(scenario):
                 raise type(error)(
-                    f"{scenario.name}: {str(error).removeprefix(f'{scenario.name}: ')}"
+                    f"{scenario.name}: {marked(error).removeprefix(f'{scenario.name}: ')}"
                 ) from None
-            self.notes.append(f"{scenario.name} has no frozen view, so it is not called a backfire: {error}")
+            self.notes.append(
+                Message(
+                    f"{scenario.name} has no frozen view, so it is not called a backfire: {marked(error)}"
+                )
+            )
             return {}
 
     @cached_property

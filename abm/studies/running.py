@@ -11,6 +11,7 @@ import pandas as pd
 from abm._support import limits
 from abm._support.containers import as_dict, plain_value
 from abm._support.text import count_option
+from abm._support.wording import marked
 from abm.engines.base import EngineOptions
 from abm.engines.run_options import Count, RunOptions
 from abm.ensemble.backends import Backend, Cluster, Threads
@@ -34,8 +35,8 @@ class UnsolvedScenarios(RunError):
     """Some scenarios, or some posterior draws, could not be solved. The others are finished, in `run`."""
 
     def __init__(self, run: Run) -> None:
-        reasons = [*run.failures.values(), *unsolved_draw_notes(run)]
-        listed = "\n".join(f"  {reason}" for reason in reasons[:20])
+        reasons = [*run.manifest.messages(run.failures.values()), *unsolved_draw_notes(run)]
+        listed = "\n".join(f"  {marked(reason)}" for reason in reasons[:20])
         what = f"{len(run.failures):,} of {len(run.manifest.scenarios):,} scenarios"
         super().__init__(
             f"{what if run.failures else 'Some draws'} could not be solved; "

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self, Unpack
 
 import pandas as pd
 
+from abm._support.wording import flag_of
 from abm.data.surveys import Files, Observation, Picks, Surveys, paths_of, read_survey_files
 from abm.errors import warn
 from abm.results.units import is_share
@@ -37,7 +38,7 @@ class TargetFiles(NamedTuple):
     def arguments(self) -> list[str]:
         """The words that give the same figures on the command line."""
         options = [*(("targets", path) for path in self.paths), *self.picks.items()]
-        return [word for name, value in options if value is not None for word in (f"--{name}", str(value))]
+        return [word for name, value in options if value is not None for word in (flag_of(name), str(value))]
 
 
 def read_targets(

@@ -79,7 +79,7 @@ def test_a_command_replaces_only_its_own_files(name, in_tmp, monkeypatch):
     theirs = dict.fromkeys(written, b"mine")
     for file in theirs:
         Path("out", file).write_bytes(b"mine")
-    with pytest.raises(abm.InputError, match="--overwrite"):
+    with pytest.raises(abm.InputError, match="overwrite=True"):
         give()
     assert files() == theirs
     assert give("--overwrite").exit_code == 0

@@ -1,30 +1,40 @@
 """Messages name Python's arguments for a caller in Python, and flags for the command."""
 
 import _thread
+import ast
 import inspect
+import json
 import pickle
 import queue
 import re
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import joblib
 import pandas as pd
 import pytest
-from support import command
+import typer.main
+from support import ROOT, command
 
 import abm
 from abm._support import wording
+from abm._support.wording import Message, marked, option, option_entry, option_given, stored_message
+from abm.cli.app import app
 from abm.ensemble.parallel import count_jobs
-from abm.errors import as_written
 from abm.models import solving
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 
 BASE = "kremer-one-group"
 SMALL = {"seeds": 1, "agents": 100, "progress": False}
-FLAG = re.compile(r"(?<!\S)--[a-z][a-z-]*")
+FLAG = re.compile(r"(?<![\w+-])--[a-z][a-z-]*")
+SOURCES = {
+    str(path.relative_to(ROOT)): path.read_text("utf-8")
+    for path in (ROOT / "abm").rglob("*.py")
+    if not path.is_relative_to(ROOT / "abm/cli") and path.name != "wording.py"
+}
 
 
 def message_of(function, *arguments, **options):
@@ -33,42 +43,119 @@ def message_of(function, *arguments, **options):
     return str(caught.value)
 
 
-def test_every_flag_in_the_packages_messages_becomes_an_argument_that_a_public_function_has():
-    functions = [thing for name in abm.__all__ if inspect.isfunction(thing := getattr(abm, name))]
-    arguments = {name for function in functions for name in inspect.signature(function).parameters}
-    assert set(wording.ARGUMENTS.values()) <= arguments
-    assert set(wording.FUNCTIONS.values()) <= set(abm.__all__)
-    messages = [text for text in wording.literals().with_terms if ": abm " not in text]
-    assert len(messages) > 100
-    for text in messages:
-        reworded = wording.PythonCall().reword(text)
-        assert not FLAG.search(reworded), text
-        names = {wording.ARGUMENTS.get(flag[2:], flag[2:].replace("-", "_")) for flag in FLAG.findall(text)}
-        assert names - {"all"} <= arguments, text
+def texts_in(node):
+    """The source of each string under a node, apart from docstrings and the words of a command line."""
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.JoinedStr | ast.Constant):
+            yield from texts_in(child)
+            continue
+        is_word = isinstance(node, ast.List | ast.Compare) and FLAG.fullmatch(ast.unparse(child)[1:-1])
+        if not (is_word or isinstance(node, ast.Expr)):
+            yield ast.unparse(child)
+
+
+def bare_flags(source):
+    """The flags in a module's messages, apart from those in `spelt`, or in a shell command after a colon."""
+    texts = (re.sub(r"spelt\(.*?\)|: abm [a-z]+ .*", "", text) for text in texts_in(ast.parse(source)))
+    return [flag for text in texts for flag in FLAG.findall(text)]
+
+
+def test_no_message_outside_the_command_line_writes_a_bare_flag():
+    assert {name: flags for name, source in SOURCES.items() if (flags := bare_flags(source))} == {}
 
 
 @pytest.mark.parametrize(
-    ("written", "expected"),
+    ("source", "flags"),
     [
-        ("Use --set last_year=YEAR.", 'Use overrides={"last_year": YEAR}.'),
-        ("Use --set outbreak.year=YEAR or --set outbreak.share=SHARE.", None),
-        (
-            "x needs a table for each quarter. Add --response foresight or adaptive.",
-            'x needs a table for each quarter. Add response="foresight" or "adaptive".',
-        ),
-        (
-            "There is another stable steady state at 3%. See --set start=steady-state --all.",
-            'There is another stable steady state at 3%. See overrides={"start": "steady-state"} with '
-            "abm.solve_all.",
-        ),
-        ("Using --jobs 1,000, as it must.", "Using jobs=1_000, as it must."),
-        ("x holds a different run: it was made without --draws. Choose another folder with --out.", None),
+        ('warn(f"Only {count}. Raise --seeds.")', ["--seeds"]),
+        ('notes = ["Wider bounds (--free) may help."]', ["--free"]),
+        ('count_option("--jobs", jobs)', ["--jobs"]),
+        ("""warn(f"{remedy or 'Use --set.'}")""", ["--set"]),
+        ('warn("Not with --all. Use: abm solve NAME --out FILE")', ["--all"]),
+        ('"""Does what --seeds asks."""; words = ["--seeds", "2"]; line = "--"', []),
     ],
 )
-def test_a_flags_value_is_written_as_in_python(written, expected):
-    reworded = wording.PythonCall(abm.run).reword(written)
-    assert reworded == expected if expected else not FLAG.search(reworded)
-    assert as_written(pickle.loads(pickle.dumps(reworded))) == written
+def test_a_bare_flag_is_found(source, flags):
+    assert bare_flags(source) == flags
+
+
+def test_every_option_that_a_message_names_is_an_argument_and_a_flag():
+    functions = [thing for name in abm.__all__ if inspect.isfunction(thing := getattr(abm, name))]
+    arguments = {name for function in functions for name in inspect.signature(function).parameters}
+    commands = typer.main.get_command(app).commands
+    flags = {flag for each in commands.values() for parameter in each.params for flag in parameter.opts}
+    text = "".join(SOURCES.values())
+    named = set(re.findall(r"""\boption(?:_given|_entry)?\(["'](\w+)""", text))
+    assert len(named) > 30
+    assert named | set(wording.FLAGS) <= arguments
+    assert set(map(wording.flag_of, named | set(wording.FLAGS))) <= flags
+    for name, function in re.findall(r"""\bcommand\('(\w+)'(?:, '(\w+)')?""", text):
+        assert name in commands
+        assert (function or name) in abm.__all__
+
+
+def test_no_error_of_the_package_is_passed_on_in_one_spelling():
+    """`str(error)` is Python's spelling, which would then reach the command line and files."""
+    flattened = [
+        (name, handler.lineno)
+        for name, source in SOURCES.items()
+        for handler in ast.walk(ast.parse(source))
+        if isinstance(handler, ast.ExceptHandler) and handler.name
+        if re.search(r"(Abm|Input|Solve|Run)Error", ast.unparse(handler.type))
+        if re.search(rf"\bstr\({handler.name}\)|\{{{handler.name}\}}", ast.unparse(handler))
+    ]
+    assert flattened == []
+
+
+@pytest.mark.parametrize(
+    ("text", "shell", "python"),
+    [
+        (option("burn_in"), "--burn-in", "burn_in="),
+        (f"{option('jobs')} = 0", "--jobs = 0", "jobs = 0"),
+        (f"{option('overrides')}: no", "--set: no", "overrides: no"),
+        (option("jobs", "1,000"), "--jobs 1,000", "jobs=1_000"),
+        (option("draws", "N"), "--draws N", "draws=N"),
+        (option("response", "a", "b"), "--response a or b", 'response="a" or "b"'),
+        (
+            option_entry("overrides", "last_year", "YEAR"),
+            "--set last_year=YEAR",
+            'overrides={"last_year": YEAR}',
+        ),
+        (option_given("out", "--seeds"), "--out --seeds", "out = --seeds"),
+        (wording.command("targets", "read_targets"), "abm targets", "abm.read_targets"),
+    ],
+)
+@pytest.mark.parametrize("kind", [abm.InputError, abm.AbmWarning, partial(Message, in_python=True)])
+def test_both_spellings_survive_pickling_and_quoting(kind, text, shell, python):
+    received = pickle.loads(pickle.dumps(kind(text)))
+    assert (Message(received), str(received)) == (shell, python)
+    quoted = abm.RunError(f"Draw 1: {marked(received)}")
+    assert (Message(quoted), str(quoted)) == (f"Draw 1: {shell}", f"Draw 1: {python}")
+
+
+@pytest.mark.parametrize(
+    ("stored", "python"),
+    [
+        (
+            "See --set start=steady-state --all.",
+            'See overrides={"start": "steady-state"} with abm.solve_all.',
+        ),
+        ("use --set years=30 in place of --years.", 'use overrides={"years": 30} in place of years=.'),
+        ("Use --agents 20,000 or more. See abm path.", "Use agents=20_000 or more. See abm.path."),
+        ("but --set, a grid or a sample", "but overrides=, a grid or a sample"),
+    ],
+)
+def test_a_stored_note_takes_either_spelling_unless_a_name_is_like_a_flag(stored, python):
+    note = stored_message(stored, ["plain"])
+    assert (note, Message(note, in_python=True)) == (stored, python)
+    assert Message(stored_message(stored, ["plain", "--years"]), in_python=True) == stored
+
+
+def test_a_runs_notes_are_stored_with_flags_and_shown_with_arguments():
+    run = abm.run("malawi-2010", engine="population", years=2, out="run", **SMALL)
+    stored = " ".join(json.loads(Path("run/_run.json").read_text("utf-8"))["notes"])
+    assert "shrinks with --agents, not with --seeds." in stored
+    assert "shrinks with agents=, not with seeds=." in run._repr_html_()
 
 
 @pytest.mark.parametrize(
@@ -91,10 +178,9 @@ def test_an_error_names_the_argument_of_the_function_that_was_called(name, optio
     assert message_of(getattr(abm, name), BASE, **options).startswith(expected)
 
 
-def test_the_command_keeps_its_flags_and_so_does_the_package_within():
+def test_the_command_keeps_its_flags():
     assert "--first-seed = -1: " in command("run", BASE, "--first-seed", "-1").stderr
     assert message_of(abm.run, BASE, jobs=0).startswith("jobs = 0")
-    assert message_of(count_jobs, 0).startswith("--jobs = 0")
 
 
 def test_a_shell_command_stays_one():
@@ -127,14 +213,10 @@ def test_a_cell_of_a_users_file_stays_as_typed():
     )
 
 
-def test_an_error_from_a_worker_process_is_reworded():
-    def in_a_worker():
+def test_an_error_from_a_worker_process_has_both_spellings():
+    with pytest.raises(abm.InputError, match=r"^jobs = 0: ") as caught:
         joblib.Parallel(2)([joblib.delayed(count_jobs)(0)])
-
-    def takes_jobs(jobs=None):
-        in_a_worker()
-
-    assert message_of(wording.for_python(takes_jobs)).startswith("jobs = 0: ")
+    assert Message(caught.value).startswith("--jobs = 0: ")
 
 
 def test_notes_and_warnings_are_reworded_at_the_callers_line_and_files_keep_the_flags(monkeypatch):

@@ -207,5 +207,5 @@ def test_impossible_options_are_refused():
         simulator(small("kremer"), 19)
     with pytest.raises(abm.InputError, match=r"every type and age\. Use 300 or more"):
         simulator(small("auld"), 299)
-    with pytest.raises(abm.InputError, match="--set years=11"):
+    with pytest.raises(abm.InputError, match=r'overrides={"years": 11}'):
         simulator(small("auld"), 300, years=11)

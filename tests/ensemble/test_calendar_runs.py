@@ -122,9 +122,9 @@ def test_a_file_with_its_own_population_is_a_baseline(in_tmp):
     ("scenarios", "options", "remedy"),
     [
         (["malawi-2010"], {"agents": "all"}, "Give a number"),
-        (["malawi-history"], {"years": 10}, "--set last_year="),
+        (["malawi-history"], {"years": 10}, 'overrides={"last_year"'),
         (["malawi-history"], {"policy_year": 10}, "starting.YEAR"),
-        (["malawi-history"], {"start": "outbreak"}, "--set outbreak.year="),
+        (["malawi-history"], {"start": "outbreak"}, 'overrides={"outbreak.year"'),
         (["malawi-history"], {"burn_in": 5}, "starts settled"),
         (["malawi-history", "kremer"], {}, "Run them apart"),
     ],

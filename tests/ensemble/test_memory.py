@@ -81,7 +81,7 @@ def test_a_seed_too_large_for_the_job_is_refused_and_fewer_workers_are_used(tmp_
     monkeypatch.setattr(parallel, "group_room", functools.partial(memory.group_room, root))
     with pytest.raises(abm.InputError, match=r"this job or container has 0\.1 GB"):
         abm.run(stored_solution(), engine="population", agents=10**7, out=tmp_path / "run")
-    with pytest.warns(abm.AbmWarning, match="Using --jobs 3"):
+    with pytest.warns(abm.AbmWarning, match="Using jobs=3"):
         backends.Threads(8).fit_memory(20 * MB)
     monkeypatch.setattr(parallel.multiprocessing, "active_children", list)
     assert parallel.processes_that_fit(8) == 1

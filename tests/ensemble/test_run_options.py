@@ -34,12 +34,13 @@ sys.modules[spec.name] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules[spec.name])
 
 from typer.testing import CliRunner
+from abm._support.wording import Message
 from abm.cli.app import app
 from abm.engines.mixing.kremer import KremerAgents
 
 def says(*words):
     result = CliRunner().invoke(app, ["run", *words])
-    return " ".join(result.output.split()) + str(result.exception or "")
+    return " ".join(result.output.split()) + Message(result.exception or "")
 
 found = {"help": says("--help"), "refused": says("kremer-one-group", "--warm-up", "1")}
 KremerAgents.accepts |= {"warm_up"}

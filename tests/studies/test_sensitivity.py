@@ -11,6 +11,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import abm
+from abm._support.wording import Message
 from abm.cli.app import app
 from abm.models.solving import solve_quietly
 from abm.studies.sensitivity import analysis as sensitivity
@@ -103,7 +104,7 @@ def test_a_vaccine_backfires_exactly_where_elasticity_exceeds_one():
     assert ((vaccinated["hiv"] > 0.2) == (vaccinated["utility.elasticity"] > 1)).all()
 
     again = CliRunner().invoke(app, ["sensitivity", *arguments.split(), "--out", "points.csv"])
-    assert "--overwrite" in str(again.exception)
+    assert "--overwrite" in Message(again.exception)
     assert "75.0" in CliRunner().invoke(app, ["sensitivity", *arguments.split()]).stdout
 
 

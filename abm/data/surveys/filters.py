@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypedDict
 
+from abm._support.wording import option, option_given
 from abm.data.csv_table import OLDEST_AGE, AgeBand, fold, parse_ages
 from abm.data.surveys.findings import Findings, NothingPicked, some
 from abm.data.surveys.parsing import vocabulary as v
@@ -48,7 +49,7 @@ def read_options(picks: Picks) -> Options:
         if value is not None and (
             (not isinstance(value, str) and not given[name].isdigit()) or not given[name]
         ):
-            raise InputError(f"--{name} = {value!r}: give it as text, or leave it out.")
+            raise InputError(f"{option(name)} = {value!r}: give it as text, or leave it out.")
     return Options(
         given.get("country"),
         given.get("survey"),
@@ -65,7 +66,10 @@ def _moments(text: str) -> dict[str, Label]:
         if not label.says_something or not label.moment or label.part:
             label = Label(fold(item))
         if label.ages or label.year:
-            raise InputError(f"--moment {item}: give the ages as --age and the year as --year.")
+            raise InputError(
+                f"{option_given('moment', item)}: give the ages as {option('age')} and the year as "
+                f"{option('year')}."
+            )
         moments[label.moment or ""] = label
     return moments
 
@@ -76,7 +80,7 @@ def _ages(text: str) -> AgeBand:
     except ValueError:
         ages = None
     if ages is None:
-        raise InputError(f"--age {text}: write a band of whole years, as in 15-49 or 15+.")
+        raise InputError(f"{option_given('age', text)}: write a band of whole years, as in 15-49 or 15+.")
     return ages
 
 
@@ -85,7 +89,9 @@ def _years(text: str) -> range:
     if span and (last := int(span[1][: 4 - len(span[2])] + span[2])) >= int(span[1]):
         return range(int(span[1]), last + 1)
     if not re.fullmatch(r"\d{4}", text) or not year_in(text):
-        raise InputError(f"--year {text}: write a year, as in 2004, or a span, as in 2000-2010.")
+        raise InputError(
+            f"{option_given('year', text)}: write a year, as in 2004, or a span, as in 2000-2010."
+        )
     return range(int(text), int(text) + 1)
 
 
@@ -93,7 +99,8 @@ def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Ent
     """Keep the entries that the options ask for. Raises `NothingPicked` if an option leaves none."""
 
     def keep(
-        option: str,
+        argument: str,
+        value: str,
         test: Callable[[Entry], bool],
         offered: Iterable[object],
         name_of: Callable[[Entry], object],
@@ -104,17 +111,19 @@ def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Ent
                 kept.append(entry)
             elif name := name_of(entry):
                 # An option meant to supply what one file lacks also picks from the others.
-                findings.skip(f"figures that {option.split()[0]} leaves out", name)
+                findings.skip(f"figures that {option(argument)} leaves out", name)
         if entries and not kept:
             findings.raise_problems()
             has = some(filter(None, offered), 20) or "none"
-            raise NothingPicked(f"{findings.path}: no figure is left by {option}. It has: {has}.")
+            given = option_given(argument, value) if value else option(argument)
+            raise NothingPicked(f"{findings.path}: no figure is left by {given}. It has: {has}.")
         return kept
 
     if options.moments:
         names = [_reported_as(entry.label.moment) for entry in entries]
         entries = keep(
-            f"--moment {', '.join(options.moments)}",
+            "moment",
+            ", ".join(options.moments),
             lambda e: _is_asked(e, options),
             names,
             lambda e: _reported_as(e.label.moment),
@@ -123,16 +132,16 @@ def pick(entries: list[Entry], options: Options, findings: Findings) -> list[Ent
         is_exact = any(words_of(entry.source) == words_of(asked) for entry in entries)
         sources = [entry.source for entry in entries]
         entries = keep(
-            f"--survey {asked}", lambda entry: _is_from(entry, asked, is_exact), sources, lambda e: e.source
+            "survey", asked, lambda entry: _is_from(entry, asked, is_exact), sources, lambda e: e.source
         )
     if years := options.years:
         offered = sorted({entry.label.year or 0 for entry in entries})
         spans = [f"{offered[0]} to {offered[-1]}"] if len(offered) > 20 else offered
-        entries = keep("--year", lambda entry: _is_during(entry, years), spans, lambda e: e.label.year)
+        entries = keep("year", "", lambda entry: _is_during(entry, years), spans, lambda e: e.label.year)
     entries = _adults(entries, findings)
     if ages := options.ages:
         bands = [band_text(entry.label.ages) for entry in entries if entry.label.ages]
-        entries = keep(f"--age {band_text(ages)}", lambda entry: _is_within(entry, ages), bands, _ages_of)
+        entries = keep("age", band_text(ages), lambda entry: _is_within(entry, ages), bands, _ages_of)
     return entries
 
 
@@ -198,12 +207,14 @@ def _adults(entries: list[Entry], findings: Findings) -> list[Entry]:
             kept.append(entry)
             if moment in (*_BY_AGE, None) and table.publisher.without_ages == "unknown":
                 findings.problem(
-                    f"it does not say which ages it covers. Give them as --age, as chosen at "
-                    f"{table.publisher.name}: 15-49, say. A series for all ages includes children, and is no "
-                    "target"
+                    f"it does not say which ages it covers. Give them as {option('age')}, as chosen at "
+                    f"{table.publisher.name}: 15-49, say. A series for all ages includes children, and is "
+                    "no target"
                 )
             elif moment and _reported_as(moment) != "discordant":
-                findings.note("figures with no ages stand for all adults. If they cover fewer, give --age")
+                findings.note(
+                    f"figures with no ages stand for all adults. If they cover fewer, give {option('age')}"
+                )
     return kept
 
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
+from abm._support.wording import Message, marked
 from abm.errors import InputError
 
 _MOST_PROBLEMS = 12
@@ -37,15 +38,15 @@ class Findings:
 
         An error is told as it is, and text after the file's name. Of like problems, the first is told.
         """
-        text = str(problem) if isinstance(problem, InputError) else f"{self.path}: {problem}."
+        text = marked(problem) if isinstance(problem, InputError) else f"{self.path}: {problem}."
         kind = re.sub(r" = .*?: |[\d.,]+", "", text)
         if self._problems.setdefault(kind, text) != text:
             self._times[kind] += 1
 
     def skip_faulty(self, errors: list[InputError]) -> None:
         """Tell of rows that cannot be read, in a file that can."""
-        texts = list(dict.fromkeys(map(str, errors)))
-        self._notes += [f"Skipped {text}" for text in texts[:_MOST_PROBLEMS]]
+        texts = list(dict.fromkeys(map(marked, errors)))
+        self._notes += [Message(f"Skipped {text}") for text in texts[:_MOST_PROBLEMS]]
         if len(texts) > _MOST_PROBLEMS:
             self.note(f"skipped {len(texts) - _MOST_PROBLEMS:,} more figures that cannot be read")
 
@@ -53,7 +54,7 @@ class Findings:
         self._skipped[what].append(str(example))
 
     def note(self, text: str) -> None:
-        self._notes.append(f"{self.path}: {text}.")
+        self._notes.append(Message(f"{self.path}: {text}."))
 
     @property
     def skipped(self) -> str:
@@ -61,7 +62,7 @@ class Findings:
 
     @property
     def notes(self) -> list[str]:
-        skipped = [f"{self.path}: skipped {self.skipped}."] if self._skipped else []
+        skipped: list[str] = [Message(f"{self.path}: skipped {self.skipped}.")] if self._skipped else []
         return [*skipped, *dict.fromkeys(self._notes)]
 
     def raise_problems(self) -> None:

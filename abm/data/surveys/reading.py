@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Unpack
 
+from abm._support.wording import Message, marked
 from abm.data.surveys.filters import Options, Picks, pick, read_options
 from abm.data.surveys.findings import Findings, NothingPicked, some
 from abm.data.surveys.harmonising.assembly import assemble, join_bounds
@@ -127,9 +128,9 @@ def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **pick
     notes, problems, empty = [], [], []
     for found in _read_together(paths_of(files), read_options(picks), is_share):
         if isinstance(found, NothingPicked):
-            empty.append(str(found))
+            empty.append(marked(found))
         elif isinstance(found, InputError):
-            problems.append(str(found))
+            problems.append(marked(found))
         else:
             observations += found.observations
             notes += found.notes
@@ -150,4 +151,4 @@ def read_survey_files(files: Files, *, is_share: ShareTest | None = None, **pick
     observations = without_fitting(observations, republished)
     conflicts = find_conflicts([obs for obs in observations if obs.fitted], across_sources=True)
     notes += [f"Between sources, {conflict.text}." for conflict in conflicts]
-    return Surveys(observations, [*notes, *empty])
+    return Surveys(observations, [*notes, *map(Message, empty)])

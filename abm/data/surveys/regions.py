@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from abm._support.wording import option
 from abm.data.surveys.findings import Findings, some
 from abm.data.surveys.parsing import vocabulary as v
 from abm.data.surveys.parsing.entries import Entry
@@ -44,12 +45,16 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
             near += [name for name in names if words_of(asked) in words_of(name)]
             findings.problem(
                 f"it has {'several places' if found else 'no country'} called {asked[:60]}. "
-                + (f"Did you mean {some(near)}? Give one as --country" if near else f"It has {some(names)}")
+                + (
+                    f"Did you mean {some(near)}? Give one as {option('country')}"
+                    if near
+                    else f"It has {some(names)}"
+                )
             )
             chosen = countries[:1]
     elif len(candidates := countries if asked is None else chosen) > 1:
         names = [names[0] for names in candidates]
-        findings.problem(f"it has {len(names)} countries ({some(names)}). Pick one with --country")
+        findings.problem(f"it has {len(names)} countries ({some(names)}). Pick one with {option('country')}")
         chosen = chosen[:1]
 
     kept = [entry for entry in entries if places[entry].country in (*chosen, ())]
@@ -59,7 +64,9 @@ def pick_place(entries: list[Entry], asked: str | None, findings: Findings) -> l
         findings.note(f"all its rows are of one area, {areas[0][0]}. Check that it is the one that you model")
         return kept
     if left_out and not national:
-        findings.problem(f"it has no national rows, only areas ({some(left_out)}). Pick one with --country")
+        findings.problem(
+            f"it has no national rows, only areas ({some(left_out)}). Pick one with {option('country')}"
+        )
     for area in left_out:
         findings.skip("sub-national rows", area)
     return national

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from abm._support.wording import Message, option
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.couples import (
     BYTES_PER_ROW,
@@ -50,7 +51,7 @@ class LifeCourseAgents(Simulator):
         super().__init__(solution, options, baseline)
         check_agents(options.agents)
         if max(options.partner_ages) > s.OLDEST:
-            raise InputError(f"--partner-ages: the life-course model ends at age {s.OLDEST}.")
+            raise InputError(f"{option('partner_ages')}: the life-course model ends at age {s.OLDEST}.")
         self.setting = setting = setting_of(solution.scenario.parameters)
         self.type_names = tuple(solution.scenario.parameters.types)
         self.chances = table_array(setting, solution.columns, MARKETS)
@@ -80,7 +81,9 @@ class LifeCourseAgents(Simulator):
             np.maximum(setting.calendar.migrants, 0).sum() / self.people_per_agent
         )
         if 4 * self.lives >= MOST_IDS:
-            raise InputError(f"--agents = {options.agents:,} makes too many lives for one seed. Lower it.")
+            raise InputError(
+                f"{option('agents')} = {options.agents:,} makes too many lives for one seed. Lower it."
+            )
         self.age_slots = np.full(s.AGES, len(options.partner_ages))
         self.age_slots[np.subtract(options.partner_ages, s.YOUNGEST)] = range(len(options.partner_ages))
         self.weights = tables.weights()
@@ -88,19 +91,27 @@ class LifeCourseAgents(Simulator):
     def notes(self) -> tuple[str, ...]:
         stands_for = "one person" if self.people_per_agent == 1 else f"{self.people_per_agent:,.4g} people"
         notes = [
-            f"--agents counts the adults of {self.setting.years[0]}, and the population grows with the "
-            "nation's. "
-            f"Each agent stands for {stands_for}; columns that start with national or total are scaled up.",
-            "A finite population leaves some seekers unmatched (unmatched_share), which slows the epidemic. "
-            "The gap from the solver shrinks with --agents, not with --seeds.",
+            Message(
+                f"{option('agents')} counts the adults of {self.setting.years[0]}, and the population grows "
+                f"with the nation's. Each agent stands for {stands_for}; columns that start with national "
+                "or total are scaled up."
+            ),
+            Message(
+                "A finite population leaves some seekers unmatched (unmatched_share), which slows the "
+                f"epidemic. The gap from the solver shrinks with {option('agents')}, not with "
+                f"{option('seeds')}."
+            ),
         ]
         if 0 < (cases := self.expected["first_cases"].sum()) < _FEW_FIRST_CASES:
             enough = self.options.agents * _FEW_FIRST_CASES / cases
             step = 10 ** math.floor(math.log10(enough))
+            advised = f"{math.ceil(enough / step) * step:,}"
             notes.append(
-                f"The outbreak starts with only about {cases:.2g} cases, so chance delays or ends it in many "
-                "seeds, and their mean falls well below the solver's. Use --agents "
-                f"{math.ceil(enough / step) * step:,} or more."
+                Message(
+                    f"The outbreak starts with only about {cases:.2g} cases, so chance delays or ends it in "
+                    "many seeds, and their mean falls well below the solver's. Use "
+                    f"{option('agents', advised)} or more."
+                )
             )
         return tuple(notes)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm._support.wording import Message, option_entry
 from abm.compiling import kernel
 from abm.engines.base import Columns, EngineOptions, Labels, Output, Simulator, Tallies
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
@@ -236,6 +237,9 @@ def _step_notes(solution: Solution) -> tuple[str, ...]:
     if rate <= _LARGEST_MOVE * parameters.steps_per_year:
         return ()
     return (
-        f"Prevalence can change by {rate / parameters.steps_per_year:.0%} in one of the agents' steps. Check "
-        f"the result with --set steps_per_year={min(math.ceil(rate / _LARGEST_MOVE), 1000)}.",
+        Message(
+            f"Prevalence can change by {rate / parameters.steps_per_year:.0%} in one of the agents' steps. "
+            "Check the result with "
+            f"{option_entry('overrides', 'steps_per_year', min(math.ceil(rate / _LARGEST_MOVE), 1000))}."
+        ),
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from abm._support.wording import Message, option, option_entry
 from abm.engines.base import FEW_CASES, Columns, EngineOptions
 from abm.errors import InputError
 from abm.models.solution import Solution
@@ -17,18 +18,22 @@ def years_to_run(solution: Solution, options: EngineOptions) -> int:
     if parameters.start == "outbreak" and years > parameters.years:
         raise InputError(
             f"years = {years}: the path of {solution.scenario.name} is solved for {parameters.years} years. "
-            f"Lengthen it with --set years={years}."
+            f"Lengthen it with {option_entry('overrides', 'years', years)}."
         )
     return years
 
 
 def comparison_notes(solution: Solution, years: int, first_cases: float) -> tuple[str, ...]:
     """Why the agents' summary may differ from the solver's moments."""
-    parameters, notes = solution.scenario.parameters, []
+    parameters = solution.scenario.parameters
+    notes: list[str] = []
     if parameters.start == "outbreak" and years < parameters.years:
         notes.append(
-            f"The summary covers the last fifth of {years} years, and the solver's figures that of "
-            f"{parameters.years}. To compare them, use --set years={years} in place of --years."
+            Message(
+                f"The summary covers the last fifth of {years} years, and the solver's figures that of "
+                f"{parameters.years}. To compare them, use {option_entry('overrides', 'years', years)} in "
+                f"place of {option('years')}."
+            )
         )
     if 0 < first_cases < FEW_CASES:
         notes.append(

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from abm._support.wording import option
 from abm.engines.base import EngineOptions
 from abm.engines.population.regime import regime_of
 from abm.engines.population.state import Population, Regime
@@ -35,18 +36,25 @@ def check_response(options: EngineOptions, years: int) -> None:
     usual, is_path = EngineOptions(options.agents), options.response in CLEARING
     for name in _OF_A_PATH:
         if getattr(options, name) != getattr(usual, name):
-            flag = "--" + name.replace("_", "-")
+            flag = option(name)
             if options.policy_year is None:
-                raise InputError(f"{flag} is that of a policy that starts in some year. Add --policy-year.")
+                raise InputError(
+                    f"{flag} is that of a policy that starts in some year. Add {option('policy_year')}."
+                )
             if name == "announce_year" and options.response != FORESIGHT:
-                raise InputError(f"{flag} matters only to people who look ahead. Add --response foresight.")
+                raise InputError(
+                    f"{flag} matters only to people who look ahead. Add {option('response', 'foresight')}."
+                )
             if not is_path:
                 raise InputError(
-                    f"{flag} needs a table for each quarter. Add --response foresight or adaptive."
+                    f"{flag} needs a table for each quarter. Add "
+                    f"{option('response', 'foresight', 'adaptive')}."
                 )
     follows_outbreak = is_path and options.start == "outbreak"
     if options.policy_year is None and options.response != usual.response and not follows_outbreak:
-        raise InputError("--response says what people do when a policy starts. Add --policy-year.")
+        raise InputError(
+            f"{option('response')} says what people do when a policy starts. Add {option('policy_year')}."
+        )
     if is_path:
         timing_of(options).check(years)
 

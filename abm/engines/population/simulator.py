@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from abm._support.wording import Message, option
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.cohort.beliefs import BeliefCohort
 from abm.engines.cohort.known_status import KnownStatusCohort
@@ -88,8 +89,8 @@ class PopulationSimulator(Simulator):
         self.model, before = self.cohort_class.model_class(solution), self.founders.model
         if before.kind_names() != self.model.kind_names():
             raise InputError(
-                f"--policy-year: {solution.scenario.name} must keep the first scenario's "
-                "types, or its patience.points."
+                f"{option('policy_year')}: {solution.scenario.name} must keep the first scenario's types, "
+                "or its patience.points."
             )
         self.before = regime_of(before)
         self.after = regime_of(self.model, rules_from=before if options.response == "keep" else None)
@@ -106,7 +107,8 @@ class PopulationSimulator(Simulator):
         self._expected_births *= max(self.after.birth_level / self.before.birth_level, 1)
         if options.agents + 8 * self._expected_births * (options.burn_in + self.years) >= MOST_IDS:
             raise InputError(
-                f"That is more than {MOST_IDS:,} lives in one seed. Lower --agents, --years or --burn-in."
+                f"That is more than {MOST_IDS:,} lives in one seed. Lower {option('agents')}, "
+                f"{option('years')} or {option('burn_in')}."
             )
 
     @classmethod
@@ -126,14 +128,19 @@ class PopulationSimulator(Simulator):
 
     def notes(self) -> tuple[str, ...]:
         notes = [
-            "A finite population leaves some seekers unmatched (unmatched_share), which puts prevalence a "
-            "little below the equilibrium's. The gap shrinks with --agents, not with --seeds.",
+            Message(
+                "A finite population leaves some seekers unmatched (unmatched_share), which puts prevalence "
+                f"a little below the equilibrium's. The gap shrinks with {option('agents')}, not with "
+                f"{option('seeds')}."
+            ),
             *self.model.population_notes(),
         ]
         if self.options.start == "stationary" and not self.options.burn_in:
             notes.append(
-                "Year 0 is a sample of the equilibrium, from which a finite population drifts for decades. "
-                "Add --burn-in 100 to start from where it settles."
+                Message(
+                    "Year 0 is a sample of the equilibrium, from which a finite population drifts for "
+                    f"decades. Add {option('burn_in', 100)} to start from where it settles."
+                )
             )
         if self.follower:
             return (*notes, *self.follower.notes())
@@ -282,13 +289,18 @@ def _check(options: EngineOptions, years: int, solution: Solution, baseline: Sol
     check_agents(options.agents)
     check_response(options, years)
     if options.start != "outbreak" and options.initial_prevalence != usual.initial_prevalence:
-        raise InputError("--initial-prevalence is that of an outbreak. Add --start outbreak.")
+        raise InputError(
+            f"{option('initial_prevalence')} is that of an outbreak. Add {option('start', 'outbreak')}."
+        )
     if options.policy_year is not None and options.policy_year >= years:
         raise InputError(
-            f"--policy-year = {options.policy_year} is not within the run's {years} years. Raise --years."
+            f"{option('policy_year')} = {options.policy_year} is not within the run's {years} years. Raise "
+            f"{option('years')}."
         )
     if baseline is not None and baseline.scenario.model != solution.scenario.model:
-        raise InputError(f"--policy-year: {solution.scenario.name} must be of the first scenario's model.")
+        raise InputError(
+            f"{option('policy_year')}: {solution.scenario.name} must be of the first scenario's model."
+        )
 
 
 class BeliefPopulation(PopulationSimulator):

@@ -18,6 +18,7 @@ from abm._support.files import DRAFT_PREFIX, make_folder, patiently, replacing
 from abm._support.parquet import opened_parquet
 from abm._support.saving import RECORD
 from abm._support.signals import Terminated, unwinding_on_termination
+from abm._support.wording import option
 from abm.ensemble.seeds import SEEDS_APART
 from abm.ensemble.storage.differences import differences
 from abm.ensemble.storage.lock import LOCK, SIGNATURE, WriterLock
@@ -91,7 +92,7 @@ class RunFolder:
         """The stored manifest, if there is one. Raises if writing here would mix or overwrite anything."""
         if not (self.path / FILE_NAME).exists():
             if self.path.exists() and not self.path.is_dir():
-                raise InputError(f"{self.path} is a file. Choose a folder with --out.")
+                raise InputError(f"{self.path} is a file. Choose a folder with {option('out')}.")
             names = os.listdir(self.path) if self.path.exists() else []
             others = sorted(
                 name for name in names if name not in _HARMLESS and not name.startswith(DRAFT_PREFIX)
@@ -99,14 +100,15 @@ class RunFolder:
             if FILE_NAME not in others:  # or another command has just written it
                 if others:
                     raise InputError(
-                        f"{self.path} holds other files, such as {others[0]}. Choose a new folder with --out."
+                        f"{self.path} holds other files, such as {others[0]}. Choose a new folder with "
+                        f"{option('out')}."
                     )
                 return None
         stored = read_manifest(self.path)
         if found := differences(stored, wanted):
             listed = "; ".join(found[:5]) + (f"; and {len(found) - 5:,} more" if len(found) > 5 else "")
             raise InputError(
-                f"{self.path} holds a different run: {listed}. Choose another folder with --out."
+                f"{self.path} holds a different run: {listed}. Choose another folder with {option('out')}."
             )
         return stored
 

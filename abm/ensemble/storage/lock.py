@@ -18,6 +18,7 @@ import filelock
 import psutil
 
 from abm._support.files import make_folder, replacing
+from abm._support.wording import option
 from abm.errors import InputError, RunError, warn
 
 LOCK, SIGNATURE = "_lock", "_writer"
@@ -38,7 +39,7 @@ class WriterLock:
                     self._go_on_unlocked()
             except OSError as error:
                 raise InputError(
-                    f"{self._folder}: cannot be written ({error.strerror}). Choose another --out."
+                    f"{self._folder}: cannot be written ({error.strerror}). Choose another {option('out')}."
                 ) from None
             undo.callback(self._unsign)
             self._sign()
@@ -69,7 +70,7 @@ class WriterLock:
 
     def _busy(self) -> InputError:
         return InputError(
-            f"Another abm run is writing to {self._folder}. Wait for it, or choose another --out."
+            f"Another abm run is writing to {self._folder}. Wait for it, or choose another {option('out')}."
         )
 
     def _go_on_unlocked(self) -> None:

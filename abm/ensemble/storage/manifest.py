@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +16,8 @@ from abm import __version__
 from abm._support import limits
 from abm._support.files import replacing
 from abm._support.text import file_stem
-from abm.ensemble.options import changed_options, flag_of
+from abm._support.wording import command, flag_of, stored_message
+from abm.ensemble.options import changed_options
 from abm.ensemble.plan import Plan
 from abm.ensemble.storage.stored_draws import StoredDraws
 from abm.errors import InputError
@@ -87,9 +88,14 @@ class Manifest(BaseModel):
     def restate_size(self) -> None:
         """Make `command` ask for all the seeds and draws that the run has."""
         words = shlex.split(self.command)
-        for flag, count in (("--seeds", self.seeds), ("--draws", self.draw_count)):
-            words[words.index(flag) + 1] = str(count)
+        for name, count in (("seeds", self.seeds), ("draws", self.draw_count)):
+            words[words.index(flag_of(name)) + 1] = str(count)
         self.command = shlex.join(words)
+
+    def messages(self, texts: Iterable[str]) -> list[str]:
+        """Its notes or failures, able to take either spelling."""
+        names = [each.name for each in self.scenarios]
+        return [stored_message(text, names) for text in texts]
 
     @property
     def points(self) -> dict[str, dict[str, Any]]:
@@ -185,7 +191,8 @@ def read_manifest(folder: Path) -> Manifest:
         record = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
-            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that abm run wrote."
+            f"{folder} is not a run folder: it has no {FILE_NAME}. Give the folder that {command('run')} "
+            "wrote."
         ) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
@@ -194,7 +201,7 @@ def read_manifest(folder: Path) -> Manifest:
             f"{path}: truncated or damaged. Restore it, or run again into another folder."
         ) from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise InputError(f"{path}: not written by hiv-abm. Give the folder that abm run wrote.")
+        raise InputError(f"{path}: not written by hiv-abm. Give the folder that {command('run')} wrote.")
     if isinstance(stored := record.get("format_version"), int) and stored > FORMAT_VERSION:
         raise InputError(
             f"{path}: a run of format {stored}, newer than this version of hiv-abm reads "

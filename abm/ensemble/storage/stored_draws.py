@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, model_validator
 
+from abm._support.wording import option
 from abm.models.at_draws import SharedDraws
 from abm.models.draws_file import Draw
 
@@ -41,6 +42,6 @@ class StoredDraws(BaseModel):
 def draw_differences(stored: StoredDraws | None, wanted: StoredDraws | None) -> list[str]:
     """Why they are not of the same run. Only their number may differ."""
     if stored is None or wanted is None:
-        return [] if stored is wanted else [f"it was made with{'' if stored else 'out'} --draws"]
+        return [] if stored is wanted else [f"it was made with{'' if stored else 'out'} {option('draws')}"]
     is_same = stored.fit == wanted.fit and all(a == b for a, b in zip(stored.rows, wanted.rows, strict=False))
     return [] if is_same else ["its posterior draws have other values"]

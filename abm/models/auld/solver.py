@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from abm._support.wording import WITH_SOLVE_ALL, Message, marked, option_entry
 from abm.errors import SolveError
 from abm.models.auld.distribution import market_of
 from abm.models.auld.market import PERIODS_PER_YEAR, Behaviour, Market
@@ -30,7 +31,7 @@ def find_solutions(scenario: Scenario) -> list[Solution]:
             return [_at_rest(scenario, market, state, transmission) for state in states]
         return [_after_outbreak(scenario, market, states)]
     except SolveError as error:
-        raise SolveError(f"{scenario.name}: {error}") from None
+        raise SolveError(f"{scenario.name}: {marked(error)}") from None
 
 
 def _at_rest(scenario: Scenario, market: Market, state: SteadyState, transmission: float) -> Solution:
@@ -68,7 +69,12 @@ def _after_outbreak(scenario: Scenario, market: Market, states: list[SteadyState
         )
     if others := [level for level in levels if abs(level - nearest) > _SETTLED_WITHIN]:
         listed = " and ".join(f"{level:.1%}" for level in others)
-        notes.append(f"There is another stable steady state at {listed}. See --set start=steady-state --all.")
+        notes.append(
+            Message(
+                f"There is another stable steady state at {listed}. See "
+                f"{option_entry('overrides', 'start', 'steady-state')}{WITH_SOLVE_ALL}."
+            )
+        )
     if parameters.expectations == "rational":
         notes += _other_path_notes(market, parameters, path)
     elif parameters.vaccine.news_year < parameters.vaccine.year:

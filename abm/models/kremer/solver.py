@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm._support.wording import marked
 from abm.errors import InputError, SolveError
 from abm.models.kremer.market import Market
 from abm.models.kremer.parameters import KremerParameters
@@ -33,7 +34,7 @@ def find_solutions(scenario: Scenario) -> list[Solution]:
         if scenario.parameters.start == "outbreak":
             return [_after_outbreak(scenario, market, states)]
     except SolveError as error:
-        raise SolveError(f"{scenario.name}: {error}") from None
+        raise SolveError(f"{scenario.name}: {marked(error)}") from None
     return [_at_rest(scenario, market, state) for state in states]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm._support.wording import Message, command
 from abm.errors import InputError, SolveError
 from abm.models.life_course.care_targets import holding_rates
 from abm.models.life_course.census import FIRST_CASES
@@ -114,7 +115,9 @@ def find_solutions(scenario: Scenario) -> list[Solution]:
     setting, history, rules = solved = solve_history(scenario, keep_rules=True)
     years, types = year_columns(history.counts), list(scenario.parameters.types)
     moments = {name: float(value) for name, value in summary_columns(years).items()}
-    about = f"Shares are those of {setting.years[-1]}; totals run from {setting.years[0]}. See abm path."
+    about = Message(
+        f"Shares are those of {setting.years[-1]}; totals run from {setting.years[0]}. See {command('path')}."
+    )
     return [
         Solution(
             scenario=scenario,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from abm._support.containers import as_list
 from abm._support.text import number_option
+from abm._support.wording import option
 from abm.errors import InputError
 from abm.results.statistics.bands import band_ends
 
@@ -38,7 +39,8 @@ def check_thresholds(given: Any) -> list[float]:
     thresholds = sorted({number_option("threshold", value) for value in as_list(given)})
     if not thresholds or not 0 <= thresholds[0] <= thresholds[-1] <= 1e12:
         raise InputError(
-            f"thresholds = {given}: give at least one, each from 0 to 1e12, as in --threshold 500."
+            f"thresholds = {given}: give at least one, each from 0 to 1e12, as in "
+            f"{option('thresholds', 500)}."
         )
     return thresholds
 

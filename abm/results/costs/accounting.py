@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import Message, option, option_entry
 from abm.errors import InputError
 from abm.models.draws_file import DRAW
 from abm.results.costs.years_of_life_lost import years_lost_to_aids
@@ -140,19 +141,24 @@ def horizon_losses(
         remedy = (
             "Give them the same inputs.mortality at age 15, from which entrants are worked out."
             if is_national
-            else "Run with --policy-year, and a policy that leaves births alone."
+            else f"Run with {option('policy_year')}, and a policy that leaves births alone."
         )
         return lost * np.nan, (
-            "The scenarios differ in births, so extra person-years are not life years gained, and neither "
-            f"those nor DALYs are counted. {remedy}"
+            Message(
+                "The scenarios differ in births, so extra person-years are not life years gained, and "
+                f"neither those nor DALYs are counted. {remedy}"
+            )
         )
     missing, method = -people, ""
     if (history["horizon_exits"] > 0).any():
         reason = "Couples leave the model alive at the marriage horizon, so"
         if death is None:
             return lost * np.nan, (
-                f"{reason} life years and DALYs can be counted only from a run's folder, and only if its "
-                "scenarios share per_quarter.death. Or run with --set conventions.marriage_horizon=none."
+                Message(
+                    f"{reason} life years and DALYs can be counted only from a run's folder, and only if its "
+                    "scenarios share per_quarter.death. Or run with "
+                    f"{option_entry('overrides', 'conventions.marriage_horizon', 'none')}."
+                )
             )
         missing = _years_lost(history, death)[rows.index]
         lost = pd.concat([missing, missing + people * disability], axis=1)

@@ -7,6 +7,7 @@ from typing import NoReturn
 import pandas as pd
 
 from abm._support.text import suggest
+from abm._support.wording import option, option_entry, option_given
 from abm.errors import InputError
 from abm.results.folder import Run
 from abm.results.statistics.policy_start import first_year_apart
@@ -45,11 +46,13 @@ def check_units(prices: Mapping[str, float], years: pd.DataFrame) -> None:
     for name in prices:
         if name not in UNITS:
             raise InputError(
-                f"--unit-cost {name}: it must be one of {', '.join(UNITS)}. {suggest(name, UNITS)}".rstrip()
+                f"{option_given('cost_per_unit', name)}: it must be one of {', '.join(UNITS)}. "
+                f"{suggest(name, UNITS)}".rstrip()
             )
         if name not in years or years[name].isna().any():
             raise InputError(
-                f"--unit-cost {name}: only the life-course model counts these. Use --cost SCENARIO=AMOUNT."
+                f"{option_given('cost_per_unit', name)}: only the life-course model counts these. Use "
+                f"{option_entry('cost_per_person_year', 'SCENARIO', 'AMOUNT')}."
             )
 
 
@@ -106,7 +109,7 @@ def ask_for_start(parting: float) -> NoReturn:
     A policy can be paid for before the year in which it changes anyone's luck, which is `parting`.
     """
     hint = "" if pd.isna(parting) else f" The scenarios first differ in {parting:.0f}."
-    raise InputError(f"Give the year from which the policy is paid for, with --first-year.{hint}")
+    raise InputError(f"Give the year from which the policy is paid for, with {option('first_year')}.{hint}")
 
 
 def check_start(first: int, parting: float) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm._support.text import count_option
+from abm._support.wording import Message, option
 from abm.errors import InputError
 from abm.models.draws_file import DRAW
 from abm.results.costs import calendar
@@ -69,7 +70,7 @@ def years_counted(rows: pd.DataFrame, first: int | str | None, last: int | str |
         # A policy can be paid for before it changes anyone's luck, so the table cannot tell.
         raise InputError(
             f"The scenarios are the same until year {parting:.0f}. Give the year from which the policy is "
-            "paid for, with --first-year."
+            f"paid for, with {option('first_year')}."
         )
     first = count_option("first_year", start if first is None else first, least=start, most=end)
     return first, count_option("last_year", end if last is None else last, least=first, most=end)
@@ -80,8 +81,11 @@ def notes_on_history(rows: pd.DataFrame, first: int, *, start_alike: bool = Fals
         return [f"The scenarios already differ before year {first}, and what that cost is not counted."]
     if first == rows["year"].min() and not start_alike:
         return [
-            "The scenarios share no earlier years. If each started in its own equilibrium, this compares "
-            "two long-run states, not a switch from one to the other: for that, run with --policy-year."
+            Message(
+                "The scenarios share no earlier years. If each started in its own equilibrium, this "
+                "compares two long-run states, not a switch from one to the other: for that, run with "
+                f"{option('policy_year')}."
+            )
         ]
     return []
 
@@ -91,6 +95,6 @@ def check_complete(rows: pd.DataFrame, names: list[str], first: int, last: int) 
     for name in names:
         if filled.get(name, 0) < max(rows["seed"].nunique(), 1) * (last - first + 1):
             raise InputError(
-                f"{name} lacks some of the years from {first} to {last}, or has nobody alive in them. "
-                "Count fewer years, with --first-year and --last-year."
+                f"{name} lacks some of the years from {first} to {last}, or has nobody alive in them. Count "
+                f"fewer years, with {option('first_year')} and {option('last_year')}."
             )

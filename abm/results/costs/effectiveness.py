@@ -9,6 +9,7 @@ import pandas as pd
 
 from abm._support.containers import as_dict
 from abm._support.text import count_option, number_option, suggest
+from abm._support.wording import Message, marked, option, option_entry
 from abm.ensemble.baselines import Baselines, baselines, sources
 from abm.errors import InputError
 from abm.models.draws_file import DRAW
@@ -47,7 +48,7 @@ MOST_DISCOUNT = 0.5
 
 _WHICH_RUNS = (
     "Costs need a run of Oster's model, of the life-course model, or of a search model with "
-    "--engine population."
+    f"{option('engine', 'population')}."
 )
 
 
@@ -173,7 +174,7 @@ def cost_effectiveness(
     calendar.check_units(unit_prices, years)
     if not compared.of:
         raise InputError(
-            f"{compared.notes[0]} Choose another with --baseline."
+            f"{marked(compared.notes[0])} Choose another with {option('baseline')}."
             if compared.notes
             else f"There is only {compared.name}. Run it together with a policy: abm run BASE POLICY."
         )
@@ -274,13 +275,17 @@ def _gains(
     if unpriced := list(rows["scenario"][cost.isna() & (rows["scenario"] != baseline)].unique()):
         name = _name_to_price(unpriced[0], terms.source_of)
         raise InputError(
-            f"{name} has no cost. Give its cost per person-year, even if that is 0, as in --cost {name}=1.5."
+            f"{name} has no cost. Give its cost per person-year, even if that is 0, as in "
+            f"{option_entry('cost_per_person_year', name, '1.5')}."
         )
     if baseline in terms.policies and cost[rows["scenario"] == baseline].isna().any():
         source = _name_to_price(baseline, terms.source_of)
         notes.append(
-            f"The baseline, {source}, has no cost, and is priced at 0. If it is a policy, every cost "
-            f"here is too high by its own: give that with --cost {source}=AMOUNT."
+            Message(
+                f"The baseline, {source}, has no cost, and is priced at 0. If it is a policy, every cost "
+                "here is too high by its own: give that with "
+                f"{option_entry('cost_per_person_year', source, 'AMOUNT')}."
+            )
         )
     if treatment == 0 and (rows["treated"] > 0).any():
         notes.append(
@@ -358,7 +363,7 @@ def _remarks_on(run: Run) -> list[str]:
         *(f"{name} was not solved, and is left out." for name in run.failures),
         *unsolved_draw_notes(run),
         *(scenario.caution for scenario in run.manifest.scenarios),
-        *run.manifest.notes,
+        *run.manifest.messages(run.manifest.notes),
         *outbreak_notes(run),
     ]
 

@@ -18,6 +18,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from abm._support.display import Card, Displayed, counted, excerpt
+from abm._support.wording import Message, marked, option
 from abm.errors import InputError
 from abm.models.draws_file import DRAW
 from abm.results.costs.acceptability import (
@@ -209,7 +210,11 @@ def join_points(points: Sequence[CostEffectiveness], source: str) -> CostEffecti
         for name in _TABLES
     )
     times = Counter(note for point in points for note in point.notes)
-    notes = (n if times[n] == len(points) else f"Against {p.baseline}: {n}" for p in points for n in p.notes)
+    notes = (
+        n if times[n] == len(points) else Message(f"Against {p.baseline}: {marked(n)}")
+        for p in points
+        for n in p.notes
+    )
     joined = CostEffectiveness(table, frontier, by_seed, source, points[0].per, points[0].confidence)
     joined = replace(joined, acceptability=chances) if len(chances) else joined
     return joined.with_notes(*notes)
@@ -271,7 +276,8 @@ def price_totals(
         raise InputError("The totals need one row for each policy and seed, and none for the baseline.")
     if thresholds is not None and not has_draws:
         raise InputError(
-            "The chance of being cost-effective at a threshold needs posterior draws. Run with --draws N."
+            "The chance of being cost-effective at a threshold needs posterior draws. Run with "
+            f"{option('draws', 'N')}."
         )
     if not np.isfinite(by_seed[["cost", EFFECTS[per]]].to_numpy(float)).all():
         raise InputError(f"Some cost or {EFFECTS[per]} is missing. Fill it in, or choose another unit.")

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from abm._support.containers import plain_value
 from abm._support.parquet import check_whole_size
+from abm._support.wording import option
 from abm.errors import InputError
 from abm.models.at_draws import count_draws
 from abm.models.draws_file import DRAW
@@ -50,13 +51,13 @@ def read_path_years(
     notes = [str(note) for note in years.attrs.get("notes", ())]
     if draws is not None:
         count, stored = (
-            count_draws("--draws", plain_value(draws)),
+            count_draws(option("draws"), plain_value(draws)),
             years[DRAW].max() + 1 if DRAW in years else 0,
         )
         if count > stored:
             raise InputError(
-                f"--draws = {count:,}: the path has {stored or 'no'} posterior draws. Make them with: "
-                f"abm path ... --draws {count}"
+                f"{option('draws')} = {count:,}: the path has {stored or 'no'} posterior draws. Make them "
+                f"with: abm path ... --draws {count}"
             )
         years = years[years[DRAW] < count]
         notes = [note for note in notes if not note.startswith(BANDS_HOLD)]

@@ -15,6 +15,7 @@ import jinja2
 
 from abm import __version__
 from abm._support.saving import Writer, holds
+from abm._support.wording import Message, option_given
 from abm.errors import InputError
 from abm.results.export import csv_text, table_bytes
 from abm.results.folder import Run, load
@@ -112,15 +113,15 @@ def _contents(run: Run, scenarios: Names, baseline: str | None) -> Contents:
 
 def _check_targets(run: Run, page: Path, export: Path | None) -> None:
     if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
-        raise InputError(f"--out {page}: give a file whose name ends in .html.")
+        raise InputError(f"{option_given('out', page)}: give a file whose name ends in .html.")
     if export is not None and export.exists() and not export.is_dir():
-        raise InputError(f"--export {export} is a file. Give a folder.")
-    for flag, target in (("--out", page), ("--export", export)):
+        raise InputError(f"{option_given('export', export)} is a file. Give a folder.")
+    for name, target in (("out", page), ("export", export)):
         for table in run.tables:
             if target is not None and target.resolve().is_relative_to((run.path / table).resolve()):
                 raise InputError(
-                    f"{flag} {target}: pandas could no longer read the table {table} with other files in its "
-                    "folder. Choose another place."
+                    f"{option_given(name, target)}: pandas could no longer read the table {table} with "
+                    "other files in its folder. Choose another place."
                 )
 
 
@@ -199,7 +200,8 @@ def report(
     facts = {}
     for name in contents.stored:
         solution = stored.solution(name)
-        facts[name] = (solution.notes, solution.label, solution.stable, solution.residual)
+        notes = tuple(map(Message, solution.notes))  # a page reads the same whoever wrote it
+        facts[name] = (notes, solution.label, solution.stable, solution.residual)
 
     def notes_on(names: list[str]) -> list[Remark]:
         return _grouped(((name, note) for name in names for note in facts[name][0]), len(manifest.scenarios))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import Message, option
 from abm.engines.base import EngineOptions, first_cases
 from abm.ensemble.seeds import draws_of_seeds
 from abm.models.draws_file import DRAW
@@ -55,10 +56,10 @@ def _rounding_note(run: Run) -> str:
     if options.get("start") != "outbreak" or math.isclose(cases, share * people):
         return ""
     about = "about " if options.get("burn_in") else ""  # by then the population has changed a little
-    return (
-        f"An initial prevalence of {100 * share:g}% among {people:,} people is {share * people:,.10g} cases, "
-        f"so the outbreak starts with {about}{cases:,}, which is {100 * cases / people:g}%. "
-        "More --agents bring the two closer."
+    return Message(
+        f"An initial prevalence of {100 * share:g}% among {people:,} people is {share * people:,.10g} "
+        f"cases, so the outbreak starts with {about}{cases:,}, which is {100 * cases / people:g}%. More "
+        f"{option('agents')} bring the two closer."
     )
 
 

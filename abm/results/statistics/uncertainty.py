@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import Message, option
 from abm.models.at_draws import unsolved_notes
 from abm.models.draws_file import DRAW
 from abm.results.folder import Run
@@ -14,7 +15,9 @@ from abm.results.statistics.estimators import OverDraws, Ratio
 
 _MUCH_NOISE = 0.25
 _MOST_NAMED = 4
-_ONE_SEED = "With one seed a draw, nothing tells how much of a band is noise. Use --seeds 2 or more."
+_ONE_SEED = Message(
+    f"With one seed a draw, nothing tells how much of a band is noise. Use {option('seeds', 2)} or more."
+)
 
 
 def _some(names: list[str]) -> str:
@@ -43,11 +46,14 @@ def unsolved_draw_notes(run: Run) -> list[str]:
     lacking = defaultdict(list)
     for name, reasons in run.unsolved_draws.items():
         lacking[tuple(sorted(reasons))].append(name)
-    return [
+    notes = [
         note
         for names in list(lacking.values())[:_MOST_NAMED]
         for note in unsolved_notes(run.unsolved_draws[names[0]], run.draws or 0, where=f" of {_some(names)}")
-    ] + ["Other scenarios lack draws too: _run.json lists them."] * (len(lacking) > _MOST_NAMED)
+    ]
+    if len(lacking) > _MOST_NAMED:
+        notes.append("Other scenarios lack draws too: _run.json lists them.")
+    return run.manifest.messages(notes)
 
 
 def harm_rows(gaps: pd.DataFrame) -> pd.DataFrame:
@@ -57,12 +63,17 @@ def harm_rows(gaps: pd.DataFrame) -> pd.DataFrame:
 
 def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
     """Notes on bands that simulation noise has widened. `noise_shares` are by scenario, of `what`."""
-    remedy = "Noise widens a band and pulls a chance towards a half; more --seeds or --agents reduce it."
+    remedy = (
+        f"Noise widens a band and pulls a chance towards a half; more {option('seeds')} or "
+        f"{option('agents')} reduce it."
+    )
     if not len(noisy := noise_shares[noise_shares > _MUCH_NOISE]):
         return []
     return [
-        f"Simulation noise is {'up to ' * (len(noisy) > 1)}{noisy.max():.0%} of the variance between draws "
-        f"in {what} of {_some(list(noisy.index))}. {remedy}"
+        Message(
+            f"Simulation noise is {'up to ' * (len(noisy) > 1)}{noisy.max():.0%} of the variance between "
+            f"draws in {what} of {_some(list(noisy.index))}. {remedy}"
+        )
     ]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from abm._support.containers import as_list
 from abm._support.text import count_option
+from abm._support.wording import command, option
 from abm.data.surveys import Files, Picks
 from abm.engines.run_options import Count
 from abm.ensemble.parallel import count_jobs, parallel_map
@@ -105,12 +106,14 @@ def calibrate(
     """
     picks = Picks(country=country, survey=survey, moment=moment, age=age, year=year)
     if targets is None and (picked := [name for name, value in picks.items() if value is not None]):
-        raise InputError(f"--{picked[0]} picks rows of a file of targets. Name one with --targets.")
+        raise InputError(
+            f"{option(picked[0])} picks rows of a file of targets. Name one with {option('targets')}."
+        )
     request = Request(
         source=scenario,
-        starts=count_option("--starts", starts, least=1, most=MOST_STARTS),
-        steps=count_option("--steps", steps, least=1, most=MOST_STEPS),
-        seed=count_option("--seed", seed, least=0, most=2**63 - 1),
+        starts=count_option(option("starts"), starts, least=1, most=MOST_STARTS),
+        steps=count_option(option("steps"), steps, least=1, most=MOST_STEPS),
+        seed=count_option(option("seed"), seed, least=0, most=2**63 - 1),
         workers=count_jobs(jobs),
         files=None if targets is None else TargetFiles.of(targets, **picks),
         original=(original := load_scenario(scenario)),
@@ -119,17 +122,20 @@ def calibrate(
         out=out,
         overwrite=overwrite,
         progress=progress,
-        draws=None if draws is None else count_option("--draws", draws, least=1, most=MOST_DRAWS),
+        draws=None if draws is None else count_option(option("draws"), draws, least=1, most=MOST_DRAWS),
         rivals=as_list(rivals),
     )
     if request.rivals and not request.draws:
-        raise InputError("--rival tells the sampler of another mode. Add --draws N, or leave it out.")
+        raise InputError(
+            f"{option('rivals')} tells the sampler of another mode. Add {option('draws', 'N')}, or leave it "
+            "out."
+        )
     own_options = {"prior": prior, "fix": fix, "until": until}
     if fitter := MODELS[original.model].fit:
         return load_part(fitter)(request, free=free, **own_options)
     for name in (name for name, value in own_options.items() if value is not None):
         raise InputError(
-            f"--{name} is for fitting a life-course scenario's history, and {original.name} is not one."
+            f"{option(name)} is for fitting a life-course scenario's history, and {original.name} is not one."
         )
     return _fit_moments(request, free)
 
@@ -137,8 +143,8 @@ def calibrate(
 def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
     base, files, starts = request.base, request.files, request.starts
     if files is None:
-        raise InputError(f"Name the figures to fit {base.name} to, with --targets FILE.")
-    keys = bounded_keys(base, [] if free is None else free, flag="--free", need_bounds=False)
+        raise InputError(f"Name the figures to fit {base.name} to, with {option('targets', 'FILE')}.")
+    keys = bounded_keys(base, [] if free is None else free, argument="free", need_bounds=False)
     rivals = request.rival_values([key.name for key in keys])
     wanted, reading_notes = targets_from(files.read(), solve_quietly(base), request.original)
     problem = Problem(base, keys, wanted)
@@ -218,6 +224,6 @@ def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
         if (values := descents[start].values) and (trial := problem.attempt(values)):
             return trial
     raise SolveError(
-        f"{problem.scenario.name}: none of the points tried within the bounds could be solved. Try abm solve "
-        "with --set at one of them to see why, and narrow the bounds."
+        f"{problem.scenario.name}: none of the points tried within the bounds could be solved. Try "
+        f"{command('solve')} with {option('overrides')} at one of them to see why, and narrow the bounds."
     )

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from abm._support.containers import as_dict, as_list, is_mapping
 from abm._support.text import suggest
+from abm._support.wording import option, option_given
 from abm.errors import InputError
 from abm.scenario.ranges import parse_bounds
 from abm.scenario.scenario import Scenario
@@ -53,17 +54,20 @@ class BoundedKey(NamedTuple):
         return self.high - self.low
 
 
-def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds: bool) -> list[BoundedKey]:
-    """The keys in `given` with their bounds, checked against the scenario. Errors blame `flag`."""
-    pairs = named_pairs(given, flag)
+def bounded_keys(
+    scenario: Scenario, given: KeysLike, *, argument: str, need_bounds: bool
+) -> list[BoundedKey]:
+    """The keys in `given` with their bounds, checked against the scenario. Errors blame `argument`."""
+    pairs = named_pairs(given, argument)
     if not 0 < len(pairs) <= MOST_KEYS:
         raise InputError(
-            f"{flag}: name from 1 to {MOST_KEYS} keys, as in {flag} KEY=LOW:HIGH. abm show lists the keys."
+            f"{option(argument)}: name from 1 to {MOST_KEYS} keys, as in "
+            f"{option(argument, 'KEY=LOW:HIGH')}. abm show lists the keys."
         )
     fields, values = dict(walk_keys(type(scenario.parameters), scenario.tree())), scenario.values()
     keys: dict[str, BoundedKey] = {}
     for name, bounds in pairs:
-        where = f"{flag} {name}"
+        where = option_given(argument, name)
         if name not in fields:
             raise InputError(f"{where}: {scenario.name} has no such key. {suggest(name, fields)}")
         if name in keys:
@@ -72,7 +76,7 @@ def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds:
         if not isinstance(value, float):
             raise InputError(
                 f"{where}: only a key that holds a real number can move, and this one is {str(value)[:40]}. "
-                "Leave it out; or, if it can hold one, give it a value with --set."
+                f"Leave it out; or, if it can hold one, give it a value with {option('overrides')}."
             )
         allows = _judge(fields[name])
         if bounds is not None:
@@ -92,14 +96,17 @@ def bounded_keys(scenario: Scenario, given: KeysLike, *, flag: str, need_bounds:
     return list(keys.values())
 
 
-def named_pairs(given: KeysLike, flag: str) -> list[tuple[str, Any]]:
+def named_pairs(given: KeysLike, argument: str) -> list[tuple[str, Any]]:
     if is_mapping(given):
-        return [(str(name).strip().lower(), bounds) for name, bounds in as_dict(flag, given).items()]
+        return [(str(name).strip().lower(), bounds) for name, bounds in as_dict(argument, given).items()]
     texts = as_list(given)
     pairs = []
     for text in texts:
         if not isinstance(text, str):
-            raise InputError(f'{flag} {text!r}: write "KEY=LOW:HIGH", or give a dictionary of (low, high).')
+            raise InputError(
+                f"{option_given(argument, repr(text))}: "
+                'write "KEY=LOW:HIGH", or give a dictionary of (low, high).'
+            )
         # Only a comma before a letter separates keys: one before a digit is a decimal comma.
         for part in filter(None, re.split(r",\s*(?=[^\W\d]|$)", text)):
             name, equals, bounds = part.partition("=")

@@ -12,6 +12,7 @@ from pathlib import Path
 from abm._support import limits
 from abm._support.saving import Writer, checksum
 from abm._support.text import read_text
+from abm._support.wording import OVERWRITE, option, option_given
 from abm.ensemble.checkpoint import SUFFIX, Checkpoint, digest_of
 from abm.errors import InputError
 from abm.studies.calibration.steady_state.descent import Descent
@@ -35,7 +36,7 @@ class Outputs:
         """`inputs` are all that a start's outcome depends on. Anything in the way is found now."""
         self.scenario = Path(out).expanduser()
         if self.scenario.suffix.lower() != ".toml":
-            raise InputError(f"--out {out}: it is a scenario file, so end its name in .toml.")
+            raise InputError(f"{option_given('out', out)}: it is a scenario file, so end its name in .toml.")
         self.table = self.scenario.with_suffix(".fit.csv")
         self.picture = self.scenario.with_suffix(".png")
         self.draws = self.scenario.with_suffix(".draws.parquet")
@@ -44,7 +45,8 @@ class Outputs:
         for path in (*self._results, Path(f"{self.scenario}{SUFFIX}")):
             if os.path.isdir(path) or (os.path.isfile(path) and any(map(path.samefile, input_files))):
                 raise InputError(
-                    f"--out {out}: {path} is a folder or one of the inputs. Choose another name."
+                    f"{option_given('out', out)}: {path} is a folder or one of the inputs. Choose another "
+                    "name."
                 )
         superseded = [self.scenario.with_suffix(suffix) for suffix in (".progress.json", ".sampling.npz")]
         written = _written_by_version_0_1(superseded[0], inputs)
@@ -55,7 +57,7 @@ class Outputs:
             for path in sorted(set(taken) - set(self._writer.own(taken))):
                 raise InputError(
                     f"{path} is of another calibration (scenario, targets, keys, seed or steps), or was "
-                    "changed. Move it, choose another --out, or add --overwrite."
+                    f"changed. Move it, choose another {option('out')}, or add {OVERWRITE}."
                 )
         self.checkpoint = Checkpoint.beside(
             self.scenario, inputs, what="calibration", overwrite=overwrite, superseded=superseded

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from abm._support.console import progress_bar
 from abm._support.containers import as_dict, as_list
+from abm._support.wording import Message, flag_of, option, option_given
 from abm.ensemble.checkpoint import digest_of
 from abm.errors import AbmWarning, InputError, warn
 from abm.models.draws_file import DRAW, SAMPLED_AT, read_draws, write_draws
 from abm.models.solution import Solution
-from abm.models.solving import Overrides, ScenarioLike, is_combination, load_scenario
+from abm.models.solving import OVERRIDES, Overrides, ScenarioLike, is_combination, load_scenario
 from abm.results.export import csv_text
 from abm.scenario.files import find_scenario, shipped_scenarios
 from abm.scenario.lineage import step_between
@@ -65,7 +66,7 @@ class Request:
 
     @property
     def set_keys(self) -> list[str]:
-        return list(flatten(nest(self.overrides or {}, origin="--set")))
+        return list(flatten(nest(self.overrides or {}, origin=OVERRIDES)))
 
     def warn(self, doubts: Iterable[str], category: type[AbmWarning] = AbmWarning) -> None:
         for doubt in doubts:
@@ -98,8 +99,8 @@ class Request:
             values = rival.values() if rival.model == self.base.model else {}
             if lacking := [key for key in keys if not isinstance(values.get(key), float)]:
                 raise InputError(
-                    f"--rival {rival.name}: it is not a fit of {self.original.name}'s model with a value of "
-                    f"{lacking[0]}. Name a scenario that is."
+                    f"{option_given('rivals', rival.name)}: it is not a fit of {self.original.name}'s model "
+                    f"with a value of {lacking[0]}. Name a scenario that is."
                 )
             found.append({key: values[key] for key in keys})
         return found
@@ -162,7 +163,9 @@ class Request:
                 read_draws(replace(fitted, draws=link))
             except InputError:
                 stale = f"The fit has moved since {outputs.draws} was sampled, so it has no draws now."
-                self.warn([f"{stale} Add --draws N to sample them again."], EarlyWarning)
+                self.warn(
+                    [Message(f"{stale} Add {option('draws', 'N')} to sample them again.")], EarlyWarning
+                )
                 return fitted
         return replace(fitted, draws=link)
 
@@ -180,7 +183,7 @@ class Request:
             *(["--set", f"{key}={value}"] for key, value in as_dict("overrides", self.overrides).items()),
             *options,
             ["--starts", str(self.starts), "--steps", str(self.steps), "--seed", str(self.seed)],
-            *option_words("--draws", self.draws),
+            *option_words("draws", self.draws),
             *(outputs.sampling_options() if result.scenario.draws and not self.draws else ()),
             *(["--rival", _reference(rival)] for rival in self.rivals),
         ]
@@ -224,11 +227,11 @@ def _draws_file(result: Calibration) -> bytes:
         return write_draws(path, result.draws, result.draws.attrs, scenario=result.scenario).read_bytes()
 
 
-def option_words(flag: str, given: Any) -> list[list[str]]:
+def option_words(name: str, given: Any) -> list[list[str]]:
     """An option as it was given in Python, for the command line."""
     if isinstance(given, Mapping):
         given = [
             key if value is None else f"{key}={':'.join(map(str, as_list(value)))}"
             for key, value in given.items()
         ]
-    return [] if given is None else [[flag, str(each)] for each in as_list(given)]
+    return [] if given is None else [[flag_of(name), str(each)] for each in as_list(given)]

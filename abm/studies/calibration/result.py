@@ -9,7 +9,7 @@ import pandas as pd
 import tomli_w
 
 from abm._support.display import Card, Displayed, counted, excerpt
-from abm.errors import as_written
+from abm._support.wording import Message
 from abm.models.solution import Solution
 from abm.models.solving import load_scenario
 from abm.results.units import is_share
@@ -75,7 +75,7 @@ class Calibration(Displayed):
         lasting = without_warnings(caution)
         notes = [note for note in self.notes if note not in lasting]
         for note in notes:
-            caution = caution.replace(f" {as_written(note)}", "")
+            caution = caution.replace(f" {Message(note)}", "")
         return [caution, *notes]
 
     def _headline(self) -> tuple[str, str]:

@@ -10,6 +10,7 @@ import tomli_w
 from abm._support.display import Card, Displayed, counted
 from abm._support.saving import Writer
 from abm._support.text import file_stem
+from abm._support.wording import option
 from abm.data.spectrum.archive import read_members
 from abm.data.spectrum.blocks import Blocks, one_line, span
 from abm.data.spectrum.coverage import STAND_IN_CIRCUMCISED, read_care, read_circumcision
@@ -95,7 +96,7 @@ def country(
         'life-course'
     """
     if name is not None and not (isinstance(name, str) and one_line(name)):
-        raise InputError("--name must be some text, such as Zimbabwe.")
+        raise InputError(f"{option('name')} must be some text, such as Zimbabwe.")
     path = Path(os.path.expanduser(file))
     folder = Path(file_stem(path.stem) if out is None else os.path.expanduser(out))
     members = read_members(path)

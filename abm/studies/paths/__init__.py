@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from abm._support.containers import as_dict, plain_value
+from abm._support.wording import command, option
 from abm.ensemble.options import parse_options
 from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
@@ -100,7 +101,9 @@ def path(
     loaded, keys = list(map(scenario_of, sources)), list(as_dict("overrides", overrides))
     solved = {source.scenario.name: source for source in sources if isinstance(source, Solution)}
     solver, request = load_part(_solver_of(loaded)), Request(options, chosen, solved, progress)
-    shared = None if draws is None else share_draws(loaded, count_draws("--draws", plain_value(draws)), keys)
+    shared = (
+        None if draws is None else share_draws(loaded, count_draws(option("draws"), plain_value(draws)), keys)
+    )
     found = solver(loaded, request)
     notes = [note for scenario in loaded for note in (scenario.caution, *scenario.notes)]
     notes += unused_key_notes(loaded[0])
@@ -141,8 +144,8 @@ def _solver_of(scenarios: list[Scenario]) -> str:
         if (solver := MODELS[scenario.model].path) is None:
             having = ", ".join(model for model, entry in MODELS.items() if entry.path)
             raise InputError(
-                f"{scenario.name} is a {scenario.model} scenario, and abm path takes only {having} ones. To "
-                f"follow it through time, use: abm run {scenario.name} --engine population"
+                f"{scenario.name} is a {scenario.model} scenario, and {command('path')} takes only {having} "
+                f"ones. To follow it through time, use: abm run {scenario.name} --engine population"
             )
         if scenario.model != first.model:
             raise InputError(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from abm.ensemble.options import flag_of
+from abm._support.wording import option
 from abm.ensemble.plan import CALENDAR_REMEDIES
 from abm.errors import InputError
 from abm.models.life_course.moments import year_columns
@@ -38,7 +38,7 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
     """The baseline, then each policy with behaviour responding, frozen at the baseline's, or both."""
     for name in request.options:
         remedy = CALENDAR_REMEDIES.get(name, "Leave it out.")
-        raise InputError(f"{flag_of(name)} does not apply to the life-course model's paths. {remedy}")
+        raise InputError(f"{option(name)} does not apply to the life-course model's paths. {remedy}")
     base, *policies = scenarios
     wanted, remarks = _expectations(base, policies, request)
     solved = solve_history(base)
@@ -68,7 +68,8 @@ def _expectations(
     chosen = request.expectations_among((ADAPTIVE, FROZEN), "life-course")
     if not policies and ADAPTIVE not in chosen:
         raise InputError(
-            "--expectations frozen holds a policy to its baseline's rules: abm path BASE POLICY."
+            f"{option('expectations', 'frozen')} holds a policy to its baseline's rules: "
+            "abm path BASE POLICY."
         )
     wanted, notes, theirs = {policy.name: chosen for policy in policies}, [], base.parameters
     for policy in () if request.expectations else policies:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from abm._support.containers import as_list
+from abm._support.wording import option, option_given
 from abm.errors import InputError
 from abm.models.solution import Solution
 
@@ -26,8 +27,8 @@ class Request:
         for name in self.expectations:
             if name not in known:
                 raise InputError(
-                    f"--expectations {name}: the {model} model's paths take {', '.join(known)}. "
-                    "Choose among those."
+                    f"{option_given('expectations', name)}: the {model} model's paths take "
+                    f"{', '.join(known)}. Choose among those."
                 )
         return self.expectations or tuple(default or known)
 
@@ -38,5 +39,7 @@ def parse_expectations(given: Any) -> tuple[str, ...]:
         return ()
     names = [name.lower() for text in as_list(given) for name in str(text).replace(",", " ").split()]
     if not names:
-        raise InputError("--expectations is empty. Name at least one, such as adaptive, or leave it out.")
+        raise InputError(
+            f"{option('expectations')} is empty. Name at least one, such as adaptive, or leave it out."
+        )
     return tuple(dict.fromkeys(names))

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from abm._support.saving import Content, Writer
 from abm._support.text import file_stem
+from abm._support.wording import Message, option_given
 from abm.ensemble.storage.manifest import FILE_NAME
 from abm.errors import InputError
 from abm.results.plots.panels import MOST_SCENARIOS
@@ -36,7 +37,7 @@ def save_paths(
     contents: dict[Path, Content] = dict.fromkeys(files.values())
     for name, table in paths.tables.items():
         marked = table.copy(deep=False)
-        marked.attrs = _MARK | {"notes": list(paths.notes)}
+        marked.attrs = _MARK | {"notes": list(map(Message, paths.notes))}
         contents[files[name]] = partial(marked.to_parquet, index=False)
     contents[picture] = picture_bytes(paths.figure(paths.scenarios[:MOST_SCENARIOS]), picture)
     # A picture has no mark, and is known by the first table.
@@ -63,6 +64,6 @@ def _check_not_in_a_run(out: Path) -> None:
     folder = out.resolve()
     if (folder.parent / FILE_NAME).is_file() and any(folder.glob("part-*.parquet")):
         raise InputError(
-            f"--out {out}: pandas could no longer read that run's table with other files in its "
-            "folder. Choose another place."
+            f"{option_given('out', out)}: pandas could no longer read that run's table with other files in "
+            "its folder. Choose another place."
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import option
 from abm.engines.base import EngineOptions
 from abm.ensemble.baselines import histories
 from abm.errors import InputError, SolveError
@@ -80,14 +81,16 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
 def _timing(options: Mapping[str, Any], years: int, scenarios: int) -> Timing:
     is_outbreak, times = options.get("start") == "outbreak", {k: v for k, v in options.items() if k in _TIMES}
     if "initial_prevalence" in options and not is_outbreak:
-        raise InputError("--initial-prevalence is that of an outbreak. Add --start outbreak.")
+        raise InputError(
+            f"{option('initial_prevalence')} is that of an outbreak. Add {option('start', 'outbreak')}."
+        )
     if "branch" in options and is_outbreak:
         raise InputError(
-            "--branch picks the equilibrium to start from, and an outbreak has none. Leave it out."
+            f"{option('branch')} picks the equilibrium to start from, and an outbreak has none. Leave it out."
         )
     if times and scenarios == 1:
         raise InputError(
-            f"--{next(iter(times)).replace('_', '-')} is that of a policy. Name one after the baseline: "
+            f"{option(next(iter(times)))} is that of a policy. Name one after the baseline: "
             "abm path BASE POLICY."
         )
     first_cases = options.get("initial_prevalence", EngineOptions.initial_prevalence)

@@ -15,6 +15,7 @@ from abm._support.containers import as_list
 from abm._support.display import Card, Displayed, counted, excerpt
 from abm._support.files import writing
 from abm._support.text import count_option, suggest
+from abm._support.wording import OVERWRITE, Message, command, option, option_given, spelt
 from abm.engines.run_options import Count
 from abm.ensemble.checkpoint import Checkpoint
 from abm.ensemble.parallel import count_jobs
@@ -41,9 +42,10 @@ from abm.studies.sensitivity.sobol import LEAST_ROWS, design, share_interval, so
 MOST_SOLVES = 1_000_000
 _WIDE_INTERVAL = 0.3
 _ENOUGH_SAMPLES = 32
-_INTERVALS = (
+_INTERVALS = Message(
     "Intervals hold only the error of sampling the ranges at so many points. They hold no simulation noise, "
-    "and no uncertainty about the parameters given data: for that, use abm compare --draws."
+    "and no uncertainty about the parameters given data: for that, use "
+    f"{spelt('abm compare --draws', 'abm.compare with draws=')}."
 )
 _BACKFIRE_COLUMNS = ("policy", "moment", "share", "low", "high", "mean_change", "points", "failed")
 
@@ -132,26 +134,31 @@ def sensitivity(
         >>> found.indices.set_index("key")["total"].idxmax()
         'transmission'
     """
-    samples = count_option("--samples", samples, least=LEAST_ROWS, most=MOST_SOLVES)
+    samples = count_option(option("samples"), samples, least=LEAST_ROWS, most=MOST_SOLVES)
     if samples.bit_count() != 1:
         above = 1 << samples.bit_length()
         raise InputError(
-            f"--samples = {samples}: Sobol points need a power of two. Use {above // 2} or {above}."
+            f"{option('samples')} = {samples}: Sobol points need a power of two. Use {above // 2} or {above}."
         )
-    seed = count_option("--seed", seed, least=0, most=2**63 - 1)
+    seed = count_option(option("seed"), seed, least=0, most=2**63 - 1)
     branch, workers = check_branch(branch), count_jobs(jobs)
     original = load_scenario(scenario)
     base = load_scenario(original, overrides=overrides)
-    keys = bounded_keys(base, vary, flag="--vary", need_bounds=True)
+    keys = bounded_keys(base, vary, argument="vary", need_bounds=True)
     changes = _policies(original, policies, keys)
     if (solves := samples * (len(keys) + 2) * len(changes)) > MOST_SOLVES:
-        raise InputError(f"That is {solves:,} solves, and the limit is {MOST_SOLVES:,}. Lower --samples.")
+        raise InputError(
+            f"That is {solves:,} solves, and the limit is {MOST_SOLVES:,}. Lower {option('samples')}."
+        )
     path = None if out is None else _check_out(Path(out).expanduser(), overwrite)
     centre = solve_quietly(base, branch=branch)
     chosen = _moments(centre, moments)
     judged = list(measures_of_harm(centre.moments))
     reported = list(dict.fromkeys([*judged, *(name for name in PREVALENCES if name in centre.moments)]))
-    applied = {name: apply_policy(base, keys, f"--policy {name}", name) for name, keys in changes.items()}
+    applied = {
+        name: apply_policy(base, keys, Message(option_given("policies", name)), name)
+        for name, keys in changes.items()
+    }
     spans = {name: common_years(base, policy) for name, policy in applied.items()}
 
     points = _points(keys, samples, seed, list(changes))
@@ -209,12 +216,14 @@ def sensitivity(
 
 def _check_out(path: Path, overwrite: bool) -> Path:
     if path.suffix.lower() != ".csv" or os.path.isdir(path):
-        raise InputError(f"--out {path}: name a file that ends in .csv.")
+        raise InputError(f"{option_given('out', path)}: name a file that ends in .csv.")
     if os.path.exists(path) and not overwrite:
-        raise InputError(f"--out {path}: it exists. Choose another name, or add --overwrite.")
+        raise InputError(f"{option_given('out', path)}: it exists. Choose another name, or add {OVERWRITE}.")
     folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"--out {path}: nothing can be written in {folder}. Choose another path.")
+        raise InputError(
+            f"{option_given('out', path)}: nothing can be written in {folder}. Choose another path."
+        )
     return path
 
 
@@ -224,12 +233,15 @@ def _policies(original: Scenario, policies: Any, keys: Sequence[BoundedKey]) -> 
     for policy in as_list(policies):
         name = load_policy(policy, original).name
         if name in changes:
-            raise InputError(f"--policy {name}: two policies have this name. Drop or rename one.")
+            raise InputError(
+                f"{option_given('policies', name)}: two policies have this name. Drop or rename one."
+            )
         changes[name] = experiment_changes(original, policy)
         if shared := [key.name for key in keys if key.name in changes[name]]:
             raise InputError(
-                f"--policy {name} sets {shared[0]}, which is also varied, so it would be a different "
-                "policy at every point. Vary other keys, or write the policy with one such as a scale."
+                f"{option_given('policies', name)} sets {shared[0]}, which is also varied, so it would be a "
+                "different policy at every point. Vary other keys, or write the policy with one such as a "
+                "scale."
             )
     return changes
 
@@ -238,12 +250,12 @@ def _moments(centre: Solution, given: str | Iterable[str]) -> list[str]:
     texts = [given] if isinstance(given, str) else given
     names = [name for text in texts for name in str(text).lower().replace(",", " ").split()]
     if not names:
-        raise InputError("--moment: name at least one, such as hiv.")
+        raise InputError(f"{option('moments')}: name at least one, such as hiv.")
     for name in names:
         if name not in centre.moments:
             raise InputError(
-                f"--moment {name}: {centre.scenario.name} has no such moment. "
-                f"{suggest(name, centre.moments)} abm solve lists them."
+                f"{option_given('moments', name)}: {centre.scenario.name} has no such moment. "
+                f"{suggest(name, centre.moments)} {command('solve')} lists them."
             )
     return list(dict.fromkeys(names))
 
@@ -263,9 +275,10 @@ def _solve_point(
     base: Scenario, values: Mapping[str, Any], branch: str, moments: list[str], years: range | None
 ) -> dict[str, Any]:
     try:
-        solution = solve_quietly(base.with_values(values, origin="--vary"), branch=branch)
+        solution = solve_quietly(base.with_values(values, origin=Message(option("vary"))), branch=branch)
     except (InputError, SolveError) as error:
-        return dict.fromkeys(moments, math.nan) | {"equilibrium": "", "stable": False, "error": str(error)}
+        reason = str(Message(error))
+        return dict.fromkeys(moments, math.nan) | {"equilibrium": "", "stable": False, "error": reason}
     found = moments_over(solution, years)
     figures = {name: float(found.get(name, math.nan)) for name in moments}
     return figures | {"equilibrium": solution.label, "stable": bool(solution.stable), "error": ""}
@@ -344,4 +357,4 @@ def _remarks(points: pd.DataFrame, indices: pd.DataFrame, branch: str) -> Iterat
         yield f"{what} is the same throughout the ranges, so it has no indices."
     widths = [indices[f"{name}_high"] - indices[f"{name}_low"] for name in ("first_order", "total")]
     if any((width > _WIDE_INTERVAL).any() for width in widths):
-        yield "Some intervals are wide. Four times the --samples halves them."
+        yield Message(f"Some intervals are wide. Four times the {option('samples')} halves them.")

@@ -10,6 +10,7 @@ import pandas as pd
 from abm._support import limits
 from abm._support.containers import as_dict
 from abm._support.text import count_option, suggest
+from abm._support.wording import Message, command, option
 from abm.engines.run_options import Count
 from abm.ensemble.parallel import count_jobs, parallel_map
 from abm.errors import InputError, SolveError
@@ -81,7 +82,7 @@ def sweep(
     if to is None:
         line = line_along(base, *spans.popitem())
     else:
-        count = count_option("--points", points, least=2, most=limits.SWEEP_POINTS)
+        count = count_option(option("points"), points, least=2, most=limits.SWEEP_POINTS)
         other = load_scenario(to, overrides=overrides)
         line = line_between(base, other, Range(0, 1, count))
         notes += [*other.notes, *mismatch_notes(base, other)]
@@ -101,8 +102,10 @@ def _notes_on_keys(base: Scenario, spans: dict[str, Range]) -> list[str]:
         notes += unused_key_notes(last, {key: span.stop})
         if common_years(first, last) is not None:
             notes.append(
-                f"As {key} varies, each point sums up other years, so the differences between points are "
-                "not a policy's effects. abm compare gives those over the same years."
+                Message(
+                    f"As {key} varies, each point sums up other years, so the differences between points "
+                    f"are not a policy's effects. {command('compare')} gives those over the same years."
+                )
             )
     return notes
 

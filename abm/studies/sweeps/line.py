@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from abm._support.wording import option
 from abm.errors import InputError
 from abm.scenario.changes import apply_policy, policy_changes
 from abm.scenario.ranges import Range
@@ -62,8 +63,8 @@ def line_between(start: Scenario, stop: Scenario, span: Range) -> Line:
         if not isinstance(before.get(key), float) or not isinstance(changes.get(key), float):
             raise InputError(
                 f"{start.name} and {stop.name} differ in {key} ({brief(before.get(key))} and "
-                f"{brief(changes.get(key))}), which "
-                "has no values in between. Give both the same with --set, or sweep one key."
+                f"{brief(changes.get(key))}), which has no values in between. Give both the same with "
+                f"{option('overrides')}, or sweep one key."
             )
     if not changes:
         raise InputError(f"{start.name} and {stop.name} are the same, so there is nothing to sweep.")

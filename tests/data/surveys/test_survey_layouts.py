@@ -79,12 +79,12 @@ def test_aidsinfos_inexact_cells_are_skipped_and_half_an_interval_serves(tmp_pat
 
 
 def test_all_that_a_file_leaves_unsaid_is_asked_at_once(tmp_path):
-    with pytest.raises(abm.InputError, match=r"(?s)3 problems.*--country.*--age.*--moment"):
+    with pytest.raises(abm.InputError, match=r"(?s)3 problems.*country=.*age=.*moment="):
         read(tmp_path, AIDSINFO)
 
 
 def test_a_files_name_is_not_overruled_nor_trusted_for_other_people(tmp_path):
-    with pytest.raises(abm.InputError, match=r"--moment hiv\. It has: incidence"):
+    with pytest.raises(abm.InputError, match=r"moment = hiv\. It has: incidence"):
         read(tmp_path, AIDSINFO, "incidence.csv", country="Niger", moment="hiv", age="15-49")
     with pytest.raises(abm.InputError, match="does not say what"):
         read(tmp_path, AIDSINFO, "HIV prevalence among sex workers.csv", country="Niger", age="15-49")

@@ -16,8 +16,8 @@ from support import ROOT
 from typer.testing import CliRunner
 
 import abm
+from abm._support.wording import Message
 from abm.cli.app import app
-from abm.errors import as_written
 from abm.models.kremer import solver as kremer
 
 pytestmark = [
@@ -100,7 +100,7 @@ def test_the_page_has_every_part_and_needs_nothing_else(run, page):
     assert all(address.startswith("data:") or address[1:] in page.ids for address in page.addresses())
     assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe", "object"}
     notes = run.solution("malawi-2010").notes
-    for words in ("not a forecast", run.manifest.command, *map(as_written, notes)):
+    for words in ("not a forecast", run.manifest.command, *map(Message, notes)):
         assert words in page.text
     assert list(page.download("changes")["key"]) == ["transmission.men_unprotected"]
 

@@ -127,7 +127,7 @@ def test_default_bounds_stay_within_what_a_key_allows():
     ],
 )
 def test_a_key_that_cannot_move_so_is_refused(given, remedy):
-    with pytest.raises(abm.InputError, match=f"--free.*{remedy}"):
+    with pytest.raises(abm.InputError, match=f"^free.*{remedy}"):
         keys_of(given)
 
 

@@ -33,7 +33,7 @@ def targets_of(folder, baseline, text, **options):
 
 
 def test_a_stationary_model_asks_which_of_the_years_that_it_could_use(tmp_path, baseline):
-    with pytest.raises(abm.InputError, match=r"several years \(2004, 2010\).*--year 2010"):
+    with pytest.raises(abm.InputError, match=r"several years \(2004, 2010\).*year=2010"):
         targets_of(tmp_path, baseline, SURVEYS)
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from abm._support.wording import option
 from abm.data.surveys.findings import Findings, some
 from abm.data.surveys.harmonising.consistency import find_conflicts
 from abm.data.surveys.harmonising.denominators import SHARES_OF_GROUPS, to_own_denominators
@@ -154,8 +155,8 @@ def _observation(entry: Entry, unit: Unit, findings: Findings) -> Observation | 
         return None
     if not moment and not entry.problems:
         findings.problem(
-            "it does not say what its figures measure. Give one --moment, such as hiv, incidence or "
-            "art_coverage, or add a column headed moment"
+            f"it does not say what its figures measure. Give one {option('moment')}, such as hiv, incidence "
+            "or art_coverage, or add a column headed moment"
         )
     if not moment:
         return None

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from abm._support.wording import option
 from abm.data.csv_table import AgeBand
 from abm.data.surveys.filters import Options, band_text
 from abm.data.surveys.findings import Findings, some
@@ -149,11 +150,11 @@ def _name_sources(
         if entry.source == path.stem and "estimate" in path.stem.lower() and entry.label.year:
             findings.note(
                 "its name marks its figures as modelled estimates. If they were measured, name the survey "
-                "with --survey"
+                f"with {option('survey')}"
             )
         elif not supplied and any(year and series >= set(range(year, year + _YEARLY)) for year in series):
             entry.source += " estimate"
             findings.note(
                 "a series with a figure for every year is marked as a modelled estimate. If it was "
-                "measured, name it with --survey"
+                f"measured, name it with {option('survey')}"
             )

@@ -10,6 +10,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
+from abm._support.wording import option
 from abm.data.surveys.filters import Options
 from abm.data.surveys.parsing import vocabulary as v
 from abm.data.surveys.parsing.entries import Cell, Entry
@@ -83,7 +84,9 @@ def _unit(first: Entry, numbers: dict[Entry, float], signed: bool, above_one: bo
     # Percent is the one stated unit to doubt: a spreadsheet stores 4.2% as 0.042.
     if per and (per != 100 or publisher.shares_per):
         if asked not in (None, per):
-            return Unit(1, question="the file and --moment give different units. Change one of the two")
+            return Unit(
+                1, question=f"the file and {option('moment')} give different units. Change one of the two"
+            )
         return Unit(per)
     if asked:
         return Unit(asked)
@@ -142,7 +145,7 @@ def _unit_from_values(first: Entry, numbers: dict[Entry, float], signed: bool, a
 def _ask(moment: str, doubt: str) -> Unit:
     units = ("%", "fraction", *(["per 1000"] if moment == "incidence" else []))
     answers = " or ".join(f'"{moment} {unit}"' for unit in units)
-    other = f", or give --moment {answers}" if moment in v.MOMENTS else ""
+    other = f", or give {option('moment')} {answers}" if moment in v.MOMENTS else ""
     return Unit(1, question=f"{doubt}. Write each as a percentage with its % sign{other}")
 
 

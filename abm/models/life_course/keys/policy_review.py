@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from abm._support.wording import Message, option
 from abm.models.life_course.country.input_table import spans
 from abm.models.life_course.history import History
 from abm.models.life_course.keys.layering import PACES
@@ -133,10 +134,12 @@ def dating_notes(scenario: Scenario) -> Iterator[str]:
     for keys in map(sorted, keys_by_name.values()):
         for (_, old), (year, new) in pairwise(keys):
             if _replaces(old, new, values, writer):
-                source = steps[writer[old]].name or "--set, a grid or a sample"
+                source = steps[writer[old]].name or f"{option('overrides')}, a grid or a sample"
                 yield (
-                    f"From {year}, {new} = {_shown(values[new])} replaces {old} = {_shown(values[old])}, "
-                    f"which {source} gives. It is a value, and not a change to that one."
+                    Message(
+                        f"From {year}, {new} = {_shown(values[new])} replaces {old} = {_shown(values[old])}, "
+                        f"which {source} gives. It is a value, and not a change to that one."
+                    )
                 )
 
 

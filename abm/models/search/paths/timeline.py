@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from abm._support.wording import Message, marked, option
 from abm.errors import InputError
 from abm.scenario.changes import mismatch_notes, policy_changes
 from abm.scenario.scenario import Scenario
@@ -28,28 +29,30 @@ class Timing:
 
     def check(self, years: int) -> None:
         """Raise InputError unless the events are in order, and the policy starts within `years`."""
-        starts = f"--policy-year = {self.policy_year}"
-        for flag, given in (
-            ("--years", years),
-            ("--ramp-years", self.ramp_years),
-            ("--end-year", self.end_year),
+        starts = f"{option('policy_year')} = {self.policy_year}"
+        for name, given in (
+            ("years", years),
+            ("ramp_years", self.ramp_years),
+            ("end_year", self.end_year),
         ):
             if (given or 0) > MOST_YEARS:
-                raise InputError(f"{flag} = {given}: for a path it must be at most {MOST_YEARS}.")
+                raise InputError(f"{option(name)} = {given}: for a path it must be at most {MOST_YEARS}.")
         if self.policy_year >= years:
-            raise InputError(f"{starts} is not within the path's {years} years. Raise --years.")
+            raise InputError(f"{starts} is not within the path's {years} years. Raise {option('years')}.")
         if (self.announce_year or 0) > self.policy_year:
             raise InputError(
-                f"--announce-year = {self.announce_year} comes after {starts}. Announce the policy in "
-                "its first year or earlier."
+                f"{option('announce_year')} = {self.announce_year} comes after {starts}. Announce the "
+                "policy in its first year or earlier."
             )
         if self.end_year is not None and self.end_year <= self.policy_year:
             raise InputError(
-                f"--end-year = {self.end_year} must come after {starts}: it is the first year without "
-                "the policy."
+                f"{option('end_year')} = {self.end_year} must come after {starts}: it is the first year "
+                "without the policy."
             )
         if self.outbreak is not None and not 0 < self.outbreak < 1:
-            raise InputError(f"--initial-prevalence = {self.outbreak:g}: it must be above 0 and below 1.")
+            raise InputError(
+                f"{option('initial_prevalence')} = {self.outbreak:g}: it must be above 0 and below 1."
+            )
 
     def news(self, expectations: str) -> int:
         """The first quarter in which the policy changes anything."""
@@ -109,9 +112,10 @@ def _check_same_people(base: Scenario, policy: Scenario) -> None:
         fixed.append("its types")
     if fixed:
         remedy = next((note for note in mismatch_notes(base, policy) if "For the policy alone" in note), "")
+        remedy = marked(remedy) or f"Give both the same, in their files or with {option('overrides')}."
         raise InputError(
             f"{policy.name} differs from {base.name} in {', '.join(fixed)}, which cannot change along a "
-            f"path. {remedy or 'Give both the same, in their files or with --set.'}"
+            f"path. {remedy}"
         )
 
 
@@ -132,4 +136,4 @@ def _part_way(base: Scenario, policy: Scenario, strength: float) -> Scenario:
         key: before[key] + strength * (after - before[key])
         for key, after in policy_changes(start, _with_treatment_as_a_rate(policy)).items()
     }
-    return start.with_values(values, name=policy.name, origin="--ramp-years")
+    return start.with_values(values, name=policy.name, origin=Message(option("ramp_years")))

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from abm._support.console import progress_bar
+from abm._support.wording import marked, option
 from abm.errors import SolveError
 from abm.models.search import names as n
 from abm.models.search.finder import Finder
@@ -131,9 +132,9 @@ def find_transition(
             raise SolveError(f"its markets are out by {found.residuals.max():.1e}")
     except SolveError as error:
         raise SolveError(
-            f"{timeline.policy.name}: the path with {expectations} expectations did not converge: {error}. "
-            "A market may be on the edge of closing or of a jump. Try a slightly different policy, "
-            "--ramp-years, or other expectations."
+            f"{timeline.policy.name}: the path with {expectations} expectations did not converge: "
+            f"{marked(error)}. A market may be on the edge of closing or of a jump. Try a slightly "
+            f"different policy, {option('ramp_years')}, or other expectations."
         ) from None
     return found
 

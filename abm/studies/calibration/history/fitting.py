@@ -8,6 +8,7 @@ import numpy as np
 
 from abm._support.console import progress_bar
 from abm._support.text import count_option
+from abm._support.wording import command, option, option_given
 from abm.data.surveys import Observation
 from abm.data.surveys.findings import some
 from abm.errors import InputError, SolveError
@@ -42,7 +43,7 @@ def fit_history(
     request: Request, *, free: KeysLike | None, prior: KeysLike | None, fix: Any, until: Any
 ) -> HistoryFit:
     base, years = request.base, request.base.parameters.years
-    until = None if until is None else count_option("--until", until, least=years[0], most=years[-1])
+    until = None if until is None else count_option(option("until"), until, least=years[0], most=years[-1])
     as_read, notes = _observations_of(request)
     elsewhere = review.other_country(base, request.files.picks.get("country") if request.files else None)
     is_fitted = np.array(
@@ -123,8 +124,8 @@ def fit_history(
         draws=drawn,
     )
     if outputs:
-        options = {"--free": free, "--prior": prior, "--fix": fix, "--until": until}
-        words = [line for flag, given in options.items() for line in option_words(flag, given)]
+        options = {"free": free, "prior": prior, "fix": fix, "until": until}
+        words = [line for name, given in options.items() for line in option_words(name, given)]
         request.finish(outputs, result, words, result.figure())
     request.warn(warned)
     return result
@@ -143,7 +144,8 @@ def _observations_of(request: Request) -> tuple[list[Observation], list[str]]:
     given, notes = request.files.read() if request.files else (request.base.parameters.inputs.figures, [])
     if not given:
         raise InputError(
-            f"{request.base.name} has no inputs.surveys to fit. Name files of figures with --targets."
+            f"{request.base.name} has no inputs.surveys to fit. Name files of figures with "
+            f"{option('targets')}."
         )
     observations, skipped = usable(given, request.base.parameters.years)
     return observations, [*notes, *skipped]
@@ -156,16 +158,18 @@ def _check_enough(
     if len(observations) > MOST_TARGETS:
         raise InputError(
             f"{name}: {len(observations):,} targets, and the limit is {MOST_TARGETS:,}. Pick some with "
-            "--moment or --survey."
+            f"{option('moment')} or {option('survey')}."
         )
     if not is_fitted.any():
         raise InputError(
-            f"{name}: there is no target to fit{f' up to {until}' if until else ''}. The model gives figures "
-            f"by year for ages 15 to 79; abm targets shows how a file is read."
+            f"{name}: there is no target to fit{f' up to {until}' if until else ''}. The model gives "
+            f"figures by year for ages 15 to 79; {command('targets', 'read_targets')} shows how a file is "
+            "read."
         )
     if until is not None and not any((obs.year or 0) > until for obs in observations):
         raise InputError(
-            f"--until {until}: no target is later, so there is nothing to score. Give an earlier year."
+            f"{option_given('until', until)}: no target is later, so there is nothing to score. Give an "
+            "earlier year."
         )
 
 

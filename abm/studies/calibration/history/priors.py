@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from abm._support.containers import as_list
 from abm._support.text import number_option, suggest
+from abm._support.wording import option, option_given
 from abm.errors import InputError
 from abm.models.solving import load_scenario
 from abm.scenario.scenario import Scenario
@@ -114,13 +115,15 @@ def choose_priors(
         priors = {key: each for key, each in usual.items() if key in values and key not in given}
     else:
         priors = _freed(scenario, free, usual)
-    for key, stated in [] if prior is None else named_pairs(prior, "--prior"):
+    for key, stated in [] if prior is None else named_pairs(prior, "prior"):
         priors[key] = _given_prior(key, stated, values, priors.get(key) or usual.get(key))
     for key in (part.strip().lower() for text in as_list(fix) if text for part in str(text).split(",")):
         if priors.pop(key, None) is None and key not in values:
-            raise InputError(f"--fix {key}: {scenario.name} has no such key. {suggest(key, values)}")
+            raise InputError(
+                f"{option_given('fix', key)}: {scenario.name} has no such key. {suggest(key, values)}"
+            )
     if not priors:
-        raise InputError("--fix leaves no key to fit. Fix fewer.")
+        raise InputError(f"{option('fix')} leaves no key to fit. Fix fewer.")
 
     borrowed = [
         name
@@ -149,18 +152,18 @@ def _held_behaviour(moments: Collection[str]) -> dict[str, dict[str, Prior]]:
 
 def _freed(scenario: Scenario, free: KeysLike, usual: Mapping[str, Prior]) -> dict[str, Prior]:
     priors, values = {}, scenario.values()
-    for key, bounds in named_pairs(free, "--free"):
+    for key, bounds in named_pairs(free, "free"):
         if bounds is None and key in usual and key in values:
             priors[key] = usual[key]
             continue
-        ((_, low, high),) = bounded_keys(scenario, {key: bounds}, flag="--free", need_bounds=False)
+        ((_, low, high),) = bounded_keys(scenario, {key: bounds}, argument="free", need_bounds=False)
         # A key with no prior of its own gets one that is nearly flat between its bounds.
         priors[key] = usual.get(key, Prior((low + high) / 2, high - low))._replace(low=low, high=high)
     return priors
 
 
 def _given_prior(key: str, given: Any, values: Mapping[str, Any], usual: Prior | None) -> Prior:
-    where = f"--prior {key}"
+    where = option_given("prior", key)
     if not isinstance(values.get(key), float):
         real = [name for name, value in values.items() if isinstance(value, float)]
         raise InputError(f"{where}: only a key that holds a real number can be fitted. {suggest(key, real)}")

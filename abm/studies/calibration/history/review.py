@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import Message, option
 from abm.data.surveys.findings import some
 from abm.models.solving import load_scenario
 from abm.results.statistics.surveys import observation_table
@@ -99,9 +100,13 @@ def doubts(
     fit: pd.DataFrame, keys: pd.DataFrame, descents: Mapping[int, Descent], best: Descent
 ) -> Iterator[str]:
     if not best.converged:
-        yield "The best start was still improving when it ran out of steps. Raise --steps."
+        yield Message(
+            f"The best start was still improving when it ran out of steps. Raise {option('steps')}."
+        )
     if held := list(keys["key"][keys["at_bound"]]):
-        yield f"At a bound: {', '.join(held)}. Wider bounds (--free KEY=LOW:HIGH) may fit better."
+        yield Message(
+            f"At a bound: {', '.join(held)}. Wider bounds ({option('free', 'KEY=LOW:HIGH')}) may fit better."
+        )
     if len(far := keys[keys["from_prior"].abs() > _SURPRISING]):
         listed = ", ".join(
             f"{row.key} = {row.fitted:.4g} (prior {row.prior:.4g})" for row in far.itertuples()
@@ -123,7 +128,7 @@ def doubts(
             f"tolerance: {which}."
         )
     if sum((descent.loss or math.inf) < (best.loss or 0) + AS_GOOD for descent in descents.values()) < 2:
-        yield "No second start confirms this fit. More --starts may find a better one."
+        yield Message(f"No second start confirms this fit. More {option('starts')} may find a better one.")
 
 
 def _named(targets: pd.DataFrame) -> str:

@@ -13,6 +13,7 @@ from operator import attrgetter
 import numpy as np
 from scipy import sparse
 
+from abm._support.wording import option
 from abm.data.surveys import Observation
 from abm.errors import InputError
 from abm.models.life_course.moments import SHARES, named, part_of, share
@@ -58,7 +59,7 @@ def usable(observations: Sequence[Observation], years: range) -> tuple[list[Obse
         elif obs.age_from is None:
             raise InputError(
                 f"{where}: it gives no ages. Write them in an age column or, if no row of the file has any, "
-                "give them as in --age 15-49."
+                f"give them as in {option('age', '15-49')}."
             )
         elif obs.year not in years:
             skipped[f"outside {years[0]} to {years[-1]}"] += 1

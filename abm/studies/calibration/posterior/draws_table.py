@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import Message, command, option
 from abm.studies.calibration.posterior.discrepancy import Discrepancy
 from abm.studies.calibration.posterior.sampler import Sample
 
@@ -35,9 +36,9 @@ def draws_table(
 def _warnings(found: Mapping[str, Any]) -> Iterator[str]:
     remedy = "Fix keys that the targets do not pin down, or narrow their bounds or priors."
     if lost := found["rivals"] - found["rivals_explored"]:
-        yield (
-            f"No draws were sought around {lost} of the {found['rivals']} rivals: with this scenario's other "
-            "keys it fits far worse, or cannot be solved. Try abm solve with its values."
+        yield Message(
+            f"No draws were sought around {lost} of the {found['rivals']} rivals: with this scenario's "
+            f"other keys it fits far worse, or cannot be solved. Try {command('solve')} with its values."
         )
     if found["modes_unlearnt"]:
         yield (
@@ -55,21 +56,21 @@ def _warnings(found: Mapping[str, Any]) -> Iterator[str]:
             f"cut, which moved a key's mean by {found['shift']:.1f} standard deviations. {remedy}"
         )
     if found["pareto_k"] > found["pareto_threshold"] and found["heaviest"] > 1 / found["draws"]:
-        yield (
+        yield Message(
             f"A few points carry much of the draws' weight (Pareto k is {found['pareto_k']:.2f}, above "
             f"{found['pareto_threshold']:.2f}), so the posterior's tails may be missed. Ask for more "
-            "--draws, or compare another --seed."
+            f"{option('draws')}, or compare another {option('seed')}."
         )
     if found["memory"] > _HIGH_AUTOCORRELATION:
-        yield (
+        yield Message(
             f"The sampler moved slowly (its points kept a correlation of {found['memory']:.2f}), so the "
-            f"draws are worth fewer than they seem. Compare another --seed. {remedy}"
+            f"draws are worth fewer than they seem. Compare another {option('seed')}. {remedy}"
         )
     if (lost := 1 - (1 - found["unsolved"]) * (1 - found["other_equilibrium"])) > _OFTEN:
-        yield (
-            f"At {lost:.0%} of the points around the fit the model has no solution, or abm solve chooses "
-            "another equilibrium. The draws leave those out, so the fit is near an edge that they do "
-            "not show."
+        yield Message(
+            f"At {lost:.0%} of the points around the fit the model has no solution, or "
+            f"{command('solve')} chooses another equilibrium. The draws leave those out, so the fit is "
+            "near an edge that they do not show."
         )
 
 
@@ -84,7 +85,9 @@ def remarks_on(found: Sample, starts: int) -> Iterator[str]:
     if 0 < (cut := found.diagnostics["capped"]) <= _MUCH_TRUNCATED:
         yield f"The draws are slightly approximate: {cut:.1%} of their weight, on a few points, was cut."
     if starts == 1:
-        yield "The draws are from around one start. More --starts would look for other modes."
+        yield Message(
+            f"The draws are from around one start. More {option('starts')} would look for other modes."
+        )
 
 
 def _in_words(discrepancy: Discrepancy) -> str:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from abm._support.wording import command
 from abm.errors import SolveError
 from abm.studies.calibration.posterior.covariance import Whitening
 from abm.studies.calibration.posterior.discrepancy import Discrepancy, error_covariance, estimate_discrepancy
@@ -150,6 +151,6 @@ def _resample_draws(
         if not weights.any():
             break
     raise SolveError(
-        "No draws: at most points around the fit, abm solve chooses another equilibrium than the fitted one. "
-        "Narrow the bounds to keep away from that edge."
+        f"No draws: at most points around the fit, {command('solve')} chooses another equilibrium than the "
+        "fitted one. Narrow the bounds to keep away from that edge."
     )

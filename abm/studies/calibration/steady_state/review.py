@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from abm._support.wording import Message, option
 from abm.results.units import is_share
 from abm.scenario.changes import describe_changes
 from abm.studies.calibration.identification import identify, standard_errors
@@ -96,9 +97,14 @@ class Review:
                 "other policy results. Fix some from outside evidence, or add targets."
             )
         if held := [key.name for key, is_held in zip(keys, self._found.at_bound, strict=True) if is_held]:
-            yield f"At a bound: {', '.join(held)}. Wider bounds (--free KEY=LOW:HIGH) may fit better."
+            yield Message(
+                f"At a bound: {', '.join(held)}. Wider bounds ({option('free', 'KEY=LOW:HIGH')}) may fit "
+                "better."
+            )
         if not any(descent.converged for descent in self._descents.values() if descent.values == best.values):
-            yield "The best start was still improving when it ran out of steps. Raise --steps."
+            yield Message(
+                f"The best start was still improving when it ran out of steps. Raise {option('steps')}."
+            )
         if self._is_on_an_edge():
             yield (
                 "The fit is on an edge: a slight change in the keys makes the results jump, as from one "
@@ -125,7 +131,9 @@ class Review:
                 f"{' and '.join(sorted(rules))}."
             )
         if len(self._rivals) == 1:
-            yield "No second start confirms this fit. More --starts may find a better one."
+            yield Message(
+                f"No second start confirms this fit. More {option('starts')} may find a better one."
+            )
         if failed := sum(descent.failed for descent in descents):
             yield f"{failed} of the points tried could not be solved; the search went round them."
 

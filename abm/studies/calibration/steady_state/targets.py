@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from abm._support.text import suggest
+from abm._support.wording import marked, option
 from abm.data.surveys import Observation, Surveys
 from abm.data.surveys.findings import some
 from abm.data.surveys.parsing.vocabulary import MOMENTS
@@ -79,9 +80,9 @@ def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tupl
                 )
         except InputError as error:
             if isinstance(error, _NotGiven) and not obs.is_typed:
-                left_out.append((obs, str(error)))
+                left_out.append((obs, marked(error)))
             else:
-                problems.append(str(error))
+                problems.append(marked(error))
             continue
         weight = obs.weight if obs.fitted else 0.0
         targets.rows.append(Target(experiment, measure, obs.value, obs.standard_error, weight))
@@ -120,7 +121,7 @@ def _several_years(observations: list[Observation], name: str) -> list[str]:
             years[obs.file].add(obs.year)
     return [
         f"{file}: it has several years ({some(sorted(each), 8)}), and {name} has no calendar. Pick one with "
-        f"--year, as in --year {max(each)}."
+        f"{option('year')}, as in {option('year', max(each))}."
         for file, each in years.items()
         if len(each) > 1
     ]
@@ -138,7 +139,7 @@ def _experiment(obs: Observation, scenario: Scenario, known: dict[str, dict[str,
         try:
             known[name] = experiment_changes(scenario, name, folder=(obs.file or Path()).parent)
         except InputError as error:
-            raise _error(obs, f"experiment = {name[:60]}", str(error)) from None
+            raise _error(obs, f"experiment = {name[:60]}", marked(error)) from None
     return name
 
 
