@@ -31,6 +31,7 @@ smartquotes_action = "D"  # dashes only, so that quoted values can be copied
 default_role = "literal"  # docstrings put code in single backticks
 napoleon_numpy_docstring = False
 autodoc_member_order = "bysource"
+autodoc_default_options = {"exclude-members": "model_config"}  # pydantic's
 autosummary_generate = False
 maximum_signature_line_length = 90
 python_use_unqualified_type_names = True

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
-from support import ROOT, simulate, solved
+from support import ROOT, solved
 
 import abm
 
@@ -75,19 +75,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
-
-
-@pytest.mark.parametrize("name", ["malawi-2010", "malawi-2017"])
-def test_every_output_column_is_documented(name):
-    text = "".join(
-        (ROOT / "docs" / page).read_text("utf-8")
-        for page in ("reference/outputs.md", "models/beliefs.md", "models/known-status.md")
-    )
-    options = {"lives": True, "transmissions": True, "partnerships": True}
-    endings = r"^source_(?=pat|circ)|(_(men|women|15_49|(un)?circumcised|(un)?protected|marriage))+$"
-    for table, rows in simulate(solved(name), 1, "population", agents=200, years=2, **options).items():
-        assert f"`{table}/`" in text
-        assert [column for column in rows if f"`{re.sub(endings, '', column)}" not in text] == []
 
 
 def test_the_developers_example_policy_and_statistic_work(in_tmp):

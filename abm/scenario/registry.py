@@ -14,7 +14,7 @@ class ModelEntry:
     parameters: str
     """A subclass of `abm.scenario.schema.Parameters`."""
     solver: str
-    """A function from a `Scenario` to the list of `Solution`s that it has."""
+    """A function from a `Scenario` to a list with each `Solution` that it has."""
     engines: Mapping[str, str]
     """Subclasses of `abm.engines.base.Simulator` by name; the first is the default."""
     replicate: str | None

@@ -10,7 +10,9 @@ _RETURNS = re.compile(r"^Returns:\n((?: +.+\n)+)", re.MULTILINE)
 def _give_empty_types(
     _app: Sphinx, what: str, _name: str, _value: object, _options: object, lines: list[str]
 ) -> None:
-    if what in ("attribute", "property") and lines and lines[0]:
+    if lines and lines[0].startswith("Alias for field number"):  # a named tuple's stock text
+        lines.clear()
+    elif what in ("attribute", "property") and lines and lines[0]:
         lines[0] = f": {lines[0]}"
     else:
         # On one line, since a hanging indent would be drawn as a definition.

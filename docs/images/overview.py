@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import abm
-from abm.results.plots.style import COLOURS, new_figure
+from abm.extend import COLOURS, new_figure
 from abm.results.plots.survey_marks import Surveyed, SurveyMarks
 
 BASELINE, POLICY = "malawi-history", "malawi-history-funding-cut"

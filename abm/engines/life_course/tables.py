@@ -1,4 +1,4 @@
-"""From the tallies of many seeds to the tables that docs/reference/life-course-outputs.md defines."""
+"""From the tallies of many seeds to the tables that results/columns.toml defines."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""From the tallies of many seeds to the output tables. docs/reference/outputs.md defines every column."""
+"""From the tallies of many seeds to the output tables. results/columns.toml defines every column."""
 
 import numpy as np
 

@@ -258,15 +258,3 @@ def test_the_analysis_scripts_keep_years_apart(run, tmp_path):
     assert "by age 30 in 2011" in printed("partner_counts.py")
     born = census(run, 2000).query("sex == 'men' and birth_year == 1950")["hiv"].mean()
     assert re.search(rf"^ +50 +{100 * born:.1f} ", printed("birth_cohort.py"), re.MULTILINE)
-
-
-def test_every_output_column_is_documented(run):
-    text = (ROOT / "docs/reference/life-course-outputs.md").read_text("utf-8")
-    tables = {f"{name}/": run.table(name) for name in run.tables}
-    tables |= {
-        f".{name}": rows for name, rows in abm.path("malawi-history", overrides=SETTING).tables.items()
-    }
-    endings = r"(_(men|women|15_49|(un)?protected|marriage))+$"
-    for name, rows in tables.items():
-        assert f"`{name}`" in text
-        assert [column for column in rows if f"`{re.sub(endings, '', column)}" not in text] == []
