@@ -196,7 +196,7 @@ def cost_effectiveness(
     reasons = [notes[-1] for gains, notes in counted.values() if gains["dalys_averted"].isna().any()]
     unit = check_unit(per or ("infection" if reasons else "daly"))
     if reasons and unit != "infection":
-        raise InputError(f"per = {per}: {reasons[0]} Put the cost per infection.")
+        raise InputError(f"per = {per}: {marked(reasons[0])} Put the cost per infection.")
     points = [
         price_totals(gains, baseline=base, per=unit, confidence=confidence, thresholds=thresholds).with_notes(
             *notes, *(effect_noise_notes(gains, EFFECTS[unit]) if has_noise else ())

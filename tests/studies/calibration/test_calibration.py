@@ -51,7 +51,7 @@ def fitted(result):
 
 def problem_of(scenario, overrides, targets, free):
     base = abm.load_scenario(scenario, overrides=overrides)
-    keys = bounded_keys(base, free, flag="--free", need_bounds=False)
+    keys = bounded_keys(base, free, argument="free", need_bounds=False)
     return Problem(base, keys, read_targets(targets, solve_quietly(base), base))
 
 

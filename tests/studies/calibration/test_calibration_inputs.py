@@ -94,7 +94,7 @@ def test_an_experiment_is_its_changes_and_not_its_baselines(tmp_path):
 
 
 def keys_of(given):
-    return bounded_keys(abm.load_scenario("malawi-2010"), given, flag="--free", need_bounds=False)
+    return bounded_keys(abm.load_scenario("malawi-2010"), given, argument="free", need_bounds=False)
 
 
 def test_keys_may_be_listed_in_several_ways():
