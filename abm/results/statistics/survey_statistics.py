@@ -4,14 +4,13 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.models.life_course.moments import SHARES
-from abm.models.life_course.states import YOUNGEST
 from abm.results.folder import load
 from abm.results.statistics.ages import age_statistics
 from abm.results.statistics.estimators import estimate_table
 from abm.results.statistics.histories import Histories
 from abm.results.statistics.periods import calendar_years, has_calendar
 from abm.results.statistics.seed_totals import Names, RunLike
-from abm.results.statistics.surveys import BOTH, ages_of
+from abm.results.statistics.surveys import BOTH, ages_of, cells_of
 
 _KEYS = ["scenario", "moment", "year", "sex", "age_from", "age_to"]
 _GIVEN = {"value": "survey", "standard_error": "survey_error"}
@@ -42,7 +41,7 @@ def survey_statistics(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
     for name, own in Histories(stored, list(lived)).surveys.items():
         for obs in own.rename(columns=_GIVEN).itertuples(index=False):
             first, last = ages_of(obs)
-            if obs.moment in SHARES and obs.year in lived[name] and YOUNGEST <= first <= last:
+            if obs.moment in SHARES and obs.year in lived[name] and cells_of(obs).any():
                 sex = "men" if (obs.moment, obs.sex) == ("circumcised", BOTH) else obs.sex
                 rows.append(obs._asdict() | {"scenario": name, "sex": sex, "age_from": first, "age_to": last})
     observations = pd.DataFrame(rows, columns=[*_KEYS, "source", "is_estimate", "fitted", *_GIVEN.values()])

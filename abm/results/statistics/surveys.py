@@ -1,18 +1,19 @@
-"""A scenario's survey observations beside a history by calendar year, sex and age.
+"""Survey observations beside the life-course model: whom each covers, and the model's value for them.
 
 A *history* is one scenario's table with a row for each `year`, `sex` and `age`, and the life-course model's
 columns, as in the `ages` of `abm.path`. Pooling needs only its denominators.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from abm.data.surveys import Observation
-from abm.models.life_course.moments import SHARES
-from abm.models.life_course.states import OLDEST, YOUNGEST
+from abm.models.life_course.moments import SHARES, named, part_of
+from abm.models.life_course.states import AGES, OLDEST, YOUNGEST
+from abm.models.moments import share
 from abm.models.search.names import SEXES
 from abm.scenario.scenario import Scenario
 
@@ -48,20 +49,44 @@ def ages_of(obs: Any) -> tuple[int, int]:
     return first, OLDEST if pd.isna(obs.age_to) else min(int(obs.age_to), OLDEST)
 
 
+def cells_of(obs: Any) -> np.ndarray:
+    """Whom an observation covers, as a mask of shape (sex, age); nobody if its band takes in children."""
+    cells, (first, last) = np.zeros((len(SEXES), AGES), bool), ages_of(obs)
+    cells[part_of(obs.sex, first, last)] = first >= YOUNGEST
+    return cells
+
+
+class ModelValues:
+    """The model's value for each observation, from the counts of any history that holds their years."""
+
+    def __init__(self, observations: Sequence[Observation], first_year: int) -> None:
+        self._years = np.array([(obs.year or 0) - first_year for obs in observations], int)
+        self._cells = np.array([cells_of(obs) for obs in observations], float)
+        moments = np.array([obs.moment for obs in observations])
+        self._places = {str(moment): np.flatnonzero(moments == moment) for moment in np.unique(moments)}
+
+    def __call__(self, counts: np.ndarray) -> np.ndarray:
+        """NaN where the denominator is empty."""
+        by_name, values = named(counts), np.empty(self._years.size)
+        for moment, at in self._places.items():
+            covered = (by_name[name][self._years[at]] * self._cells[at] for name in SHARES[moment])
+            values[at] = share(*(each.sum(axis=(1, 2)) for each in covered))
+        return values
+
+
 def denominator(rows: pd.DataFrame, moment: str) -> pd.Series:
     """The people or partnerships of which `moment` is a share, in each row of a history."""
     whole = SHARES[moment][1]
     return rows["people"] * (rows["sex"] == "men") if whole == "men" else rows[whole]
 
 
-def _people_of(history: pd.DataFrame, surveys: pd.DataFrame) -> Iterator[np.ndarray]:
-    """For each observation, its rows in the history; none for a band that takes in children."""
-    year, sex, age = (history[name].to_numpy() for name in ("year", "sex", "age"))
+def _rows_of(history: pd.DataFrame, surveys: pd.DataFrame) -> Iterator[np.ndarray]:
+    """For each observation, the rows of the history that it covers."""
+    year, age = history["year"].to_numpy(), history["age"].to_numpy(int) - YOUNGEST
+    sex = pd.Index(SEXES).get_indexer(history["sex"])
     for obs in surveys.itertuples():
-        first, last = ages_of(obs)
-        rows = np.flatnonzero((year == obs.year) & (first >= YOUNGEST))
-        is_of_sex = (sex[rows] == obs.sex) | (obs.sex == BOTH)
-        yield rows[is_of_sex & (first <= age[rows]) & (age[rows] <= last)]
+        rows = np.flatnonzero(year == obs.year)
+        yield rows[cells_of(obs)[sex[rows], age[rows]]]
 
 
 def beside_model(surveys: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
@@ -72,7 +97,7 @@ def beside_model(surveys: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
     wholes = {name: denominator(history, name).to_numpy(float) for name in SHARES.keys() & surveys["moment"]}
     parts = {name: history[name].fillna(0).to_numpy(float) * whole for name, whole in wholes.items()}
     values = np.full(len(surveys), np.nan)
-    for at, (name, rows) in enumerate(zip(surveys["moment"], _people_of(history, surveys), strict=True)):
+    for at, (name, rows) in enumerate(zip(surveys["moment"], _rows_of(history, surveys), strict=True)):
         if name in wholes and wholes[name][rows].sum() > 0:
             values[at] = parts[name][rows].sum() / wholes[name][rows].sum()
     return surveys.assign(model=values)
@@ -118,7 +143,7 @@ def pooled_observations(
             continue
         parts = own.loc[labels]
         wholes = denominator(history, moment).to_numpy(float)
-        weights = np.array([wholes[people].sum() for people in _people_of(history, parts)])
+        weights = np.array([wholes[people].sum() for people in _rows_of(history, parts)])
         if weights.sum() > 0:
             weights /= weights.sum()
             error = np.linalg.norm(weights * parts["standard_error"])

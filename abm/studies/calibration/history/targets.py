@@ -16,8 +16,9 @@ from scipy import sparse
 from abm._support.wording import option
 from abm.data.surveys import Observation
 from abm.errors import InputError
-from abm.models.life_course.moments import SHARES, named, part_of, share
-from abm.models.life_course.states import AGES, OLDEST, YOUNGEST
+from abm.models.life_course.moments import SHARES
+from abm.models.life_course.states import OLDEST
+from abm.results.statistics.surveys import ModelValues, cells_of
 from abm.studies.calibration.posterior.covariance import Whitening, group_loadings
 
 SELF_REPORTED = frozenset(
@@ -63,15 +64,12 @@ def usable(observations: Sequence[Observation], years: range) -> tuple[list[Obse
             )
         elif obs.year not in years:
             skipped[f"outside {years[0]} to {years[-1]}"] += 1
-        elif not YOUNGEST <= obs.age_from <= OLDEST or (obs.moment, obs.sex) == (
-            "circumcised",
-            "women",
-        ):
+        elif not cells_of(obs).any() or (obs.moment, obs.sex) == ("circumcised", "women"):
             skipped["of people whom the model does not have"] += 1
         else:
             kept.append(obs._replace(age_to=min(obs.age_to or OLDEST, OLDEST)))
     listed = "; ".join(f"{count:,} {why}" for why, count in skipped.items())
-    return kept, [*notes, *[f"Targets left out: {listed}."] * bool(skipped)]
+    return kept, [*notes, f"Targets left out: {listed}."] if skipped else [*notes]
 
 
 def discounting_series(
@@ -91,9 +89,8 @@ def discounting_series(
         for obs, name in zip(observations, series, strict=True)
     ]
     listed = "; ".join(f"{size} of {moment} from {source}" for (moment, source), size in long.items())
-    return weighted, [f"A modelled series counts as {_SERIES_WORTH} figures, however long: {listed}."] * bool(
-        long
-    )
+    note = f"A modelled series counts as {_SERIES_WORTH} figures, however long: {listed}."
+    return weighted, [note] if long else []
 
 
 class Targets:
@@ -102,22 +99,7 @@ class Targets:
         self.observations = list(observations)
         self.values = np.array([obs.value for obs in observations])
         self.errors = np.array([standard_error_of(obs) for obs in observations])
-        self._years = np.array([(obs.year or 0) - first_year for obs in observations], int)
-        self._cells = np.zeros((len(observations), 2, AGES))
-        for cells, obs in zip(self._cells, observations, strict=True):
-            cells[part_of(obs.sex, obs.age_from or YOUNGEST, obs.age_to or OLDEST)] = 1
-        moments = np.array([obs.moment for obs in observations])
-        self._places = {str(moment): np.flatnonzero(moments == moment) for moment in np.unique(moments)}
-
-    def modelled(self, counts: np.ndarray) -> np.ndarray:
-        """The model's value for each, from a history's counts. It is NaN where the denominator is empty."""
-        c, values = named(counts), np.empty(len(self.observations))
-        for moment, at in self._places.items():
-            part, whole = (
-                (c[name][self._years[at]] * self._cells[at]).sum(axis=(1, 2)) for name in SHARES[moment]
-            )
-            values[at] = share(part, whole)
-        return values
+        self.modelled = ModelValues(observations, first_year)
 
     @cached_property
     def reporting_errors(self) -> sparse.csc_array:
