@@ -1,29 +1,18 @@
 """abm calibrate."""
 
-import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from abm._support.text import file_stem
 from abm._support.wording import Message
 from abm.cli.arguments import Jobs, Json, ScenarioArgument, Set, also_by_position, option, overrides_of
-from abm.cli.history_fit import print_history_fit
-from abm.cli.posterior import posterior_table, print_posterior
-from abm.cli.printing import note, notes, print_json, print_table
+from abm.cli.printing import note, notes, print_json
 from abm.cli.targets import Age, Country, Moment, Survey, Year, files_and_rest
 from abm.errors import AbmWarning, InputError
 from abm.scenario.registry import MODELS
-
-if TYPE_CHECKING:
-    from abm.studies.calibration import Calibration
-
-_NEAR_THE_FIT = (
-    "A key's s.e. or range holds uncertainty about the parameters near the best fit, and no simulation "
-    "noise. For their posterior, add --draws N."
-)
 
 
 @also_by_position("scenario targets free more_free assignments starts steps seed out overwrite jobs as_json")
@@ -87,6 +76,7 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Fit chosen keys to files of targets, and write the scenario. Run it again to resume."""
+    from abm.cli.fit_summary import fit_as_json, print_fit
     from abm.studies import calibration
     from abm.studies.calibration.history.result import HistoryFit
     from abm.studies.calibration.request import EarlyWarning
@@ -126,27 +116,9 @@ def calibrate(
             jobs=jobs,
         )
     if as_json:
-        found = {
-            name: getattr(result, name, None) for name in ("fit", "keys", "starts", "scores", "backtest")
-        }
-        tables = {name: table.to_dict("records") for name, table in found.items() if table is not None}
-        totals: dict[str, object] = {
-            "scenario": str(result.path),
-            "loss": result.loss,
-            "rms_gap": result.rms_gap,
-        }
-        if result.draws is not None:
-            totals |= {"draws": result.draws.attrs, "posterior": posterior_table(result).to_dict("records")}
-        print_json({**totals, **tables, "notes": list(result.notes)})
-    elif isinstance(result, HistoryFit):
-        print_history_fit(result)
+        print_json(fit_as_json(result))
     else:
-        _print_fit(result)
-        _print_keys(result)
-    if result.draws is None and not as_json:
-        print(_NEAR_THE_FIT)
-    elif not as_json:
-        print_posterior(result)
+        print_fit(result)
     notes(text for text in result._remarks() if text not in said)
     beside = "table of fit and its picture" if isinstance(result, HistoryFit) else "table of fit"
     beside += "" if result.draws is None else ", and its draws,"
@@ -160,53 +132,3 @@ def _default_out(scenario: str, files: list[Path], until: str | None) -> str:
     loaded = load_scenario(scenario)
     name = files[0].stem if files and not MODELS[loaded.model].fit else loaded.name
     return file_stem(f"{name}-fit{f'-until-{until}' if until else ''}") + ".toml"
-
-
-def _print_fit(result: "Calibration") -> None:
-    from abm.results.units import label_of, on_screen
-
-    rows = [
-        (
-            row["experiment"],
-            label_of(row["moment"]),
-            row["sex"],
-            "" if row["age_from"] is None else f"{row['age_from']}-{row['age_to']}",
-            *(
-                on_screen(row["moment"], row[name])
-                for name in ("target", "standard_error", "before", "fitted")
-            ),
-            on_screen(row["moment"], row["gap"], signed=True),
-            "" if row["weight"] == 1 else f"{row['weight']:g}",
-        )
-        for row in result.fit.to_dict("records")
-    ]
-    header = ("experiment", "moment", "sex", "ages", "target", "s.e.", "before", "fitted", "gap", "weight")
-    print_table(header, rows, text_columns=4)
-    shares = (
-        ""
-        if math.isnan(result.rms_gap)
-        else f"; shares' root-mean-square gap {100 * result.rms_gap:.2f} points"
-    )
-    print(f"\nLoss {result.loss:.2f}{shares}")
-    losses = (
-        "unsolved" if math.isnan(loss) else f"{loss:.2f}" for loss in result.starts["loss"].sort_values()
-    )
-    print(f"Loss of each start: {', '.join(losses)}\n")
-
-
-def _print_keys(result: "Calibration") -> None:
-    rows = [
-        (
-            row.key,
-            f"{row.before:.5g}",
-            f"{row.fitted:.5g}",
-            "" if math.isnan(row.standard_error) else f"{row.standard_error:.2g}",
-            f"{row.fits_from:.4g} to {row.fits_to:.4g}",
-            f"{row.low:.4g} to {row.high:.4g}",
-            ", ".join(["not pinned down"] * (not row.pinned) + ["at a bound"] * row.at_bound),
-        )
-        for row in result.keys.itertuples()
-    ]
-    print_table(
-        ("key", "before", "fitted", "s.e.", "fits as well", "bounds", "doubt"), rows, last_is_text=True
-    )

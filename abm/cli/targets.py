@@ -90,14 +90,14 @@ def _print_observations(observations: "list[Observation]") -> None:
         rows.append(
             (
                 obs.experiment,
-                obs.moment + " (%)" * (scale == 100),
+                f"{obs.moment} (%)" if scale == 100 else obs.moment,
                 str(obs.year or ""),
                 sex,
                 ages,
                 f"{scale * obs.value:.4g}",
                 f"{scale * obs.standard_error:.2g}" if obs.standard_error else "",
                 "" if obs.weight == 1 else f"{obs.weight:g}",
-                obs.source + " (not fitted)" * (not obs.fitted),
+                obs.source if obs.fitted else f"{obs.source} (not fitted)",
             )
         )
     header = ("experiment", "moment", "year", "sex", "ages", "value", "s.e.", "weight", "source")
