@@ -12,7 +12,7 @@ import abm
 from abm.ensemble import checkpoint
 from abm.ensemble.checkpoint import Checkpoint
 from abm.models.kremer import solver as kremer
-from abm.studies.calibration import fitting, request
+from abm.studies.calibration import request
 from abm.studies.sensitivity import analysis as sensitivity
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
@@ -134,7 +134,7 @@ def test_a_fit_of_version_0_1_is_redone_by_its_own_command_alone(is_same, monkey
         abm.calibrate("kremer-one-group", **FIT | {"draws": None})
     before = Path("fit.progress.json").read_bytes()
     if is_same:
-        with pytest.warns(fitting.EarlyWarning, match=r"hiv-abm 0\.1 .*fit\.progress\.json"):
+        with pytest.warns(request.EarlyWarning, match=r"hiv-abm 0\.1 .*fit\.progress\.json"):
             abm.calibrate("kremer-one-group", **FIT, out="fit.toml")
     else:
         with pytest.raises(abm.InputError, match="another calibration"):

@@ -7,7 +7,9 @@ from support import command, solved
 
 import abm
 from abm.data.surveys import Observation
+from abm.models.life_course.solver import solve_history
 from abm.results.statistics.surveys import (
+    ModelValues,
     beside_model,
     by_age_band,
     observation_table,
@@ -35,7 +37,7 @@ def history(paths):
     return paths.ages.query("scenario == 'malawi-history'")
 
 
-def figure(sex, first, last, value=0.1, error=0.01, moment="hiv", year=2004, source="a survey"):
+def observed(sex, first, last, value=0.1, error=0.01, moment="hiv", year=2004, source="a survey"):
     return Observation(moment, year, sex, first, last, value, error, source)
 
 
@@ -55,34 +57,36 @@ def test_the_tables_agree_with_each_other_and_with_the_solution(paths):
     assert last["malawi-history"] == solved("malawi-history", SHORT).moments["hiv_15_49"] > last["safer"]
 
 
-def test_a_figures_model_value_is_that_of_its_own_people(paths, history):
+def test_an_observations_model_value_is_that_of_its_own_people(paths, history):
     year = paths.years.query("scenario == 'malawi-history' and year == 2004").iloc[0]
     known = {
-        figure("both", 15, 49): "hiv_15_49",
-        figure("women", 15, 49, moment="incidence"): "incidence_women_15_49",
-        figure("men", 15, None, moment="art_coverage"): "art_coverage_men",
-        figure("both", None, None, moment="condom_share"): "condom_share",
-        figure("both", 15, 99, moment="circumcised"): "circumcised",
-        figure("both", 15, None, moment="discordant"): "discordant",
+        observed("both", 15, 49): "hiv_15_49",
+        observed("women", 15, 49, moment="incidence"): "incidence_women_15_49",
+        observed("men", 15, None, moment="art_coverage"): "art_coverage_men",
+        observed("both", None, None, moment="condom_share"): "condom_share",
+        observed("both", 15, 99, moment="circumcised"): "circumcised",
+        observed("both", 15, None, moment="discordant"): "discordant",
     }
     np.testing.assert_allclose(
         beside_model(observation_table(known), history)["model"], [*year[[*known.values()]]]
     )
+    counts = solve_history(abm.load_scenario("malawi-history", overrides=SHORT)).history.counts
+    np.testing.assert_allclose(ModelValues([*known], 1970)(counts), [*year[[*known.values()]]])
     unknown = [
-        *(figure("men", first, last) for first, last in ((0, 49), (10, 14), (80, None))),
-        figure("men", 15, 49, year=2016),
-        figure("men", 15, 49, moment="median_age"),
+        *(observed("men", first, last) for first, last in ((0, 49), (10, 14), (80, None))),
+        observed("men", 15, 49, year=2016),
+        observed("men", 15, 49, moment="median_age"),
     ]
     assert beside_model(observation_table(unknown), history)["model"].isna().all()
 
 
 def test_bands_are_pooled_by_the_models_people_only_if_they_leave_no_gap(history):
     bands = [
-        figure("men", 15, 49, 0.1),
-        figure("women", 15, 24, 0.2, 0.02),
-        figure("women", 25, 49, 0.3, 0.03),
+        observed("men", 15, 49, 0.1),
+        observed("women", 15, 24, 0.2, 0.02),
+        observed("women", 25, 49, 0.3, 0.03),
     ]
-    others = [figure("women", 15, 19, 0.9), figure("women", 50, 54, 0.9), figure("men", 15, 54, 0.9)]
+    others = [observed("women", 15, 19, 0.9), observed("women", 50, 54, 0.9), observed("men", 15, 54, 0.9)]
     rows = history.query("year == 2004")
     people = np.array(
         [
@@ -99,13 +103,13 @@ def test_bands_are_pooled_by_the_models_people_only_if_they_leave_no_gap(history
     assert found.standard_error == pytest.approx(np.sqrt(weights**2 @ [1e-4, 4e-4, 9e-4]))
     assert pooled_observations(observation_table([*others, *bands[:2]]), history, "hiv").empty
     (own,) = pooled_observations(
-        observation_table([*bands, figure("both", 15, 49, 0.5)]), history, "hiv"
+        observation_table([*bands, observed("both", 15, 49, 0.5)]), history, "hiv"
     ).itertuples()
     assert (own.value, own.is_pooled) == (0.5, False)
 
 
 def test_totals_are_not_drawn_among_their_parts():
-    figures = observation_table([figure("men", 15, 49), figure("men", 15, 19), figure("women", 15, 49)])
+    figures = observation_table([observed("men", 15, 49), observed("men", 15, 19), observed("women", 15, 49)])
     assert list(by_age_band(figures, "hiv").index) == [1, 2]
     assert years_to_draw(figures, range(2000, 2010), "hiv", 3) == [2004]
     assert years_to_draw(figures, range(2000, 2003), "hiv", 3) == [2002]

@@ -1,34 +1,27 @@
-"""`abm.calibrate`: check the inputs, run the starts, and report the best."""
+"""`abm.calibrate`: check the options, and hand them to the fit that suits the model."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from abm._support.containers import as_list
 from abm._support.text import count_option
-from abm._support.wording import command, option
+from abm._support.wording import option
 from abm.data.surveys import Files, Picks
 from abm.engines.run_options import Count
-from abm.ensemble.parallel import count_jobs, parallel_map
-from abm.errors import InputError, SolveError
-from abm.models.solving import Overrides, ScenarioLike, load_scenario, solve_quietly
+from abm.ensemble.parallel import count_jobs
+from abm.errors import InputError
+from abm.models.solving import Overrides, ScenarioLike, load_scenario
 from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import as_baseline
-from abm.studies.calibration.keys import KeysLike, bounded_keys
-from abm.studies.calibration.posterior.draws_table import MOST_DRAWS, draws_table, remarks_on
-from abm.studies.calibration.posterior.sampler import sample
-from abm.studies.calibration.request import EarlyWarning, Request, cautioned, kept_draws
+from abm.studies.calibration.keys import KeysLike
+from abm.studies.calibration.posterior.draws_table import MOST_DRAWS
+from abm.studies.calibration.request import Request
 from abm.studies.calibration.result import Calibration
-from abm.studies.calibration.sanity import far_targets, oddities
-from abm.studies.calibration.steady_state.descent import Descent, descend
-from abm.studies.calibration.steady_state.problem import Problem, Trial
-from abm.studies.calibration.steady_state.review import Review
-from abm.studies.calibration.steady_state.sampling import posterior_of
-from abm.studies.calibration.steady_state.targets import targets_from
+from abm.studies.calibration.steady_state.fitting import fit_steady_state
 from abm.studies.targets import TargetFiles
 
 MOST_STARTS = 1_000
 MOST_STEPS = 10_000
-_SAME_LOSS = 1e-6
 
 
 def calibrate(
@@ -137,93 +130,4 @@ def calibrate(
         raise InputError(
             f"{option(name)} is for fitting a life-course scenario's history, and {original.name} is not one."
         )
-    return _fit_moments(request, free)
-
-
-def _fit_moments(request: Request, free: KeysLike | None) -> Calibration:
-    base, files, starts = request.base, request.files, request.starts
-    if files is None:
-        raise InputError(f"Name the figures to fit {base.name} to, with {option('targets', 'FILE')}.")
-    keys = bounded_keys(base, [] if free is None else free, argument="free", need_bounds=False)
-    rivals = request.rival_values([key.name for key in keys])
-    wanted, reading_notes = targets_from(files.read(), solve_quietly(base), request.original)
-    problem = Problem(base, keys, wanted)
-    for experiment, changes in problem.targets.experiments.items():
-        base.with_values(changes, origin=f"{files.name}: experiment {experiment}")
-
-    outputs = request.open_outputs(
-        [base.model, base.tree(), problem.keys, problem.targets, request.seed, request.steps]
-    )
-    descents = outputs.descents(starts) if outputs else {}
-    resumed = len(descents)
-    # This also compiles whatever kernels the workers will need.
-    before = problem.attempt({key.name: base.values()[key.name] for key in keys})
-    far = far_targets(
-        (target.measure.moment, target.measure.people, target.value, figure)
-        for target, figure in zip(wanted.rows, before.figures if before else (), strict=False)
-        if target.weight
-    )
-    request.warn([*reading_notes, *far], EarlyWarning)
-    waiting = [start for start in range(starts) if start not in descents]
-    for start, descent in _run_starts(problem, waiting, request):
-        descents[start] = descent
-        if outputs:
-            outputs.add(start, descent)
-
-    best = _best_of(problem, descents)
-    review = Review(problem, best, descents)
-    solution = solve_quietly(request.fitted_scenario(best.values, review.loose_keys, outputs))
-    lasting = [*far, *oddities(solution), *review.warnings()]
-    solution = cautioned(solution, [f"Its other keys are those of {base.name}.", *lasting])
-    doubts = [*reading_notes, *lasting, *solution.notes]
-    remarks = [*review.remarks(), *([f"{resumed} of {starts} starts were already done."] if resumed else [])]
-    drawn = None if request.draws else kept_draws(solution.scenario)
-    if request.draws:
-        posterior = posterior_of(problem, best, (descents[start].values for start in range(starts)), rivals)
-        with request.evaluator(outputs, posterior) as evaluator:
-            found = sample(posterior, request.draws, request.seed, evaluator)
-        drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
-        doubts += drawn.attrs["warnings"]
-        remarks += remarks_on(found, starts + len(rivals))
-    tables = review.fit_table(before), review.keys_table(), review.starts_table()
-    result = Calibration(
-        solution,
-        *tables,
-        (*doubts, *base.notes, *remarks),
-        outputs.scenario if outputs else None,
-        draws=drawn,
-    )
-    if outputs:
-        request.finish(outputs, result, [["--free", f"{key.name}={key.low!r}:{key.high!r}"] for key in keys])
-    request.warn(doubts)
-    return result
-
-
-def _run_starts(problem: Problem, waiting: Sequence[int], request: Request) -> Iterator[tuple[int, Descent]]:
-    """Run the starts that are waiting, and yield each with its descent as it finishes."""
-    return parallel_map(
-        descend,
-        [(problem, start, request.seed, request.steps) for start in waiting],
-        jobs=min(request.workers, len(waiting)),
-        label="Starts",
-        progress=request.progress,
-        compiled=True,
-        slow=True,
-        ordered=False,
-    )
-
-
-def _best_of(problem: Problem, descents: dict[int, Descent]) -> Trial:
-    """Solve the best start's end afresh.
-
-    Of equal fits the first is taken, which stays nearest the scenario's own values.
-    """
-    losses = {start: descent.loss for start, descent in descents.items() if descent.loss is not None}
-    least = min(losses.values(), default=0.0)
-    for start in sorted(losses, key=lambda start: (max(losses[start], least + _SAME_LOSS), start)):
-        if (values := descents[start].values) and (trial := problem.attempt(values)):
-            return trial
-    raise SolveError(
-        f"{problem.scenario.name}: none of the points tried within the bounds could be solved. Try "
-        f"{command('solve')} with {option('overrides')} at one of them to see why, and narrow the bounds."
-    )
+    return fit_steady_state(request, free)

@@ -47,7 +47,7 @@ class BoundedKey(NamedTuple):
             return math.log(self.clip(value) / self.low) / math.log(self.high / self.low)
         return (self.clip(value) - self.low) / (self.high - self.low)
 
-    def slope_at(self, position: float) -> float:
+    def derivative_at(self, position: float) -> float:
         """The derivative of the value by the position."""
         if self.is_logarithmic:
             return self.value_at(position) * math.log(self.high / self.low)
@@ -78,7 +78,7 @@ def bounded_keys(
                 f"{where}: only a key that holds a real number can move, and this one is {str(value)[:40]}. "
                 f"Leave it out; or, if it can hold one, give it a value with {option('overrides')}."
             )
-        allows = _judge(fields[name])
+        allows = _validator(fields[name])
         if bounds is not None:
             low, high = sorted(parse_bounds(where, bounds))
         elif need_bounds or value == 0 or (value == 1 and not allows(1.5)):
@@ -114,7 +114,7 @@ def named_pairs(given: KeysLike, argument: str) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _judge(field: Any) -> Callable[[float], bool]:
+def _validator(field: Any) -> Callable[[float], bool]:
     """Whether the key alone can take a value; what it may be beside other keys is found when solving."""
     adapter: TypeAdapter[Any] = TypeAdapter(Annotated[field.annotation, field])
 

@@ -1,4 +1,4 @@
-"""A calibration's files: the scenario, its table, picture and draws, and the checkpoint that resumes it."""
+"""A calibration's files: the scenario, its table, plot and draws, and the checkpoint that resumes it."""
 
 import hashlib
 import json
@@ -15,7 +15,6 @@ from abm._support.text import read_text
 from abm._support.wording import OVERWRITE, option, option_given
 from abm.ensemble.checkpoint import SUFFIX, Checkpoint, digest_of
 from abm.errors import InputError
-from abm.studies.calibration.steady_state.descent import Descent
 
 _SAMPLING_OPTION = re.compile(r"^# +(--(?:draws|rival) .*?)(?: \\)?$", re.MULTILINE)
 
@@ -30,7 +29,7 @@ class Outputs:
         *,
         input_files: Sequence[Path],
         overwrite: bool,
-        picture: bool = False,
+        plot: bool = False,
         draws: bool = False,
     ) -> None:
         """`inputs` are all that a start's outcome depends on. Anything in the way is found now."""
@@ -38,10 +37,11 @@ class Outputs:
         if self.scenario.suffix.lower() != ".toml":
             raise InputError(f"{option_given('out', out)}: it is a scenario file, so end its name in .toml.")
         self.table = self.scenario.with_suffix(".fit.csv")
-        self.picture = self.scenario.with_suffix(".png")
+        self.plot = self.scenario.with_suffix(".png")
         self.draws = self.scenario.with_suffix(".draws.parquet")
         # The scenario is written last, so that it never names draws that are not there.
-        self._results = [*[self.draws] * draws, *[self.picture] * picture, self.table, self.scenario]
+        wanted = {self.draws: draws, self.plot: plot, self.table: True, self.scenario: True}
+        self._results = [path for path, is_wanted in wanted.items() if is_wanted]
         for path in (*self._results, Path(f"{self.scenario}{SUFFIX}")):
             if os.path.isdir(path) or (os.path.isfile(path) and any(map(path.samefile, input_files))):
                 raise InputError(
@@ -63,16 +63,6 @@ class Outputs:
             self.scenario, inputs, what="calibration", overwrite=overwrite, superseded=superseded
         )
 
-    def descents(self, starts: int) -> dict[int, Descent]:
-        """How far each of the first starts has come, if it has begun."""
-        names = {start: f"start {start}" for start in range(starts)}
-        return {
-            start: Descent(*self.checkpoint[name]) for start, name in names.items() if name in self.checkpoint
-        }
-
-    def add(self, start: int, descent: Descent) -> None:
-        self.checkpoint[f"start {start}"] = descent
-
     def has_draws(self) -> bool:
         """Whether an earlier call of this calibration left draws here."""
         return bool(self._writer.own([self.draws]))
@@ -84,9 +74,9 @@ class Outputs:
             return [shlex.split(option) for option in _SAMPLING_OPTION.findall(text)]
         return []
 
-    def finish(self, scenario: str, table: str, picture: bytes = b"", draws: bytes = b"") -> None:
+    def finish(self, scenario: str, table: str, plot: bytes = b"", draws: bytes = b"") -> None:
         given = {self.scenario: scenario.encode(), self.table: table.encode()}
-        given |= {self.picture: picture, self.draws: draws}
+        given |= {self.plot: plot, self.draws: draws}
         self._writer.save({path: given[path] for path in self._results})
 
 

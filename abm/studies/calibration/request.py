@@ -4,15 +4,17 @@ import io
 import os
 import shlex
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from abm._support.console import progress_bar
 from abm._support.containers import as_dict, as_list
 from abm._support.wording import Message, flag_of, option, option_given
-from abm.ensemble.checkpoint import digest_of
+from abm.ensemble.checkpoint import Checkpoint, digest_of
 from abm.errors import AbmWarning, InputError, warn
 from abm.models.draws_file import DRAW, SAMPLED_AT, read_draws, write_draws
 from abm.models.solution import Solution
@@ -23,18 +25,30 @@ from abm.scenario.lineage import step_between
 from abm.scenario.notes import with_warnings, without_warnings
 from abm.scenario.scenario import DrawsLink, Scenario
 from abm.scenario.toml import flatten, nest
+from abm.studies.calibration.multistart import Descent
 from abm.studies.calibration.outputs import Outputs
+from abm.studies.calibration.posterior.draws_table import draws_table, remarks_on
 from abm.studies.calibration.posterior.evaluator import Evaluator
 from abm.studies.calibration.posterior.problem import Posterior
+from abm.studies.calibration.posterior.sampler import Sample, sample
 from abm.studies.calibration.result import Calibration, scenario_file
 from abm.studies.targets import TargetFiles
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 _CAUTION = "so agreement with those figures is in sample, not evidence."
 _MOST_NAMED = 6
+
+Search = Callable[[Mapping[int, Descent]], Iterable[tuple[int, Descent]]]
+"""Goes on from the stored descents, and yields a start's number and descent each time that it advances."""
+
+
+class Draws(NamedTuple):
+    table: pd.DataFrame | None
+    warnings: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+    predictions: pd.DataFrame | None = None
 
 
 class EarlyWarning(AbmWarning):
@@ -68,13 +82,13 @@ class Request:
     def set_keys(self) -> list[str]:
         return list(flatten(nest(self.overrides or {}, origin=OVERRIDES)))
 
-    def warn(self, doubts: Iterable[str], category: type[AbmWarning] = AbmWarning) -> None:
-        for doubt in doubts:
-            if doubt not in self._warned:
-                self._warned.add(doubt)
-                warn(doubt, category)
+    def warn(self, warnings: Iterable[str], category: type[AbmWarning] = AbmWarning) -> None:
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warn(warning, category)
 
-    def open_outputs(self, inputs: Sequence[object], *, picture: bool = False) -> Outputs | None:
+    def open_outputs(self, inputs: Sequence[object], *, plot: bool = False) -> Outputs | None:
         if self.out is None:
             return None
         files = list(self.files.paths) if self.files else []
@@ -86,7 +100,7 @@ class Request:
             inputs,
             input_files=files,
             overwrite=self.overwrite,
-            picture=picture,
+            plot=plot,
             draws=bool(self.draws),
         )
         self.warn(outputs.checkpoint.notes, EarlyWarning)
@@ -105,22 +119,43 @@ class Request:
             found.append({key: values[key] for key in keys})
         return found
 
-    @contextmanager
-    def evaluator(self, outputs: Outputs | None, posterior: Posterior) -> Iterator[Evaluator]:
-        """Open the journal of the sampler's solves.
+    def run_starts(self, outputs: Outputs | None, search: Search) -> tuple[dict[int, Descent], int]:
+        """Each start's end, and how many of them an earlier call had begun."""
+        checkpoint = outputs.checkpoint if outputs else Checkpoint()
+        begun = [start for start in range(self.starts) if f"start {start}" in checkpoint]
+        descents = {start: Descent(*checkpoint[f"start {start}"]) for start in begun}
+        for start, descent in search(dict(descents)):
+            descents[start] = checkpoint[f"start {start}"] = descent
+        return descents, len(begun)
 
-        Sampling goes on from an earlier call's only if the starts ended at the same places.
-        """
+    def sample(
+        self,
+        outputs: Outputs | None,
+        fitted: Scenario,
+        posterior_of: Callable[[], Posterior],
+        values_at: Callable[[np.ndarray], Mapping[str, float]],
+        predict: Callable[[Sample, Evaluator], pd.DataFrame] | None = None,
+    ) -> Draws:
+        """The draws that were asked for, or else any that the fit keeps from an earlier call."""
+        if not self.draws:
+            return Draws(_kept_draws(fitted))
+        posterior = posterior_of()
+        # Sampling goes on from an earlier call's only if the starts ended at the same places.
         ends = digest_of([optimum.position.tolist() for optimum in posterior.optima])[:24]
         with progress_bar(
             label="Draws", shown=self.progress, unit=" solves", leave=False, in_logs=True
         ) as bar:
-            yield Evaluator(outputs.checkpoint if outputs else None, ends, self.workers, bar)
+            evaluator = Evaluator(outputs.checkpoint if outputs else None, ends, self.workers, bar)
+            found = sample(posterior, self.draws, self.seed, evaluator)
+            predictions = predict(found, evaluator) if predict else None
+        table = draws_table(found, values_at, self.seed, len(self.rivals))
+        remarks = list(remarks_on(found, self.starts + len(self.rivals)))
+        return Draws(table, table.attrs["warnings"], remarks, predictions)
 
     def fitted_scenario(
         self,
         values: Mapping[str, Any],
-        loose: list[str],
+        unidentified: list[str],
         outputs: Outputs | None,
         *,
         caution: str | None = None,
@@ -133,11 +168,11 @@ class Request:
         base, targets = self.base, self.targets_name + (f" up to {until}" if until else "")
         name = outputs.scenario.stem if outputs else f"{base.name}-fit"
         own = f"Fitted to {targets}, {_CAUTION}"
-        if loose:
+        if unidentified:
             named = (
-                ", ".join(loose)
-                if caution is None or len(loose) <= _MOST_NAMED
-                else f"{len(loose)} of its keys"
+                ", ".join(unidentified)
+                if caution is None or len(unidentified) <= _MOST_NAMED
+                else f"{len(unidentified)} of its keys"
             )
             own += f" They do not pin down {named}."
         earlier = without_warnings(base.caution) if caution is None else caution
@@ -149,7 +184,10 @@ class Request:
             lineage=(*base.lineage, step_between(name, base.values(), fitted.values(), is_baseline=True)),
             notes=(),
             caution=earlier if own in earlier else f"{earlier} {own}".strip(),
-            sources={**fitted.sources, **dict.fromkeys(loose, f"fitted to {targets}, but not pinned down")},
+            sources={
+                **fitted.sources,
+                **dict.fromkeys(unidentified, f"fitted to {targets}, but not pinned down"),
+            },
         )
         return self._with_draws(fitted, outputs) if outputs else fitted
 
@@ -174,7 +212,7 @@ class Request:
         outputs: Outputs,
         result: Calibration,
         options: Iterable[Sequence[str]],
-        picture: "Figure | None" = None,
+        plot: "Figure | None" = None,
     ) -> None:
         """Write the files. `options` are the further words of the command that repeats the fit."""
         is_shipped = isinstance(self.source, str) and self.source.strip().lower() in shipped_scenarios()
@@ -194,8 +232,8 @@ class Request:
             command="  " + " \\\n    ".join(map(shlex.join, lines)),
         )
         drawn = io.BytesIO()
-        if picture is not None:
-            picture.savefig(drawn, format="png", dpi=150)
+        if plot is not None:
+            plot.savefig(drawn, format="png", dpi=150)
         outputs.finish(
             text, csv_text(result.fit), drawn.getvalue(), _draws_file(result) if self.draws else b""
         )
@@ -207,7 +245,7 @@ def cautioned(solution: Solution, warnings: Iterable[str]) -> Solution:
     return replace(solution, scenario=replace(scenario, caution=with_warnings(scenario.caution, warnings)))
 
 
-def kept_draws(fitted: Scenario) -> "pd.DataFrame | None":
+def _kept_draws(fitted: Scenario) -> pd.DataFrame | None:
     """The draws that a fit keeps from an earlier call, as the sampler gave them."""
     if fitted.draws is None:
         return None

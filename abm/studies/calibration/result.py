@@ -1,7 +1,6 @@
 """What a calibration returns, and the scenario file that it becomes."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from abm.scenario.changes import policy_changes
 from abm.scenario.notes import without_warnings
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import nest
-from abm.studies.calibration.steady_state.descent import Descent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +81,6 @@ class Calibration(Displayed):
         return self.scenario.name, f"{sizes}, loss {self.loss:.3g}"
 
     def _card(self) -> Card:
-        has_draws = self.draws is not None
         return Card(
             {"File": self.path, "Posterior draws": None if self.draws is None else len(self.draws)},
             [
@@ -92,16 +89,8 @@ class Calibration(Displayed):
                 excerpt("Starts", self.starts),
             ],
             self._remarks(),
-            ["keys", "fit", "starts", "scenario", "solution", *["draws"] * has_draws],
+            ["keys", "fit", "starts", "scenario", "solution", *([] if self.draws is None else ["draws"])],
         )
-
-
-def starts_table(descents: Mapping[int, Descent], keys: list[str]) -> pd.DataFrame:
-    rows = [
-        {"start": start, **descent._asdict(), **(descent.values or dict.fromkeys(keys, math.nan))}
-        for start, descent in sorted(descents.items())
-    ]
-    return pd.DataFrame(rows).drop(columns="values").astype({"loss": float})
 
 
 def scenario_file(scenario: Scenario, fitted: list[str], *, extends: str | None, command: str) -> str:

@@ -17,7 +17,7 @@ from support import ABM, assert_same_rows, command, read_sorted, solved
 import abm
 from abm.ensemble import tasks
 from abm.ensemble.parallel import parallel_map
-from abm.studies.calibration import fitting
+from abm.studies.calibration.steady_state import fitting
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 # Seeds large enough to be split, with lives streamed from their pieces.
@@ -201,7 +201,7 @@ def test_a_dead_solving_process_is_a_plain_error():
 def test_a_dead_calibrating_process_is_a_plain_error(monkeypatch):
     monkeypatch.setattr(fitting, "descend", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
     with pytest.raises(abm.RunError, match="worker process died"):
-        list(fitting._run_starts(None, [0, 1], SimpleNamespace(seed=0, steps=1, workers=2, progress=False)))
+        list(fitting._search(None, SimpleNamespace(starts=2, seed=0, steps=1, workers=2, progress=False), {}))
 
 
 def test_a_thread_that_runs_out_of_memory_is_a_plain_error_and_loses_nothing(

@@ -17,12 +17,12 @@ import pytest
 import abm
 from abm.models.solving import solve_quietly
 from abm.scenario.files import SHIPPED
-from abm.studies.calibration import fitting
-from abm.studies.calibration.identification import identify
 from abm.studies.calibration.keys import bounded_keys
-from abm.studies.calibration.steady_state.measures import Measure, measure_solution
+from abm.studies.calibration.steady_state import fitting
+from abm.studies.calibration.steady_state.identifiability import identify
 from abm.studies.calibration.steady_state.problem import Problem
-from abm.studies.calibration.steady_state.targets import read_targets
+from abm.studies.calibration.steady_state.targets import Measure, measure_solution, targets_from
+from abm.studies.targets import read_observations
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 
@@ -52,7 +52,7 @@ def fitted(result):
 def problem_of(scenario, overrides, targets, free):
     base = abm.load_scenario(scenario, overrides=overrides)
     keys = bounded_keys(base, free, argument="free", need_bounds=False)
-    return Problem(base, keys, read_targets(targets, solve_quietly(base), base))
+    return Problem(base, keys, targets_from(read_observations(targets), solve_quietly(base), base)[0])
 
 
 def test_known_parameters_are_recovered_from_their_own_moments():
@@ -108,8 +108,8 @@ def test_conflicting_targets_meet_at_their_weighted_mean():
     result = fit_one_group("moment,value,se,weight\nhiv,0.4,0.01,1\npool_hiv,0.5,0.02,12\nincidence,0.9,,0\n")
     assert result.fit["fitted"][0] == pytest.approx((0.4 + 3 * 0.5) / 4, abs=1e-4)
     error_of_mean = math.hypot(0.01 / 4, 3 * 0.02 / 4)
-    slope = DEATH / (0.625 * result.keys["fitted"][0] ** 2)
-    assert result.keys["standard_error"][0] == pytest.approx(error_of_mean / slope, rel=1e-3)
+    derivative = DEATH / (0.625 * result.keys["fitted"][0] ** 2)
+    assert result.keys["standard_error"][0] == pytest.approx(error_of_mean / derivative, rel=1e-3)
     assert result.rms_gap == pytest.approx(math.hypot(0.075, 0.025) / math.sqrt(2), abs=1e-4)
 
 
@@ -128,7 +128,10 @@ def test_reach_is_limited_by_the_other_keys_bounds_and_widened_by_rivals():
     found = identify(np.array([[100.0, 20.0]]), np.array([0.5, 0.5]), [])
     assert [*found.lowest, *found.highest] == pytest.approx([0.39, 0, 0.61, 1])
     sharp = np.diag([100.0, 100.0])
-    assert identify(sharp, np.array([0.2, 0.2]), [np.array([0.2, 0.9])]).pinned.tolist() == [True, False]
+    assert identify(sharp, np.array([0.2, 0.2]), [np.array([0.2, 0.9])]).is_identified.tolist() == [
+        True,
+        False,
+    ]
 
 
 def test_an_unreachable_target_ends_at_the_bound_and_says_so():
@@ -155,11 +158,11 @@ def test_derivatives_match_differences_of_full_solves(scenario, overrides, free)
     targets = write("moment,sex,age,value\nhiv,,,0.1\ntransfer_marriage,,,200\nhiv,F,15-24,0.1\n")
     problem = problem_of(scenario, overrides | {"entry_age.women": 16.1}, targets, free)
     here = problem.position_of(problem.scenario.values())
-    slopes = problem.slopes(problem.attempt(problem.values_at(here)))
+    jacobian = problem.jacobian(problem.attempt(problem.values_at(here)))
     for column, step in enumerate(5e-5 * np.eye(len(free))):
         up, down = (problem.attempt(problem.values_at(here + sign * step)) for sign in (1, -1))
-        by_solving = (up.gaps - down.gaps) / (up.position - down.position)[column]
-        assert slopes[:, column] == pytest.approx(by_solving, rel=0.01, abs=0.01)
+        by_solving = (up.residuals - down.residuals) / (up.position - down.position)[column]
+        assert jacobian[:, column] == pytest.approx(by_solving, rel=0.01, abs=0.01)
 
 
 def test_a_fit_never_rests_on_an_equilibrium_that_solve_would_not_choose():
@@ -302,15 +305,15 @@ def test_age_bands_agree_with_simulated_people():
 
 def shipped_gaps(name):
     problem = problem_of(name, {}, SHIPPED / f"{name}.csv", "utility.marriage")
-    figures = problem.attempt({"utility.marriage": problem.scenario.values()["utility.marriage"]}).figures
+    modelled = problem.attempt({"utility.marriage": problem.scenario.values()["utility.marriage"]}).modelled
     return {
-        (target.experiment, target.measure): (figure, figure - target.value)
-        for target, figure in zip(problem.targets.rows, figures, strict=True)
+        (target.experiment, target.measure): (value, value - target.value)
+        for target, value in zip(problem.targets.rows, modelled, strict=True)
     }
 
 
-def root_mean_square(gaps):
-    return math.sqrt(np.mean(np.square(gaps)))
+def root_mean_square(residuals):
+    return math.sqrt(np.mean(np.square(residuals)))
 
 
 def test_malawi_dhs2004_halves_the_papers_error_on_table_1():
@@ -322,8 +325,8 @@ def test_malawi_dhs2004_halves_the_papers_error_on_table_1():
 
 
 def test_malawi_2017_joint_fits_the_slides_and_condom_use_falls_with_circumcision():
-    gaps = shipped_gaps("malawi-2017-joint")
-    assert root_mean_square([gap for _, gap in gaps.values()]) < 0.025
+    residuals = shipped_gaps("malawi-2017-joint")
+    assert root_mean_square([gap for _, gap in residuals.values()]) < 0.025
     condoms = Measure("condom_share")
-    assert gaps["malawi-2017-circumcision-100", condoms][0] < gaps["", condoms][0]
+    assert residuals["malawi-2017-circumcision-100", condoms][0] < residuals["", condoms][0]
     assert "in sample" in abm.load_scenario("malawi-2017-joint").caution

@@ -17,8 +17,7 @@ import abm
 from abm.cli.app import app
 from abm.models.draws_file import draws_of
 from abm.models.solving import solve_quietly
-from abm.studies.calibration import fitting
-from abm.studies.calibration.steady_state import sampling
+from abm.studies.calibration.steady_state import fitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 
@@ -54,7 +53,7 @@ def test_the_prior_is_flat_in_the_logarithm_between_wide_bounds_and_weights_coun
 
 def test_stopped_sampling_resumes_to_the_same_files_on_any_number_of_cores(monkeypatch):
     whole = fit(draws=40, out="whole/fit.toml")
-    model_at, calls = sampling._model_at, iter(range(70))
+    model_at, calls = fitting._model_at, iter(range(70))
 
     def stopping(*given):
         if next(calls, None) is None:
@@ -62,7 +61,7 @@ def test_stopped_sampling_resumes_to_the_same_files_on_any_number_of_cores(monke
         return model_at(*given)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sampling, "_model_at", stopping)
+        patch.setattr(fitting, "_model_at", stopping)
         fit(draws=40, out="parts/fit.toml")
     assert "training-1-of-30-in-0" in Path("parts/fit.toml.checkpoint").read_text()
     resumed = fit(draws=40, out="parts/fit.toml", jobs=2)
@@ -70,8 +69,8 @@ def test_stopped_sampling_resumes_to_the_same_files_on_any_number_of_cores(monke
     for name in ("fit.toml", "fit.draws.parquet"):
         assert Path("parts", name).read_bytes() == Path("whole", name).read_bytes()
 
-    monkeypatch.setattr(sampling, "_model_at", None)  # nothing is left to solve
-    monkeypatch.setattr(sampling, "partial", lambda *given: None)
+    monkeypatch.setattr(fitting, "_model_at", None)  # nothing is left to solve
+    monkeypatch.setattr(fitting, "partial", lambda *given: None)
     pd.testing.assert_frame_equal(fit(draws=40, out="parts/fit.toml").draws, whole.draws, check_exact=True)
 
 

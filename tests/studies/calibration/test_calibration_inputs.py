@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import abm
 from abm.models.solving import experiment_changes, solve_quietly
 from abm.studies.calibration.keys import BoundedKey, bounded_keys
-from abm.studies.calibration.steady_state.measures import Measure
-from abm.studies.calibration.steady_state.targets import read_targets
+from abm.studies.calibration.steady_state.targets import Measure, targets_from
+from abm.studies.targets import read_observations
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def read(baseline, tmp_path):
     def read(text, encoding="utf-8"):
         path = tmp_path / "targets.csv"
         path.write_bytes(text.encode(encoding))
-        return read_targets(path, baseline, abm.load_scenario("malawi-2010"))
+        return targets_from(read_observations(path), baseline, abm.load_scenario("malawi-2010"))[0]
 
     return read
 

@@ -8,8 +8,7 @@ from survey_files import read, saved
 
 import abm
 from abm.models.solving import solve_quietly
-from abm.studies.calibration.steady_state.measures import Measure
-from abm.studies.calibration.steady_state.targets import targets_from
+from abm.studies.calibration.steady_state.targets import Measure, targets_from
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 SURVEYS = """year,sex,age,prevalence,n,art_coverage

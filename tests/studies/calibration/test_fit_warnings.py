@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import abm
-from abm.studies.calibration.history.review import other_country, whose_inputs
+from abm.studies.calibration.history.diagnostics import other_country, whose_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.errors.AbmWarning")
 QUICK = {"starts": 1, "jobs": 1, "progress": False}

@@ -8,11 +8,11 @@ import abm
 from abm.data.surveys import Observation
 from abm.models.life_course.moments import SHARES
 from abm.results.plots.panels import scale_of
-from abm.studies.calibration.history import descent as search
-from abm.studies.calibration.history.backtest import with_plain_rules
+from abm.studies.calibration.history import least_squares as search
+from abm.studies.calibration.history.backtest import with_naive_forecasts
 from abm.studies.calibration.history.priors import DEFAULTS, choose_priors
-from abm.studies.calibration.history.targets import Targets, discounting_series
-from abm.studies.calibration.sanity import far_targets, oddities
+from abm.studies.calibration.history.targets import Targets, downweighted_series
+from abm.studies.calibration.plausibility import far_targets, implausibilities
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
 
@@ -112,7 +112,7 @@ def test_the_plain_rules():
         is_estimate=False,
         is_repeat=lambda t: t.year == 2003,
     )
-    later = with_plain_rules(fit, 2003)
+    later = with_naive_forecasts(fit, 2003)
     np.testing.assert_allclose(later["last_survey"], [0.02, 0.2, np.nan])
     np.testing.assert_allclose(later["aged_survey"], [0.02, 0.02 + 0.6 * 0.08, np.nan])
 
@@ -167,8 +167,8 @@ def test_behaviour_without_targets_is_held_at_malawis():
     assert chosen(BEHAVIOUR) == (DEFAULTS, [])
     priors, (note,) = chosen({"hiv", "condom_share"})
     assert "casual partners or marriage" in note and "Malawi" in note
-    assert priors["casual.taste"].centre == malawi().values()["casual.taste"]
-    assert priors["casual.taste"].spread < DEFAULTS["casual.taste"].spread
+    assert priors["casual.taste"].median == malawi().values()["casual.taste"]
+    assert priors["casual.taste"].sd < DEFAULTS["casual.taste"].sd
     assert priors["condoms.taste"] == DEFAULTS["condoms.taste"]
     held, (note,) = chosen({"hiv"})
     assert "casual partners, marriage, condom use or the response to risk" in note
@@ -185,7 +185,10 @@ def test_behaviour_without_targets_is_held_at_malawis():
     assert changed.keys() == DEFAULTS.keys() - {"casual.taste", "utility.life"} | {"transmission.late"}
     stated = pd.Series({"transmission.women": np.array([2, 0.5]), "transmission.late": np.array([3, 1])})
     assert chosen(BEHAVIOUR, prior=stated, fix=pd.Index(["casual.taste", "utility.life"]))[0] == changed
-    assert changed["transmission.women"].value_at(0) == 2 and changed["transmission.women"].slope_at(0) == 0.5
+    assert (
+        changed["transmission.women"].value_at(0) == 2
+        and changed["transmission.women"].derivative_at(0) == 0.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -221,7 +224,7 @@ def test_a_long_modelled_series_counts_no_more_than_a_short_one():
         observations = [
             Observation("hiv", year, "both", 15, 49, 0.1, 0.01, source) for year in range(1980, 2008, step)
         ]
-        weighted, notes = discounting_series(observations, np.ones(len(observations), bool))
+        weighted, notes = downweighted_series(observations, np.ones(len(observations), bool))
         return np.sum((Targets(weighted, 1970).whitening @ np.full(len(observations), 0.01)) ** 2), len(notes)
 
     assert loss(1, "UNAIDS estimate") == (pytest.approx(7), 1)
@@ -237,14 +240,15 @@ def test_targets_of_another_country_are_pointed_out(survey):
 
 
 def test_absurd_fits_are_told_in_plain_words(tmp_path):
-    assert oddities(solved("malawi-dhs2004")) == oddities(solved("malawi-2017")) == []
+    assert implausibilities(solved("malawi-dhs2004")) == implausibilities(solved("malawi-2017")) == []
     assert (
-        "almost everyone is single" in oddities(solved("malawi-2010-exact", {"search.marriage_cost": 1e6}))[0]
+        "almost everyone is single"
+        in implausibilities(solved("malawi-2010-exact", {"search.marriage_cost": 1e6}))[0]
     )
     slow = {f"transmission.{sex}_{kind}": risk for sex in ("men", "women") for kind, risk in RISKS.items()}
     assert (
         "still rising at age 79"
-        in oddities(solved("malawi-2010-exact", slow | {"per_quarter.symptoms": 0.003}))[0]
+        in implausibilities(solved("malawi-2010-exact", slow | {"per_quarter.symptoms": 0.003}))[0]
     )
     assert far_targets([("incidence", "", 0.004, 0.012), ("hiv", "", 0.2, 0.1)]) == []
     assert far_targets([("hiv", "", 0.4, 0.05), *[("hiv", "", 0.1, 0.1)] * 9]) == []

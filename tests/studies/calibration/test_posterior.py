@@ -19,7 +19,7 @@ from abm.studies.calibration.posterior.emulator import fit_emulator
 from abm.studies.calibration.posterior.evaluator import Evaluator
 from abm.studies.calibration.posterior.problem import (
     Label,
-    Observations,
+    ObservedData,
     Optimum,
     ParameterSpace,
     Posterior,
@@ -33,10 +33,10 @@ def normal_space(keys):
     return ParameterSpace(np.full(keys, -np.inf), np.full(keys, np.inf), is_uniform=False)
 
 
-def observations_of(values, errors, labels=None):
+def observed_data(values, errors, labels=None):
     errors = np.broadcast_to(errors, len(values)).astype(float)
     labels = labels or [Label("kind", str(place), str(place)) for place in range(len(values))]
-    return Observations(np.array(values, float), errors, labels)
+    return ObservedData(np.array(values, float), errors, labels)
 
 
 def posterior_of(model, observed, space, starts):
@@ -74,25 +74,25 @@ def banana(x):
     return np.array([x[1] - 2 * x[0] ** 2, 0.1 * x[0]])
 
 
-TWO_MODES = observations_of([1, 0.4, 0.12], [0.1, 0.2, 0.2])
+TWO_MODES = observed_data([1, 0.4, 0.12], [0.1, 0.2, 0.2])
 CASES = {
     "unequal modes, one found twice": (two_modes, TWO_MODES, normal_space(2), [[1, 0], [2, 1], [-1, 0]]),
-    "a curved ridge": (banana, observations_of([-0.5, 0], [0.15, 1]), normal_space(2), [[0.1, 0]]),
+    "a curved ridge": (banana, observed_data([-0.5, 0], [0.15, 1]), normal_space(2), [[0.1, 0]]),
     "two ends of one ridge": (
         banana,
-        observations_of([-1.5, 0], [0.3, 1]),
+        observed_data([-1.5, 0], [0.3, 1]),
         normal_space(2),
         [[1, 0], [-1, 0]],
     ),
     "a fit at a bound": (
         banana,
-        observations_of([-0.1, -0.05], [0.2, 0.1]),
+        observed_data([-0.1, -0.05], [0.2, 0.1]),
         ParameterSpace(np.zeros(2), np.ones(2), is_uniform=True),
         [[0.5, 0.5]],
     ),
     "priors cut short": (
         banana,
-        observations_of([0, 0], [0.5, 1]),
+        observed_data([0, 0], [0.5, 1]),
         ParameterSpace(np.array([0.3, -np.inf]), np.array([2, 0.8]), is_uniform=False),
         [[0.5, 0.5]],
     ),
@@ -135,7 +135,7 @@ def test_a_fit_with_nothing_around_it_is_an_error():
 
 def test_a_model_too_rough_to_emulate_is_warned_of():
     posterior = posterior_of(
-        lambda x: np.tile(x, 20), observations_of(np.zeros(40), 1), normal_space(2), [[0, 0]]
+        lambda x: np.tile(x, 20), observed_data(np.zeros(40), 1), normal_space(2), [[0, 0]]
     )
     rough = posterior.optima[0]._replace(model_at=lambda x: x[0] + 2 * np.sin(1e4 * x[1] * np.arange(1, 41)))
     table = draws_table(sample(posterior._replace(optima=[rough]), 100, 0, Evaluator()), lambda at: {}, 0)
@@ -186,7 +186,7 @@ def test_the_deviance_and_whitening_by_blocks_are_those_of_the_dense_covariance(
     labels = [Label(*(str(rng.integers(most)) for most in (4, 3, 12))) for _ in range(count)]
     sizes = rng.random(count) * [label.kind in "01" for label in labels]
     shared = group_loadings(rng.integers(20, size=count).tolist(), sizes)
-    observed = observations_of(np.zeros(count), rng.uniform(0.5, 2, count), labels)._replace(shared=shared)
+    observed = observed_data(np.zeros(count), rng.uniform(0.5, 2, count), labels)._replace(shared=shared)
     residuals, jacobian = rng.standard_normal(count), rng.standard_normal((count, 3))
     deviance = Deviance(observed, residuals, jacobian)
 
@@ -245,7 +245,7 @@ def test_discrepancy_is_laid_to_its_own_kind_and_part(part, groups):
     rng = np.random.default_rng(0)
     found = [
         estimate_discrepancy(
-            observations_of(residuals_with_discrepancy(rng, part), 1, LABELS), normal_space(1), optimum
+            observed_data(residuals_with_discrepancy(rng, part), 1, LABELS), normal_space(1), optimum
         )
         for _ in range(6)
     ]
@@ -258,7 +258,7 @@ def test_targets_that_contradict_each_other_widen_the_interval_by_as_much_as_the
     values = 0.5 + 0.03 * np.array([-1, 1, -1, 1])
     labels = with_rare_kinds_pooled([Label(kind, "", "") for kind in "abcd"], np.ones(4, bool))
     flat = ParameterSpace(np.zeros(1), np.ones(1), is_uniform=True)
-    posterior = posterior_of(lambda x: np.repeat(x, 4), observations_of(values, 0.005, labels), flat, [[0.4]])
+    posterior = posterior_of(lambda x: np.repeat(x, 4), observed_data(values, 0.005, labels), flat, [[0.4]])
     draws = sample(posterior, 1000, 0, Evaluator()).positions
     assert draws.std() == pytest.approx(stats.sem(values), rel=BOUND / np.sqrt(2000))
     assert draws.mean() == pytest.approx(0.5, abs=BOUND * draws.std() / np.sqrt(1000))
@@ -266,7 +266,7 @@ def test_targets_that_contradict_each_other_widen_the_interval_by_as_much_as_the
 
 def test_a_predicted_interval_matches_the_closed_form():
     # One key with a standard normal prior, seen by four targets that share an error, of which two are fitted.
-    observed = observations_of([1.0, 2.0, 0, 0], [1, 1, 1, 2], [Label("kind", "survey", "")] * 4)
+    observed = observed_data([1.0, 2.0, 0, 0], [1, 1, 1, 2], [Label("kind", "survey", "")] * 4)
     joint = np.diag(observed.errors**2) + 1.5**2 * np.outer(observed.errors, observed.errors) + 1
     gain = np.linalg.solve(joint[:2, :2], joint[:2, 2:])
     exact = stats.norm(observed.values[:2] @ gain, np.sqrt(np.diag(joint[2:, 2:] - joint[2:, :2] @ gain)))
@@ -285,7 +285,7 @@ def test_intervals_cover_known_keys_as_often_as_they_claim():
     rng, ranks = np.random.default_rng(0), []
     for seed in range(50):
         truth = rng.standard_normal(4)
-        observed = observations_of(model(truth) + 0.3 * rng.standard_normal(8), 0.3)
+        observed = observed_data(model(truth) + 0.3 * rng.standard_normal(8), 0.3)
         found = sample(posterior_of(model, observed, normal_space(4), [np.zeros(4)]), 100, seed, Evaluator())
         ranks.append(((found.positions < truth).sum(axis=0) + 0.5) / 101)
     for level in (0.5, 0.95):

@@ -1,7 +1,8 @@
 """`abm.calibrate` for the life-course model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,22 +19,18 @@ from abm.models.life_course.solver import solve_history
 from abm.models.solving import solve_quietly
 from abm.scenario.notes import without_warnings
 from abm.scenario.scenario import Scenario
-from abm.studies.calibration.history import descent as search
-from abm.studies.calibration.history import review
-from abm.studies.calibration.history.backtest import scores, with_plain_rules
+from abm.studies.calibration.history import diagnostics
+from abm.studies.calibration.history import least_squares as search
+from abm.studies.calibration.history.backtest import scores, with_naive_forecasts
 from abm.studies.calibration.history.priors import DEFAULTS, Prior, choose_priors
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.result import HistoryFit
 from abm.studies.calibration.history.sampling import posterior_of, predictions
-from abm.studies.calibration.history.targets import Targets, discounting_series, usable
+from abm.studies.calibration.history.targets import Targets, downweighted_series, usable
 from abm.studies.calibration.keys import KeysLike
-from abm.studies.calibration.outputs import Outputs
-from abm.studies.calibration.posterior.draws_table import draws_table, remarks_on
-from abm.studies.calibration.posterior.sampler import sample
-from abm.studies.calibration.request import EarlyWarning, Request, cautioned, kept_draws, option_words
-from abm.studies.calibration.result import starts_table
-from abm.studies.calibration.sanity import far_targets, history_oddities
-from abm.studies.calibration.steady_state.descent import Descent
+from abm.studies.calibration.multistart import Descent, ranked, starts_table
+from abm.studies.calibration.plausibility import far_targets, history_implausibilities
+from abm.studies.calibration.request import EarlyWarning, Request, cautioned, option_words
 
 MOST_TARGETS = 3_000
 _SAME_LOSS, _NEARLY_ALL = 0.05, 0.8
@@ -45,12 +42,12 @@ def fit_history(
     base, years = request.base, request.base.parameters.years
     until = None if until is None else count_option(option("until"), until, least=years[0], most=years[-1])
     as_read, notes = _observations_of(request)
-    elsewhere = review.other_country(base, request.files.picks.get("country") if request.files else None)
+    elsewhere = diagnostics.other_country(base, request.files.picks.get("country") if request.files else None)
     is_fitted = np.array(
         [f.fitted and f.weight > 0 and (f.year or 0) <= (until or math.inf) for f in as_read], bool
     )
     _check_enough(request, as_read, is_fitted, until)
-    observations, discounted = discounting_series(as_read, is_fitted)
+    observations, discounted = downweighted_series(as_read, is_fitted)
     notes += discounted
     fitted = [obs for obs, is_used in zip(observations, is_fitted, strict=True) if is_used]
 
@@ -62,7 +59,7 @@ def fit_history(
     problem, shown = HistoryProblem(base, priors, Targets(fitted, years[0])), Targets(observations, years[0])
     stated = [obs[: Observation._fields.index("experiment")] for obs in observations]
     outputs = request.open_outputs(
-        [base.tree(), priors, stated, until, request.seed, request.steps], picture=True
+        [base.tree(), priors, stated, until, request.seed, request.steps], plot=True
     )
     # This also compiles the kernels that the workers will need.
     before = shown.modelled(solve_history(base).history.counts)
@@ -72,18 +69,24 @@ def fit_history(
     )
     request.warn([*notes, *elsewhere, *far], EarlyWarning)
 
-    slopes = search.sharing_slopes(problem, request.workers)
+    jacobian = search.parallel_jacobian(problem, request.workers)
     # A backtest must not start from values that were fitted to the later targets.
-    descents, resumed = _descend(problem, request, outputs, slopes, from_own=until is None)
-    best = _best_of(base, descents)
+    descents, resumed = request.run_starts(
+        outputs, partial(_search, problem, request, jacobian, until is None)
+    )
+    if not (solved := ranked(descents, _SAME_LOSS)):
+        raise SolveError(
+            f"{base.name}: none of the starting points could be solved. Check the priors and bounds."
+        )
+    best = solved[0]
     assert best.values is not None
     position = problem.position_of(best.values)
-    gaps = problem.gaps(position)
-    keys = review.keys_table(problem, position, slopes(position, gaps)).assign(
+    residuals = problem.residuals(position)
+    keys = diagnostics.keys_table(problem, position, jacobian(position, residuals)).assign(
         fitted=list(best.values.values())
     )
     ends = [best.values, *(descents[start].values for start in range(request.starts))]
-    posterior = posterior_of(problem, ends, rivals, slopes) if request.draws else None
+    posterior = partial(posterior_of, problem, ends, rivals, jacobian)
 
     scenario = request.fitted_scenario(
         best.values | {"inputs.surveys": surveys_text(as_read)},
@@ -93,35 +96,28 @@ def fit_history(
         until=until,
     )
     counts = solve_history(scenario).history.counts
-    fit = review.fit_table(shown, is_fitted, before, shown.modelled(counts), gaps)
-    backtest = None if until is None else with_plain_rules(fit, until)
+    fit = diagnostics.fit_table(shown, is_fitted, before, shown.modelled(counts), residuals)
     solution = solve_quietly(scenario)
     last_fitted = max(obs.year or 0 for obs in fitted)
-    odd = history_oddities(year_columns(counts), counts, years, last_fitted)
-    lasting = [*elsewhere, *far, *odd, *review.doubts(fit, keys, descents, best)]
-    solution = cautioned(solution, [review.whose_inputs(base), *lasting])
-    warned = [*notes, *borrowed, *lasting]
-    remarks = [*solution.notes[1:], *_remarks(fitted, until, priors, bool(borrowed), resumed, request)]
-    drawn = None if request.draws else kept_draws(scenario)
-    if posterior and request.draws:
-        with request.evaluator(outputs, posterior) as evaluator:
-            found = sample(posterior, request.draws, request.seed, evaluator)
-            if until is not None:
-                predicted = predictions(problem, shown, is_fitted, found, evaluator)
-                backtest = with_plain_rules(fit.join(predicted), until)
-        drawn = draws_table(found, problem.values_at, request.seed, len(rivals))
-        warned += drawn.attrs["warnings"]
-        remarks += remarks_on(found, request.starts + len(rivals))
+    odd = history_implausibilities(year_columns(counts), counts, years, last_fitted)
+    lasting = [*elsewhere, *far, *odd, *diagnostics.warnings(fit, keys, descents, best)]
+    solution = cautioned(solution, [diagnostics.whose_inputs(base), *lasting])
+    remarks = [*solution.notes[1:], *_remarks(fitted, until, priors, bool(borrowed), resumed > 0, request)]
+    predict = None if until is None else partial(predictions, problem, shown, is_fitted)
+    draws = request.sample(outputs, scenario, posterior, problem.values_at, predict)
+    predicted = fit if draws.predictions is None else fit.join(draws.predictions)
+    backtest = None if until is None else with_naive_forecasts(predicted, until)
+    warned = [*notes, *borrowed, *lasting, *draws.warnings]
     result = HistoryFit(
         solution,
         fit,
         keys,
         starts_table(descents, list(priors)),
-        (*warned, *remarks),
+        (*warned, *remarks, *draws.remarks),
         outputs.scenario if outputs else None,
         scores(fit, backtest),
         backtest,
-        draws=drawn,
+        draws=draws.table,
     )
     if outputs:
         options = {"free": free, "prior": prior, "fix": fix, "until": until}
@@ -137,7 +133,7 @@ def _caution_kept(base: Scenario, priors: Mapping[str, Prior], borrowed: list[st
     What was said of the starting values still holds, unless nearly all of them are fitted again.
     """
     is_refitted = np.mean([key in priors for key in DEFAULTS if key in base.values()]) > _NEARLY_ALL
-    return " ".join([without_warnings(base.caution)] * (not is_refitted) + borrowed)
+    return " ".join(borrowed if is_refitted else [without_warnings(base.caution), *borrowed])
 
 
 def _observations_of(request: Request) -> tuple[list[Observation], list[str]]:
@@ -173,17 +169,14 @@ def _check_enough(
         )
 
 
-def _descend(
+def _search(
     problem: HistoryProblem,
     request: Request,
-    outputs: Outputs | None,
-    slopes: search.Slopes,
-    *,
+    jacobian: search.Jacobian,
     from_own: bool,
-) -> tuple[dict[int, Descent], bool]:
-    """Every start's end, and whether any was taken up from an earlier call."""
-    descents = outputs.descents(request.starts) if outputs else {}
-    resumed = bool(descents)
+    begun: Mapping[int, Descent],
+) -> Iterator[tuple[int, Descent]]:
+    """The starts in turn, a leg at a time."""
     with progress_bar(
         label="Starts", shown=request.progress, total=request.starts, leave=False, in_logs=True, miniters=0
     ) as bar:
@@ -193,27 +186,13 @@ def _descend(
             bar.update(0)
 
         for start in range(request.starts):
-            descent = descents.get(start) or search.first_point(
-                problem, start, request.seed, from_own=from_own
-            )
+            descent = begun.get(start) or search.first_point(problem, start, request.seed, from_own=from_own)
+            if descent.values is None:
+                yield start, descent
             while not search.is_finished(descent, request.steps):
-                descent = search.next_leg(problem, descent, request.steps, slopes, show)
-                if outputs:
-                    outputs.add(start, descent)
-            descents[start] = descent
+                descent = search.next_leg(problem, descent, request.steps, jacobian, show)
+                yield start, descent
             bar.update()
-    return descents, resumed
-
-
-def _best_of(base: Scenario, descents: dict[int, Descent]) -> Descent:
-    """The descent with the least loss; of equal fits, the first."""
-    solved = [descent for _, descent in sorted(descents.items()) if descent.loss is not None]
-    if not solved:
-        raise SolveError(
-            f"{base.name}: none of the starting points could be solved. Check the priors and bounds."
-        )
-    least = min(descent.loss or 0.0 for descent in solved)
-    return next(descent for descent in solved if (descent.loss or 0.0) <= least + _SAME_LOSS)
 
 
 def _remarks(
@@ -228,16 +207,13 @@ def _remarks(
     if lacking := sum(not obs.standard_error for obs in fitted):
         remarks.append(
             f"{lacking} of {len(fitted)} targets have no standard error. It is taken as 1 point for "
-            "prevalence, "
-            "0.2 for incidence and 3 for any other share."
+            "prevalence, 0.2 for incidence and 3 for any other share."
         )
     if until is not None:
         remarks.append(
             f"Only targets up to {until} were fitted, but later inputs were still used: the population, "
-            "treatment, "
-            "diagnosis, circumcision and infected entrants; so were any estimates of earlier years. So "
-            "this tests the model, and is no forecast that "
-            f"could have been made in {until}."
+            "treatment, diagnosis, circumcision and infected entrants; so were any estimates of earlier "
+            f"years. So this tests the model, and is no forecast that could have been made in {until}."
             + (" Priors from Malawi's fit rest on its surveys up to 2016." if borrowed else "")
         )
         known = request.base.values().keys() - {*priors, *request.set_keys}
@@ -246,4 +222,6 @@ def _remarks(
                 f"Not fitted again: {some(kept)}. If the scenario's values for these were fitted to targets "
                 f"after {until}, the backtest has seen them, and its scores are too good."
             )
-    return remarks + ["The fit was taken up from where it had stopped."] * resumed
+    if resumed:
+        remarks.append("The fit was taken up from where it had stopped.")
+    return remarks

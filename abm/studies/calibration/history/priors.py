@@ -1,6 +1,6 @@
 """The keys that a history's fit moves, and what is believed of each before the targets are seen.
 
-A key's *position* is its distance from the prior's centre, in the prior's standard deviations.
+A key's *position* is its distance from the prior's median, in the prior's standard deviations.
 """
 
 import math
@@ -21,59 +21,59 @@ _HELD = 1 / 3
 
 
 class Prior(NamedTuple):
-    """Normal in the key, or, if it `is_ratio`, in its logarithm. `spread` is on that scale."""
+    """Normal in the key, or, if it `is_lognormal`, in its logarithm. `sd` is on that scale."""
 
-    centre: float
-    spread: float
-    is_ratio: bool = False
+    median: float
+    sd: float
+    is_lognormal: bool = False
     low: float = -math.inf
     high: float = math.inf
 
     def value_at(self, position: float) -> float:
-        step = self.spread * position
-        return float(self.centre * math.exp(min(step, 50)) if self.is_ratio else self.centre + step)
+        step = self.sd * position
+        return float(self.median * math.exp(min(step, 50)) if self.is_lognormal else self.median + step)
 
     def position_of(self, value: float) -> float:
-        if not self.is_ratio:
-            return (value - self.centre) / self.spread
-        return math.log(value / self.centre) / self.spread if value > 0 else -math.inf
+        if not self.is_lognormal:
+            return (value - self.median) / self.sd
+        return math.log(value / self.median) / self.sd if value > 0 else -math.inf
 
-    def slope_at(self, position: float) -> float:
-        return self.spread * (self.value_at(position) if self.is_ratio else 1)
+    def derivative_at(self, position: float) -> float:
+        return self.sd * (self.value_at(position) if self.is_lognormal else 1)
 
 
-def _ratio(centre: float, spread: float) -> Prior:
-    return Prior(centre, spread, is_ratio=True)
+def _lognormal(median: float, sd: float) -> Prior:
+    return Prior(median, sd, is_lognormal=True)
 
 
 # These owe nothing to a fit, so a backtest may use them.
 _EPIDEMIC = {
-    "outbreak.share": _ratio(0.02, 0.7),
-    "transmission.casual": _ratio(0.12, 0.5),
-    "transmission.marriage": _ratio(0.04, 0.5),
-    "transmission.women": _ratio(1.8, 0.17),
-    "transmission.acute": _ratio(8, 0.4),
+    "outbreak.share": _lognormal(0.02, 0.7),
+    "transmission.casual": _lognormal(0.12, 0.5),
+    "transmission.marriage": _lognormal(0.04, 0.5),
+    "transmission.women": _lognormal(1.8, 0.17),
+    "transmission.acute": _lognormal(8, 0.4),
 }
 _RESPONSE = {
     "awareness.year": Prior(1996, 4),
-    "awareness.width": _ratio(3, 0.27),
-    "utility.life": _ratio(0.37, 1),
+    "awareness.width": _lognormal(3, 0.27),
+    "utility.life": _lognormal(0.37, 1),
 }
 _CASUAL = {
     "casual.taste": Prior(-2.5, 1.5),
     "types.middle.casual": Prior(1.5, 0.7),
     "types.high.casual": Prior(3.5, 1),
-    "types.middle.weight": _ratio(0.3, 0.3),
-    "types.high.weight": _ratio(0.06, 0.4),
+    "types.middle.weight": _lognormal(0.3, 0.3),
+    "types.high.weight": _lognormal(0.06, 0.4),
     "casual.men.debut_age": Prior(19, 3),
     "casual.women.debut_age": Prior(17, 2),
-    "casual.debut_width": _ratio(1.5, 0.33),
+    "casual.debut_width": _lognormal(1.5, 0.33),
     "casual.men.fade": Prior(0.3, 0.5),
     "casual.women.fade": Prior(0.6, 0.5),
     "casual.men.faithful": Prior(1, 1),
     "casual.women.faithful": Prior(2, 1),
     "casual.age_gap": Prior(4, 1.5),
-    "casual.age_width": _ratio(4, 0.25),
+    "casual.age_width": _lognormal(4, 0.25),
 }
 _MARRIAGE = {
     "marriage.taste": Prior(-2.5, 1.5),
@@ -81,7 +81,7 @@ _MARRIAGE = {
     "marriage.women.ready_age": Prior(18, 2),
     "marriage.men.fade": Prior(0.2, 0.5),
     "marriage.women.fade": Prior(0.6, 0.5),
-    "marriage.divorce": _ratio(0.012, 0.25),
+    "marriage.divorce": _lognormal(0.012, 0.25),
     "utility.marriage": Prior(0.3, 0.3),
 }
 _CONDOMS = {"condoms.taste": Prior(0, 2), "condoms.rise": Prior(0.6, 0.6)}
@@ -128,14 +128,14 @@ def choose_priors(
     borrowed = [
         name
         for name, group in held.items()
-        if any(key in priors and priors[key].centre == each.centre for key, each in group.items())
+        if any(key in priors and priors[key].median == each.median for key, each in group.items())
     ]
     listed = " or ".join(filter(None, (", ".join(borrowed[:-1]), *borrowed[-1:])))
     note = (
         f"No target tells of {listed}, so priors from Malawi's fit hold that behaviour in "
         "place. Add such targets to make it this country's own."
     )
-    return priors, [note] * bool(borrowed)
+    return priors, [note] if borrowed else []
 
 
 def _held_behaviour(moments: Collection[str]) -> dict[str, dict[str, Prior]]:
@@ -143,9 +143,7 @@ def _held_behaviour(moments: Collection[str]) -> dict[str, dict[str, Prior]]:
     untold = {name: group for name, (group, telling) in _BEHAVIOURS.items() if not telling & set(moments)}
     fitted = load_scenario(BEHAVIOUR_FROM).values() if untold else {}
     return {
-        name: {
-            key: each._replace(centre=fitted[key], spread=_HELD * each.spread) for key, each in group.items()
-        }
+        name: {key: each._replace(median=fitted[key], sd=_HELD * each.sd) for key, each in group.items()}
         for name, group in untold.items()
     }
 
@@ -172,8 +170,8 @@ def _given_prior(key: str, given: Any, values: Mapping[str, Any], usual: Prior |
         raise InputError(f"{where}: give its mean and standard deviation, as in {key}={values[key]:g}:0.1.")
     mean, deviation = (number_option(where, part, percent=True) for part in parts)
     usual = usual or Prior(0, 1)
-    if deviation <= 0 or (usual.is_ratio and mean <= 0):
+    if deviation <= 0 or (usual.is_lognormal and mean <= 0):
         raise InputError(
             f"{where}: the standard deviation must be above 0, and so must a positive key's mean."
         )
-    return usual._replace(centre=mean, spread=deviation / mean if usual.is_ratio else deviation)
+    return usual._replace(median=mean, sd=deviation / mean if usual.is_lognormal else deviation)

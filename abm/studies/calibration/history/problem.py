@@ -1,4 +1,4 @@
-"""The gaps between a history and its targets, as a function of the keys' positions."""
+"""The residuals between a history and its targets, as a function of the keys' positions."""
 
 import math
 from collections.abc import Mapping
@@ -46,22 +46,22 @@ class HistoryProblem:
         # A share of nobody, such as of the infected where there are none, is taken as 0.
         return np.nan_to_num(self.targets.modelled(counts))
 
-    def gaps(self, position: np.ndarray) -> np.ndarray:
-        """The targets' gaps and then the priors', scaled to be standard normal if the model is right."""
+    def residuals(self, position: np.ndarray) -> np.ndarray:
+        """The targets' residuals and then the priors', scaled to be standard normal if the model is right."""
         return np.concatenate(
             [self.targets.whitening @ (self.modelled(position) - self.targets.values), position]
         )
 
-    def slopes(self, position: np.ndarray, gaps: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """The derivatives of `gaps` by some keys' positions; shape (key, gap).
+    def jacobian(self, position: np.ndarray, residuals: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """The derivatives of `residuals` by some keys' positions; shape (key, residual).
 
         A key that cannot move has its prior's.
         """
-        slopes = 1.0 * (np.arange(gaps.size) == keys[:, None] + gaps.size - position.size)
-        for slope, key in zip(slopes, keys, strict=True):
+        jacobian = 1.0 * (np.arange(residuals.size) == keys[:, None] + residuals.size - position.size)
+        for derivative, key in zip(jacobian, keys, strict=True):
             for step in (_DIFFERENCE_STEP, -_DIFFERENCE_STEP):
-                moved = self.gaps(position + step * (np.arange(position.size) == key))
+                moved = self.residuals(position + step * (np.arange(position.size) == key))
                 if np.isfinite(moved).all():
-                    slope[:] = (moved - gaps) / step
+                    derivative[:] = (moved - residuals) / step
                     break
-        return slopes
+        return jacobian

@@ -72,7 +72,7 @@ def usable(observations: Sequence[Observation], years: range) -> tuple[list[Obse
     return kept, [*notes, f"Targets left out: {listed}."] if skipped else [*notes]
 
 
-def discounting_series(
+def downweighted_series(
     observations: Sequence[Observation], is_fitted: np.ndarray
 ) -> tuple[list[Observation], list[str]]:
     """The observations, with less weight on those of a long modelled series; and a note if there is one.
@@ -120,6 +120,6 @@ class Targets:
 
     @cached_property
     def whitening(self) -> Whitening:
-        """Turns gaps into independent standard ones, each still mostly its own observation's."""
+        """Turns residuals into independent standard ones, each still mostly its own observation's."""
         variances = self.errors**2 / [obs.weight for obs in self.observations]
         return Whitening(variances, self.reporting_errors, symmetric=True)

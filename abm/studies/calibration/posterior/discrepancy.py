@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from abm.studies.calibration.posterior.covariance import Whitening, group_loadings, linked_blocks
-from abm.studies.calibration.posterior.problem import Observations, Optimum, ParameterSpace
+from abm.studies.calibration.posterior.problem import ObservedData, Optimum, ParameterSpace
 
 PARTS = ("own", "survey", "people")
 Term = tuple[str, str]
@@ -28,17 +28,17 @@ QUANTILES = (0.025, 0.975)
 _BISECTIONS = 50
 
 
-def _loadings(observed: Observations, kind: str, part: str) -> sparse.csc_array:
+def _loadings(observed: ObservedData, kind: str, part: str) -> sparse.csc_array:
     """A column for each group of targets that share an error, holding their sizes."""
     groups = [place if part == "own" else getattr(label, part) for place, label in enumerate(observed.labels)]
     return group_loadings(groups, observed.errors * [label.kind == kind for label in observed.labels])
 
 
-def _shared(observed: Observations) -> sparse.csc_array:
+def _shared(observed: ObservedData) -> sparse.csc_array:
     return sparse.csc_array((observed.values.size, 0)) if observed.shared is None else observed.shared
 
 
-def error_covariance(observed: Observations, discrepancy: Discrepancy) -> tuple[np.ndarray, sparse.csr_array]:
+def error_covariance(observed: ObservedData, discrepancy: Discrepancy) -> tuple[np.ndarray, sparse.csr_array]:
     """The covariance of the residuals between model and targets, as variances and loadings."""
     parts = [_shared(observed), *(size * _loadings(observed, *term) for term, size in discrepancy.items())]
     return observed.errors**2, sparse.csr_array(sparse.hstack(parts))
@@ -86,7 +86,7 @@ class _Block:
 class Deviance:
     """Minus twice the residuals' log likelihood, less a constant, by the variance of each of `terms`."""
 
-    def __init__(self, observed: Observations, residuals: np.ndarray, jacobian: np.ndarray) -> None:
+    def __init__(self, observed: ObservedData, residuals: np.ndarray, jacobian: np.ndarray) -> None:
         """`residuals` are in units of the targets' errors, and `jacobian` is by keys with standard priors."""
         kinds = [label.kind for label in observed.labels]
         parts = {
@@ -119,7 +119,7 @@ class Deviance:
         return total + 2 * np.log(np.diag(factor[0])).sum(), gradient[: len(self.terms)]
 
 
-def estimate_discrepancy(observed: Observations, space: ParameterSpace, best: Optimum) -> Discrepancy:
+def estimate_discrepancy(observed: ObservedData, space: ParameterSpace, best: Optimum) -> Discrepancy:
     # A key that is pressed against a bound cannot take up any of the residuals.
     is_free = np.minimum(best.position - space.low, space.high - best.position) > _AT_BOUND
     mean = (space.low + space.high) / 2 if space.is_uniform else 0.0
@@ -151,7 +151,7 @@ def estimate_discrepancy(observed: Observations, space: ParameterSpace, best: Op
 
 
 def predictive_intervals(
-    observed: Observations, is_fitted: np.ndarray, discrepancy: Discrepancy, modelled: np.ndarray
+    observed: ObservedData, is_fitted: np.ndarray, discrepancy: Discrepancy, modelled: np.ndarray
 ) -> np.ndarray:
     """The ends of a 95% posterior predictive interval for each of the other targets; shape (2, target).
 

@@ -27,7 +27,7 @@ class Label(NamedTuple):
     people: str
 
 
-class Observations(NamedTuple):
+class ObservedData(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
     """The size of each target's own error."""
@@ -75,7 +75,7 @@ class Optimum(NamedTuple):
 
 class Posterior(NamedTuple):
     space: ParameterSpace
-    observed: Observations
+    observed: ObservedData
     optima: Sequence[Optimum]
     """The best first."""
     confirm: Callable[[np.ndarray], np.ndarray] | None = None

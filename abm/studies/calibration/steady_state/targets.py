@@ -1,9 +1,12 @@
-"""The figures to fit, checked against what the model can measure."""
+"""The targets to fit, checked against what the model can measure; and the model's value for each."""
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from abm._support.text import suggest
 from abm._support.wording import marked, option
@@ -11,21 +14,37 @@ from abm.data.surveys import Observation, Surveys
 from abm.data.surveys.findings import some
 from abm.data.surveys.parsing.vocabulary import MOMENTS
 from abm.errors import InputError
-from abm.models.search.ages import PROFILE_MOMENTS
+from abm.models.search import names as n
+from abm.models.search.ages import PROFILE_MOMENTS, by_age, profile_moments
+from abm.models.search.economy import Economy
 from abm.models.search.names import SEXES
-from abm.models.search.solver import is_search_model
+from abm.models.search.solver import economy_of, is_search_model, point_in
+from abm.models.search.system import split
 from abm.models.solution import Solution
 from abm.models.solving import experiment_changes
 from abm.results.units import is_share
 from abm.scenario.scenario import Scenario
-from abm.studies.calibration.steady_state.measures import Measure
-from abm.studies.targets import read_observations
 
 MOST_TARGETS = 1_000
 MOST_EXPERIMENTS = 20
 SHARE_TOLERANCE = 0.01
 RELATIVE_TOLERANCE = 0.05
 _MOST_PROBLEMS = 12
+
+
+class Measure(NamedTuple):
+    """A target's counterpart in the model: one of the solver's moments, or a share within an age band."""
+
+    moment: str
+    """The solver's name for it or, with `ages`, one of `PROFILE_MOMENTS`."""
+    sex: str | None = None
+    ages: tuple[int, int] | None = None
+    """Whole years, both ends included."""
+
+    @property
+    def people(self) -> str:
+        """Whom it measures, for messages, as in "women 15-49"; empty for everyone."""
+        return " ".join(filter(None, (self.sex, self.ages and "{}-{}".format(*self.ages))))
 
 
 class Target(NamedTuple):
@@ -51,11 +70,6 @@ class Targets(NamedTuple):
 
 class _NotGiven(InputError):
     """A figure that surveys give and the model does not."""
-
-
-def read_targets(path: Path, baseline: Solution, original: Scenario) -> Targets:
-    """`targets_from` for one file, without its notes."""
-    return targets_from(read_observations(path), baseline, original)[0]
 
 
 def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tuple[Targets, list[str]]:
@@ -186,3 +200,31 @@ def _measure(obs: Observation, baseline: Solution) -> Measure:
         column = f"moment = {name[:60]}"
         problem = f"{baseline.scenario.name} has no such moment. {nearest}abm solve lists them"
     raise _error(obs, column, problem, _NotGiven)
+
+
+def measure_solution(solution: Solution, measures: Sequence[Measure]) -> np.ndarray:
+    if any(measure.ages for measure in measures):
+        return measure_point(economy_of(solution.scenario), point_in(solution), measures)
+    return np.array([solution.moments.get(measure.moment, np.nan) for measure in measures])
+
+
+def measure_point(economy: Economy, point: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
+    """Work out a search model's figures at a point that need not be an equilibrium."""
+    prices, shares = split(point)
+    outcome = economy.respond(prices, shares)
+    moments: Mapping[str, float] = economy.moments(prices, shares, outcome)
+    quarters = max((4 * (measure.ages[1] + 1) for measure in measures if measure.ages), default=0)
+    counts = np.zeros((2, quarters, n.COHORT_COUNTS))
+    entry = economy.parameters.entry_age
+    # The recursion's cost grows with the square of its length, so the years before entry are left out.
+    if (lived := quarters - int(4 * min(entry.men, entry.women))) > 0:
+        counts[:, :lived] = economy.cohort(shares, outcome.rules, lived)
+    counts = by_age(counts, entry)
+    return np.array([_in_band(counts, m) if m.ages else moments[m.moment] for m in measures])
+
+
+def _in_band(counts: np.ndarray, measure: Measure) -> float:
+    assert measure.ages is not None
+    first, last = measure.ages
+    sexes = counts if measure.sex is None else counts[[n.SEXES.index(measure.sex)]]
+    return float(profile_moments(sexes[:, 4 * first : 4 * (last + 1)].sum(axis=(0, 1)))[measure.moment])

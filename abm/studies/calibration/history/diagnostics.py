@@ -1,20 +1,24 @@
 """A history's fit as tables, with what a reader should know before trusting it."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from abm._support.wording import Message, option
 from abm.data.surveys.findings import some
 from abm.models.solving import load_scenario
 from abm.results.statistics.surveys import observation_table
 from abm.scenario.scenario import Scenario
 from abm.studies.calibration.history.problem import HistoryProblem
 from abm.studies.calibration.history.targets import Targets
-from abm.studies.calibration.steady_state.descent import Descent
-from abm.studies.calibration.steady_state.review import AS_GOOD, MISSED
+from abm.studies.calibration.multistart import (
+    MISSED,
+    NOT_CONFIRMED,
+    NOT_CONVERGED,
+    Descent,
+    as_good_as,
+    bound_warnings,
+)
 
 _PINNED = 0.7
 """A key is pinned down if the targets leave it less than this share of its prior's spread."""
@@ -23,14 +27,14 @@ _INPUTS = ("population", "mortality", "migration", "entrants", "treatment", "dia
 
 
 def fit_table(
-    shown: Targets, is_fitted: np.ndarray, before: np.ndarray, after: np.ndarray, gaps: np.ndarray
+    shown: Targets, is_fitted: np.ndarray, before: np.ndarray, after: np.ndarray, residuals: np.ndarray
 ) -> pd.DataFrame:
     """A row for each target, with the model's figure before and after the fit.
 
-    `before` and `after` are the model's values for `shown`; `gaps` are those of the fitted among them.
+    `before` and `after` are the model's values for `shown`; `residuals` are those of the fitted among them.
     """
     table, loss = observation_table(shown.observations), np.zeros(is_fitted.size)
-    loss[is_fitted] = gaps[: is_fitted.sum()] ** 2
+    loss[is_fitted] = residuals[: is_fitted.sum()] ** 2
     columns = {
         "target": shown.values,
         "standard_error": shown.errors,
@@ -45,30 +49,30 @@ def fit_table(
     return table[["moment", "year", "sex", "age_from", "age_to", "source"]].assign(**columns)
 
 
-def keys_table(problem: HistoryProblem, position: np.ndarray, slopes: np.ndarray) -> pd.DataFrame:
+def keys_table(problem: HistoryProblem, position: np.ndarray, jacobian: np.ndarray) -> pd.DataFrame:
     """A row for each fitted key, beside its prior.
 
     Standard errors are those of the normal curve that best matches the posterior at the fit.
     """
-    spreads, before = np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes))), problem.scenario.values()
+    sds, before = np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian))), problem.scenario.values()
     rows = [
         {
             "key": key,
             "before": before[key],
             "fitted": prior.value_at(at),
-            "standard_error": spread * prior.slope_at(at),
+            "standard_error": sd * prior.derivative_at(at),
             "low": prior.low,
             "high": prior.high,
-            "fits_from": prior.value_at(max(at - spread, low)),
-            "fits_to": prior.value_at(min(at + spread, high)),
-            "pinned": spread < _PINNED,
+            "fits_from": prior.value_at(max(at - sd, low)),
+            "fits_to": prior.value_at(min(at + sd, high)),
+            "pinned": sd < _PINNED,
             "at_bound": min(at - low, high - at) < _AT_BOUND,
-            "prior": prior.centre,
-            "prior_sd": prior.slope_at(0),
+            "prior": prior.median,
+            "prior_sd": prior.derivative_at(0),
             "from_prior": at,
         }
-        for (key, prior), at, spread, low, high in zip(
-            problem.priors.items(), position, spreads, *problem.bounds, strict=True
+        for (key, prior), at, sd, low, high in zip(
+            problem.priors.items(), position, sds, *problem.bounds, strict=True
         )
     ]
     return pd.DataFrame(rows)
@@ -96,17 +100,12 @@ def other_country(base: Scenario, country: str | None) -> list[str]:
     ]
 
 
-def doubts(
+def warnings(
     fit: pd.DataFrame, keys: pd.DataFrame, descents: Mapping[int, Descent], best: Descent
 ) -> Iterator[str]:
     if not best.converged:
-        yield Message(
-            f"The best start was still improving when it ran out of steps. Raise {option('steps')}."
-        )
-    if held := list(keys["key"][keys["at_bound"]]):
-        yield Message(
-            f"At a bound: {', '.join(held)}. Wider bounds ({option('free', 'KEY=LOW:HIGH')}) may fit better."
-        )
+        yield NOT_CONVERGED
+    yield from bound_warnings(list(keys["key"][keys["at_bound"]]))
     if len(far := keys[keys["from_prior"].abs() > _SURPRISING]):
         listed = ", ".join(
             f"{row.key} = {row.fitted:.4g} (prior {row.prior:.4g})" for row in far.itertuples()
@@ -121,14 +120,12 @@ def doubts(
             "A fit counts such a figure as 0. Check the year against the outbreak's, or leave the target out."
         )
     if len(missed := fit[fit["loss"] > MISSED**2]):
-        which = _named(missed)
         yield (
             f"{len(missed)} of {(fit['weight'] > 0).sum()} targets missed by more than {MISSED:g} times "
-            "their "
-            f"tolerance: {which}."
+            f"their tolerance: {_named(missed)}."
         )
-    if sum((descent.loss or math.inf) < (best.loss or 0) + AS_GOOD for descent in descents.values()) < 2:
-        yield Message(f"No second start confirms this fit. More {option('starts')} may find a better one.")
+    if len(as_good_as(best.loss or 0.0, descents)) < 2:
+        yield NOT_CONFIRMED
 
 
 def _named(targets: pd.DataFrame) -> str:

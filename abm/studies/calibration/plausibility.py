@@ -27,8 +27,10 @@ def far_targets(targets: Iterable[tuple[str, str, float, float]]) -> list[str]:
     for moment, people, target, start in targets:
         gap, (smaller, larger) = abs(target - start), sorted((abs(target), abs(start)))
         is_far = larger > _FAR_RATIO * smaller and (gap > _FAR_POINTS or not is_share(moment))
-        wanted, given = (on_screen(moment, value) + "%" * is_share(moment) for value in (target, start))
-        words = f"{moment}{people and f' of {people}'} is {wanted} against {given}"
+        unit, whose = "%" if is_share(moment) else "", f" of {people}" if people else ""
+        words = (
+            f"{moment}{whose} is {on_screen(moment, target)}{unit} against {on_screen(moment, start)}{unit}"
+        )
         found[moment].append((is_far, is_share(moment) and gap > _FARTHEST_POINTS, words))
     # A wrong unit moves most of a moment's targets. A few far ones among many are the model's own misses.
     far = [
@@ -41,7 +43,7 @@ def far_targets(targets: Iterable[tuple[str, str, float, float]]) -> list[str]:
     return [f"Far from the starting model: {some(far)}. {advice}"] if far else []
 
 
-def _oddities(moments: Mapping[str, float], when: str = "") -> Iterator[str]:
+def _implausible_moments(moments: Mapping[str, float], when: str = "") -> Iterator[str]:
     def percent(name: str) -> str:
         return f"{moments[name]:.0%}{when}"
 
@@ -65,9 +67,9 @@ def _in_words(found: list[str]) -> list[str]:
     return [f"The fit is implausible: {'; '.join(found)}. {_REMEDY}"] if found else []
 
 
-def oddities(solution: Solution) -> list[str]:
+def implausibilities(solution: Solution) -> list[str]:
     """Notes on what is implausible in a fitted model without a calendar."""
-    found = list(_oddities(solution.moments))
+    found = list(_implausible_moments(solution.moments))
     if is_search_model(solution.scenario):
         found += _still_rising(profile_of(solution).groupby("age")["hiv"].mean().to_numpy())
         if solution.empty_markets:
@@ -75,19 +77,20 @@ def oddities(solution: Solution) -> list[str]:
     return _in_words(found)
 
 
-def history_oddities(
+def history_implausibilities(
     columns: Mapping[str, np.ndarray], counts: np.ndarray, years: range, last_fitted: int
 ) -> list[str]:
     """Notes on what is implausible in a fitted life-course model, up to the last year that was fitted."""
     last = years.index(last_fitted)
     peak, c = int(np.argmax(columns["hiv"][: last + 1])), named(counts[last])
-    found = list(_oddities({name: columns[name][peak] for name in ("hiv", "single")}, f" in {years[peak]}"))
+    found = list(
+        _implausible_moments({name: columns[name][peak] for name in ("hiv", "single")}, f" in {years[peak]}")
+    )
     found += _still_rising(share(c["infected"].sum(axis=0), c["people"].sum(axis=0)), f" in {last_fitted}")
     for name, words in (("married_15_49", "married"), ("casual_partner_12m_15_49", "with a casual partner")):
         if np.ptp(shares := columns[name][: last + 1]) > _SWING:
             found.append(
                 f"the share {words} at 15 to 49 swings between {shares.min():.0%} in "
-                f"{years[shares.argmin()]} "
-                f"and {shares.max():.0%} in {years[shares.argmax()]}"
+                f"{years[shares.argmin()]} and {shares.max():.0%} in {years[shares.argmax()]}"
             )
     return _in_words(found)

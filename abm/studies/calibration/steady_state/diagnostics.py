@@ -6,35 +6,35 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from abm._support.wording import Message, option
 from abm.results.units import is_share
 from abm.scenario.changes import describe_changes
-from abm.studies.calibration.identification import identify, standard_errors
-from abm.studies.calibration.result import starts_table
-from abm.studies.calibration.steady_state.descent import Descent
+from abm.studies.calibration.multistart import (
+    MISSED,
+    NOT_CONFIRMED,
+    NOT_CONVERGED,
+    Descent,
+    as_good_as,
+    bound_warnings,
+)
+from abm.studies.calibration.steady_state.identifiability import identify, standard_errors
 from abm.studies.calibration.steady_state.problem import Problem, Trial
 
-AS_GOOD = 1.0
-"""Another start fits as well if its loss is higher by less than this."""
-MISSED = 3.0
-_NUDGE = 2e-3
+_PERTURBATION = 2e-3
 
 
-class Review:
+class Diagnostics:
     def __init__(self, problem: Problem, best: Trial, descents: Mapping[int, Descent]) -> None:
         self._problem, self._best, self._descents = problem, best, descents
-        self._slopes = problem.slopes(best)
-        self._rivals = [
-            problem.position_of(descent.values)
-            for descent in descents.values()
-            if descent.values and descent.loss is not None and descent.loss < best.loss + AS_GOOD
-        ]
-        self._found = identify(self._slopes, best.position, self._rivals)
+        self._jacobian = problem.jacobian(best)
+        self._rivals = [problem.position_of(values) for values in as_good_as(best.loss, descents)]
+        self._found = identify(self._jacobian, best.position, self._rivals)
 
     @property
-    def loose_keys(self) -> list[str]:
+    def unidentified_keys(self) -> list[str]:
         return [
-            key.name for key, pinned in zip(self._problem.keys, self._found.pinned, strict=True) if not pinned
+            key.name
+            for key, is_identified in zip(self._problem.keys, self._found.is_identified, strict=True)
+            if not is_identified
         ]
 
     def fit_table(self, before: Trial | None) -> pd.DataFrame:
@@ -51,10 +51,10 @@ class Review:
                 "target": values,
                 "standard_error": [target.standard_error or math.nan for target in rows],
                 "weight": [target.weight for target in rows],
-                "before": before.figures if before else math.nan,
-                "fitted": self._best.figures,
-                "gap": self._best.figures - values,
-                "loss": self._best.gaps**2,
+                "before": before.modelled if before else math.nan,
+                "fitted": self._best.modelled,
+                "gap": self._best.modelled - values,
+                "loss": self._best.residuals**2,
             }
         )
 
@@ -70,13 +70,10 @@ class Review:
                 "high": [key.high for key in keys],
                 "fits_from": [key.value_at(at) for key, at in zip(keys, found.lowest, strict=True)],
                 "fits_to": [key.value_at(at) for key, at in zip(keys, found.highest, strict=True)],
-                "pinned": found.pinned,
+                "pinned": found.is_identified,
                 "at_bound": found.at_bound,
             }
         )
-
-    def starts_table(self) -> pd.DataFrame:
-        return starts_table(self._descents, [key.name for key in self._problem.keys])
 
     def _standard_errors(self) -> np.ndarray:
         """The keys' standard errors.
@@ -84,35 +81,35 @@ class Review:
         They are NaN unless the usual theory holds: errors given, and every key pinned inside its bounds.
         """
         targets, found = self._problem.targets.rows, self._found
-        if any(t.weight and not t.standard_error for t in targets) or (found.at_bound | ~found.pinned).any():
+        if (
+            any(t.weight and not t.standard_error for t in targets)
+            or (found.at_bound | ~found.is_identified).any()
+        ):
             return np.full(len(self._problem.keys), math.nan)
-        scales = [key.slope_at(at) for key, at in zip(self._problem.keys, self._best.position, strict=True)]
-        return standard_errors(self._slopes, np.sqrt([target.weight for target in targets])) * scales
+        scales = [
+            key.derivative_at(at) for key, at in zip(self._problem.keys, self._best.position, strict=True)
+        ]
+        return standard_errors(self._jacobian, np.sqrt([target.weight for target in targets])) * scales
 
     def warnings(self) -> Iterator[str]:
         keys, best = self._problem.keys, self._best
-        if loose := self.loose_keys:
+        if unidentified := self.unidentified_keys:
             yield (
-                f"The targets do not pin down {', '.join(loose)}: other values fit as well, and may give "
-                "other policy results. Fix some from outside evidence, or add targets."
+                f"The targets do not pin down {', '.join(unidentified)}: other values fit as well, and may "
+                "give other policy results. Fix some from outside evidence, or add targets."
             )
-        if held := [key.name for key, is_held in zip(keys, self._found.at_bound, strict=True) if is_held]:
-            yield Message(
-                f"At a bound: {', '.join(held)}. Wider bounds ({option('free', 'KEY=LOW:HIGH')}) may fit "
-                "better."
-            )
+        at_bound = zip(keys, self._found.at_bound, strict=True)
+        yield from bound_warnings([key.name for key, is_at_bound in at_bound if is_at_bound])
         if not any(descent.converged for descent in self._descents.values() if descent.values == best.values):
-            yield Message(
-                f"The best start was still improving when it ran out of steps. Raise {option('steps')}."
-            )
+            yield NOT_CONVERGED
         if self._is_on_an_edge():
             yield (
                 "The fit is on an edge: a slight change in the keys makes the results jump, as from one "
                 "equilibrium to another. Results near it are fragile."
             )
-        if missed := int((np.abs(best.gaps) > MISSED).sum()):
+        if missed := int((np.abs(best.residuals) > MISSED).sum()):
             yield (
-                f"{missed} of {best.gaps.size} targets missed by more than {MISSED:g} times their "
+                f"{missed} of {best.residuals.size} targets missed by more than {MISSED:g} times their "
                 "tolerance: the model may be unable to give them together."
             )
 
@@ -131,21 +128,23 @@ class Review:
                 f"{' and '.join(sorted(rules))}."
             )
         if len(self._rivals) == 1:
-            yield Message(
-                f"No second start confirms this fit. More {option('starts')} may find a better one."
-            )
+            yield NOT_CONFIRMED
         if failed := sum(descent.failed for descent in descents):
             yield f"{failed} of the points tried could not be solved; the search went round them."
 
     def _is_on_an_edge(self) -> bool:
         """Whether a small step downhill lands far from where the derivatives say."""
         best = self._best
-        downhill = np.where(self._found.at_bound, 0.0, -self._slopes.T @ best.gaps)
-        if not downhill.any():
+        descent_direction = np.where(self._found.at_bound, 0.0, -self._jacobian.T @ best.residuals)
+        if not descent_direction.any():
             return False
-        position = np.clip(best.position + _NUDGE * downhill / np.linalg.norm(downhill), 0, 1)
-        nudged = self._problem.attempt(self._problem.values_at(position))
-        if nudged is None or not self._problem.is_unambiguous(nudged):
+        position = np.clip(
+            best.position + _PERTURBATION * descent_direction / np.linalg.norm(descent_direction), 0, 1
+        )
+        perturbed = self._problem.attempt(self._problem.values_at(position))
+        if perturbed is None or not self._problem.is_unambiguous(perturbed):
             return True
-        expected = self._slopes @ (position - best.position)
-        return bool(np.linalg.norm(nudged.gaps - best.gaps - expected) > 1 + np.linalg.norm(expected))
+        expected = self._jacobian @ (position - best.position)
+        return bool(
+            np.linalg.norm(perturbed.residuals - best.residuals - expected) > 1 + np.linalg.norm(expected)
+        )

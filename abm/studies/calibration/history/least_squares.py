@@ -12,40 +12,43 @@ from scipy.optimize import least_squares
 
 from abm.ensemble.parallel import parallel_map, processes_that_fit
 from abm.studies.calibration.history.problem import HistoryProblem
-from abm.studies.calibration.steady_state.descent import Descent
+from abm.studies.calibration.multistart import Descent
 
-Slopes = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""From a position and its gaps to their derivatives, shape (gap, key)."""
+Jacobian = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From a position and its residuals to their derivatives, shape (residual, key)."""
 
 _LEG, _DIGITS = 6, 7
 # In a step, and in a whole leg. Both are less than the data can tell: 1 in the loss is one standard error.
-_LEAST_GAIN, _LEAST_IN_A_LEG = 0.05, 0.5
-_SCATTER, _MOST_DRAWS = 0.7, 20
+_LEAST_IMPROVEMENT, _LEAST_IN_A_LEG = 0.05, 0.5
+_START_SD, _MOST_DRAWS = 0.7, 20
 _INSIDE = 1e-6
 
 
-def sharing_slopes(problem: HistoryProblem, workers: int) -> Slopes:
+def parallel_jacobian(problem: HistoryProblem, workers: int) -> Jacobian:
     count = len(problem.priors)
     shares = np.array_split(np.arange(count), processes_that_fit(min(workers, count)))
 
-    def slopes(at: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        tasks = [(at, gaps, keys) for keys in shares]
-        return np.vstack([*parallel_map(problem.slopes, tasks, jobs=len(tasks), compiled=True, slow=True)]).T
+    def jacobian(at: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        tasks = [(at, residuals, keys) for keys in shares]
+        return np.vstack(
+            [*parallel_map(problem.jacobian, tasks, jobs=len(tasks), compiled=True, slow=True)]
+        ).T
 
-    return slopes
+    return jacobian
 
 
 def first_point(problem: HistoryProblem, start: int, seed: int, *, from_own: bool) -> Descent:
     """Find a point that solves, for a search to start from.
 
-    It tries the scenario's own values if `from_own`, then the priors' centres, then draws from near those.
+    It tries the scenario's own values if `from_own`, then the priors' medians, then draws from near those.
     """
     rng, keys = np.random.default_rng([seed, start]), len(problem.priors)
-    fixed = [problem.position_of(problem.scenario.values())] * from_own + [np.zeros(keys)]
-    tries = [*fixed[start : start + 1], *(_SCATTER * rng.standard_normal((_MOST_DRAWS, keys)))]
+    own = [problem.position_of(problem.scenario.values())] if from_own else []
+    fixed = [*own, np.zeros(keys)]
+    tries = [*fixed[start : start + 1], *(_START_SD * rng.standard_normal((_MOST_DRAWS, keys)))]
     for failed, position in enumerate(np.clip(tries, *problem.bounds)):
-        if np.isfinite(position).all() and np.isfinite(gaps := problem.gaps(position)).all():
-            return Descent(problem.values_at(position), float(gaps @ gaps), 0, failed, False)
+        if np.isfinite(position).all() and np.isfinite(residuals := problem.residuals(position)).all():
+            return Descent(problem.values_at(position), float(residuals @ residuals), 0, failed, False)
     return Descent(None, None, 0, len(tries), False)
 
 
@@ -57,7 +60,7 @@ def next_leg(
     problem: HistoryProblem,
     descent: Descent,
     most_steps: int,
-    slopes: Slopes,
+    jacobian: Jacobian,
     on_step: Callable[[float], object],
 ) -> Descent:
     """Take a search some steps further. `on_step` is told the loss at each point accepted."""
@@ -66,24 +69,24 @@ def next_leg(
     origin = np.clip(problem.position_of(descent.values), low + _INSIDE, high - _INSIDE)
     latest, failed = np.zeros(0), 0
 
-    def gaps(move: np.ndarray) -> np.ndarray:
+    def residuals(move: np.ndarray) -> np.ndarray:
         nonlocal latest, failed
-        latest = problem.gaps(origin + move)
+        latest = problem.residuals(origin + move)
         failed += not np.isfinite(latest).all()  # scipy then tries a shorter step
         return latest
 
-    def derivatives(move: np.ndarray) -> np.ndarray:
+    def jacobian_at(move: np.ndarray) -> np.ndarray:
         # scipy asks for these only at a point that it has just tried and accepted.
         on_step(float(latest @ latest))
-        return slopes(origin + move, latest)
+        return jacobian(origin + move, latest)
 
     with np.errstate(all="ignore"):
         outcome = least_squares(
-            gaps,
+            residuals,
             np.zeros(origin.size),
-            derivatives,
+            jacobian_at,
             bounds=(low - origin, high - origin),
-            ftol=_LEAST_GAIN / (1 + descent.loss),
+            ftol=_LEAST_IMPROVEMENT / (1 + descent.loss),
             max_nfev=min(_LEG, most_steps - descent.steps) + 1,
         )
     values = {
