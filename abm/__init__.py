@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from abm.results.statistics.survey_statistics import survey_statistics as survey_statistics
     from abm.results.statistics.time_paths import time_paths as time_paths
     from abm.scenario.scenario import Scenario as Scenario
+    from abm.studies.age_profiles import age_profile as age_profile
     from abm.studies.calibration import Calibration as Calibration
     from abm.studies.calibration import calibrate as calibrate
     from abm.studies.calibration.history.result import HistoryFit as HistoryFit
@@ -74,7 +75,6 @@ if TYPE_CHECKING:
     from abm.studies.oster.costs import oster_years as oster_years
     from abm.studies.paths import path as path
     from abm.studies.paths.result import Paths as Paths
-    from abm.studies.profiles import age_profile as age_profile
     from abm.studies.replicate import replicate as replicate
     from abm.studies.replicate.result import Replication as Replication
     from abm.studies.running import histories as histories

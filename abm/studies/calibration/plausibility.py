@@ -10,7 +10,7 @@ from abm.models.life_course.moments import named, share
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
 from abm.results.units import is_share, on_screen
-from abm.studies.profiles import profile_of
+from abm.studies.age_profiles import profile_of
 
 _ALMOST_ALL, _MOST_INFECTED = 0.9, 0.5
 _FAR_RATIO, _FAR_POINTS, _FARTHEST_POINTS = 4.0, 0.05, 0.5

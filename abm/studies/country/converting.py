@@ -18,7 +18,7 @@ from abm.data.spectrum.demography import read_demography
 from abm.data.spectrum.projection import Projection, country_name, read_projection, region_name
 from abm.data.spectrum.surveys import ESTIMATE, read_targets
 from abm.errors import InputError, warn
-from abm.studies.country.tables import input_tables, targets_table
+from abm.studies.country.csv_files import input_tables, targets_table
 
 _BASE = "malawi-history"
 _BASE_COVERS_FROM = 1971

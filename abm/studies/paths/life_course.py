@@ -140,6 +140,6 @@ def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str
 
 
 def _draw(paths: Paths) -> "Figure":
-    from abm.studies.paths.life_course_plot import draw_histories
+    from abm.studies.paths.life_course_plot import plot_histories
 
-    return draw_histories(paths)
+    return plot_histories(paths)

@@ -239,6 +239,6 @@ def _notes_on(quarters: pd.DataFrame) -> list[str]:
 
 
 def _draw(timing: Timing | None, paths: Paths) -> "Figure":
-    from abm.studies.paths.search_plot import draw_paths
+    from abm.studies.paths.search_plot import plot_paths
 
-    return draw_paths(paths, timing)
+    return plot_paths(paths, timing)

@@ -70,9 +70,9 @@ def replicate() -> Replication:
         [*cells, _agents_cell(baseline)],
         claims,
         {
-            "auld-demand": _draw_demand(baseline.scenario),
-            "auld-expectations": _draw_expectations(runs),
-            "auld-vaccine": _draw_vaccine(runs),
+            "auld-demand": _plot_demand(baseline.scenario),
+            "auld-expectations": _plot_expectations(runs),
+            "auld-vaccine": _plot_vaccine(runs),
         },
         [
             "The paper does not print its partner distribution. Both used here are fitted, so a fitted "
@@ -175,7 +175,7 @@ def _vaccine_claims(runs: Experiments) -> Iterator[Claim]:
     yield Claim("The vaccine lowers long-run prevalence", after < before, f"{before:.1%} to {after:.1%}")
 
 
-def _draw_demand(scenario: Scenario) -> Figure:
+def _plot_demand(scenario: Scenario) -> Figure:
     market = market_of(scenario.parameters)
     kind = int(np.abs(market.ideals - 15).argmin())
     risks = np.linspace(0, scenario.parameters.transmission, 400)
@@ -198,7 +198,7 @@ def _plot_path(panel: Any, solution: Solution, name: str, years: slice, **style:
     panel.locator_params(axis="x", integer=True, nbins=6)
 
 
-def _draw_expectations(runs: dict[str, Experiments]) -> Figure:
+def _plot_expectations(runs: dict[str, Experiments]) -> Figure:
     figure, panels = new_figure(1, len(runs), sharey=True)
     for panel, (title, experiments) in zip(panels, runs.items(), strict=True):
         for (name, solution), dashes in zip(experiments.outbreaks.items(), ("-", "-", "--"), strict=True):
@@ -210,7 +210,7 @@ def _draw_expectations(runs: dict[str, Experiments]) -> Figure:
     return figure
 
 
-def _draw_vaccine(runs: dict[str, Experiments]) -> Figure:
+def _plot_vaccine(runs: dict[str, Experiments]) -> Figure:
     figure, panels = new_figure(1, len(runs), sharey=True)
     for panel, (title, experiments) in zip(panels, runs.items(), strict=True):
         for label, solution, colour, dashes in (

@@ -37,10 +37,10 @@ def replicate() -> Replication:
         [*_published_cells(), *_illustrative_cells(last_chance)],
         [*_one_group_claims(), *_two_group_claims(last_chance), *_fatalism_claims(), *_mixing_claims()],
         {
-            "kremer-multiple-equilibria": _draw_region(),
-            "kremer-timing": _draw_timing(last_chance),
-            "kremer-fatalism": _draw_fatalism(),
-            "kremer-vaccine": _draw_vaccine(),
+            "kremer-multiple-equilibria": _plot_region(),
+            "kremer-timing": _plot_timing(last_chance),
+            "kremer-fatalism": _plot_fatalism(),
+            "kremer-vaccine": _plot_vaccine(),
         },
         [
             "The paper's claims are qualitative. All parameters here are illustrative and were chosen to "
@@ -207,7 +207,7 @@ def _as_percent(*axes: Axis) -> None:
         axis.set_major_formatter(PercentFormatter(1))
 
 
-def _draw_region() -> Figure:
+def _plot_region() -> Figure:
     market = _market("kremer")
     figure, (region, crossing) = new_figure(1, 2)
     low, high = np.meshgrid(np.linspace(0, 0.06, 600), np.linspace(0.09, 0.12, 600))
@@ -237,7 +237,7 @@ def _draw_region() -> Figure:
     return figure
 
 
-def _draw_timing(last_chance: float) -> Figure:
+def _plot_timing(last_chance: float) -> Figure:
     figure, (panel,) = new_figure()
     seeds = np.arange(_SEEDS)
     for colour, when in zip(COLOURS, ("early", "late"), strict=False):
@@ -257,7 +257,7 @@ def _draw_timing(last_chance: float) -> Figure:
     return figure
 
 
-def _draw_fatalism() -> Figure:
+def _plot_fatalism() -> Figure:
     market, pools = _market("kremer-fatalism"), np.linspace(0.002, 1, 1000)
     figure, (panel,) = new_figure()
     panel.semilogy(pools, market.partners(pools[:, None]), label=["low group", "high group"])
@@ -270,7 +270,7 @@ def _draw_fatalism() -> Figure:
     return figure
 
 
-def _draw_vaccine() -> Figure:
+def _plot_vaccine() -> Figure:
     elasticities = np.linspace(0.1, 3, 30)
     figure, (panel,) = new_figure()
     for name, label in (("kremer-one-group", "no vaccine"), ("kremer-vaccine", "with a 30% vaccine")):

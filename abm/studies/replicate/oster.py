@@ -74,8 +74,8 @@ def replicate() -> Replication:
     plane = ours.plot()
     plane.suptitle(f"Ten years of each intervention, in US$ of 2000 ({_ILLUSTRATIVE})", x=0.02, ha="left")
     figures = {
-        "oster-figure-1": _draw_analytic(text),
-        "oster-figures-9-10": _draw_interventions(hiv, yearly_ratio),
+        "oster-figure-1": _plot_analytic(text),
+        "oster-figures-9-10": _plot_interventions(hiv, yearly_ratio),
         "oster-frontier": plane,
     }
     notes = [
@@ -155,7 +155,9 @@ def _intervention_cells(theirs: pd.DataFrame, ours: pd.DataFrame) -> Iterator[Ce
 def _section_cells(text: Text, hiv: pd.Series, gap: pd.Series, rises: pd.Series) -> Iterator[Cell]:
     for rates, name in (("African", "oster"), ("US", "oster-us-rates")):
         stated = 100 * text[f"us_behaviour_at_{rates.lower()}_rates"]
-        note = f"{_ILLUSTRATIVE}; the paper's is {'a lower bound ' * (name == 'oster')}for US behaviour"
+        note = (
+            f"{_ILLUSTRATIVE}; the paper's is {'a lower bound ' if name == 'oster' else ''}for US behaviour"
+        )
         yield Cell("Figure 8", f"{rates} rates", "women 15–49 infected, %", stated, 100 * hiv[name], note)
     stated = 100 * text["largest_gap_with_types"]
     yield Cell(
@@ -252,7 +254,7 @@ def _second_purchase(when: str, priced: CostEffectiveness) -> Claim:
     )
 
 
-def _draw_analytic(text: Text) -> Figure:
+def _plot_analytic(text: Text) -> Figure:
     figure, (axes,) = new_figure()
     rates = np.linspace(0, 40, 161)
     moments = pd.DataFrame([_analytic(rate / 100) for rate in rates])
@@ -269,7 +271,7 @@ def _draw_analytic(text: Text) -> Figure:
     return figure
 
 
-def _draw_interventions(hiv: pd.DataFrame, yearly_ratio: pd.DataFrame) -> Figure:
+def _plot_interventions(hiv: pd.DataFrame, yearly_ratio: pd.DataFrame) -> Figure:
     figure, (paths, costs) = new_figure(1, 2)
     for name, dashes in zip(_SINGLE, ("-", "-", "--", ":"), strict=True):
         paths.plot(100 * hiv[name], dashes, label=name.removeprefix("oster-"))

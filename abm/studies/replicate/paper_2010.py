@@ -18,7 +18,7 @@ from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.results.plots.style import SEX_COLOURS, new_figure
 from abm.results.published import read_published
-from abm.studies.replicate.malawi import Moments, model_cells, path_of
+from abm.studies.replicate.malawi import Moments, model_cells, sequence_of
 from abm.studies.replicate.result import Claim, Replication
 
 BENCHMARK = "malawi-2010"
@@ -65,7 +65,7 @@ def _shape(claim: str, moment: str, signs: str, *stages: Moments) -> Claim:
     stages = (_moments(BENCHMARK), *stages)
     steps = np.diff([stage[moment] for stage in stages])
     holds = all(step > 0 if sign == "+" else step < 0 for step, sign in zip(steps, signs, strict=True))
-    return Claim(claim, holds, path_of(moment, *stages))
+    return Claim(claim, holds, sequence_of(moment, *stages))
 
 
 def _table_claims() -> Iterator[Claim]:
@@ -84,7 +84,9 @@ def _table_claims() -> Iterator[Claim]:
 def _can_raise(claim: str, key: str, values: tuple[float, ...]) -> Claim:
     stages = [_moments(BENCHMARK), *(_moments(BENCHMARK, (key, value)) for value in values)]
     rises = bool((np.diff([stage["hiv"] for stage in stages]) > 0).any())
-    return Claim(claim, rises, f"{path_of('hiv', *stages)} as {key} goes to {', '.join(map(str, values))}")
+    return Claim(
+        claim, rises, f"{sequence_of('hiv', *stages)} as {key} goes to {', '.join(map(str, values))}"
+    )
 
 
 def _other_claims() -> Iterator[Claim]:
@@ -100,7 +102,7 @@ def _other_claims() -> Iterator[Claim]:
         yield Claim(
             f"6.4: {claim} prevalence little (under {100 * _LITTLE} points)",
             is_little,
-            path_of("hiv", base, policy),
+            sequence_of("hiv", base, policy),
         )
 
     everyone, women, young = (_moments(f"income-{group}") for group in ("all", "women", "young"))

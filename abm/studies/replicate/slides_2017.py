@@ -12,7 +12,7 @@ from abm.models.solving import solve_quietly
 from abm.results.plots.style import new_figure
 from abm.results.published import read_published
 from abm.studies.comparison import three_views
-from abm.studies.replicate.malawi import Moments, model_cells, path_of
+from abm.studies.replicate.malawi import Moments, model_cells, sequence_of
 from abm.studies.replicate.result import Cell, Claim, Replication
 
 BENCHMARK = "malawi-2017"
@@ -100,21 +100,21 @@ def _claims(published: pd.DataFrame) -> Iterator[Claim]:
     base, everyone = _solved(BENCHMARK).moments, _views("circumcision.share", 1.0)
     full = everyone["equilibrium"]
     holds = full["hiv_men"] < everyone["trial"]["hiv_men"] < base["hiv_men"]
-    evidence = f"benchmark, trial, all men: {path_of('hiv_men', base, everyone['trial'], full)}"
+    evidence = f"benchmark, trial, all men: {sequence_of('hiv_men', base, everyone['trial'], full)}"
     yield Claim("Circumcising all men does more than a small trial suggests", holds, evidence)
     yield Claim(
         "Condom use falls with circumcision",
         full["condom_share"] < base["condom_share"],
-        path_of("condom_share", base, full),
+        sequence_of("condom_share", base, full),
     )
     condoms = _solved(f"{BENCHMARK}-better-condoms").moments
-    yield Claim("Better condoms backfire", condoms["hiv"] > base["hiv"], path_of("hiv", base, condoms))
+    yield Claim("Better condoms backfire", condoms["hiv"] > base["hiv"], sequence_of("hiv", base, condoms))
 
     treated, hump = _series(*_COVERED), _prevalence(*_COVERED)
     yield Claim(
         "Treatment first raises prevalence, then lowers it",
         hump[1] > hump[0] > hump[-1],
-        path_of("hiv", *treated),
+        sequence_of("hiv", *treated),
     )
     for claim, moment, sign in (
         ("there is more sex", "singles_having_sex", 1),
@@ -122,18 +122,18 @@ def _claims(published: pd.DataFrame) -> Iterator[Claim]:
         ("condom use falls", "condom_share", -1),
     ):
         holds = all(sign * (stage[moment] - base[moment]) > 0 for stage in treated[1:])
-        yield Claim(f"With treatment, {claim}", holds, path_of(moment, *treated))
+        yield Claim(f"With treatment, {claim}", holds, sequence_of(moment, *treated))
 
     lower = _views("transmission.scale", 0.7)
     frozen, trial, full = (lower[view] for view in ("frozen", "trial", "equilibrium"))
-    evidence = f"risks × 0.7; frozen, equilibrium, trial: {path_of('hiv', frozen, full, trial)}"
+    evidence = f"risks × 0.7; frozen, equilibrium, trial: {sequence_of('hiv', frozen, full, trial)}"
     holds = frozen["hiv"] < full["hiv"] < trial["hiv"]
     yield Claim(
         "Lower transmission helps less than with frozen behaviour, and more than in a trial", holds, evidence
     )
     evidence = (
-        f"risks × 0.7; {path_of('hiv', base, trial)}, as the treated take more risks "
-        f"({path_of('casual_share', base, trial)}) and their partners are as infected as before"
+        f"risks × 0.7; {sequence_of('hiv', base, trial)}, as the treated take more risks "
+        f"({sequence_of('casual_share', base, trial)}) and their partners are as infected as before"
     )
     yield Claim(
         "A small trial of STD treatment looks flat", trial["hiv"] > (1 - _FLAT) * base["hiv"], evidence

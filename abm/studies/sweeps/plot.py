@@ -1,4 +1,4 @@
-"""Drawing a sweep: stable and unstable branches with their jumps, or a grid as a heat map."""
+"""Plotting a sweep: stable and unstable branches with their jumps, or a grid as a heat map."""
 
 from typing import Any, Protocol
 
@@ -30,7 +30,7 @@ class Swept(Protocol):
     def folds(self) -> pd.DataFrame: ...
 
 
-def draw_sweep(sweep: Swept, moment: str) -> Figure:
+def plot_sweep(sweep: Swept, moment: str) -> Figure:
     """Draw a moment along the swept key, or over the grid of two."""
     if moment not in sweep.table.select_dtypes("number"):
         raise InputError(
@@ -76,7 +76,7 @@ def draw_sweep(sweep: Swept, moment: str) -> Figure:
             collapsed[axis], scale * collapsed[moment], "x", color=COLOURS[-1], label="a market has collapsed"
         )
     for number, fold in sweep.folds.iterrows():
-        _draw_jump(
+        _plot_jump(
             axes,
             sweep.curves,
             fold,
@@ -90,16 +90,20 @@ def draw_sweep(sweep: Swept, moment: str) -> Figure:
     return figure
 
 
-def _draw_jump(
+def _plot_jump(
     axes: Any, curves: pd.DataFrame, fold: pd.Series, axis: str, moment: str, scale: float, label: str | None
 ) -> None:
     """An arrow to the other stable branch, if there is just one."""
     where, start = fold[axis], scale * fold[moment]
     axes.plot(where, start, "D", color="black", markersize=4, label=label)
-    ahead = curves.groupby("curve").shift(-1)
-    spans = curves["stable"] & ahead["stable"].eq(True) & ((curves[axis] - where) * (ahead[axis] - where) < 0)
+    following = curves.groupby("curve").shift(-1)
+    spans = (
+        curves["stable"]
+        & following["stable"].eq(True)
+        & ((curves[axis] - where) * (following[axis] - where) < 0)
+    )
     if spans.sum() == 1:
-        one, other = curves[spans].iloc[0], ahead[spans].iloc[0]
+        one, other = curves[spans].iloc[0], following[spans].iloc[0]
         weight = (where - one[axis]) / (other[axis] - one[axis])
         landing = scale * np.interp(weight, [0, 1], [one[moment], other[moment]])
         axes.annotate("", (where, landing), (where, start), arrowprops={"arrowstyle": "->", "linewidth": 0.9})

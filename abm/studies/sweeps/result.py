@@ -89,9 +89,9 @@ class Sweep(Displayed):
         Returns:
             A matplotlib figure.
         """
-        from abm.studies.sweeps.plot import draw_sweep
+        from abm.studies.sweeps.plot import plot_sweep
 
-        return draw_sweep(self, moment)
+        return plot_sweep(self, moment)
 
     def _headline(self) -> tuple[str, str]:
         points = counted(len(self.table.drop_duplicates(list(self.axes))), "point")

@@ -15,7 +15,7 @@ from abm.results.statistics.bands import bands_of
 from abm.studies.paths.result import KEYS, Paths
 
 
-class Lines:
+class LineStyles:
     def __init__(self, paths: Paths) -> None:
         self.colours = dict(zip(paths.scenarios, COLOURS, strict=False))
         self._dashes = dict(zip(paths.years["expectations"].unique(), cycle(("-", "--", "-."))))
@@ -26,7 +26,7 @@ class Lines:
         for (scenario, expectations), own in rows.groupby(list(KEYS), sort=False):
             yield own, {"color": self.colours[str(scenario)], "linestyle": self._dashes[expectations]}
 
-    def draw(self, panel: Any, rows: pd.DataFrame, along: str, moment: str) -> None:
+    def plot(self, panel: Any, rows: pd.DataFrame, along: str, moment: str) -> None:
         """Each path's `moment` against the column `along`: with draws, its mean within its band.
 
         Where a path is still the first one's, only the first is drawn, so that shared history has its colour.
