@@ -51,7 +51,7 @@ def make_folder(folder: Path) -> None:
         sync_folder(each.parent)
 
 
-def patiently(action: Callable[[], object]) -> None:
+def with_retries(action: Callable[[], object]) -> None:
     """Rename or delete a file, trying again for five seconds while that is refused."""
     for pause in _PAUSES:
         try:
@@ -66,7 +66,7 @@ def patiently(action: Callable[[], object]) -> None:
 
 def put_in_place(draft: Path, path: Path) -> None:
     """Rename a draft that is already on disk, and see that its new name is too."""
-    patiently(lambda: draft.replace(path))
+    with_retries(lambda: draft.replace(path))
     sync_folder(path.parent)
 
 

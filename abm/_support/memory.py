@@ -13,7 +13,7 @@ import psutil
 _USABLE_SHARE = 0.9
 
 
-class Room(NamedTuple):
+class Headroom(NamedTuple):
     size: int
     """In bytes."""
     where: str
@@ -36,31 +36,31 @@ _FILES = {
 }
 
 
-def memory_room(root: Path = Path("/")) -> Room:
+def memory_headroom(root: Path = Path("/")) -> Headroom:
     """The tightest limit, less a margin. `root` is where /proc and /sys are found."""
     size, where = min(
-        Room(psutil.virtual_memory().available, "this machine"),
-        Room(group_room(root), "this job or container"),
-        Room(address_room(), "this process, under its ulimit,"),
+        Headroom(psutil.virtual_memory().available, "this machine"),
+        Headroom(cgroup_headroom(root), "this job or container"),
+        Headroom(address_headroom(), "this process, under its ulimit,"),
     )
-    return Room(int(_USABLE_SHARE * size), where)
+    return Headroom(int(_USABLE_SHARE * size), where)
 
 
-def address_room() -> int:
+def address_headroom() -> int:
     """Bytes left under `ulimit -v` and `ulimit -d`, which count memory that is reserved but never touched."""
-    rooms = [sys.maxsize]
+    headrooms = [sys.maxsize]
     if sys.platform == "linux":
         process = psutil.Process()
         used = process.memory_info()
         for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                rooms.append(max(limit - taken, 0))
-    return min(rooms)
+                headrooms.append(max(limit - taken, 0))
+    return min(headrooms)
 
 
-def group_room(root: Path = Path("/")) -> int:
+def cgroup_headroom(root: Path = Path("/")) -> int:
     """Bytes left in the tightest of this process's control group and those that hold it."""
-    rooms = [sys.maxsize]
+    headrooms = [sys.maxsize]
     for group, files in _groups(root):
         stat = {name: int(size) for name, size in re.findall(r"(\w+) (\d+)", _read(group / "memory.stat"))}
         # The kernel drops cached files before it kills anything, and a run's own output fills that cache.
@@ -68,8 +68,8 @@ def group_room(root: Path = Path("/")) -> int:
         # In version 1, the second also covers groups that a container cannot see.
         for limit in (_number(group / files.limit), stat.get("hierarchical_memory_limit")):
             if limit is not None:
-                rooms.append(max(limit - max(used, 0), 0))
-    return min(rooms)
+                headrooms.append(max(limit - max(used, 0), 0))
+    return min(headrooms)
 
 
 def _groups(root: Path) -> Iterator[tuple[Path, _Files]]:

@@ -12,12 +12,12 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from abm._support.files import draft_beside, flush_to_disk, patiently, sync_folder
+from abm._support.files import draft_beside, flush_to_disk, sync_folder, with_retries
+from abm._support.text import first_few
 from abm._support.wording import OVERWRITE
 from abm.errors import InputError
 
 RECORD = ".hiv-abm-saved"
-_MOST_NAMED = 4
 
 Content = bytes | Callable[[Path], object] | None
 """A file's bytes, or a function that writes them to a draft, or None if the result no longer has the file."""
@@ -78,10 +78,9 @@ class Writer:
             raise InputError(f"{folder}: cannot be written, as it is a folder. Choose another path.")
         own = taken if self.overwrite else self.own(taken)
         if others := [path for path in taken if path not in own]:
-            named = ", ".join([str(others[0]), *(path.name for path in others[1:_MOST_NAMED])])
-            more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
+            named = first_few([str(others[0]), *(path.name for path in others[1:])])
             raise InputError(
-                f"{named}{more} would be lost: this replaces only files that it wrote, and that are "
+                f"{named} would be lost: this replaces only files that it wrote, and that are "
                 f"unchanged. Choose another path, or add {OVERWRITE}."
             )
 
@@ -154,7 +153,7 @@ def _is_same(path: Path, draft: Path | None, digests: Mapping[Path, str]) -> boo
 
 
 def _rename(old: Path, new: Path) -> None:
-    patiently(lambda: old.replace(new))
+    with_retries(lambda: old.replace(new))
 
 
 def _swap(paths: list[Path], drafts: Mapping[Path, Path], undo: ExitStack) -> list[Path]:

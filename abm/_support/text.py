@@ -4,7 +4,7 @@ import codecs
 import difflib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from numbers import Integral, Real
 from pathlib import Path
@@ -147,6 +147,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
         or difflib.get_close_matches(word, names, n=1, cutoff=0.0)
     )
     return f"Did you mean {nearest[0]}?" if nearest else ""
+
+
+def first_few(texts: Sequence[str], most: int = 4, separator: str = ", ", before_rest: str = " ") -> str:
+    """A list cut short for a message: "a, b, c, d and 3 more"."""
+    rest = f"{before_rest}and {len(texts) - most:,} more" if len(texts) > most else ""
+    return separator.join(texts[:most]) + rest
 
 
 def file_stem(name: str) -> str:

@@ -22,7 +22,7 @@ def main() -> None:
     # Looking for garbage among the libraries' objects, on the way and at exit, would slow every command.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    from abm._support.memory import address_room
+    from abm._support.memory import address_headroom
     from abm.cli.app import app
     from abm.cli.printing import note
 
@@ -40,7 +40,7 @@ def main() -> None:
         tell(f"Error: {Message(error)}")
         sys.exit(error.exit_code)
     except (MemoryError, ImportError, OSError) as error:
-        if not isinstance(error, MemoryError) and address_room() > _ROOM_FOR_A_LIBRARY:
+        if not isinstance(error, MemoryError) and address_headroom() > _ROOM_FOR_A_LIBRARY:
             raise
         tell("Error: Memory ran out. Use fewer --jobs, or raise the job's memory limit or ulimit -v.")
         sys.exit(1)

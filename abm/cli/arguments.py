@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from abm._support.wording import flag_of
-from abm.engines.run_options import OPTIONS
+from abm.engines.option_kinds import Option
 from abm.scenario.toml import parse_assignments
 from abm.studies.signatures import Function, spell_out
 
@@ -42,18 +42,18 @@ def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, show_default=False)
 
 
-def with_flags(helps: Mapping[str, str | None], *, after: str) -> Callable[[Function], Function]:
-    """Give a command's `**options` a flag for each run option named, with this help or else its own."""
+def with_flags(options: Mapping[str, Option], *, after: str) -> Callable[[Function], Function]:
+    """Give a command's `**options` a flag for each of these."""
 
-    def flag(name: str, help: str | None) -> Parameter:
-        metavar, text = OPTIONS[name].metavar, help or OPTIONS[name].explanation
+    def flag(name: str, declared: Option) -> Parameter:
+        metavar, text = declared.metavar, declared.explanation
         if metavar is None:
             kind: Any = Annotated[bool, typer.Option(flag_of(name), help=text)]
             return Parameter(name, Parameter.KEYWORD_ONLY, default=False, annotation=kind)
         kind = Annotated[str | None, option(metavar, text)]
         return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 
-    return lambda command: spell_out(command, starmap(flag, helps.items()), after=after)
+    return lambda command: spell_out(command, starmap(flag, options.items()), after=after)
 
 
 def also_by_position(names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

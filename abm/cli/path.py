@@ -8,6 +8,7 @@ import typer
 from abm.cli.arguments import Jobs, Json, Overwrite, Set, option, overrides_of, with_flags
 from abm.cli.path_effects import print_bands, print_effects, print_outcomes
 from abm.cli.printing import note, notes, print_json, print_table, without_warnings_of_draws
+from abm.engines.run_options import PATH_OPTIONS
 from abm.results.units import is_count, label_of, on_screen
 
 if TYPE_CHECKING:
@@ -16,19 +17,9 @@ if TYPE_CHECKING:
 _YEARS_BETWEEN_LINES = 5
 _FAR_YEAR = 25
 """After it, a path that counts its years from 0 has only a line for each multiple of it."""
-_FLAGS = {
-    "years": "Search models: years to follow. Default: 100.",
-    "policy_year": "Search models: when each policy starts. Default: 0.",
-    **dict.fromkeys(("announce_year", "ramp_years", "end_year")),
-    "start": "Search models: the state in year 0. Default: stationary.",
-    "initial_prevalence": None,
-    "branch": "Which stable equilibrium to start from. Default: low.",
-    "draws": None,
-}
-"""The run options that a path takes, with their help where it is not a run's."""
 
 
-@with_flags(_FLAGS, after="expectations")
+@with_flags(PATH_OPTIONS, after="expectations")
 def path(
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="The first is the baseline.")],
     assignments: Set = None,
@@ -54,7 +45,7 @@ def path(
         loose = [word for word in scenarios if word.lower() in EXPECTATIONS and not _is_a_file(word)]
         scenarios, expectations = [word for word in scenarios if word not in loose], [*expectations, *loose]
     options: dict[str, Any] = {"expectations": ",".join(expectations) if expectations else None}
-    options |= {name: flags.get(name) for name in _FLAGS}
+    options |= {name: flags.get(name) for name in PATH_OPTIONS}
     given = [f"{name}={value}" for name, value in options.items() if value is not None]
     with keeping_checkpoints_until_saved():
         with without_warnings_of_draws():

@@ -18,7 +18,7 @@ _INTERRUPTED = 130
     "scenarios assignments seeds first_seed agents years engine branch lives partner_ages start "
     "initial_prevalence policy_year response transmissions partnerships out jobs scheduler"
 )
-@with_flags(dict.fromkeys(OPTIONS), after="assignments")
+@with_flags(OPTIONS, after="assignments")
 def run(
     scenarios: Annotated[
         list[str],

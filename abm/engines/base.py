@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -38,6 +38,13 @@ class EngineOptions(_Declared):
 
     if TYPE_CHECKING:  # to which the fields are Any; this one's default is read from the class
         initial_prevalence: ClassVar[float]
+
+
+def changed_options(options: EngineOptions) -> dict[str, Any]:
+    """The options that differ from their defaults, and `agents`, by name."""
+    return {
+        f.name: getattr(options, f.name) for f in fields(options) if getattr(options, f.name) != f.default
+    }
 
 
 def first_cases(initial_prevalence: float, people: int) -> int:

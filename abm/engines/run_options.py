@@ -1,21 +1,30 @@
-"""Every option of a run, declared once.
+"""Every option of a run or a path, declared once.
 
 An entry of `RunOptions` is a keyword of `abm.run`, a flag of the command, a key of a run file and, unless it
 says otherwise, a field of `EngineOptions`. Add new ones at the end: programs give those fields by position.
 """
 
-from collections.abc import Sequence
-from dataclasses import MISSING, field, make_dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, field, make_dataclass, replace
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 from abm._support import limits
+from abm._support.text import suggest
+from abm._support.wording import option
 from abm.engines.option_kinds import Option, agent_count, ages, count, draw_count, one_of, share, switch
+from abm.errors import InputError
 
 Count = int | float | str
 """A whole number, which may also be written as 1e6 or "1,000,000"."""
 DEFAULT_SEEDS = 20
 DEFAULT_SEEDS_A_DRAW = 2
 """The fewest that tell simulation noise from the spread between draws."""
+
+
+def options_of(keywords: type) -> dict[str, Option]:
+    """The declaration of each of a `TypedDict`'s keywords."""
+    hints = get_type_hints(keywords, include_extras=True)
+    return {name: hint.__metadata__[0] for name, hint in hints.items()}
 
 
 class RunOptions(TypedDict, total=False):
@@ -157,12 +166,44 @@ class RunOptions(TypedDict, total=False):
     ]
 
 
-OPTIONS: dict[str, Option] = {
-    name: hint.__metadata__[0] for name, hint in get_type_hints(RunOptions, include_extras=True).items()
-}
+OPTIONS: dict[str, Option] = options_of(RunOptions)
 EngineFields = make_dataclass(
     "EngineFields",
-    [(name, Any, field(default=option.default)) for name, option in OPTIONS.items() if option.for_engine],
+    [(name, Any, field(default=each.default)) for name, each in OPTIONS.items() if each.for_engine],
     frozen=True,
 )
 """The base of `abm.engines.base.EngineOptions`."""
+
+
+def _on_a_path(name: str, help: str, default: object) -> Option:
+    return replace(OPTIONS[name], help=help, default=default, default_in_words="")
+
+
+class PathOptions(TypedDict, total=False):
+    """The run options that `abm.path` and its command take too, some with a help and default of their own."""
+
+    years: Annotated[Count | None, _on_a_path("years", "Search models: years to follow.", 100)]
+    policy_year: Annotated[
+        Count | None, _on_a_path("policy_year", "Search models: when each policy starts.", 0)
+    ]
+    announce_year: Annotated[Count | None, OPTIONS["announce_year"]]
+    ramp_years: Annotated[Count | None, OPTIONS["ramp_years"]]
+    end_year: Annotated[Count | None, OPTIONS["end_year"]]
+    start: Annotated[str | None, _on_a_path("start", "Search models: the state in year 0.", "stationary")]
+    initial_prevalence: Annotated[float | str | None, OPTIONS["initial_prevalence"]]
+    branch: Annotated[str | None, _on_a_path("branch", "Which stable equilibrium to start from.", "low")]
+    draws: Annotated[Count | None, OPTIONS["draws"]]
+
+
+PATH_OPTIONS = options_of(PathOptions)
+
+
+def parse_options(given: Mapping[str, Any], *, origin: str = "") -> dict[str, Any]:
+    """Parse the options that are not None. `origin` is the run file, if they come from one."""
+    parsed = {}
+    for name, value in given.items():
+        if name not in OPTIONS:
+            raise InputError(f"{origin}: unknown key {name}. {suggest(name, [*OPTIONS, 'scenarios'])}")
+        if value is not None:
+            parsed[name] = OPTIONS[name].parse(f"{origin}: {name}" if origin else option(name), value)
+    return parsed

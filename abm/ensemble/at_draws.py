@@ -23,7 +23,7 @@ from abm.scenario.scenario import Scenario
 _LEAST_AT_ONCE, _MOST_AT_ONCE, _PER_WORKER = 16, 256, 4
 
 
-class Family(NamedTuple):
+class SharedHistory(NamedTuple):
     """Scenarios that are solved together, as they live one history until the policy year; or a lone one."""
 
     scenarios: list[Scenario]
@@ -33,54 +33,54 @@ class Family(NamedTuple):
     branch: str
 
 
-class Made(NamedTuple):
+class SimulatorAtDraw(NamedTuple):
     entry: int
     draw: int
     simulator: Simulator | str
     """Or why there is none."""
 
 
-def _simulators(family: Family, fit: Draw, draw: Draw) -> list[Simulator | str]:
+def _simulators(group: SharedHistory, fit: Draw, draw: Draw) -> list[Simulator | str]:
     solved: dict[str, Solution] = {}
 
     def solution(scenario: Scenario) -> Solution:
         if scenario.name not in solved:
-            solved[scenario.name] = solve_quietly(at_draw(scenario, fit, draw), branch=family.branch)
+            solved[scenario.name] = solve_quietly(at_draw(scenario, fit, draw), branch=group.branch)
         return solved[scenario.name]
 
     def simulator(scenario: Scenario) -> Simulator | str:
         try:
-            baseline = solution(family.history) if family.history else None
-            if family.options.response in CLEARING:
-                return _on_its_path(family, solution(scenario), baseline)
-            return family.engine(solution(scenario), family.options, baseline)
+            baseline = solution(group.history) if group.history else None
+            if group.options.response in CLEARING:
+                return _following_path(group, solution(scenario), baseline)
+            return group.engine(solution(scenario), group.options, baseline)
         except (InputError, SolveError) as error:
             return Message(error)
 
-    return list(map(simulator, family.scenarios))
+    return list(map(simulator, group.scenarios))
 
 
-def _on_its_path(family: Family, own: Solution, baseline: Solution | None) -> Simulator | str:
+def _following_path(group: SharedHistory, own: Solution, baseline: Solution | None) -> Simulator | str:
     from abm.engines.population.following import timing_of
     from abm.engines.population.simulator import DEFAULT_YEARS
-    from abm.ensemble.paths import solve_path
+    from abm.ensemble.equilibrium_paths import solve_path
 
-    options, timing = family.options, timing_of(family.options)
+    options, timing = group.options, timing_of(group.options)
     found = solve_path(
         baseline or own, own.scenario, timing, options.response, options.years or DEFAULT_YEARS, False
     )
     if isinstance(found, str):
         return found
-    engine: Any = family.engine
+    engine: Any = group.engine
     return engine(own, options, found[0] if timing.outbreak else baseline, found[1])
 
 
-def simulators_in_turns(
+def simulators_in_batches(
     plan: Plan, history: Sequence[int], wanted: np.ndarray, *, jobs: int, workers: int
-) -> Iterator[list[Made]]:
-    """Make a simulator for each (entry, draw) that is `wanted`, and yield them a turn at a time.
+) -> Iterator[list[SimulatorAtDraw]]:
+    """Make a simulator for each (entry, draw) that is `wanted`, and yield them a batch at a time.
 
-    They come draw by draw, so that an unfinished run is already paired. `jobs` cores solve them, and a turn
+    They come draw by draw, so that an unfinished run is already paired. `jobs` cores solve them, and a batch
     has enough to keep `workers` busy simulating.
     """
     assert plan.draws is not None
@@ -91,18 +91,18 @@ def simulators_in_turns(
     waiting = list(places.items())
     step = min(max(_PER_WORKER * max(jobs, workers), _LEAST_AT_ONCE), _MOST_AT_ONCE)
 
-    def family(head: int, entries: list[int]) -> Family:
+    def group(head: int, entries: list[int]) -> SharedHistory:
         first = plan.entries[head].scenario
         scenarios = [plan.entries[entry].scenario for entry in entries]
         engine = plan.simulator_class(first.model)
-        return Family(scenarios, first if shares_history else None, engine, plan.options, plan.branch)
+        return SharedHistory(scenarios, first if shares_history else None, engine, plan.options, plan.branch)
 
     for start in range(0, len(waiting), step):
-        turn = waiting[start : start + step]
-        arguments = [(family(head, own), plan.draws.fit, plan.draws.rows[draw]) for (draw, head), own in turn]
+        batch = waiting[start : start + step]
+        arguments = [(group(head, own), plan.draws.fit, plan.draws.rows[draw]) for (draw, head), own in batch]
         results = parallel_map(_simulators, arguments, jobs=jobs, compiled=True)
         yield [
-            Made(entry, draw, simulator)
-            for ((draw, _), entries), simulators in zip(turn, results, strict=True)
+            SimulatorAtDraw(entry, draw, simulator)
+            for ((draw, _), entries), simulators in zip(batch, results, strict=True)
             for entry, simulator in zip(entries, simulators, strict=True)
         ]

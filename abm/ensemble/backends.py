@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import joblib
 
 from abm import __version__
-from abm._support.memory import address_room, memory_room
+from abm._support.memory import address_headroom, memory_headroom
 from abm._support.wording import option, option_given
 from abm.ensemble.parallel import reporting_dead_workers
 from abm.ensemble.tasks import Result, Task, perform
@@ -40,7 +40,7 @@ class Backend(Protocol):
 
 
 def free_memory() -> int:
-    return memory_room().size
+    return memory_headroom().size
 
 
 def _refuse_if_larger(needed: int, available: int, where: str) -> None:
@@ -75,8 +75,8 @@ class Threads:
         self._ahead = _TASKS_AHEAD_PER_WORKER
 
     def fit_memory(self, bytes_per_seed: int) -> None:
-        _refuse_if_larger(bytes_per_seed, free := free_memory(), memory_room().where)
-        addresses = address_room() - _SPARE_THREADS * _ADDRESSES_PER_THREAD
+        _refuse_if_larger(bytes_per_seed, free := free_memory(), memory_headroom().where)
+        addresses = address_headroom() - _SPARE_THREADS * _ADDRESSES_PER_THREAD
         fitting = min(free // max(bytes_per_seed, 1), addresses // (bytes_per_seed + _ADDRESSES_PER_THREAD))
         self._use_at_most(fitting, "more would not fit in memory")
         if bytes_per_seed * self.workers * self._ahead > free:

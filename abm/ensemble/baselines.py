@@ -5,17 +5,17 @@ sample is named SOURCE[LABEL].
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from abm._support.text import suggest
+from abm._support.text import first_few, suggest
 from abm.errors import InputError
 
 Points = Mapping[str, Mapping[str, Any]]
 """Every scenario's name, in the run's order, with the values of its point if it has one."""
 
 _LABELLED = re.compile(r"(.+)\[(\d+|[\w.]+=.*)\]")
-_MOST_NAMED = 4
 
 
 class Baselines(NamedTuple):
@@ -39,6 +39,12 @@ def _place(name: str, point: Mapping[str, Any]) -> _Place:
     return _Place(match[1], frozenset(match[2].split(", "))) if match else _Place(name, frozenset())
 
 
+def check_distinct_names(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f'Two scenarios are called {name}. Drop one, or give it its own name = "...".')
+
+
 def sources(points: Points) -> dict[str, str]:
     """For each scenario, the one that it is a point of, or else itself."""
     return {name: _place(name, point).source for name, point in points.items()}
@@ -50,7 +56,7 @@ def _at_own_point(points: Points, source: str) -> dict[str, str | None]:
     return {name: by_label.get(place.label) for name, place in places.items()}
 
 
-def histories(points: Points) -> dict[str, str]:
+def own_baselines(points: Points) -> dict[str, str]:
     """For each scenario, the first one at its own point: itself, if it is a baseline."""
     first, source_of = next(iter(points)), sources(points)
     own = _at_own_point(points, source_of[first])
@@ -83,15 +89,14 @@ def baselines(
     elif chosen is not None:
         title, pairs = chosen, _at_own_point(points, chosen)
     else:
-        title, pairs = next(iter(points)), histories(points)
+        title, pairs = next(iter(points)), own_baselines(points)
         title = title if len(set(pairs.values())) == 1 else source_of[title]
 
     of = {name: base for name in solved if (base := pairs[name]) and base != name and base not in unsolved}
     notes = []
     if alone := [name for name in solved if name not in of and pairs[name] != name]:
-        more = f" and {len(alone) - _MOST_NAMED:,} more" if len(alone) > _MOST_NAMED else ""
         notes.append(
-            f"The baseline, {title}, was not solved for {'; '.join(alone[:_MOST_NAMED])}{more}, "
+            f"The baseline, {title}, was not solved for {first_few(alone, separator='; ')}, "
             "so no difference is given there."
         )
     crosses_points = title in points and any(points[name] != points[title] for name in of)

@@ -11,15 +11,15 @@ import pyarrow as pa
 from abm._support.console import progress_bar
 from abm._support.wording import Message, option
 from abm.engines.base import Simulator, Tallies
-from abm.ensemble.at_draws import Made, simulators_in_turns
+from abm.ensemble.at_draws import SimulatorAtDraw, simulators_in_batches
 from abm.ensemble.backends import Backend, Results
-from abm.ensemble.baselines import histories
+from abm.ensemble.baselines import own_baselines
 from abm.ensemble.parallel import parallel_map
 from abm.ensemble.plan import Plan
-from abm.ensemble.seeds import first_seed_of
 from abm.ensemble.storage.folder import RunFolder, stored_seeds
 from abm.ensemble.storage.manifest import Manifest, manifest_of
 from abm.ensemble.storage.schemas import schemas_to_write
+from abm.ensemble.storage.stored_draws import first_seed_of
 from abm.ensemble.storage.writer import PartWriter
 from abm.ensemble.tasks import Task, Work, seeds_per_task, tabulate, tasks_for, warm_up
 from abm.errors import InputError, RunError, SolveError
@@ -31,7 +31,7 @@ from abm.models.table_file import table_digest
 from abm.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
-    from abm.ensemble.paths import StoredPaths
+    from abm.ensemble.equilibrium_paths import StoredPaths
 
 # This many scenarios advance together, seed by seed, so that an unfinished run is already paired.
 _SCENARIOS_AT_ONCE = 16
@@ -56,17 +56,17 @@ class Execution:
         self._paths: StoredPaths | None = None
         index_of = {name: index for index, name in enumerate(self.manifest.points)}
         # Whose history each lives until the policy year. It is never a later one, so it is solved first.
-        self._history = [index_of[name] for name in histories(self.manifest.points).values()]
+        self._history = [index_of[name] for name in own_baselines(self.manifest.points).values()]
         points = [entry.point for entry in plan.entries]
         # A column is text if any of its values is, as with 120 and "none".
         self._text_keys = {
             key for point in points for key, value in point.items() if not isinstance(value, int | float)
         }
 
-    def carry_out(self) -> None:
+    def run(self) -> None:
         try:
             if self.folder.check_free_or_same(self.manifest) is None:
-                self._rehearse()
+                self._preflight()
             with self.folder.locked():
                 next_part, done = self._open()
                 self._solve_rest()
@@ -104,7 +104,7 @@ class Execution:
             if not isinstance(result, str):
                 yield index, result
 
-    def _rehearse(self) -> None:
+    def _preflight(self) -> None:
         """Meet the likely errors before a folder exists."""
         self._solved = dict(self._solve(list(range(min(len(self.plan.entries), _SCENARIOS_AT_ONCE)))))
         if self._solved:
@@ -186,7 +186,7 @@ class Execution:
 
     def _solve_paths(self, done: np.ndarray) -> None:
         if self.plan.options.response in CLEARING:
-            from abm.ensemble.paths import StoredPaths
+            from abm.ensemble.equilibrium_paths import StoredPaths
 
             self._paths = StoredPaths(self.plan, self.manifest, self.folder, self._history)
             self._paths.solve_missing(self._solution, done, jobs=self.jobs, shown=self.progress)
@@ -239,26 +239,26 @@ class Execution:
         unfinished = [index for index in solved if missing[index].any()]
         for start in range(0, len(unfinished), _SCENARIOS_AT_ONCE):
             group = {index: self._work(index) for index in unfinished[start : start + _SCENARIOS_AT_ONCE]}
-            batch = min(
+            per_task = min(
                 seeds_per_task(work.simulator, int(missing.sum()), self.backend.workers)
                 for work in group.values()
             )
-            for first in range(0, missing.shape[1], batch):
+            for first in range(0, missing.shape[1], per_task):
                 for index, work in group.items():
-                    offsets = np.flatnonzero(missing[index, first : first + batch])
+                    offsets = np.flatnonzero(missing[index, first : first + per_task])
                     if offsets.size:
                         yield from tasks_for(work, offsets.astype(np.int64) + (self.plan.seeds.start + first))
 
-    def _tasks_of_draws(self, turn: list[Made], missing: np.ndarray) -> Iterator[Task]:
-        seed_runs = sum(int(missing[made.entry, made.draw].sum()) for made in turn)
-        for entry, draw, simulator in turn:
+    def _tasks_of_draws(self, batch: list[SimulatorAtDraw], missing: np.ndarray) -> Iterator[Task]:
+        seed_runs = sum(int(missing[each.entry, each.draw].sum()) for each in batch)
+        for entry, draw, simulator in batch:
             if not isinstance(simulator, str):
                 work = self._labelled(simulator, entry, draw)
                 seeds = np.flatnonzero(missing[entry, draw]).astype(np.int64)
                 seeds += first_seed_of(draw, self.plan.seeds.start)
-                batch = seeds_per_task(simulator, seed_runs, self.backend.workers)
-                for first in range(0, seeds.size, batch):
-                    yield from tasks_for(work, seeds[first : first + batch])
+                per_task = seeds_per_task(simulator, seed_runs, self.backend.workers)
+                for first in range(0, seeds.size, per_task):
+                    yield from tasks_for(work, seeds[first : first + per_task])
 
     def _results(self, solved: list[int], missing: np.ndarray) -> Results:
         if self.manifest.draws is None:
@@ -266,14 +266,14 @@ class Execution:
             return
         wanted = missing.any(axis=2) & np.isin(range(len(missing)), solved)[:, None]
         workers, unsolved = self.backend.workers, self.manifest.draws.unsolved
-        for turn in simulators_in_turns(self.plan, self._history, wanted, jobs=self.jobs, workers=workers):
-            if failed := [made for made in turn if isinstance(made.simulator, str)]:
+        for batch in simulators_in_batches(self.plan, self._history, wanted, jobs=self.jobs, workers=workers):
+            if failed := [each for each in batch if isinstance(each.simulator, str)]:
                 for entry, draw, reason in failed:
                     unsolved.setdefault(self.manifest.scenarios[entry].name, {})[draw] = str(reason)
                 self.folder.lock.check()
                 self.manifest.write(self.folder.path)
-            yield from self.backend.results(self._tasks_of_draws(turn, missing))
-            turn.clear()  # before the next is solved
+            yield from self.backend.results(self._tasks_of_draws(batch, missing))
+            batch.clear()  # before the next is solved
 
     def _simulate(self, next_part: int, done: np.ndarray) -> None:
         solved = [index for index, scenario in enumerate(self.manifest.scenarios) if not scenario.failure]
@@ -303,7 +303,7 @@ class Execution:
                     if is_finished:
                         tables, pieces = tables | tabulate(task, pieces), {}
                 if tables:
-                    writer.add(tables, finished_seeds=task.seeds.size * is_finished)
+                    writer.add(tables, finished_seeds=task.seeds.size if is_finished else 0)
                 bar.update(task.seeds.size * len(task.people))
                 del tables  # before waiting for the next, which may be as large
 

@@ -16,7 +16,7 @@ import psutil
 from abm._support import limits
 from abm._support.console import progress_bar
 from abm._support.containers import plain_value
-from abm._support.memory import group_room
+from abm._support.memory import cgroup_headroom
 from abm._support.text import count_option
 from abm._support.wording import option
 from abm.engines.run_options import Count
@@ -89,7 +89,7 @@ def count_jobs(jobs: Count | None) -> int:
 
 def processes_that_fit(wanted: int) -> int:
     """As many of `wanted` solving processes as memory holds. Each has a ulimit of its own."""
-    room = min(psutil.virtual_memory().available, group_room())
+    room = min(psutil.virtual_memory().available, cgroup_headroom())
     # joblib keeps its workers from one map to the next, and they have their memory already.
     idle = sum(child.name.startswith("LokyProcess") for child in multiprocessing.active_children())
     return max(min(wanted, idle + room // _BYTES_PER_PROCESS), 1)

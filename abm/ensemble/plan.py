@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -13,12 +12,12 @@ from typing import Any, NamedTuple
 from abm._support import limits
 from abm._support.text import count_option, file_stem
 from abm._support.wording import option, option_entry, option_given
-from abm.engines.base import EngineOptions, Simulator
+from abm.engines.base import EngineOptions, Simulator, changed_options
 from abm.engines.option_kinds import EVERYONE
-from abm.engines.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS
-from abm.ensemble.options import changed_options, parse_options
+from abm.engines.run_options import DEFAULT_SEEDS, DEFAULT_SEEDS_A_DRAW, OPTIONS, parse_options
+from abm.ensemble.baselines import check_distinct_names
 from abm.ensemble.runfile import RunFile, read_run_file, toml_file_of
-from abm.ensemble.seeds import first_seed_of
+from abm.ensemble.storage.stored_draws import first_seed_of
 from abm.errors import InputError, warn
 from abm.models.at_draws import SharedDraws, share_draws, solved_again_notes
 from abm.models.solution import Solution
@@ -95,11 +94,7 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
         named, shared_keys = [resolve(source) for source in sources], []
         entries = [Entry(resolve(source, overrides), {}) for source in named]
         name = "_".join(entry.scenario.name for entry in entries)
-    for repeated, count in Counter(entry.scenario.name for entry in entries).items():
-        if count > 1:
-            raise InputError(
-                f'Two scenarios are called {repeated}. Drop one, or give it its own name = "...".'
-            )
+    check_distinct_names(entry.scenario.name for entry in entries)
 
     draws = options.pop("draws", None)
     seeds = _seeds(options, len(entries), draws)
@@ -126,7 +121,8 @@ def make_plan(sources: Sequence[ScenarioLike], overrides: Overrides, given: Mapp
 
     is_usual = engine == next(iter(MODELS[models[0]].engines)) or run_files
     folder = file_stem(name) + ("" if is_usual else f"-{engine}") + _fingerprint(overrides)
-    folder += "-draws" * bool(draws)
+    if draws:
+        folder += "-draws"
     arguments = [os.fspath(s) if isinstance(s, str | os.PathLike) else "" for s in sources]
     for key, value in (overrides or {}).items():
         text = os.fspath(value) if isinstance(value, str | os.PathLike) else json.dumps(value, default=float)
@@ -148,7 +144,7 @@ def _seeds(options: dict[str, Any], scenarios: int, draws: int | None) -> range:
     first = options.pop("first_seed", OPTIONS["first_seed"].default)
     count = options.pop("seeds", DEFAULT_SEEDS_A_DRAW if draws else DEFAULT_SEEDS)
     if count * scenarios * (draws or 1) > limits.SEED_RUNS:
-        what = "Seeds times scenarios" + " times draws" * bool(draws)
+        what = "Seeds times scenarios times draws" if draws else "Seeds times scenarios"
         raise InputError(f"{what} must be at most {limits.SEED_RUNS:,}. Split the run.")
     if draws and first_seed_of(draws, first) >= 2**63:
         raise InputError(

@@ -1,22 +1,24 @@
-"""Run files: scenarios, options, and a grid or sample of overrides."""
+"""Run files: scenarios, options, and a grid or sample of overrides; and finding the shipped examples."""
 
+import difflib
 import itertools
 import math
 import os
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from abm._support import limits
 from abm._support.text import count_option
-from abm.ensemble.examples import find_scenario_or_run_file
-from abm.ensemble.options import parse_options
-from abm.errors import InputError
+from abm.engines.run_options import parse_options
+from abm.errors import InputError, warn
 from abm.models.solving import ScenarioLike, is_combination
+from abm.scenario.files import find_scenario, shipped_run_files, shipped_scenarios
 from abm.scenario.ranges import parse_bounds, parse_range
 from abm.scenario.toml import Tree, flatten, read_toml
 
+FOLDER = "runs"
 _OWN_KEYS = ("scenarios", "scenario", "seeds", "agents", "grid", "sample")
 
 
@@ -106,3 +108,39 @@ def _sample(path: Path, section: Tree) -> list[Tree]:
         }
         for row in unit
     ]
+
+
+def find_scenario_or_run_file(reference: str | os.PathLike[str]) -> Path:
+    """What `find_scenario` finds; failing that, the example named NAME or runs/NAME.toml.
+
+    The user's own runs/NAME.toml comes first, and a path into any other folder never leads to an example.
+    """
+    try:
+        return find_scenario(reference)
+    except InputError:
+        text, examples = os.fspath(reference), shipped_run_files()
+        path = PurePosixPath(text.replace("\\", "/"))
+        is_bare = isinstance(reference, str) and text.strip().lower() in examples
+        name = text.strip().lower() if is_bare else path.stem
+        own = Path(FOLDER, f"{name}.toml")
+        if not (is_bare or (name in examples and path.parts == own.parts)):
+            _suggest_example(text, path.stem.lower(), list(examples))
+            raise
+    if own.is_file():
+        return own
+    for place in (own, Path(own.name)) if is_bare else (own,):
+        if os.path.lexists(place):  # such as a link to a disk that is not mounted
+            raise InputError(f"{place} is there, but is not a file that can be read. Mend it or remove it.")
+    if not is_bare:
+        warn(f"There is no {own} in this folder, so this is the example {name} that comes with hiv-abm.")
+    return examples[name]
+
+
+def _suggest_example(text: str, stem: str, examples: list[str]) -> None:
+    """Raise InputError if the shipped name nearest to `stem` is an example's."""
+    nearest = difflib.get_close_matches(stem, [*examples, *shipped_scenarios()], n=1, cutoff=0.8)
+    if nearest and nearest[0] in examples:
+        raise InputError(
+            f"{text} is neither a file nor a shipped scenario. Check the path; or, for the example run file, "
+            f"give just its name, {nearest[0]}."
+        ) from None

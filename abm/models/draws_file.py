@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm._support.files import writing
+from abm._support.text import first_few
 from abm._support.wording import command, option
 from abm.errors import InputError
 from abm.scenario.lineage import undone
@@ -109,8 +110,8 @@ def _check_belongs(scenario: Scenario, link: DrawsLink, sampled_at: Tree) -> Non
         if step.is_baseline and (changed := list(filter(bears_on_fit, step.changed))):
             raise InputError(
                 f"{step.name} is another baseline than {link.owner}, whose draws it would use: it changes "
-                f'{_some(changed)}. If it is a policy, say kind = "policy". If not, it needs its own draws. '
-                f"{_REMEDY}"
+                f'{first_few(changed)}. If it is a policy, say kind = "policy". If not, it needs its own '
+                f"draws. {_REMEDY}"
             )
     values = {key: brief(value) for key, value in fitted_values(scenario).items()}
     # A key that a later version brings, with its default, changes no result.
@@ -119,8 +120,8 @@ def _check_belongs(scenario: Scenario, link: DrawsLink, sampled_at: Tree) -> Non
     keys = dict.fromkeys([*sampled_at, *(key for key in given if key not in later)])
     if changed := [key for key in keys if bears_on_fit(key) and sampled_at.get(key) != values.get(key)]:
         raise InputError(
-            f"{link.file} was sampled when {link.owner} had other values of {_some(changed)}. Put a policy "
-            f"in a file that extends it; after any other change the draws are out of date. {_REMEDY}"
+            f"{link.file} was sampled when {link.owner} had other values of {first_few(changed)}. Put a "
+            f"policy in a file that extends it; after any other change the draws are out of date. {_REMEDY}"
         )
 
 
@@ -132,7 +133,3 @@ def _check_columns(table: "pd.DataFrame", values: Tree, file: str) -> None:
             raise InputError(f"{file}: the column {key} is not a key of the scenario that takes a number.")
         if column.dtype.kind not in "fiu" or not np.isfinite(column).all():
             raise InputError(f"{file}: the column {key} must hold a number for every draw. {_REMEDY}")
-
-
-def _some(keys: list[str], most: int = 4) -> str:
-    return ", ".join(keys[:most]) + (f" and {len(keys) - most} more" if len(keys) > most else "")

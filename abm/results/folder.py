@@ -18,10 +18,10 @@ from abm._support.python_calls import for_python
 from abm._support.text import count_option, suggest
 from abm._support.wording import Message, option
 from abm.ensemble.baselines import Baselines, baselines
-from abm.ensemble.seeds import first_seed_of
 from abm.ensemble.storage.faults import faults
 from abm.ensemble.storage.folder import POLICIES, SUMMARY, RunFolder, parts_in, read_part, stored_seeds
 from abm.ensemble.storage.manifest import FILE_NAME, Manifest, StoredScenario, read_manifest
+from abm.ensemble.storage.stored_draws import first_seed_of
 from abm.errors import InputError, warn
 from abm.models.at_draws import at_draw, count_draws, values_at
 from abm.models.draws_file import DRAW

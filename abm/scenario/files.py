@@ -157,11 +157,6 @@ def _values_of(model: str, layers: list[Layer]) -> Tree | None:
         return None
 
 
-def read_ancestors(path: Path) -> list[Scenario]:
-    """The scenarios that a file extends, nearest last."""
-    return [read_scenario(file) for file, _ in _read_chain(path)[:-1]]
-
-
 def says_policy(path: Path) -> bool:
     return _header_text(path, read_toml(path), "kind").lower() == "policy"
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from abm._support.text import first_few
 from abm._support.wording import Message, marked
 
 _MOST_NAMED = 6
@@ -14,12 +15,9 @@ def grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[tuple[str
     for name, text in dict.fromkeys(remarks):
         if text:
             names[text].append(name)
-
-    def about(some: list[str]) -> str:
-        more = f" and {len(some) - _MOST_NAMED:,} more" if len(some) > _MOST_NAMED else ""
-        return "" if len(some) == everyone else ", ".join(some[:_MOST_NAMED]) + more
-
-    return [(about(some), text) for text, some in names.items()]
+    return [
+        ("" if len(some) == everyone else first_few(some, _MOST_NAMED), text) for text, some in names.items()
+    ]
 
 
 def named_once(remarks: Iterable[tuple[str, str]], everyone: int = 0) -> list[str]:

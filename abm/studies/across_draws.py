@@ -53,10 +53,10 @@ def _outcomes(
     study: Study, scenarios: Sequence[Scenario], shared: SharedDraws, *, jobs: int, progress: bool
 ) -> list[Outcome | str]:
     """Each draw's outcome, or why it has none. Draws that a stopped call had solved are not solved again."""
-    kept, count = _checkpoint(study, scenarios, shared), len(shared.rows)
-    if progress and kept:
-        tell(f"Resuming: {len(kept):,} of {count:,} draws are already solved.")
-    waiting = [number for number in range(count) if str(number) not in kept]
+    checkpoint, count = _checkpoint(study, scenarios, shared), len(shared.rows)
+    if progress and checkpoint:
+        tell(f"Resuming: {len(checkpoint):,} of {count:,} draws are already solved.")
+    waiting = [number for number in range(count) if str(number) not in checkpoint]
     arguments = [(study, scenarios, shared.fit, shared.rows[number]) for number in waiting]
     outcomes: dict[int, Outcome | str] = {}
     try:
@@ -64,13 +64,13 @@ def _outcomes(
         for outcome, number in zip(solved, waiting, strict=True):
             outcomes[number] = outcome
             if not isinstance(outcome, str):
-                kept[str(number)] = outcome
+                checkpoint[str(number)] = outcome
     except (KeyboardInterrupt, Terminated):
-        if progress and kept and kept.path:
-            tell(f"Interrupted after {len(kept):,} of {count:,} draws. Run it again to do the rest.")
+        if progress and checkpoint and checkpoint.path:
+            tell(f"Interrupted after {len(checkpoint):,} of {count:,} draws. Run it again to do the rest.")
         raise
-    kept.finish()
-    return [outcomes[n] if n in outcomes else Outcome(*kept[str(n)]) for n in range(count)]
+    checkpoint.finish()
+    return [outcomes[n] if n in outcomes else Outcome(*checkpoint[str(n)]) for n in range(count)]
 
 
 def across_draws(

@@ -9,6 +9,7 @@ import pandas as pd
 from abm._support.containers import as_dict, plain_value
 from abm._support.display import Card, Displayed, counted, excerpt
 from abm._support.wording import option
+from abm.engines.run_options import Count
 from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
 from abm.models.at_draws import count_draws, share_draws, solved_again_notes
@@ -16,7 +17,7 @@ from abm.models.search.solver import is_search_model
 from abm.models.search.views import trial_moments
 from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of, solve_quietly
-from abm.results.statistics.backfire import INFECTIONS, LEAST_RISE, PREVALENCES, measures_of_harm
+from abm.results.statistics.backfire import INFECTIONS, PREVALENCES, measures_of_harm
 from abm.results.statistics.bands import bands_of
 from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes, unused_key_notes
 from abm.scenario.notes import named_once
@@ -25,10 +26,7 @@ from abm.scenario.values import brief
 from abm.studies.across_draws import AcrossDraws, Outcome, across_draws
 from abm.studies.contrast import Contrast
 
-__all__ = ["INFECTIONS", "LEAST_RISE", "PREVALENCES", "VIEWS", "Comparison", "compare", "three_views"]
-
 VIEWS = ("equilibrium", "frozen", "trial")
-Count = int | float | str
 
 
 @dataclass(frozen=True, repr=False)
@@ -169,8 +167,8 @@ def compare(
     table = _table(contrasts)
 
     notes = [solution.scenario.caution for solution in (baseline, *solved)]
-    said = [(each.scenario.name, note) for each in (baseline, *solved) for note in each.notes]
-    notes += named_once(said, everyone=1 + len(solved))
+    named_notes = [(each.scenario.name, note) for each in (baseline, *solved) for note in each.notes]
+    notes += named_once(named_notes, everyone=1 + len(solved))
     notes += [note for contrast in contrasts for note in contrast.notes]
     original, *others = map(scenario_of, given)
     notes += [*original.notes, *unused_key_notes(original)]
@@ -204,7 +202,7 @@ def _table(contrasts: Sequence[Contrast]) -> pd.DataFrame:
 
 
 def _kind(solution: Solution) -> str:
-    return solution.label + ", unstable" * (not solution.stable)
+    return solution.label if solution.stable else f"{solution.label}, unstable"
 
 
 def _at_draw(branch: str, kinds: Sequence[str], scenarios: Sequence[Scenario]) -> Outcome:

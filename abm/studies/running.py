@@ -26,7 +26,7 @@ from abm.results.folder import Run
 from abm.results.statistics.outbreaks import outbreak_notes
 from abm.results.statistics.uncertainty import unsolved_draw_notes
 from abm.scenario.registry import MODELS, load_part
-from abm.studies.signatures import check_keywords, with_run_options
+from abm.studies.signatures import check_keywords, with_options
 
 _MOST_HISTORIES = 10_000
 
@@ -45,7 +45,7 @@ class UnsolvedScenarios(RunError):
         self.run = run
 
 
-@with_run_options(after="overrides")
+@with_options(RunOptions, after="overrides")
 def run(
     *scenarios: ScenarioLike | Sequence[ScenarioLike],
     overrides: Overrides = None,
@@ -101,7 +101,7 @@ def run(
     backend: Backend = Threads(workers) if scheduler is None else Cluster(scheduler)
     engine = plan.simulator_class(plan.entries[0].scenario.model)
     with closing(backend), compiling_ahead(engine, jobs=workers):
-        Execution(plan, folder, backend, jobs=workers, progress=progress).carry_out()
+        Execution(plan, folder, backend, jobs=workers, progress=progress).run()
     finished = Run(folder)
     for note in outbreak_notes(finished):
         warn(note)

@@ -8,7 +8,7 @@ from inspect import Parameter
 from typing import Any, TypeVar, get_type_hints
 
 from abm._support.text import suggest
-from abm.engines.run_options import OPTIONS, RunOptions
+from abm.engines.run_options import options_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,19 +24,19 @@ def spell_out(function: Function, keywords: Iterable[Parameter], *, after: str) 
     return function
 
 
-def with_run_options(*, after: str) -> Callable[[Function], Function]:
-    """List every run option in a function's signature, and in place of its docstring's `**options` entry."""
+def with_options(declared: type, *, after: str) -> Callable[[Function], Function]:
+    """List the `declared` options in a function's signature, and in place of its docstring's `**options`."""
 
     def entries(found: re.Match[str]) -> str:
         indents: dict[str, Any] = {"initial_indent": found[1], "subsequent_indent": found[1] + "    "}
-        texts = (f"{name}: {option.explanation}" for name, option in OPTIONS.items())
+        texts = (f"{name}: {option.explanation}" for name, option in options_of(declared).items())
         return "".join(textwrap.fill(text, 110, break_on_hyphens=False, **indents) + "\n" for text in texts)
 
     def decorate(function: Function) -> Function:
         function.__doc__ = _OPTIONS_ENTRY.sub(entries, function.__doc__ or "")
         keywords = (
             Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for name, kind in get_type_hints(RunOptions).items()
+            for name, kind in get_type_hints(declared).items()
         )
         return spell_out(function, keywords, after=after)
 

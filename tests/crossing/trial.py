@@ -5,7 +5,7 @@ from functools import cached_property
 import tomli_w
 
 import abm
-from abm.ensemble.seeds import first_seed_of
+from abm.ensemble.storage.stored_draws import first_seed_of
 from abm.models.draws_file import write_draws
 from abm.scenario.toml import nest
 

@@ -9,7 +9,7 @@ from support import ROOT, assert_same_rows, command, read_sorted
 
 import abm
 from abm.ensemble import execute
-from abm.ensemble.baselines import baselines, histories
+from abm.ensemble.baselines import baselines, own_baselines
 from abm.ensemble.storage.faults import faults
 from abm.errors import AbmWarning
 from abm.studies.running import UnsolvedScenarios
@@ -106,9 +106,9 @@ def test_a_sample_and_a_grids_saved_tables_pair_by_point_too(grid, tmp_path):
 def test_a_lone_scenarios_points_go_by_the_first_and_brackets_in_a_name_are_no_point():
     points = {f"a[x={n}]": {"x": n} for n in (1, 2, 3)}
     assert baselines(points).of == {"a[x=2]": "a[x=1]", "a[x=3]": "a[x=1]"}
-    assert histories(points) == {name: name for name in points}
+    assert own_baselines(points) == {name: name for name in points}
     for names in (["a[1]", "a[2]"], ["a[1]", "b[2]"], ["a", "b[x=1]"]):
-        assert histories({name: {} for name in names}) == dict.fromkeys(names, names[0])
+        assert own_baselines({name: {} for name in names}) == dict.fromkeys(names, names[0])
     nested = {f"{source}[x={n}]": {"x": n} for source in ("a[x=9]", "b") for n in (1, 2)}
     assert baselines(nested).of == {f"b[x={n}]": f"a[x=9][x={n}]" for n in (1, 2)}
 

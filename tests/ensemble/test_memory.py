@@ -68,17 +68,17 @@ def plant(root, groups, mounts, files):
 
 @pytest.mark.parametrize("tree", TREES.values(), ids=TREES)
 def test_the_tightest_group_counts_less_what_it_uses_apart_from_cached_files(tree, tmp_path):
-    assert memory.memory_room(plant(tmp_path, *tree)) == (63 * MB, "this job or container")
+    assert memory.memory_headroom(plant(tmp_path, *tree)) == (63 * MB, "this job or container")
 
 
 def test_with_no_groups_the_machine_is_the_limit(tmp_path):
-    assert memory.memory_room(tmp_path).where == "this machine"
+    assert memory.memory_headroom(tmp_path).where == "this machine"
 
 
 def test_a_seed_too_large_for_the_job_is_refused_and_fewer_workers_are_used(tmp_path, monkeypatch):
     root = plant(tmp_path, *TREES["version 1, a step of a SLURM job"])
-    monkeypatch.setattr(backends, "memory_room", functools.partial(memory.memory_room, root))
-    monkeypatch.setattr(parallel, "group_room", functools.partial(memory.group_room, root))
+    monkeypatch.setattr(backends, "memory_headroom", functools.partial(memory.memory_headroom, root))
+    monkeypatch.setattr(parallel, "cgroup_headroom", functools.partial(memory.cgroup_headroom, root))
     with pytest.raises(abm.InputError, match=r"this job or container has 0\.1 GB"):
         abm.run(stored_solution(), engine="population", agents=10**7, out=tmp_path / "run")
     with pytest.warns(abm.AbmWarning, match="Using jobs=3"):

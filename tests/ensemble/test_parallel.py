@@ -29,5 +29,5 @@ def test_only_enough_work_goes_to_processes_and_it_comes_back_in_order(tasks, op
 
 def test_workers_that_have_filled_the_memory_are_used_again(monkeypatch):
     list(parallel_map(os.getpid, [(), ()], jobs=2, compiled=True, slow=True))
-    monkeypatch.setattr(parallel, "group_room", lambda: 0)
+    monkeypatch.setattr(parallel, "cgroup_headroom", lambda: 0)
     assert parallel.processes_that_fit(8) == 2

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
+from abm._support.text import first_few
 from abm._support.wording import Message, marked
 from abm.errors import InputError
 
@@ -18,9 +19,8 @@ class NothingPicked(InputError):
 def some(names: Iterable[object], most: int = 5) -> str:
     """A short list of the different names, for a message."""
     texts = list(dict.fromkeys(map(str, names)))
-    shown = [text if len(text) <= 70 else f"{text[:67]}..." for text in texts[:most]]
-    joined = ", ".join(f'"{text}"' if "," in text else text for text in shown)
-    return joined + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    clipped = [text if len(text) <= 70 else f"{text[:67]}..." for text in texts]
+    return first_few([f'"{text}"' if "," in text else text for text in clipped], most)
 
 
 class Findings:

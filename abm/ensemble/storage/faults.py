@@ -11,7 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from abm.ensemble.baselines import histories, sources
+from abm.ensemble.baselines import own_baselines, sources
 from abm.ensemble.storage.manifest import HELD_RATES, OWN_HISTORIES, Manifest, StoredScenario
 from abm.errors import InputError
 from abm.models.solving import load_scenario
@@ -55,7 +55,8 @@ def held_coverage(manifest: Manifest, tables: Path) -> list[str]:
     source_of, found = sources(manifest.points), []
     for name, stored in {source_of[s.name]: s for s in manifest.scenarios if has_care(s)}.items():
         with suppress(InputError):
-            found += [name] * holds_baseline_rates(load_table(tables / stored.policy_file).scenario)
+            if holds_baseline_rates(load_table(tables / stored.policy_file).scenario):
+                found.append(name)
     return found
 
 
@@ -65,7 +66,7 @@ def wrong_histories(manifest: Manifest) -> list[str]:
         return []
     parameters = {scenario.name: scenario.parameters for scenario in manifest.scenarios}
     lived = manifest.scenarios[0].parameters
-    return [name for name, own in histories(manifest.points).items() if parameters[own] != lived]
+    return [name for name, own in own_baselines(manifest.points).items() if parameters[own] != lived]
 
 
 def half_applied(manifest: Manifest) -> dict[str, dict[str, Any]]:

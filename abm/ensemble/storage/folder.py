@@ -14,15 +14,16 @@ import numpy as np
 import pyarrow as pa
 
 from abm._support.console import tell
-from abm._support.files import DRAFT_PREFIX, make_folder, patiently, replacing
+from abm._support.files import DRAFT_PREFIX, make_folder, replacing, with_retries
 from abm._support.parquet import opened_parquet
 from abm._support.saving import RECORD
 from abm._support.signals import Terminated, unwinding_on_termination
+from abm._support.text import first_few
 from abm._support.wording import option
-from abm.ensemble.seeds import SEEDS_APART
-from abm.ensemble.storage.differences import differences
 from abm.ensemble.storage.lock import LOCK, SIGNATURE, WriterLock
 from abm.ensemble.storage.manifest import FILE_NAME, Manifest, read_manifest
+from abm.ensemble.storage.mismatches import mismatches
+from abm.ensemble.storage.stored_draws import SEEDS_APART
 from abm.errors import InputError
 from abm.models.solution import Solution
 from abm.models.table_file import load_table, write_table
@@ -105,8 +106,8 @@ class RunFolder:
                     )
                 return None
         stored = read_manifest(self.path)
-        if found := differences(stored, wanted):
-            listed = "; ".join(found[:5]) + (f"; and {len(found) - 5:,} more" if len(found) > 5 else "")
+        if found := mismatches(stored, wanted):
+            listed = first_few(found, 5, "; ", "; ")
             raise InputError(
                 f"{self.path} holds a different run: {listed}. Choose another folder with {option('out')}."
             )
@@ -142,7 +143,7 @@ class RunFolder:
                 *folder.glob(f"{DRAFT_PREFIX}*"),
                 *(folder / name for name in parts_in(folder) if name not in committed),
             ):
-                patiently(path.unlink)
+                with_retries(path.unlink)
         return max((int(re.sub(r"\D", "", name)) for name in committed), default=-1) + 1
 
     def has_policy(self, name: str) -> bool:

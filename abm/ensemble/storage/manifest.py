@@ -17,7 +17,7 @@ from abm._support import limits
 from abm._support.files import replacing
 from abm._support.text import file_stem
 from abm._support.wording import command, flag_of, stored_message
-from abm.ensemble.options import changed_options
+from abm.engines.base import changed_options
 from abm.ensemble.plan import Plan
 from abm.ensemble.storage.stored_draws import StoredDraws
 from abm.errors import InputError
@@ -171,7 +171,7 @@ def _command(plan: Plan, scenarios: list[StoredScenario], options: dict[str, Any
     flags = {
         "engine": plan.engine,
         "seeds": len(plan.seeds),
-        "draws": plan.draws and len(plan.draws.rows),
+        "draws": len(plan.draws.rows) if plan.draws else None,
         "first_seed": plan.seeds.start,
         "branch": plan.branch,
     }

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from abm._support.text import first_few
 from abm._support.wording import option
 from abm.ensemble.storage.folder import SUMMARY, parts_in, read_part
 from abm.errors import warn
@@ -29,9 +30,8 @@ def schemas_to_write(
         if column not in schema.names
     ]
     if left_out:
-        more = f" and {len(left_out) - 5:,} more" if len(left_out) > 5 else ""
         warn(
-            f"{folder} was stored without {', '.join(left_out[:5])}{more}, and further seeds are stored the "
+            f"{folder} was stored without {first_few(left_out, 5)}, and further seeds are stored the "
             f"same way. For everything that this version writes, run into a new folder with {option('out')}."
         )
     return {table: pa.schema(map(_as_written, schema)) for table, schema in stored.items()}

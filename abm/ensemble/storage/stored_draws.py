@@ -1,10 +1,18 @@
-"""What `_run.json` keeps of a run's posterior draws, so that it needs no other file."""
+"""A run's posterior draws: what `_run.json` keeps of them, so that it needs no other file, and their seeds.
 
+Each draw has seeds of its own, so that no one seed's noise runs through them all. A seed's number thus tells
+its draw, and scenarios that are paired by seed are paired by draw. More draws or seeds renumber nothing.
+"""
+
+import numpy as np
 from pydantic import BaseModel, model_validator
 
 from abm._support.wording import option
 from abm.models.at_draws import SharedDraws
 from abm.models.draws_file import Draw
+
+SEEDS_APART = 1_000_000
+"""From one draw's first seed to the next one's."""
 
 
 class StoredDraws(BaseModel):
@@ -39,9 +47,17 @@ class StoredDraws(BaseModel):
         )
 
 
-def draw_differences(stored: StoredDraws | None, wanted: StoredDraws | None) -> list[str]:
+def draw_mismatches(stored: StoredDraws | None, wanted: StoredDraws | None) -> list[str]:
     """Why they are not of the same run. Only their number may differ."""
     if stored is None or wanted is None:
         return [] if stored is wanted else [f"it was made with{'' if stored else 'out'} {option('draws')}"]
     is_same = stored.fit == wanted.fit and all(a == b for a, b in zip(stored.rows, wanted.rows, strict=False))
     return [] if is_same else ["its posterior draws have other values"]
+
+
+def first_seed_of(draw: int, first_seed: int) -> int:
+    return first_seed + draw * SEEDS_APART
+
+
+def draws_of_seeds(seeds: np.ndarray, first_seed: int) -> np.ndarray:
+    return (seeds - first_seed) // SEEDS_APART

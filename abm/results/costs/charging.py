@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from abm.ensemble.baselines import histories
+from abm.ensemble.baselines import own_baselines
 from abm.models.oster.parameters import CohortModel
 from abm.models.oster.schedule import intervening
 from abm.results.costs.accounting import LOSSES
@@ -24,7 +24,7 @@ def schedule_of_run(run: Run) -> Schedule:
     stored = {each.name: each for each in run.manifest.scenarios if each.name not in run.failures}
     parts = []
     if has_calendar(run):
-        first_of = histories(run.manifest.points)
+        first_of = own_baselines(run.manifest.points)
         scenarios = {each.name: each.scenario(str(run.path)) for each in run.manifest.scenarios}
         for first in dict.fromkeys(first_of.values()):
             others = [scenarios[name] for name in stored if first_of[name] == first != name]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from abm.ensemble.baselines import histories
+from abm.ensemble.baselines import own_baselines
 from abm.ensemble.storage.manifest import Manifest
 from abm.models.search.paths.timeline import Timing
 
@@ -16,7 +16,7 @@ class Rollout:
             name: options[name] for name in ("announce_year", "ramp_years", "end_year") if name in options
         }
         self._timing = Timing(options["policy_year"], **times) if times else None
-        self._history = histories(manifest.points)
+        self._history = own_baselines(manifest.points)
         self.first_year: int | None = options.get("announce_year", options.get("policy_year"))
         """From which a policy has effects, if the run says."""
         self.notes = []

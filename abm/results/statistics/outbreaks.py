@@ -7,7 +7,7 @@ import pandas as pd
 
 from abm._support.wording import Message, option
 from abm.engines.base import EngineOptions, first_cases
-from abm.ensemble.seeds import draws_of_seeds
+from abm.ensemble.storage.stored_draws import draws_of_seeds
 from abm.models.draws_file import DRAW
 from abm.results.folder import Run, load
 from abm.results.statistics.seed_totals import Names, RunLike, Tally, columns_of, each_scenario

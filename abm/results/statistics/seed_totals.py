@@ -20,8 +20,8 @@ import pyarrow.parquet as pq
 from abm._support.containers import as_list
 from abm._support.parquet import opened_parquet
 from abm._support.text import suggest
-from abm.ensemble.seeds import draws_of_seeds
 from abm.ensemble.storage.folder import SUMMARY, read_part
+from abm.ensemble.storage.stored_draws import draws_of_seeds
 from abm.errors import InputError, warn
 from abm.results.folder import Run, pairs_in
 from abm.results.statistics.estimators import (

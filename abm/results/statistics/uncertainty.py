@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from abm._support.text import first_few
 from abm._support.wording import Message, option
 from abm.models.at_draws import unsolved_notes
 from abm.models.draws_file import DRAW
@@ -18,11 +19,6 @@ _MOST_NAMED = 4
 _ONE_SEED = Message(
     f"With one seed a draw, nothing tells how much of a band is noise. Use {option('seeds', 2)} or more."
 )
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def size_in_words(run: Run) -> str:
@@ -49,7 +45,9 @@ def unsolved_draw_notes(run: Run) -> list[str]:
     notes = [
         note
         for names in list(lacking.values())[:_MOST_NAMED]
-        for note in unsolved_notes(run.unsolved_draws[names[0]], run.draws or 0, where=f" of {_some(names)}")
+        for note in unsolved_notes(
+            run.unsolved_draws[names[0]], run.draws or 0, where=f" of {first_few(names)}"
+        )
     ]
     if len(lacking) > _MOST_NAMED:
         notes.append("Other scenarios lack draws too: _run.json lists them.")
@@ -72,7 +70,7 @@ def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
     return [
         Message(
             f"Simulation noise is {'up to ' * (len(noisy) > 1)}{noisy.max():.0%} of the variance between "
-            f"draws in {what} of {_some(list(noisy.index))}. {remedy}"
+            f"draws in {what} of {first_few(list(noisy.index))}. {remedy}"
         )
     ]
 

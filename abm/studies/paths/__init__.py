@@ -1,16 +1,17 @@
 """`abm.path`: scenarios through time, with no sampling noise."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Unpack
 
 from abm._support.containers import as_dict, plain_value
-from abm._support.wording import command, option
-from abm.ensemble.options import parse_options
+from abm._support.wording import command
+from abm.engines.run_options import PATH_OPTIONS, Count, PathOptions, parse_options
+from abm.ensemble.baselines import check_distinct_names
 from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
-from abm.models.at_draws import count_draws, share_draws
+from abm.models.at_draws import share_draws
 from abm.models.search.paths.timeline import FROZEN
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
@@ -22,31 +23,27 @@ from abm.scenario.scenario import Scenario
 from abm.studies.paths.draws import with_draws
 from abm.studies.paths.request import Request, parse_expectations
 from abm.studies.paths.result import Paths
+from abm.studies.signatures import check_keywords, with_options
 
-Count = int | float | str
 
-
+@with_options(PathOptions, after="expectations")
 def path(
     *scenarios: ScenarioLike | Sequence[ScenarioLike],
     overrides: Overrides = None,
     expectations: str | Sequence[str] | None = None,
-    years: Count | None = None,
-    policy_year: Count | None = None,
-    announce_year: Count | None = None,
-    ramp_years: Count | None = None,
-    end_year: Count | None = None,
-    start: str | None = None,
-    initial_prevalence: float | str | None = None,
-    branch: str | None = None,
-    draws: Count | None = None,
     jobs: Count | None = None,
     progress: bool = True,
+    **options: Unpack[PathOptions],
 ) -> Paths:
     """Follow scenarios through time with the solver, so with no sampling noise.
 
     For a search model this gives the years between a baseline's equilibrium and a policy's. For the
     life-course model it gives the epidemic by calendar year. The arguments from `years` to `branch` are for
-    search models, as a life-course scenario holds its own dates.
+    search models, as a life-course scenario holds its own dates. A `"stationary"` start is the baseline's
+    equilibrium of `"low"` or `"high"` prevalence, and an `"outbreak"` begins in a disease-free society.
+
+    With `draws`, the tables have a `draw` column, and `bands` and `effect_bands` sum them up. If that work is
+    stopped, the same call resumes it.
 
     Args:
         *scenarios: The baseline and then any policies, all of one model, one by one or in a list. Each is a
@@ -55,18 +52,8 @@ def path(
         expectations: One or more of `"foresight"` (people know what is to come; search models only),
             `"adaptive"` (they expect today's conditions to last) and `"frozen"` (they keep the baseline's
             behaviour). By default, all that the model has.
-        years: The length of the path. By default, 100.
-        policy_year: When each policy starts. By default, year 0.
-        announce_year: When people with foresight hear of it. By default, as it starts.
-        ramp_years: How long it takes to grow to full size. By default, no time.
-        end_year: The first year without it again. By default it never ends.
-        start: `"stationary"`, the default, starts from the baseline's equilibrium, and `"outbreak"` from a
-            disease-free society.
-        initial_prevalence: The share infected at an outbreak's start. By default, 1%.
-        branch: Which of the baseline's equilibria to start from: that of `"low"`, the default, or `"high"`
-            prevalence.
-        draws: Solve every path at this many of the baseline's posterior draws. The tables then have a `draw`
-            column, and `bands` and `effect_bands` sum them up. If it is stopped, the same call resumes.
+        **options: The path's years, the policy's dates and the start. `help(abm.path)` explains each, and so
+            does `abm.engines.run_options.PathOptions`, where they are declared.
         jobs: How many cores to use for the draws. By default, all.
         progress: Whether to show a progress bar.
 
@@ -84,26 +71,16 @@ def path(
         >>> bool(prevalence[1990] > prevalence[1985])
         True
     """
-    given = {
-        "years": years,
-        "policy_year": policy_year,
-        "announce_year": announce_year,
-        "ramp_years": ramp_years,
-        "end_year": end_year,
-        "start": start,
-        "initial_prevalence": initial_prevalence,
-        "branch": branch,
-    }
-    options = parse_options(plain_value(given))
+    check_keywords(path, options)
+    given = parse_options({name: plain_value(options.get(name)) for name in PATH_OPTIONS})
+    draws = given.pop("draws", None)
     chosen, workers = parse_expectations(expectations), count_jobs(jobs)
     named = [resolve(source) for source in listed(scenarios)]
     sources = [resolve(source, overrides) for source in named]
     loaded, keys = list(map(scenario_of, sources)), list(as_dict("overrides", overrides))
     solved = {source.scenario.name: source for source in sources if isinstance(source, Solution)}
-    solver, request = load_part(_solver_of(loaded)), Request(options, chosen, solved, progress)
-    shared = (
-        None if draws is None else share_draws(loaded, count_draws(option("draws"), plain_value(draws)), keys)
-    )
+    solver, request = load_part(_solver_of(loaded)), Request(given, chosen, solved, progress)
+    shared = None if draws is None else share_draws(loaded, draws, keys)
     found = solver(loaded, request)
     notes = [note for scenario in loaded for note in (scenario.caution, *scenario.notes)]
     notes += unused_key_notes(loaded[0])
@@ -128,7 +105,7 @@ def _with_years_in_force(paths: Paths, scenarios: list[Scenario]) -> Paths:
 
     def dated(each: Paths) -> Paths:
         years = each.years.merge(dates, "left", on=["scenario", "year"])
-        return replace(each, years=years, fit=each.fit and dated(each.fit))
+        return replace(each, years=years, fit=dated(each.fit) if each.fit else None)
 
     return dated(paths)
 
@@ -136,9 +113,7 @@ def _with_years_in_force(paths: Paths, scenarios: list[Scenario]) -> Paths:
 def _solver_of(scenarios: list[Scenario]) -> str:
     if not scenarios:
         raise InputError("Name at least one scenario. See abm list.")
-    for name, count in Counter(scenario.name for scenario in scenarios).items():
-        if count > 1:
-            raise InputError(f'Two scenarios are called {name}. Drop one, or give it its own name = "...".')
+    check_distinct_names(scenario.name for scenario in scenarios)
     first = scenarios[0]
     for scenario in scenarios:
         if (solver := MODELS[scenario.model].path) is None:

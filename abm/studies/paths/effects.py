@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm.ensemble.baselines import histories
+from abm.ensemble.baselines import own_baselines
 from abm.models.draws_file import DRAW
 from abm.models.search.paths.timeline import FROZEN
 from abm.results.statistics.backfire import is_backfire, is_harm
@@ -48,7 +48,7 @@ def prevalence_effects(years: pd.DataFrame) -> pd.DataFrame:
     `years` must have the frozen paths.
     """
     last = years.loc[years["year"] == years["year"].max(), [*KEYS, DRAW, "year", "hiv"]]
-    own = last.assign(baseline=last["scenario"].map(histories({name: {} for name in last["scenario"]})))
+    own = last.assign(baseline=last["scenario"].map(own_baselines({name: {} for name in last["scenario"]})))
     base = last.drop(columns="year").rename(columns={"scenario": "baseline", "hiv": "without"})
     rows = own[own["scenario"] != own["baseline"]].merge(base)
     # In an outbreak the baseline has a frozen path of its own, so it is the policy's ratio to it that counts.

@@ -14,6 +14,7 @@ from abm.models.life_course.moments import year_columns
 from abm.models.life_course.solver import Solved, notes_on, solve_history
 from abm.models.life_course.views import frozen_years
 from abm.models.search.names import MARKETS
+from abm.models.search.paths.timeline import ADAPTIVE, FROZEN
 from abm.results.statistics.histories import age_table
 from abm.results.statistics.policy_start import first_year_apart
 from abm.results.statistics.surveys import beside_model, surveys_of, years_to_draw
@@ -21,12 +22,11 @@ from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.effects import effect_of
 from abm.studies.paths.request import Request
-from abm.studies.paths.result import ADAPTIVE, KEYS, TABLES, Paths, keyed
+from abm.studies.paths.result import KEYS, TABLES, Paths, keyed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FROZEN = "frozen"
 _YEARS_IN_ROW, _MOST_YEARS = 3, 6
 _HEADLINE = (
     *("hiv_15_49", "incidence_15_49", "infections", "aids_deaths"),
@@ -56,9 +56,11 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
         for name in TABLES
         if any(name in each for each in found)
     }
-    said = ((scenario.name, note) for scenario, own in zip(scenarios, notes, strict=True) for note in own)
-    remarks += named_once(said, everyone=len(scenarios))
-    return Paths(**tables, headline=_HEADLINE, draw=_draw, notes=tuple(remarks), age_years=_age_years(tables))
+    named_notes = (
+        (scenario.name, note) for scenario, own in zip(scenarios, notes, strict=True) for note in own
+    )
+    remarks += named_once(named_notes, everyone=len(scenarios))
+    return Paths(**tables, headline=_HEADLINE, draw=_plot, notes=tuple(remarks), age_years=_age_years(tables))
 
 
 def _expectations(
@@ -139,7 +141,7 @@ def tables_of(scenario: Scenario, solved: Solved, expectations: str) -> dict[str
     return {name: keyed(scenario.name, expectations, rows) for name, rows in tables.items()}
 
 
-def _draw(paths: Paths) -> "Figure":
+def _plot(paths: Paths) -> "Figure":
     from abm.studies.paths.life_course_plot import plot_histories
 
     return plot_histories(paths)

@@ -6,6 +6,7 @@ from typing import Any
 
 from abm._support.containers import as_list
 from abm._support.wording import option, option_given
+from abm.engines.run_options import PATH_OPTIONS
 from abm.errors import InputError
 from abm.models.solution import Solution
 
@@ -19,6 +20,10 @@ class Request:
     solved: Mapping[str, Solution]
     """By name, the scenarios that came as solutions or saved tables."""
     progress: bool
+
+    def option(self, name: str) -> Any:
+        """As given, or else its default."""
+        return self.options.get(name, PATH_OPTIONS[name].default)
 
     def expectations_among(
         self, known: Sequence[str], model: str, default: Sequence[str] = ()

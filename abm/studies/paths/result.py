@@ -21,8 +21,6 @@ EFFECTS = (
     *("hiv_15_49", "hiv_15_49_change", "hiv", "hiv_change"),
 )
 """The measures of `Paths.effects`."""
-ADAPTIVE = "adaptive"
-"""People expect today's conditions to last."""
 
 
 def keyed(scenario: str, expectations: str, rows: pd.DataFrame) -> pd.DataFrame:

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm._support.wording import option
-from abm.engines.base import EngineOptions
-from abm.ensemble.baselines import histories
+from abm.ensemble.baselines import own_baselines
 from abm.errors import InputError, SolveError
 from abm.models.search import names as n
 from abm.models.search.moments import population_moments, ratio
@@ -37,10 +36,9 @@ from abm.studies.paths.result import Paths, keyed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_YEARS = 100
 _HEADLINE = ("hiv", "hiv_15_49", "incidence", "single", "casual_share", "condom_share", "art_coverage")
 _TIMES = ("policy_year", "announce_year", "ramp_years", "end_year")
-_NOBODY, _NO_GAIN = 1e-7, 1e-6
+_LEAST_SHARE, _NO_GAIN = 1e-7, 1e-6
 
 Tables = dict[str, pd.DataFrame]
 
@@ -48,19 +46,19 @@ Tables = dict[str, pd.DataFrame]
 def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
     """Each policy from its baseline's equilibrium, and each baseline left alone."""
     expectations = request.expectations_among(EXPECTATIONS, scenarios[0].model)
-    years, named = request.options.get("years", DEFAULT_YEARS), {each.name: each for each in scenarios}
+    years, named = request.option("years"), {each.name: each for each in scenarios}
     timing, baseline_of = (
-        _timing(request.options, years, len(scenarios)),
-        histories({name: {} for name in named}),
+        _timing(request, years, len(scenarios)),
+        own_baselines({name: {} for name in named}),
     )
     for name, baseline in baseline_of.items():
         Timeline(named[baseline], named[name], timing)  # every refusal comes before any work
 
-    studies: dict[str, _Study] = {}
+    studies: dict[str, _BaselinePaths] = {}
     found = []
     for name, baseline in baseline_of.items():
         if baseline not in studies:
-            studies[baseline] = _Study(named[baseline], request, timing, years)
+            studies[baseline] = _BaselinePaths(named[baseline], request, timing, years)
         for each in expectations:
             with PathProgress(f"{name}, {each}", shown=request.progress) as progress:
                 tables = studies[baseline].tables(None if name == baseline else named[name], each, progress)
@@ -73,12 +71,13 @@ def find_paths(scenarios: Sequence[Scenario], request: Request) -> Paths:
     return Paths(
         **joined,
         headline=tuple(name for name in _HEADLINE if name in joined["years"]),
-        draw=partial(_draw, timing if len(scenarios) > len(studies) else None),
+        draw=partial(_plot, timing if len(scenarios) > len(studies) else None),
         notes=(*notes, *_notes_on(joined["quarters"])),
     )
 
 
-def _timing(options: Mapping[str, Any], years: int, scenarios: int) -> Timing:
+def _timing(request: Request, years: int, scenarios: int) -> Timing:
+    options = request.options
     is_outbreak, times = options.get("start") == "outbreak", {k: v for k, v in options.items() if k in _TIMES}
     if "initial_prevalence" in options and not is_outbreak:
         raise InputError(
@@ -93,13 +92,12 @@ def _timing(options: Mapping[str, Any], years: int, scenarios: int) -> Timing:
             f"{option(next(iter(times)))} is that of a policy. Name one after the baseline: "
             "abm path BASE POLICY."
         )
-    first_cases = options.get("initial_prevalence", EngineOptions.initial_prevalence)
-    timing = Timing(**times, outbreak=first_cases if is_outbreak else None)
+    timing = Timing(**times, outbreak=request.option("initial_prevalence") if is_outbreak else None)
     timing.check(years)
     return timing
 
 
-class _Study:
+class _BaselinePaths:
     """One baseline's paths. What they share is worked out once."""
 
     def __init__(self, base: Scenario, request: Request, timing: Timing, years: int) -> None:
@@ -109,7 +107,7 @@ class _Study:
             self.start = disease_free(base)
         else:
             source = request.solved.get(base.name, base)
-            self.start = solve_quietly(source, branch=request.options.get("branch", "low"))
+            self.start = solve_quietly(source, branch=request.option("branch"))
             self.notes = self.start.notes
         self._alone: dict[str, tuple[Transition, Tables]] = {}
         self._equilibria: dict[str, list[Solution]] = {}
@@ -223,7 +221,7 @@ def _welfare(before: Fortunes, after: Fortunes) -> pd.DataFrame:
         | {name: people * each for name, each in sums.items()}
     )
     rows = cells.groupby(list(before.labels), observed=True).sum()
-    rows = rows[rows["share_of_people"] > _NOBODY]
+    rows = rows[rows["share_of_people"] > _LEAST_SHARE]
     rows[list(sums)] = rows[list(sums)].div(rows["share_of_people"], axis=0)
     return rows.reset_index().astype(dict.fromkeys(before.labels, "str"))
 
@@ -238,7 +236,7 @@ def _notes_on(quarters: pd.DataFrame) -> list[str]:
     ]
 
 
-def _draw(timing: Timing | None, paths: Paths) -> "Figure":
+def _plot(timing: Timing | None, paths: Paths) -> "Figure":
     from abm.studies.paths.search_plot import plot_paths
 
     return plot_paths(paths, timing)

@@ -165,16 +165,18 @@ def sensitivity(
     recorded = list(dict.fromkeys([*chosen, *reported]))
     varied = points.loc[points["policy"] == "", [key.name for key in keys]].to_dict("records")
     tasks = [(applied[name], values, branch, recorded, spans[name]) for name in changes for values in varied]
-    kept = Checkpoint()
+    checkpoint = Checkpoint()
     if path is not None:
         inputs = [base.model, base.tree(), keys, changes, recorded, samples, seed, branch]
         superseded = [path.with_suffix(".progress.jsonl")]
-        kept = Checkpoint.beside(path, inputs, what="analysis", overwrite=overwrite, superseded=superseded)
-    resumed = sum(f"points/{number}" in kept for number in range(len(tasks)))
-    solve_all = partial(kept.map, jobs=workers, label="Solving", progress=progress)
-    points = points.join(pd.DataFrame(solve_all("points", _solve_point, tasks)))
+        checkpoint = Checkpoint.beside(
+            path, inputs, what="analysis", overwrite=overwrite, superseded=superseded
+        )
+    resumed = sum(f"points/{number}" in checkpoint for number in range(len(tasks)))
+    solve_each = partial(checkpoint.map, jobs=workers, label="Solving", progress=progress)
+    points = points.join(pd.DataFrame(solve_each("points", _solve_point, tasks)))
     if (points["error"][points["policy"] == ""] != "").all():
-        kept.finish()
+        checkpoint.finish()
         raise SolveError(f"No point in the ranges could be solved. The first: {points['error'].iloc[0]}")
 
     outcomes = {
@@ -187,30 +189,31 @@ def sensitivity(
         after, before = outcomes[name], own
         if spans[name] is not None:
             again = [(base, values, branch, recorded, spans[name]) for values in varied]
-            before = pd.DataFrame(solve_all(f"baseline of {name}", _solve_point, again))[recorded]
+            before = pd.DataFrame(solve_each(f"baseline of {name}", _solve_point, again))[recorded]
         outcomes[name] = after - before
         risen = [
             at for at in counted_points if any(rises(after[m].iloc[at], before[m].iloc[at]) for m in judged)
         ]
         suspects = [(base, applied[name], varied[at], branch) for at in risen]
-        verdicts = dict(zip(risen, solve_all(f"verdicts on {name}", _judge_point, suspects), strict=True))
+        verdicts = dict(zip(risen, solve_each(f"verdicts on {name}", _judge_point, suspects), strict=True))
         backfire_rows += _backfire_rows(name, outcomes[name].loc[counted_points, reported], verdicts)
     indices = pd.DataFrame(_index_rows(outcomes, samples, keys, chosen, seed))
     backfires = pd.DataFrame(backfire_rows, columns=_BACKFIRE_COLUMNS)
-    doubts = [*kept.notes, *_doubts(points, indices)]
-    remarks = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
-    remarks += unused_key_notes(base)
+    warnings = [*checkpoint.notes, *_warnings(points, indices)]
+    notes = [f"Policy {name} sets {describe_changes(keys)}." for name, keys in changes.items() if name]
+    notes += unused_key_notes(base)
     for name in filter(None, changes):
-        remarks += [*common_years_notes(base, applied[name]), *unused_key_notes(applied[name], changes[name])]
-    remarks += [f"{resumed:,} of {len(points):,} solves were already done."] * bool(resumed)
+        notes += [*common_years_notes(base, applied[name]), *unused_key_notes(applied[name], changes[name])]
+    if resumed:
+        notes.append(f"{resumed:,} of {len(points):,} solves were already done.")
     if path:
         with writing(_check_out(path, overwrite)) as draft:
             draft.write_bytes(csv_text(points).encode())
-        kept.finish()
-    for doubt in doubts:
-        warn(doubt)
+        checkpoint.finish()
+    for text in warnings:
+        warn(text)
     return Sensitivity(
-        base, indices, backfires, points, (*doubts, *base.notes, *remarks, *_remarks(points, indices, branch))
+        base, indices, backfires, points, (*warnings, *base.notes, *notes, *_notes(points, indices, branch))
     )
 
 
@@ -329,7 +332,7 @@ def _backfire_rows(
         yield policy, moment, share, *ends, changes[moment].mean(), len(changes), failed
 
 
-def _doubts(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:
+def _warnings(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:
     errors = points["error"][points["error"] != ""]
     samples = points["sample"].nunique()
     if len(errors):
@@ -345,7 +348,7 @@ def _doubts(points: pd.DataFrame, indices: pd.DataFrame) -> Iterator[str]:
         yield f"{unstable:,} of {len(points):,} solves found no stable equilibrium, and give an unstable one."
 
 
-def _remarks(points: pd.DataFrame, indices: pd.DataFrame, branch: str) -> Iterator[str]:
+def _notes(points: pd.DataFrame, indices: pd.DataFrame, branch: str) -> Iterator[str]:
     yield _INTERVALS
     kinds = points["equilibrium"][points["error"] == ""].value_counts()
     if len(kinds) > 1:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm._support.text import first_few
 from abm.data.captions import MOST_ADULTS, Captioned, read_captioned
 from abm.data.csv_table import AgeBand, Row
 from abm.errors import InputError
@@ -267,4 +268,4 @@ def _gaps(missing: np.ndarray, first_year: int, layout: Layout) -> str:
             found.append(
                 f"{who}{f' aged {spans(ages.tolist())}' if layout.by_age else ''} in {first_year + year}"
             )
-    return "; ".join(found[:6]) + (f"; and {len(found) - 6:,} more" if len(found) > 6 else "")
+    return first_few(found, 6, "; ", "; ")

@@ -15,7 +15,7 @@ from abm.results.statistics.surveys import BOTH, by_age_band
 from abm.results.titles import title_of
 from abm.scenario.scenario import Scenario
 from abm.studies.paths import path
-from abm.studies.paths.life_course_plot import LAST_AGE_DRAWN
+from abm.studies.paths.life_course_plot import OLDEST_SHOWN
 
 _LAST_AGE = 150
 _UNSEEN = "0.94"
@@ -45,7 +45,7 @@ def draw_fit(scenario: Scenario, fit: pd.DataFrame, *, is_backtest: bool) -> Fig
 
 def _add_other_targets(figure: Figure, fit: pd.DataFrame, age_years: tuple[int, ...]) -> None:
     """A panel for each moment and sex with a target that is not yet drawn."""
-    bands = by_age_band(fit[fit["year"].isin(age_years) & (fit["age_from"] <= LAST_AGE_DRAWN)], "hiv")
+    bands = by_age_band(fit[fit["year"].isin(age_years) & (fit["age_from"] <= OLDEST_SHOWN)], "hiv")
     is_drawn = fit.index.isin(bands.index) | (
         fit["moment"].isin(["hiv", "incidence"])
         & (fit["sex"] == BOTH)

@@ -3,16 +3,17 @@
 import json
 from typing import Any
 
+from abm._support.text import first_few
 from abm.ensemble.storage.faults import half_applied, has_care, wrong_histories
 from abm.ensemble.storage.manifest import FILE_NAME, Manifest, StoredScenario
-from abm.ensemble.storage.stored_draws import draw_differences
+from abm.ensemble.storage.stored_draws import draw_mismatches
 from abm.scenario.schema import BASELINE_KEY
 from abm.scenario.values import brief
 
 
-def differences(stored: Manifest, wanted: Manifest) -> list[str]:
+def mismatches(stored: Manifest, wanted: Manifest) -> list[str]:
     """Why `wanted` is not the same run. Only the numbers of seeds and draws may differ."""
-    found = draw_differences(stored.draws, wanted.draws)
+    found = draw_mismatches(stored.draws, wanted.draws)
 
     def compare(prefix: str, there: dict[str, Any], here: dict[str, Any]) -> None:
         for key in there | here:
@@ -28,7 +29,7 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
     )
     there, here = ([scenario.name for scenario in manifest.scenarios] for manifest in (stored, wanted))
     if there != here:
-        return [*found, f"the scenarios are {_some(there)} there and {_some(here)} here"]
+        return [*found, f"the scenarios are {first_few(there)} there and {first_few(here)} here"]
     if wrong_histories(stored):
         found.append(
             "every point lived the first point's history there, and would live its own baseline's here"
@@ -59,7 +60,3 @@ def differences(stored: Manifest, wanted: Manifest) -> list[str]:
 
 def _baseline_of(stored: StoredScenario) -> Any:
     return stored.scenario(FILE_NAME).parameters.without_policies().model_dump(exclude={BASELINE_KEY})
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:4]) + (f" and {len(names) - 4:,} more" if len(names) > 4 else "")
