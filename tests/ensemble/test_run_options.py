@@ -15,7 +15,7 @@ import abm
 from abm.cli import calibrate, compare, costs, run
 from abm.compiling.identity import _digest_and_imports
 from abm.engines.base import EngineOptions
-from abm.engines.run_options import OPTIONS
+from abm.engines.run_options import OPTIONS, PATH_OPTIONS
 from abm.scenario.registry import ModelEntry
 
 pytestmark = [pytest.mark.usefixtures("in_tmp"), pytest.mark.filterwarnings("ignore::abm.AbmWarning")]
@@ -134,14 +134,22 @@ def test_a_misspelt_keyword_is_refused_before_any_work(keyword, hint):
     assert not Path("runs").exists()
 
 
+def test_a_path_takes_the_same_options_in_python_and_as_a_command(abm_says):
+    parameters, flags = inspect.signature(abm.path).parameters, abm_says("path", "--help")[1]
+    assert list(parameters) == ["scenarios", "overrides", "expectations", *PATH_OPTIONS, "jobs", "progress"]
+    for name in PATH_OPTIONS:
+        assert f"{name}: " in abm.path.__doc__ and f"--{name.replace('_', '-')} " in flags
+    with pytest.raises(TypeError, match="unexpected keyword argument 'seeds'"):
+        abm.path("malawi-history", seeds=2)
+
+
 def test_no_kernel_is_recompiled_when_the_options_change():
-    files = [str(path) for part in ("engines", "models") for path in (ROOT / "abm" / part).rglob("*.py")]
+    options = ROOT / "abm/engines/run_options.py"
+    sources = (path for part in ("engines", "models") for path in (ROOT / "abm" / part).rglob("*.py"))
+    files = [str(path) for path in sources if path != options]
     for file in files:
         files += [each for each in _digest_and_imports(file)[1] if each not in files]
-    assert (
-        str(ROOT / "abm/scenario/registry.py") in files
-        and str(ROOT / "abm/engines/run_options.py") not in files
-    )
+    assert str(ROOT / "abm/scenario/registry.py") in files and str(options) not in files
 
 
 @pytest.mark.parametrize(
