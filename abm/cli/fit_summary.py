@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from abm.cli.printing import print_table
-from abm.results.statistics.bands import band_ends, in_words
+from abm.results.statistics.bands import band_ends, describe_intervals
 from abm.results.units import label_of, on_screen
 from abm.studies.calibration import Calibration
 from abm.studies.calibration.history.result import HistoryFit
@@ -157,7 +157,7 @@ def print_posterior(keys: pd.DataFrame, draws: pd.DataFrame) -> None:
     ]
     print_table(("key", "fitted", "median", "95% band"), rows)
     if len(draws) > 1:
-        print(in_words(len(draws), with_noise=False))
+        print(describe_intervals(len(draws), with_noise=False))
 
 
 def _print_predictions(backtest: pd.DataFrame) -> None:

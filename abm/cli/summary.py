@@ -34,7 +34,7 @@ def summary(
 
 def print_summary(stored: "Run", baseline: str | None = None) -> None:
     from abm.results.folder import baselines_in
-    from abm.results.statistics.bands import in_words
+    from abm.results.statistics.bands import describe_intervals
     from abm.results.statistics.periods import has_calendar
     from abm.results.statistics.summary import paired_moments, summary
     from abm.results.statistics.uncertainty import draw_notes, incomplete_note, size_in_words
@@ -44,7 +44,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     manifest, compared = stored.manifest, baselines_in(stored, baseline)
     moments, differences = summary(stored), paired_moments(stored, compared.of)
     print(f"{stored.path}: {manifest.engine} engine, {size_in_words(stored)}")
-    print(in_words(stored.draws))
+    print(describe_intervals(stored.draws))
     if not stored.complete:
         print(incomplete_note(stored, str(stored.path)))
     if stored.failures:

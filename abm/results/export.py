@@ -43,7 +43,7 @@ _LATEX = str.maketrans(
 )
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
+def _flatten(table: pd.DataFrame) -> pd.DataFrame:
     """The table with plain columns. An index that says something, as after a pivot, becomes columns."""
     if any(table.index.names) or not is_integer_dtype(table.index):
         table = table.reset_index()
@@ -51,7 +51,7 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(names, axis=1)
 
 
-def _inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     """Keep a text from being run as a formula.
 
     A spreadsheet takes a cell that starts with an apostrophe for text.
@@ -65,14 +65,14 @@ def _has_formula(column: pd.Series) -> bool:
 
 def csv_text(table: pd.DataFrame) -> str:
     """The table as CSV, with every digit and with shares as fractions."""
-    table = _flat(table)
+    table = _flatten(table)
     for at, kind in enumerate(table.dtypes):
         if not is_numeric_dtype(kind) and _has_formula(column := table.iloc[:, at]):
-            table.isetitem(at, column.map(_inert))
-    return table.to_csv(index=False, header=list(map(_inert, table.columns)), lineterminator="\r\n")
+            table.isetitem(at, column.map(_escape_formula))
+    return table.to_csv(index=False, header=list(map(_escape_formula, table.columns)), lineterminator="\r\n")
 
 
-def _latex_words(text: str) -> str:
+def _escape_latex(text: str) -> str:
     one_line = "".join(mark if mark.isprintable() else " " for mark in text)
     return re.sub(r"([-,])(?=\1)", r"\1{}", one_line.translate(_LATEX))
 
@@ -81,11 +81,11 @@ def _latex_cell(value: Any, column: str, moment: str | None, unit: str, digits: 
     if pd.isna(value):
         return ""
     if column == "moment" and moment and is_share(moment):
-        return _latex_words(f"{moment} ({unit})")
+        return _escape_latex(f"{moment} ({unit})")
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
-        return _latex_words(str(value))
+        return _escape_latex(str(value))
     if moment and column in _IN_MOMENT_UNITS:
-        text = on_screen(moment, float(value), digits=digits + (column == "standard_error"))
+        text = on_screen(moment, float(value), digits=digits + 1 if column == "standard_error" else digits)
     elif moment and column in _AS_PRINTED:
         text = as_printed(moment, float(value))
     elif isinstance(value, Integral):
@@ -98,7 +98,7 @@ def _latex_cell(value: Any, column: str, moment: str | None, unit: str, digits: 
 
 def latex_text(table: pd.DataFrame, *, digits: int = 2) -> str:
     """A booktabs table. Where a `moment` column says that a row is a share, it is in percent."""
-    table = _flat(table)
+    table = _flatten(table)
     columns, unit = list(table.columns), "points" if "difference" in table else "%"
     kind, packages = ("longtable", ",longtable") if len(table) > _ROWS_ON_A_PAGE else ("tabular", "")
     alignment = "".join("r" if is_numeric_dtype(dtype) else "l" for dtype in table.dtypes)
@@ -106,7 +106,7 @@ def latex_text(table: pd.DataFrame, *, digits: int = 2) -> str:
         rf"% Needs \usepackage{{booktabs{packages}}}",
         rf"\begin{{{kind}}}{{{alignment}}}",
         r"\toprule",
-        " & ".join(map(_latex_words, columns)) + r" \\",
+        " & ".join(map(_escape_latex, columns)) + r" \\",
         r"\midrule\endhead" if packages else r"\midrule",
     ]
     for row in table.itertuples(index=False, name=None):

@@ -1,7 +1,7 @@
 """A stored run, opened for reading."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from copy import copy
 from functools import cached_property, lru_cache
@@ -27,6 +27,7 @@ from abm.models.at_draws import at_draw, count_draws, values_at
 from abm.models.draws_file import DRAW
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
+from abm.scenario.scenario import Scenario
 
 # A life-course model's policy table takes about 100 MB.
 _SOLUTIONS_KEPT = 2
@@ -66,37 +67,37 @@ class Run(Displayed):
 
     def __init__(self, path: str | os.PathLike[str], *, draws: int | float | str | None = None) -> None:
         self._given = Path(path).expanduser()
-        self._home = Path(os.path.realpath(self._given))
+        self._real = Path(os.path.realpath(self._given))
         # Listed first: a run that is going on writes its manifest before the parts that it describes.
-        self._parts = {name: _stamp(self._home / SUMMARY / name) for name in parts_in(self._home / SUMMARY)}
-        self._manifest_stamp = _stamp(self._home / FILE_NAME)
-        self._whole = read_manifest(self._given)
-        self.manifest: Manifest = self._whole if draws is None else self._first_draws(draws)
+        self._parts = {name: _stamp(self._real / SUMMARY / name) for name in parts_in(self._real / SUMMARY)}
+        self._manifest_stamp = _stamp(self._real / FILE_NAME)
+        self._as_stored = read_manifest(self._given)
+        self.manifest: Manifest = self._as_stored if draws is None else self._with_first_draws(draws)
         self._identity = _identity(self.manifest)
         # A policy table is written once, so it tells this run from a repeat begun within the same second.
-        policies = (self._home / POLICIES / each.policy_file for each in self.manifest.scenarios)
-        self._witness = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
-        self.faults: list[str] = faults(self.manifest, self._home / POLICIES)
+        policies = (self._real / POLICIES / each.policy_file for each in self.manifest.scenarios)
+        self._policy_stamp = next(((path, stamp) for path in policies if (stamp := _stamp(path))), None)
+        self.faults: list[str] = faults(self.manifest, self._real / POLICIES)
         for fault in self.faults:
             warn(f"{self._given}: {fault}")
 
-    def _first_draws(self, draws: object) -> Manifest:
-        count, whole = count_draws(option("draws"), plain_value(draws)), self._whole
-        if whole.draws is None or count > whole.draw_count:
+    def _with_first_draws(self, draws: object) -> Manifest:
+        count, full = count_draws(option("draws"), plain_value(draws)), self._as_stored
+        if full.draws is None or count > full.draw_count:
             raise InputError(
                 f"{option('draws')} = {count:,}: {self._given} has "
-                f"{whole.draw_count if whole.draws else 'no'} posterior draws. "
+                f"{full.draw_count if full.draws else 'no'} posterior draws. "
                 f"Make them with: abm run ... --draws {count}"
             )
-        return whole.model_copy(update={"draws": whole.draws.first(count)})
+        return full.model_copy(update={"draws": full.draws.first(count)})
 
     @property
     def path(self) -> Path:
         """The folder: as it was given while that still leads there, and otherwise in full."""
         with suppress(OSError):  # the working directory may be gone
-            if Path(os.path.realpath(self._given)) == self._home:
+            if Path(os.path.realpath(self._given)) == self._real:
                 return self._given
-        return self._home
+        return self._real
 
     @property
     def parts(self) -> list[str]:
@@ -105,11 +106,11 @@ class Run(Displayed):
         return list(self._parts)
 
     def _check_folder(self, parts: Iterable[str] = ()) -> None:
-        stamps = [(self._home / SUMMARY / name, self._parts[name]) for name in parts]
-        stamps += [self._witness] if self._witness else []
+        stamps = [(self._real / SUMMARY / name, self._parts[name]) for name in parts]
+        stamps += [self._policy_stamp] if self._policy_stamp else []
         # A file that is only missing is explained where it is read.
         is_same = all(_stamp(path) in (stamp, None) for path, stamp in stamps)
-        if is_same and (stamp := _stamp(self._home / FILE_NAME)) != self._manifest_stamp:
+        if is_same and (stamp := _stamp(self._real / FILE_NAME)) != self._manifest_stamp:
             is_same = stamp is not None and _identity(read_manifest(self.path)) == self._identity
             self._manifest_stamp = stamp if is_same else self._manifest_stamp
         if not is_same:
@@ -124,7 +125,7 @@ class Run(Displayed):
     def _card(self) -> Card:
         """Describe the run from its manifest alone, whose count of seeds is that of its last writing."""
         manifest, seeds = self.manifest, f"{sum(self.seeds_planned.values()):,} planned"
-        if manifest is self._whole and "stored" in manifest.progress:
+        if manifest is self._as_stored and "stored" in manifest.progress:
             seeds += f", {manifest.progress['stored']:,} stored"
         agents = f"{manifest.options['agents']:,} a seed, in the {manifest.engine} engine"
         rows = [(each.name, each.model, each.description) for each in manifest.scenarios]
@@ -182,7 +183,7 @@ class Run(Displayed):
     @cached_property
     def seeds_stored(self) -> dict[str, int]:
         """How many seeds of each solved scenario are stored."""
-        done = stored_seeds(self.path, self._whole, self.parts)
+        done = stored_seeds(self.path, self._as_stored, self.parts)
         counts = done[:, : self.manifest.draw_count * self.manifest.seeds].sum(axis=1)
         return {
             s.name: int(count)
@@ -219,9 +220,9 @@ class Run(Displayed):
 
     def remembering(self) -> "Run":
         """A copy for one piece of work, such as a report, that reads a policy table once for many uses."""
-        twin = copy(self)
-        twin.solution = lru_cache(_SOLUTIONS_KEPT)(self.solution)  # type: ignore[method-assign]
-        return twin
+        copied = copy(self)
+        copied.solution = lru_cache(_SOLUTIONS_KEPT)(self.solution)  # type: ignore[method-assign]
+        return copied
 
     def drawn_values(self, scenario: str, key: str) -> dict[int, float]:
         """Give a key's value in each of a scenario's solved posterior draws.
@@ -235,10 +236,8 @@ class Run(Displayed):
         """
         if (draws := self.manifest.draws) is None or key not in draws.fit:
             return {}
-        stored, unsolved = (
-            self._stored(scenario).scenario(str(self.path)),
-            self.unsolved_draws.get(scenario, ()),
-        )
+        stored = self._stored(scenario).scenario(str(self.path))
+        unsolved = self.unsolved_draws.get(scenario, ())
         return {
             number: values_at(stored, draws.fit, row)[key]
             for number, row in enumerate(draws.rows)
@@ -280,9 +279,9 @@ class Run(Displayed):
         parts = []
         for part_name in self.parts:
             part = read_part(self.path / name / part_name, wanted)
-            for column in sorted(set(wanted or ()) - set(part.column_names))[:1]:
-                raise InputError(f"{self.path}: table {name} has no column {column}.")
-            if self.manifest is not self._whole:
+            if missing := set(wanted or ()) - set(part.column_names):
+                raise InputError(f"{self.path}: table {name} has no column {min(missing)}.")
+            if self.manifest is not self._as_stored:
                 end = first_seed_of(self.manifest.draw_count, self.manifest.first_seed)
                 part = part.filter(pc.less(part["seed"], end))
             parts.append(part if scenario is None else part.filter(pc.equal(part["scenario"], scenario)))
@@ -311,6 +310,12 @@ def load(path: str | os.PathLike[str], *, draws: int | float | str | None = None
         True
     """
     return path if isinstance(path, Run) and draws is None else Run(path, draws=draws)
+
+
+def scenarios_in(run: Run, names: Container[str] | None = None) -> dict[str, Scenario]:
+    """Rebuild those of the run's scenarios from its manifest; by default all, solved or not."""
+    stored = run.manifest.scenarios
+    return {each.name: each.scenario(str(run.path)) for each in stored if names is None or each.name in names}
 
 
 def baselines_in(run: Run, baseline: str | None = None) -> Baselines:

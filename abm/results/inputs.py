@@ -13,7 +13,7 @@ from abm.models.life_course.country.inputs import LAYOUTS
 from abm.models.life_course.states import YOUNGEST
 from abm.models.search.names import SEXES
 from abm.models.solving import ScenarioLike, load_scenario
-from abm.results.folder import Run, load
+from abm.results.folder import Run, load, scenarios_in
 from abm.results.statistics.seed_totals import choose
 from abm.results.statistics.surveys import surveys_of
 from abm.scenario.registry import MODELS
@@ -55,8 +55,8 @@ def inputs(source: ScenarioLike | Run, *, scenario: str | None = None) -> dict[s
 def _scenario_in(source: ScenarioLike | Run, name: str | None) -> Scenario:
     if isinstance(source, str | os.PathLike) and os.path.isfile(Path(source).expanduser() / FILE_NAME):
         run = load(source)
-        stored = {each.name: each for each in run.manifest.scenarios}
-        return stored[choose("scenario", name, list(stored), run.path)[0]].scenario(str(run.path))
+        chosen = choose("scenario", name, [each.name for each in run.manifest.scenarios], run.path)[0]
+        return scenarios_in(run, [chosen])[chosen]
     if name is not None:
         raise InputError(
             f"scenario = {name}: it chooses among a run's scenarios. Give a run, or leave it out."

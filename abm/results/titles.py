@@ -77,17 +77,24 @@ def parts_of(column: str) -> tuple[str, str | None, bool]:
     return (parts[1], parts[2], bool(parts[3])) if parts else (column, None, False)
 
 
-def title_of(moment: str, *, difference: bool = False) -> str:
-    """A moment's title, with its unit on screen.
-
-    A share is in percent, and a difference of shares in points.
-    """
-    title = moment
+def name_of(moment: str) -> str:
+    """A moment's title without a unit."""
     if pool := _POOL.fullmatch(moment):
-        title = f"Prevalence among {pool[1]} in the {pool[2]} market"
-    elif (parts := _GROUPED.fullmatch(moment)) and parts[1] in _TITLES:
-        group = f"{parts[2]} men" if parts[2] and parts[2].endswith("circumcised") else parts[2]
-        title = ", ".join(filter(None, (_TITLES[parts[1]], group, parts[3] and "15–49")))
+        return f"Prevalence among {pool[1]} in the {pool[2]} market"
+    base, group, is_15_49 = parts_of(moment)
+    if base not in _TITLES:
+        return moment
+    words = [_TITLES[base]]
+    if group:
+        words.append(f"{group} men" if group.endswith("circumcised") else group)
+    if is_15_49:
+        words.append("15–49")
+    return ", ".join(words)
+
+
+def title_of(moment: str, *, difference: bool = False) -> str:
+    """With its unit on screen: a share is in percent, and a difference of shares in points."""
+    title = name_of(moment)
     return f"{title} ({'points' if difference else '%'})" if is_share(moment) else title
 
 

@@ -37,8 +37,9 @@ def on_screen(moment: str, value: float, *, signed: bool = False, digits: int = 
     if is_count(moment) and (digits == 0 or moment.startswith(("total_", "national_"))):
         return f"{value:{'+' if signed else ''}z,.0f}"
     value *= 100 if is_share(moment) else 1
-    is_small = not is_share(moment) and 1e-6 < abs(value) < 1
-    return f"{value:{'+' if signed else ''}z.{digits + 2 * is_small}f}"
+    if not is_share(moment) and 1e-6 < abs(value) < 1:
+        digits += 2
+    return f"{value:{'+' if signed else ''}z.{digits}f}"
 
 
 def ends_on_screen(moment: str, low: float, high: float, *, signed: bool = False, digits: int = 2) -> str:

@@ -15,7 +15,7 @@ from abm.ensemble.parallel import parallel_map
 from abm.errors import InputError, SolveError, warn
 from abm.models.at_draws import SharedDraws, at_draw, unsolved_notes
 from abm.models.draws_file import DRAW, Draw
-from abm.results.statistics.bands import in_words
+from abm.results.statistics.bands import describe_intervals
 from abm.scenario.scenario import Scenario
 
 _MOST_REMARKS = 3
@@ -107,7 +107,7 @@ def across_draws(
     for note in (failures := unsolved_notes(unsolved, count)):
         warn(note)
     tables: dict[str, Any] = {name: pd.concat(parts.pop(name), ignore_index=True) for name in list(parts)}
-    notes = [in_words(solved, with_noise=False), *shared.notes, *failures]
+    notes = [describe_intervals(solved, with_noise=False), *shared.notes, *failures]
     notes += [
         Message(f"In {times:,} of {solved:,} draws, {marked(text)}")
         for text, times in remarks.most_common(_MOST_REMARKS)

@@ -11,7 +11,7 @@ from abm.errors import InputError, SolveError
 from abm.models.search.solver import is_search_model
 from abm.models.solution import Solution
 from abm.results.statistics.backfire import is_backfire, is_harm, measures_of_harm
-from abm.results.statistics.policy_start import first_year_apart
+from abm.results.statistics.policy_start import policy_start_year
 from abm.scenario.common_years import common_years
 from abm.scenario.registry import MODELS, load_part
 
@@ -60,7 +60,7 @@ class Contrast:
         theirs, ours = (
             pd.DataFrame(each.state["years"], dtype=float) for each in (self.baseline, self.policy)
         )
-        first = first_year_apart(base, policy, theirs, [ours]) or 0
+        first = policy_start_year(base, policy, theirs, [ours]) or 0
         return float(theirs["infections"][theirs["year"].between(ours["year"].min(), first - 1)].sum())
 
     def _at_stake(self, moments: Mapping[str, float], name: str) -> float:

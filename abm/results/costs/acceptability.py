@@ -14,15 +14,15 @@ from abm._support.wording import option
 from abm.errors import InputError
 from abm.results.statistics.bands import band_ends
 
-Points = Mapping[str, np.ndarray]
+Samples = Mapping[str, np.ndarray]
 """For each scenario, the baseline first, its cost and effect against the baseline; shape (2, draw)."""
 
 _ROUND = (1, 2, 5)
-_MOST_THRESHOLDS, _POINTS_DRAWN = 12, 400
+_MOST_THRESHOLDS, _CURVE_POINTS = 12, 400
 
 
 def ratio_band(costs: np.ndarray, effects: np.ndarray, confidence: float) -> tuple[float, float, float]:
-    """Mean cost over mean effect, and the band of the draws' own ratios, which are endless with no gain."""
+    """Mean cost over mean effect, and the band of the draws' own ratios, which are infinite with no gain."""
     if not effects.mean() > 0:
         return math.nan, math.nan, math.nan
     ratios = np.divide(costs, effects, out=np.full(costs.size, np.inf), where=effects > 0)
@@ -45,9 +45,9 @@ def check_thresholds(given: Any) -> list[float]:
     return thresholds
 
 
-def round_thresholds(points: Points) -> list[float]:
+def round_thresholds(samples: Samples) -> list[float]:
     """Zero, and round numbers over the range in which most draws change their best choice."""
-    stacked = np.array(list(points.values()))
+    stacked = np.array(list(samples.values()))
     costs, effects = (stacked[:, None, at] - stacked[None, :, at] for at in (0, 1))
     matters = (effects > 0) & (costs > 0)
     if not matters.any():
@@ -60,34 +60,34 @@ def round_thresholds(points: Points) -> list[float]:
     return [0.0, *steps[:: math.ceil(len(steps) / _MOST_THRESHOLDS)]]
 
 
-def acceptability(points: Points, thresholds: Sequence[float]) -> pd.DataFrame:
+def acceptability(samples: Samples, thresholds: Sequence[float]) -> pd.DataFrame:
     """A row for each threshold and scenario. Net benefit is the effect times the threshold, less the cost.
 
     `chance_cost_effective` is the share of draws in which that is above the baseline's, and `chance_best`
     the share in which it is the highest; a tie goes to the earlier scenario.
     """
-    costs, effects = np.moveaxis(np.array(list(points.values())), 1, 0)
+    costs, effects = np.moveaxis(np.array(list(samples.values())), 1, 0)
     rows = []
     for threshold in thresholds:
         benefits = threshold * effects - costs
         best = benefits.argmax(axis=0)
         rows += [
             (threshold, name, own.mean(), (own > 0).mean() if at else np.nan, (best == at).mean())
-            for at, (name, own) in enumerate(zip(points, benefits, strict=True))
+            for at, (name, own) in enumerate(zip(samples, benefits, strict=True))
         ]
     return pd.DataFrame(
         rows, columns=["threshold", "scenario", "net_benefit", "chance_cost_effective", "chance_best"]
     )
 
 
-def draw_curves(
-    panels: Sequence[Any], points: Points, thresholds: Sequence[float], colours: Mapping[str, str], unit: str
+def plot_curves(
+    panels: Sequence[Any], samples: Samples, thresholds: list[float], colours: Mapping[str, str], unit: str
 ) -> None:
     """On two panels, the two chances against the threshold, over the range of `thresholds`."""
     from matplotlib.ticker import EngFormatter
 
     positive = [threshold for threshold in thresholds if threshold > 0] or [1.0]
-    curves = acceptability(points, np.geomspace(positive[0] / 2, positive[-1] * 2, _POINTS_DRAWN).tolist())
+    curves = acceptability(samples, np.geomspace(positive[0] / 2, positive[-1] * 2, _CURVE_POINTS).tolist())
     titles = {
         "chance_cost_effective": "Chance of beating the baseline (%)",
         "chance_best": "Chance of being the best (%)",

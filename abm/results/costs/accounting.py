@@ -18,7 +18,7 @@ from abm.results.costs.years_of_life_lost import years_lost_to_aids
 ACCOUNTINGS = ("horizon", "lifetime")
 KEYS = ["scenario", "seed", "year"]
 LOSSES = ["life_years_lost", "dalys_lost"]
-Death = float | tuple[tuple[int, float], ...] | None
+BackgroundMortality = float | tuple[tuple[int, float], ...] | None
 """The quarterly chance of death from other causes: one for all, or each draw with its own, or unknown."""
 
 
@@ -44,9 +44,14 @@ class DisabilityWeights(NamedTuple):
     """Untreated, in late infection but without AIDS. Only the life-course model has this state."""
 
 
+def has_lifetime_losses(rows: pd.DataFrame) -> bool:
+    return bool(rows[LOSSES].notna().all(axis=None))
+
+
 def choose_accounting(chosen: str | None, rows: pd.DataFrame) -> str:
-    has_losses = bool(rows[LOSSES].notna().all(axis=None))
-    accounting = str(chosen).strip().lower() if chosen else ACCOUNTINGS[has_losses]
+    has_losses = has_lifetime_losses(rows)
+    default = "lifetime" if has_losses else "horizon"
+    accounting = str(chosen).strip().lower() if chosen else default
     if accounting not in ACCOUNTINGS:
         raise InputError(f"accounting = {chosen}: it must be horizon or lifetime.")
     if accounting == "lifetime" and not has_losses:
@@ -65,13 +70,13 @@ def lifetime_losses(rows: pd.DataFrame, losses: pd.DataFrame | None, rate: float
         )
     keys = [losses["scenario"].astype(str), losses["seed"], losses["year"]]
     wanted = pd.MultiIndex.from_frame(rows[KEYS])
-    plain, present = (
+    undiscounted, discounted = (
         losses[LOSSES].mul((1 + r) ** -losses["years_later"], axis=0).groupby(keys).sum().reindex(wanted)
         for r in (0.0, rate)
     )
-    if not np.allclose(plain, rows[LOSSES], rtol=1e-9, atol=0):
+    if not np.allclose(undiscounted, rows[LOSSES], rtol=1e-9, atol=0):
         raise InputError("The losses table does not add up to the years table. Take both from the same run.")
-    return present.set_axis(rows.index)
+    return discounted.set_axis(rows.index)
 
 
 def _counts_late(rows: pd.DataFrame) -> bool:
@@ -104,7 +109,7 @@ def horizon_losses(
     history: pd.DataFrame,
     weights: DisabilityWeights,
     baseline: str,
-    death: Death,
+    death: BackgroundMortality,
     *,
     is_national: bool = False,
 ) -> tuple[pd.DataFrame, str]:
@@ -168,9 +173,9 @@ def horizon_losses(
         )
     last = rows["year"].max()
     at_end = rows.assign(missing=missing)[rows["year"] == last].groupby("scenario")
-    short, size = at_end["missing"].mean(), at_end["person_years"].mean()[baseline]
-    gap = (short - short[baseline]).abs().max() / size
+    shortfall, size = at_end["missing"].mean(), at_end["person_years"].mean()[baseline]
+    difference = (shortfall - shortfall[baseline]).abs().max() / size
     return lost, (
         f"Life years and DALYs are those lived by the end of year {last}. Later ones are left out, which "
-        f"undervalues prevention; the populations then differ by up to {gap:.1%}.{method}"
+        f"undervalues prevention; the populations then differ by up to {difference:.1%}.{method}"
     )

@@ -10,7 +10,7 @@ from abm._support.text import suggest
 from abm._support.wording import option, option_entry, option_given
 from abm.errors import InputError
 from abm.results.folder import Run
-from abm.results.statistics.policy_start import first_year_apart
+from abm.results.statistics.policy_start import policy_start_year
 from abm.scenario.scenario import Scenario
 from abm.scenario.toml import flatten
 
@@ -35,7 +35,7 @@ def policy_starts(run: Run, pairs: Mapping[str, str]) -> dict[str, int]:
         return solution.scenario, pd.DataFrame(solution.state["years"], dtype=float)
 
     found = {
-        name: first_year_apart(solved(base)[0], solved(name)[0], solved(base)[1], [solved(name)[1]])
+        name: policy_start_year(solved(base)[0], solved(name)[0], solved(base)[1], [solved(name)[1]])
         for name, base in pairs.items()
         if not {name, base} & run.failures.keys()
     }
@@ -103,20 +103,20 @@ def check_same_nation(run: Run, pairs: dict[str, str]) -> None:
                 )
 
 
-def ask_for_start(parting: float) -> NoReturn:
+def ask_for_start(diverged: float) -> NoReturn:
     """Ask for the year from which a policy is paid for.
 
-    A policy can be paid for before the year in which it changes anyone's luck, which is `parting`.
+    A policy can be paid for before it changes any outcome, which it first does in `diverged`.
     """
-    hint = "" if pd.isna(parting) else f" The scenarios first differ in {parting:.0f}."
+    hint = "" if pd.isna(diverged) else f" The scenarios first differ in {diverged:.0f}."
     raise InputError(f"Give the year from which the policy is paid for, with {option('first_year')}.{hint}")
 
 
-def check_start(first: int, parting: float) -> None:
-    """Refuse to start counting after `parting`, the first year in which the scenarios differ."""
-    if parting < first:
+def check_start(first: int, diverged: float) -> None:
+    """Refuse to start counting after `diverged`, the first year in which the scenarios differ."""
+    if diverged < first:
         raise InputError(
-            f"The scenarios already differ in {parting:.0f}, so the years from {first} would count "
-            f"gains that nobody paid for. Count from {parting:.0f}, or write a policy that starts later, "
+            f"The scenarios already differ in {diverged:.0f}, so the years from {first} would count "
+            f"gains that nobody paid for. Count from {diverged:.0f}, or write a policy that starts later, "
             f"with its keys under [starting.{first}]."
         )

@@ -10,7 +10,7 @@ from abm.ensemble.baselines import own_baselines
 from abm.models.oster.parameters import CohortModel
 from abm.models.oster.schedule import intervening
 from abm.results.costs.accounting import LOSSES
-from abm.results.folder import Run
+from abm.results.folder import Run, scenarios_in
 from abm.results.statistics.periods import has_calendar
 from abm.scenario.scenario import Scenario
 
@@ -25,7 +25,7 @@ def schedule_of_run(run: Run) -> Schedule:
     parts = []
     if has_calendar(run):
         first_of = own_baselines(run.manifest.points)
-        scenarios = {each.name: each.scenario(str(run.path)) for each in run.manifest.scenarios}
+        scenarios = scenarios_in(run)
         for first in dict.fromkeys(first_of.values()):
             others = [scenarios[name] for name in stored if first_of[name] == first != name]
             parts.append(dated_years(scenarios[first], others).assign(first=first))
@@ -121,4 +121,6 @@ def charge(
 def _spans(years: list[int]) -> str:
     runs = [[year for _, year in run] for _, run in groupby(enumerate(years), lambda at: at[1] - at[0])]
     spans = " and ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"year{'s' * (len(years) > 1)} {spans}" if years else "none of the years counted"
+    if not years:
+        return "none of the years counted"
+    return f"years {spans}" if len(years) > 1 else f"year {spans}"

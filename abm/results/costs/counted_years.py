@@ -53,23 +53,18 @@ def paired_rows(years: pd.DataFrame) -> tuple[pd.DataFrame, list[str], list[str]
 def first_difference(rows: pd.DataFrame) -> float:
     """The first year in which any seed differs between scenarios; NaN if none does."""
     outcomes = rows.groupby(["year", "seed"])[OUTCOMES]
-    return (
-        (outcomes.max() > outcomes.min())
-        .any(axis=1)
-        .loc[lambda differs: differs]
-        .index.to_frame()["year"]
-        .min()
-    )
+    differs = (outcomes.max() > outcomes.min()).any(axis=1)
+    return differs[differs].index.to_frame()["year"].min()
 
 
 def years_counted(rows: pd.DataFrame, first: int | str | None, last: int | str | None) -> tuple[int, int]:
     start, end = int(rows["year"].min()), int(rows["year"].max())
     if first is None and (rows["cost"] > 0).any():
         first = int(rows["year"][rows["cost"] > 0].min())
-    elif first is None and (parting := first_difference(rows)) > start:
-        # A policy can be paid for before it changes anyone's luck, so the table cannot tell.
+    elif first is None and (diverged := first_difference(rows)) > start:
+        # A policy can be paid for before it changes any outcome, so the table cannot tell.
         raise InputError(
-            f"The scenarios are the same until year {parting:.0f}. Give the year from which the policy is "
+            f"The scenarios are the same until year {diverged:.0f}. Give the year from which the policy is "
             f"paid for, with {option('first_year')}."
         )
     first = count_option("first_year", start if first is None else first, least=start, most=end)

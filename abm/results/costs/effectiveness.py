@@ -1,7 +1,7 @@
 """What each policy costs and what it buys, from a table with a row for each scenario, seed and year."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ from abm.results.costs import calendar, charging
 from abm.results.costs.accounting import (
     ACCOUNTINGS,
     KEYS,
-    LOSSES,
-    Death,
+    BackgroundMortality,
     DisabilityWeights,
     choose_accounting,
+    has_lifetime_losses,
     horizon_losses,
     late_notes,
     lifetime_losses,
@@ -56,17 +56,15 @@ class _Terms(NamedTuple):
     """What is the same against every baseline."""
 
     prices: Mapping[str, float]
-    treatment: float
+    treatment_price: float
     first_year: int | str | None
     last_year: int | str | None
     rate: float
     population: float | str | None
     accounting: str | None
     disability: DisabilityWeights | None
-    policies: Collection[str]
-    """All but the default baselines, which are free unless they are given a cost."""
     source_of: Mapping[str, str]
-    deaths: Mapping[str, Death]
+    deaths: Mapping[str, BackgroundMortality]
     """Each scenario's quarterly chance of death from other causes, where it is known."""
     unit_prices: Mapping[str, float]
     starts: Mapping[str, int]
@@ -138,10 +136,10 @@ def cost_effectiveness(
         ['oster', 'oster-bacterial']
     """
     rate = _discount_rate(discount)
-    treatment = _amount("cost_per_treated_year", cost_per_treated_year)
-    remarks: list[str] = []
+    treatment_price = _amount("cost_per_treated_year", cost_per_treated_year)
+    cautions: list[str] = []
     rollout = None
-    deaths: dict[str, Death] = {}
+    deaths: dict[str, BackgroundMortality] = {}
     starts: Mapping[str, int] = {}
     run = None
     unit_prices = {
@@ -151,14 +149,14 @@ def cost_effectiveness(
     has_noise = not is_of_paths(years)
     if has_noise and isinstance(years, str | os.PathLike):
         run = load(years, draws=draws)
-        years, remarks = _years_of(run), _remarks_on(run)
+        years, cautions = _years_of(run), _notes_on(run)
         source_of, compared = sources(run.manifest.points), baselines_in(run, baseline)
         calendar.check_same_nation(run, compared.of)
         rollout = Rollout(run.manifest)
         first_year = rollout.first_year if first_year is None else first_year
-        remarks += rollout.notes
+        cautions += rollout.notes
         losses = run.table("losses") if rate and losses is None and "losses" in run.tables else losses
-        deaths = _deaths(run)
+        deaths = _background_mortality(run)
         if has_calendar(run) and first_year is None:
             starts = calendar.policy_starts(run, compared.of)
     elif has_noise and draws is not None:
@@ -168,7 +166,7 @@ def cost_effectiveness(
     elif has_noise:
         source_of, compared = _baselines_of_table(years, baseline)
     else:
-        years, remarks = read_path_years(years, draws)
+        years, cautions = read_path_years(years, draws)
         source_of, compared = _baselines_of_table(years, baseline or years["scenario"].iloc[0])
         starts = path_starts(years, compared.of) if first_year is None else starts
     calendar.check_units(unit_prices, years)
@@ -180,10 +178,21 @@ def cost_effectiveness(
         )
     prices = _prices(as_dict("cost_per_person_year", cost_per_person_year), source_of)
     schedule = charging.schedule_of_run(run) if run and prices else charging.schedule_of_table(years)
-    counting = (first_year, last_year, rate, population, accounting, disability)
-    timing = (starts, charging.yearly_prices(schedule, prices), rollout)
     terms = _Terms(
-        prices, treatment, *counting, _policies(source_of), source_of, deaths, unit_prices, *timing
+        prices=prices,
+        yearly_prices=charging.yearly_prices(schedule, prices),
+        unit_prices=unit_prices,
+        treatment_price=treatment_price,
+        first_year=first_year,
+        last_year=last_year,
+        starts=starts,
+        rollout=rollout,
+        rate=rate,
+        population=population,
+        accounting=accounting,
+        disability=disability,
+        deaths=deaths,
+        source_of=source_of,
     )
 
     groups = {base: base for base in compared.of.values()} | compared.of
@@ -192,22 +201,21 @@ def cost_effectiveness(
         losses_of: Mapping[str, pd.DataFrame | None] = _by_baseline(losses, groups)
     else:
         losses_of = dict.fromkeys(tables, losses)
-    counted = {base: _gains(rows, base, losses_of.get(base), terms) for base, rows in tables.items()}
-    reasons = [notes[-1] for gains, notes in counted.values() if gains["dalys_averted"].isna().any()]
+    counted = {base: _increments(rows, base, losses_of.get(base), terms) for base, rows in tables.items()}
+    reasons = [notes[-1] for totals, notes in counted.values() if totals["dalys_averted"].isna().any()]
     unit = check_unit(per or ("infection" if reasons else "daly"))
     if reasons and unit != "infection":
         raise InputError(f"per = {per}: {marked(reasons[0])} Put the cost per infection.")
-    points = [
-        price_totals(gains, baseline=base, per=unit, confidence=confidence, thresholds=thresholds).with_notes(
-            *notes, *(effect_noise_notes(gains, EFFECTS[unit]) if has_noise else ())
-        )
-        for base, (gains, notes) in counted.items()
-    ]
+    points = []
+    for base, (totals, notes) in counted.items():
+        priced = price_totals(totals, baseline=base, per=unit, confidence=confidence, thresholds=thresholds)
+        noise = effect_noise_notes(totals, EFFECTS[unit]) if has_noise else []
+        points.append(priced.with_notes(*notes, *noise))
     priced = points[0] if compared.name in counted else join_points(points, compared.name)
-    return replace(priced, has_noise=has_noise).with_notes(*compared.notes, *remarks)
+    return replace(priced, has_noise=has_noise).with_notes(*compared.notes, *cautions)
 
 
-def _deaths(run: Run) -> dict[str, Death]:
+def _background_mortality(run: Run) -> dict[str, BackgroundMortality]:
     return {
         s.name: tuple(run.drawn_values(s.name, "per_quarter.death").items())
         or s.parameters.get("per_quarter", {}).get("death")
@@ -219,6 +227,7 @@ def _policies(source_of: Mapping[str, str]) -> list[str]:
     """The scenarios that count as policies.
 
     They are those that are not the first scenario at some point; of a lone one, all points but the first.
+    The rest are the default baselines, which are free unless they are given a cost.
     """
     first = next(iter(source_of.values()))
     return [name for name, source in source_of.items() if source != first] or list(source_of)[1:]
@@ -243,11 +252,11 @@ def _by_baseline(rows: pd.DataFrame, groups: Mapping[str, str]) -> dict[str, pd.
     }
 
 
-def _gains(
+def _increments(
     years: pd.DataFrame, baseline: str, losses: pd.DataFrame | None, terms: _Terms
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Each policy's cost and effects against one baseline, by seed; and notes, the last on life years."""
-    rate, treatment, disability = terms.rate, terms.treatment, terms.disability
+    """Each policy's incremental cost and effects, by seed; and notes, the last on life years."""
+    rate, disability = terms.rate, terms.disability
     rows, names, notes = paired_rows(years)
     is_national = calendar.is_of_a_nation(years)
     start = min((terms.starts[n] for n in names if n in terms.starts), default=terms.first_year)
@@ -264,7 +273,7 @@ def _gains(
     rows = rows[rows["year"].between(first, last)]
     check_complete(rows, names, first, last)
 
-    is_dated = is_national or bool(rows[LOSSES].notna().all(axis=None))
+    is_dated = is_national or has_lifetime_losses(rows)
     price, when_paid = charging.charge(
         rows, terms.prices, terms.yearly_prices, terms.starts, is_dated=is_dated
     )
@@ -278,7 +287,7 @@ def _gains(
             f"{name} has no cost. Give its cost per person-year, even if that is 0, as in "
             f"{option_entry('cost_per_person_year', name, '1.5')}."
         )
-    if baseline in terms.policies and cost[rows["scenario"] == baseline].isna().any():
+    if baseline in _policies(terms.source_of) and cost[rows["scenario"] == baseline].isna().any():
         source = _name_to_price(baseline, terms.source_of)
         notes.append(
             Message(
@@ -287,11 +296,11 @@ def _gains(
                 f"{option_entry('cost_per_person_year', source, 'AMOUNT')}."
             )
         )
-    if treatment == 0 and (rows["treated"] > 0).any():
+    if terms.treatment_price == 0 and (rows["treated"] > 0).any():
         notes.append(
             "Some people are on treatment, and it is counted as free: no cost per treated year was given."
         )
-    cost = cost.fillna(0.0) + treatment * rows["treated"] * rows["person_years"]
+    cost = cost.fillna(0.0) + terms.treatment_price * rows["treated"] * rows["person_years"]
     cost += calendar.unit_costs(rows, terms.unit_prices)
     notes += calendar.unit_notes(rows, terms.unit_prices, baseline)
 
@@ -311,28 +320,31 @@ def _gains(
         lost, note = horizon_losses(rows, history, weights, baseline, death, is_national=is_national)
         notes += [*late_notes(rows, weights, is_national=is_national), note]
 
-    # Each column counts a good: so cost is negated here, and back again below.
-    goods = -pd.concat([cost, rows["infections"], lost], axis=1).set_axis(["cost", *EFFECTS.values()], axis=1)
-    goods = goods.mul((1 + rate) ** (first - rows["year"]), axis=0)
-    totals = goods.groupby([rows["scenario"], rows["seed"]]).sum(min_count=last - first + 1)
-    gains = pd.concat(
+    # Each column counts a benefit: so cost is negated here, and back again below.
+    benefits = -pd.concat([cost, rows["infections"], lost], axis=1)
+    benefits.columns = pd.Index(["cost", *EFFECTS.values()])
+    benefits = benefits.mul((1 + rate) ** (first - rows["year"]), axis=0)
+    totals = benefits.groupby([rows["scenario"], rows["seed"]]).sum(min_count=last - first + 1)
+    increments = pd.concat(
         {n: totals.loc[n] - totals.loc[baseline] for n in names if n != baseline}, names=KEYS[:2]
     )
-    gains["cost"] = 0.0 - gains["cost"]
+    increments["cost"] = 0.0 - increments["cost"]
 
     opening = rows[(rows["scenario"] == baseline) & (rows["year"] == first)].set_index("seed")
     people = opening["person_years"].mean()
     if terms.population is not None:
         target = count_option("population", terms.population, least=1, most=10**11)
         sizes = opening.groupby(DRAW)["person_years"].transform("mean") if DRAW in rows else people
-        gains, people = gains.mul(target / sizes, axis=0, level="seed"), target
+        increments, people = increments.mul(target / sizes, axis=0, level="seed"), target
     elif is_national:
         scale = years[calendar.SCALE].iloc[0]
-        gains, people = gains * scale, people * scale
+        increments, people = increments * scale, people * scale
     discounted = f"discounted to year {first} at {100 * rate:g}% a year" if rate else "not discounted"
     notes.insert(0, f"Totals are over years {first} to {last}, for {people:,.0f} people, {discounted}.")
-    gains = gains.reset_index()
-    return gains.assign(draw=gains["seed"].map(opening[DRAW])) if DRAW in rows else gains, notes
+    increments = increments.reset_index()
+    if DRAW in rows:
+        increments[DRAW] = increments["seed"].map(opening[DRAW])
+    return increments, notes
 
 
 def _name_to_price(name: str, source_of: Mapping[str, str]) -> str:
@@ -356,7 +368,7 @@ def _years_of(run: Run) -> pd.DataFrame:
     return run.table("years")
 
 
-def _remarks_on(run: Run) -> list[str]:
+def _notes_on(run: Run) -> list[str]:
     return [
         *run.faults,
         *([] if run.complete else ["The run is incomplete."]),

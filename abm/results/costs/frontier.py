@@ -22,14 +22,14 @@ from abm._support.wording import Message, marked, option
 from abm.errors import InputError
 from abm.models.draws_file import DRAW
 from abm.results.costs.acceptability import (
-    Points,
+    Samples,
     acceptability,
     check_thresholds,
-    draw_curves,
+    plot_curves,
     ratio_band,
     round_thresholds,
 )
-from abm.results.statistics.bands import band, in_words
+from abm.results.statistics.bands import band, describe_intervals
 from abm.results.statistics.pooling import estimate, pool
 
 if TYPE_CHECKING:
@@ -88,7 +88,8 @@ class CostEffectiveness(Displayed):
     @property
     def intervals(self) -> str:
         """What the intervals hold, in words."""
-        return in_words(self.draws, with_noise=self.has_noise) if self.draws or self.has_noise else ""
+        has_intervals = self.draws or self.has_noise
+        return describe_intervals(self.draws, with_noise=self.has_noise) if has_intervals else ""
 
     def values(self) -> pd.DataFrame:
         """The estimates alone, with a row a scenario and a column a measure."""
@@ -138,13 +139,12 @@ class CostEffectiveness(Displayed):
         figure.set_size_inches(4.7 + 3.7 * columns, 4.4 if len(points) == 1 else 3.2 * len(points))
         for at, point in enumerate(points):
             plane, *curves = row = panels[columns * at : columns * (at + 1)]
-            colours = point._draw(plane)
+            colours = point._plot_plane(plane)
             if curves:
                 thresholds = list(point.acceptability["threshold"].unique())
-                unit = describe(f"a {self.per}").removeprefix("A ")
-                draw_curves(
-                    curves, _points(point.by_seed, point.baseline, self.per), thresholds, colours, unit
-                )
+                unit = measure_title(f"a {self.per}").removeprefix("A ")
+                samples = _samples(point.by_seed, point.baseline, self.per)
+                plot_curves(curves, samples, thresholds, colours, unit)
             if len(points) > 1:
                 place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
                 row[-1].legend(*plane.get_legend_handles_labels(), **place, frameon=False, fontsize="small")
@@ -167,9 +167,9 @@ class CostEffectiveness(Displayed):
         more = ["table", "frontier", "by_seed", "values()", "plot()"]
         return Card({"Level of the intervals": self.confidence}, tables, [self.intervals, *self.notes], more)
 
-    def _draw(self, axes: Any) -> dict[str, str]:
+    def _plot_plane(self, axes: Any) -> dict[str, str]:
         """Draw the cost-effectiveness plane, and return each scenario's colour."""
-        from abm.results.plots.style import COLOURS, plain
+        from abm.results.plots.style import COLOURS, escape_label
 
         colours, dots = {}, _replicates(self.by_seed)
         line = self.frontier[self.frontier["status"] == ON_FRONTIER]
@@ -185,21 +185,20 @@ class CostEffectiveness(Displayed):
                 "osD^vP"[index % 6],
                 color=colour,
                 markerfacecolor=colour if efficient else "white",
-                label=plain(point.scenario + ("" if efficient else f" ({point.status})")),
+                label=escape_label(point.scenario + ("" if efficient else f" ({point.status})")),
             )
         axes.set(
-            xlabel=describe(EFFECTS[self.per]), ylabel=plain(textwrap.fill(f"Cost above {self.baseline}", 36))
+            xlabel=measure_title(EFFECTS[self.per]),
+            ylabel=escape_label(textwrap.fill(f"Cost above {self.baseline}", 36)),
         )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:,.12g}")
         axes.locator_params(axis="x", nbins=3 if self.draws else 5)
-        held = (
-            "a posterior draw" + ", with simulation noise" * self.has_noise
-            if self.draws
-            else "a seed: simulation noise only"
-        )
+        dot = "a seed: simulation noise only"
+        if self.draws:
+            dot = "a posterior draw, with simulation noise" if self.has_noise else "a posterior draw"
         if len(dots) > dots["scenario"].nunique():
-            axes.set_title(f"A dot is {held}", loc="right", fontsize="small", color="0.35")
+            axes.set_title(f"A dot is {dot}", loc="right", fontsize="small", color="0.35")
         return colours
 
 
@@ -220,7 +219,7 @@ def join_points(points: Sequence[CostEffectiveness], source: str) -> CostEffecti
     return joined.with_notes(*notes)
 
 
-def describe(measure: str) -> str:
+def measure_title(measure: str) -> str:
     return measure.replace("_", " ").capitalize().replace("Daly", "DALY").replace("daly", "DALY")
 
 
@@ -282,7 +281,7 @@ def price_totals(
     if not np.isfinite(by_seed[["cost", EFFECTS[per]]].to_numpy(float)).all():
         raise InputError(f"Some cost or {EFFECTS[per]} is missing. Fill it in, or choose another unit.")
 
-    of_mean, of_ratio = (_mean_band, ratio_band) if has_draws else (mean_interval, ratio_interval)
+    of_mean, of_ratio = (_mean_band, ratio_band) if has_draws else (t_interval, fieller_interval)
     table = []
     for name, rows in _replicates(by_seed).groupby("scenario", sort=False):
         cost = rows["cost"].to_numpy(float)
@@ -292,10 +291,10 @@ def price_totals(
         table += [(name, f"cost_per_{u}", *of_ratio(cost, e, confidence)) for u, e in effects.items()]
         if has_draws and not np.isnan(averted := effects["infection"]).any():
             table.append((name, "chance_of_backfire", float((averted < 0).mean()), math.nan, math.nan))
-    points = _points(by_seed, baseline, per)
+    samples = _samples(by_seed, baseline, per)
     priced = CostEffectiveness(
         table=pd.DataFrame(table, columns=["scenario", "measure", "value", "low", "high"]),
-        frontier=_frontier(points, confidence, of_ratio),
+        frontier=_frontier(samples, confidence, of_ratio),
         by_seed=by_seed.reset_index(drop=True),
         baseline=baseline,
         per=per,
@@ -303,8 +302,8 @@ def price_totals(
     )
     if not has_draws:
         return priced
-    prices = round_thresholds(points) if thresholds is None else check_thresholds(thresholds)
-    return replace(priced, acceptability=acceptability(points, prices))
+    prices = round_thresholds(samples) if thresholds is None else check_thresholds(thresholds)
+    return replace(priced, acceptability=acceptability(samples, prices))
 
 
 def _replicates(by_seed: pd.DataFrame) -> pd.DataFrame:
@@ -314,7 +313,7 @@ def _replicates(by_seed: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([own.sort_values(key) for _, own in rows.groupby("scenario", sort=False)])
 
 
-def _points(by_seed: pd.DataFrame, baseline: str, per: str) -> Points:
+def _samples(by_seed: pd.DataFrame, baseline: str, per: str) -> Samples:
     policies = {
         str(name): rows[["cost", EFFECTS[per]]].to_numpy(float).T
         for name, rows in _replicates(by_seed).groupby("scenario", sort=False)
@@ -326,11 +325,11 @@ def _mean_band(values: np.ndarray, confidence: float) -> Interval:
     return band(values, confidence)[:3]
 
 
-def mean_interval(values: np.ndarray, confidence: float) -> Interval:
+def t_interval(values: np.ndarray, confidence: float) -> Interval:
     return estimate(*pool(values), level=confidence)[:3]
 
 
-def ratio_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) -> Interval:
+def fieller_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) -> Interval:
     """Mean cost over mean effect. Where Fieller's set is in two pieces, the one in which the policy helps."""
     effect, seeds = float(effects.mean()), len(costs)
     if not effect > 0:
@@ -339,8 +338,8 @@ def ratio_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) ->
     if seeds < 2:
         return ratio, math.nan, math.nan
     # The ends are ratio + x, where a·x² + 2b·x = c. Centring on the ratio keeps the digits.
-    spread = np.cov(costs - ratio * effects, effects) * stdtrit(seeds - 1, (1 + confidence) / 2) ** 2 / seeds
-    a, b, c = effect**2 - spread[1, 1], spread[0, 1], spread[0, 0]
+    cov = np.cov(costs - ratio * effects, effects) * stdtrit(seeds - 1, (1 + confidence) / 2) ** 2 / seeds
+    a, b, c = effect**2 - cov[1, 1], cov[0, 1], cov[0, 0]
     if a <= 0 and b * b + a * c <= 0:
         return ratio, -math.inf, math.inf
     if a <= 0:
@@ -350,20 +349,21 @@ def ratio_interval(costs: np.ndarray, effects: np.ndarray, confidence: float) ->
     return ratio, ratio + float((-b - root) / a), ratio + float((-b + root) / a)
 
 
-def _frontier(points: Points, confidence: float, of_ratio: Callable[..., Interval]) -> pd.DataFrame:
+def _frontier(samples: Samples, confidence: float, of_ratio: Callable[..., Interval]) -> pd.DataFrame:
     """The scenarios in order of cost, with their incremental ratios. Status goes by the means."""
-    cost, effect = ({name: float(point[i].mean()) for name, point in points.items()} for i in (0, 1))
+    cost, effect = ({name: float(sample[i].mean()) for name, sample in samples.items()} for i in (0, 1))
 
-    def step(cheaper: str, dearer: str) -> float:
+    def icer(cheaper: str, dearer: str) -> float:
+        """The incremental cost-effectiveness ratio."""
         return (cost[dearer] - cost[cheaper]) / (effect[dearer] - effect[cheaper])
 
     status: dict[str, str] = {}
     hull: list[str] = []
-    for name in sorted(points, key=lambda name: (cost[name], -effect[name])):
+    for name in sorted(samples, key=lambda name: (cost[name], -effect[name])):
         if hull and effect[name] <= effect[hull[-1]]:
             status[name] = DOMINATED
             continue
-        while len(hull) > 1 and step(hull[-2], hull[-1]) > step(hull[-1], name):
+        while len(hull) > 1 and icer(hull[-2], hull[-1]) > icer(hull[-1], name):
             status[hull.pop()] = EXTENDED
         status[name] = ON_FRONTIER
         hull.append(name)
@@ -373,8 +373,8 @@ def _frontier(points: Points, confidence: float, of_ratio: Callable[..., Interva
     for name in status:
         ratio: Interval = (math.nan, math.nan, math.nan)
         if name in versus:
-            more_cost, more_effect = points[name] - points[versus[name]]
-            ratio = of_ratio(more_cost, more_effect, confidence)
+            extra_cost, extra_effect = samples[name] - samples[versus[name]]
+            ratio = of_ratio(extra_cost, extra_effect, confidence)
         rows.append((name, cost[name], effect[name], status[name], versus.get(name), *ratio))
     columns = ["scenario", "cost", "effect", "status", "versus", "incremental_ratio", "low", "high"]
     return pd.DataFrame(rows, columns=columns)

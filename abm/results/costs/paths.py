@@ -15,7 +15,7 @@ from abm.models.at_draws import count_draws
 from abm.models.draws_file import DRAW
 from abm.results.costs.calendar import SCALE
 from abm.results.statistics.bands import BANDS_HOLD
-from abm.results.statistics.policy_start import first_year_unlike
+from abm.results.statistics.policy_start import first_differing_year
 
 
 def is_of_paths(years: object) -> bool:
@@ -50,10 +50,8 @@ def read_path_years(
         )
     notes = [str(note) for note in years.attrs.get("notes", ())]
     if draws is not None:
-        count, stored = (
-            count_draws(option("draws"), plain_value(draws)),
-            years[DRAW].max() + 1 if DRAW in years else 0,
-        )
+        count = count_draws(option("draws"), plain_value(draws))
+        stored = years[DRAW].max() + 1 if DRAW in years else 0
         if count > stored:
             raise InputError(
                 f"{option('draws')} = {count:,}: the path has {stored or 'no'} posterior draws. Make them "
@@ -63,9 +61,10 @@ def read_path_years(
         notes = [note for note in notes if not note.startswith(BANDS_HOLD)]
     years = years[years["expectations"] == years.groupby("scenario")["expectations"].transform("first")]
     kinds = years.groupby("expectations", sort=False)["scenario"].unique()
-    priced = (
-        f"{kind} expectations" + f" ({', '.join(own)})" * (len(kinds) > 1) for kind, own in kinds.items()
-    )
+    if len(kinds) == 1:
+        priced = [f"{kinds.index[0]} expectations"]
+    else:
+        priced = [f"{kind} expectations ({', '.join(own)})" for kind, own in kinds.items()]
     notes.append(f"The paths priced have {' or '.join(priced)}.")
     years = years.assign(seed=years.get(DRAW, 0), **{SCALE: 1.0})
     _check_same_nation(years)
@@ -88,5 +87,5 @@ def _check_same_nation(years: pd.DataFrame) -> None:
 def path_starts(years: pd.DataFrame, pairs: dict[str, str]) -> dict[str, int]:
     """Each policy starts in the first year in which its path is unlike its baseline's, in any draw."""
     paths = dict(list(years.groupby("scenario", sort=False)))
-    found = {name: first_year_unlike(paths[name], paths[base]) for name, base in pairs.items()}
+    found = {name: first_differing_year(paths[name], paths[base]) for name, base in pairs.items()}
     return {name: year for name, year in found.items() if year is not None}

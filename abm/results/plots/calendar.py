@@ -12,12 +12,12 @@ from abm.models.search.names import MARKETS, SEXES
 from abm.results.folder import Run
 from abm.results.plots.panels import (
     by_scenario,
-    draw_band,
     from_zero,
-    in_words,
     legend_key,
     new_panels,
     not_empty,
+    period_suffix,
+    plot_band,
     scale_of,
     with_legend,
     wrapped,
@@ -47,10 +47,10 @@ def _marks(histories: Histories, colours: dict[str, str]) -> SurveyMarks:
 
 
 def _solver_key(run: Run) -> Line2D:
-    return legend_key("Solver's path" + " at the fit" * bool(run.draws), "black", **_DASHED)
+    return legend_key("Solver's path at the fit" if run.draws else "Solver's path", "black", **_DASHED)
 
 
-def draw_by_age(
+def calendar_ages_figure(
     histories: Histories,
     rows: pd.DataFrame,
     moment: str,
@@ -71,13 +71,13 @@ def draw_by_age(
     figure, panels = new_panels(len(places), sharex=True, sharey=True)
     for panel, (period, sex) in zip(panels, places, strict=True):
         for own, colour in by_scenario(rows[(rows[key] == period) & (rows["sex"] == sex)], colours):
-            draw_band(panel, own["age_from"] + 0.5, own, moment, colour)
+            plot_band(panel, own["age_from"] + 0.5, own, moment, colour)
         for name, ages in solver.items():
             own = ages[(ages[key] == period) & (ages["sex"] == sex) & (ages["age"] <= last_age)]
             panel.plot(own["age"] + 0.5, scale_of(moment) * own[moment], color=colours[name], **_DASHED)
         if marks:
             marks.by_age(panel, moment, period, sex, last_age)
-        title = sex.capitalize() + in_words(key, period)
+        title = sex.capitalize() + period_suffix(key, period)
         panel.set(title=title, xlabel="Age (years)", ylabel=wrapped(title_of(moment), 36))
         panel.tick_params(labelbottom=True)
     from_zero(*panels)
@@ -110,19 +110,22 @@ def type_names(run: Run, scenarios: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(name for own in kinds for name in sorted(own, key=lambda n: -own[n]["weight"])))
 
 
-def draw_rules(run: Run, colours: dict[str, str], group: str | None, year: int, last_age: int) -> Figure:
+def calendar_rules_figure(
+    run: Run, colours: dict[str, str], group: str | None, year: int, last_age: int
+) -> Figure:
     """The chances in a year's first quarter, by age, of those of one type who know of no infection."""
     group, tables = choose("type", group, type_names(run, list(colours)), run.path)[0], []
     for name in filter(run.seeds_stored.get, colours):
         rules = run.solution(name).table
-        is_drawn = (rules["year"] == year) & (rules["type"] == group) & (rules["age"] <= last_age)
-        is_drawn &= (rules["knowledge"] == KNOWLEDGE[UNAWARE]) & ~rules["circumcised"]
-        tables.append(rules[is_drawn].assign(scenario=name))
+        is_plotted = (rules["year"] == year) & (rules["type"] == group) & (rules["age"] <= last_age)
+        is_plotted &= (rules["knowledge"] == KNOWLEDGE[UNAWARE]) & ~rules["circumcised"]
+        tables.append(rules[is_plotted].assign(scenario=name))
     rows = not_empty(run, pd.concat(tables) if tables else pd.DataFrame(), "rules")
     figure, panels = new_panels(len(MARKETS) * len(SEXES), sharey="row")
     for at, panel in enumerate(panels):
         market, sex = MARKETS[at // 2], SEXES[at % 2]
-        for married, dashes in ((False, "-"), (True, ":"))[: 1 if market == "marriage" else 2]:
+        for married in (False,) if market == "marriage" else (False, True):
+            dashes = ":" if married else "-"
             for own, colour in by_scenario(
                 rows[(rows["sex"] == sex) & (rows["married"] == married)], colours
             ):

@@ -23,9 +23,9 @@ from abm.results.plots.panels import (
     wrapped,
 )
 from abm.results.plots.style import COLOURS, new_figure
-from abm.results.statistics.seed_totals import Names, RunLike, choose
+from abm.results.statistics.seed_totals import Names, RunLike, choose, in_scenario_order
 from abm.results.statistics.summary import differences, summary
-from abm.results.titles import headline_moments, title_of
+from abm.results.titles import headline_moments, name_of, title_of
 from abm.results.units import is_share
 
 MOST_KEYS = 8
@@ -52,32 +52,34 @@ def plot_differences(
         >>> figure = abm.plot_differences(run, moments=["hiv", "single"])
     """
     stored = load(run)
-    gaps = differences(stored, baseline=baseline)
-    if scenarios is None and len(stored.scenarios) > MOST_SCENARIOS and not gaps.empty:
-        scenarios = list(gaps["scenario"].unique())  # baselines are not drawn, so they need no colours
-    return draw_differences(stored, gaps, moments, scenario_colours(stored, scenarios))
+    paired = differences(stored, baseline=baseline)
+    if scenarios is None and len(stored.scenarios) > MOST_SCENARIOS and not paired.empty:
+        scenarios = list(paired["scenario"].unique())  # baselines are not drawn, so they need no colours
+    return differences_figure(stored, paired, moments, scenario_colours(stored, scenarios))
 
 
-def draw_differences(run: Run, gaps: pd.DataFrame, moments: Names, colours: dict[str, str]) -> Figure:
-    rows = not_empty(run, gaps[gaps["scenario"].isin(colours)], "differences from a baseline")
+def differences_figure(run: Run, paired: pd.DataFrame, moments: Names, colours: dict[str, str]) -> Figure:
+    rows = not_empty(run, paired[paired["scenario"].isin(colours)], "differences from a baseline")
     known = list(rows["moment"].unique())
     names = choose(
         "moment", plain_value(moments) or list(filter(is_share, headline_moments(known))), known, run.path
     )
-    sets = [s for s in ([n for n in names if is_share(n)], *([n] for n in names if not is_share(n))) if s]
-    rows = rows.sort_values("scenario", key=lambda names: names.map(list(colours).index), kind="stable")
+    groups = [[name] for name in names if not is_share(name)]
+    if shares := [name for name in names if is_share(name)]:
+        groups.insert(0, shares)
+    rows = in_scenario_order(rows, colours)
     count, pairs = rows["scenario"].nunique(), dict(zip(rows["scenario"], rows["baseline"], strict=True))
-    figure, panels = new_figure(len(sets), height_ratios=[len(each) + 1 for each in sets])
-    figure.set_size_inches(8.4, 0.9 * len(sets) + len(names) * (0.32 + 0.08 * count) + 0.3)
-    for panel, each in zip(panels, sets, strict=True):
+    figure, panels = new_figure(len(groups), height_ratios=[len(each) + 1 for each in groups])
+    figure.set_size_inches(8.4, 0.9 * len(groups) + len(names) * (0.32 + 0.08 * count) + 0.3)
+    for panel, each in zip(panels, groups, strict=True):
         for at, (own, colour) in enumerate(by_scenario(rows[rows["moment"].isin(each)], colours)):
             place, scale = own["moment"].map(each.index) + 0.7 * ((at + 0.5) / count - 0.5), scale_of(each[0])
-            spread = whiskers(own, "difference", scale)
+            errors = whiskers(own, "difference", scale)
             panel.errorbar(
-                scale * own["difference"], place, xerr=spread, fmt="o", color=colour, ms=4.5, lw=1.4
+                scale * own["difference"], place, xerr=errors, fmt="o", color=colour, ms=4.5, lw=1.4
             )
         panel.axvline(0, color="black", linewidth=0.8)
-        panel.set_yticks(range(len(each)), [wrapped(title_of(n).removesuffix(" (%)"), 20) for n in each])
+        panel.set_yticks(range(len(each)), [wrapped(name_of(n), 20) for n in each])
         unit = " (percentage points)" if is_share(each[0]) else ""
         panel.set(xlabel=f"Difference{unit}", ylim=(len(each) - 0.5, -0.5))
     if rows["baseline"].nunique() > 1:
@@ -107,10 +109,10 @@ def plot_grid(run: RunLike, *, moment: str = "hiv", keys: Names = None) -> Figur
         >>> figure = abm.plot_grid(abm.run("grid.toml", seeds=2, agents=500))
     """
     stored = load(run)
-    return draw_grid(stored, summary(stored), moment, keys)
+    return grid_figure(stored, summary(stored), moment, keys)
 
 
-def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figure:
+def grid_figure(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figure:
     points = pd.DataFrame([s.point for s in run.manifest.scenarios], [s.name for s in run.manifest.scenarios])
     if points.columns.empty:
         raise InputError(f"{run.path} varies no key. This needs a run file with a [grid] or [sample].")
@@ -130,9 +132,9 @@ def draw_grid(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Figu
             panel.set_xticks(range(len(words)), [wrapped(word, 16) for word in words])
         for at, (source, own) in enumerate(rows.groupby(source_of, sort=False)):
             style = {"marker": _MARKERS[at % len(_MARKERS)], "markersize": 3.5, "linestyle": ""}
-            colour, spread = COLOURS[at % len(COLOURS)], whiskers(own, "mean", scale_of(moment))
+            colour, errors = COLOURS[at % len(COLOURS)], whiskers(own, "mean", scale_of(moment))
             y = scale_of(moment) * own["mean"]
-            panel.errorbar(x[own["scenario"]], y, spread, color=colour, elinewidth=0.8, alpha=0.8, **style)
+            panel.errorbar(x[own["scenario"]], y, errors, color=colour, elinewidth=0.8, alpha=0.8, **style)
             legend[source] = legend_key(source, colour, **style)
         if run.failures:
             failed, floor = x[list(run.failures)], panel.get_xaxis_transform()

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from abm.errors import InputError
 from abm.results.folder import Run
-from abm.results.plots.style import COLOURS, new_figure, plain
+from abm.results.plots.style import COLOURS, escape_label, new_figure
 from abm.results.statistics.periods import BIRTH_YEAR, YEAR, Periods, Years, periods_of
 from abm.results.statistics.seed_totals import Names, choose
 from abm.results.units import is_share
@@ -21,7 +21,7 @@ MOST_SCENARIOS = MOST_PERIODS = 6
 
 
 def wrapped(text: object, width: int = 42) -> str:
-    return plain(textwrap.fill(str(text), width))
+    return escape_label(textwrap.fill(str(text), width))
 
 
 def scale_of(moment: str) -> int:
@@ -39,7 +39,7 @@ def scenario_colours(run: Run, scenarios: Names) -> dict[str, str]:
     return {name: COLOURS[order.index(name)] for name in names}
 
 
-def periods_to_draw(
+def periods_to_plot(
     run: Run,
     scenarios: list[str],
     year: Years,
@@ -48,12 +48,12 @@ def periods_to_draw(
     most: int = 1,
     moment: str = "hiv",
 ) -> Periods:
-    """The years or cohorts to draw: those asked for, or else the usual year."""
+    """The years or cohorts to draw: those asked for, or else the default year."""
     periods = periods_of(run, year, birth_year, scenarios)
     if periods.key and year is None and birth_year is None:
         from abm.results.statistics.histories import Histories
 
-        return Periods(YEAR, [Histories(run, scenarios).usual_year(moment)])
+        return Periods(YEAR, [Histories(run, scenarios).default_year(moment)])
     if len(periods.values) > most:
         raise InputError(
             f"{periods.key}: this picture has room for {most}, and {len(periods.values)} are given."
@@ -61,7 +61,7 @@ def periods_to_draw(
     return periods
 
 
-def in_words(key: str | None, period: int | None = None) -> str:
+def period_suffix(key: str | None, period: int | None = None) -> str:
     """The end of a panel's title."""
     return {None: "", YEAR: f" in {period}", BIRTH_YEAR: f" born in {period}"}[key]
 
@@ -76,7 +76,7 @@ def not_empty(run: Run, rows: pd.DataFrame, what: str) -> pd.DataFrame:
     return rows
 
 
-def draw_band(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: str, **style: Any) -> None:
+def plot_band(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: str, **style: Any) -> None:
     mean, low, high = (scale_of(moment) * rows[name].to_numpy(float) for name in ("mean", "low", "high"))
     panel.plot(np.asarray(x, float), mean, color=colour, linewidth=1.6, **style)
     panel.fill_between(np.asarray(x, float), low, high, color=colour, alpha=0.2, linewidth=0)
@@ -116,10 +116,10 @@ def add_legend(figure: Figure, keys: Sequence[Any]) -> None:
 
 
 def with_legend(figure: Figure, rows: pd.DataFrame, colours: dict[str, str], *others: Line2D) -> Figure:
-    drawn = set(rows["scenario"])
+    plotted = set(rows["scenario"])
     name_intervals(figure, rows)
     add_legend(
-        figure, [*(legend_key(name, colour) for name, colour in colours.items() if name in drawn), *others]
+        figure, [*(legend_key(name, colour) for name, colour in colours.items() if name in plotted), *others]
     )
     return figure
 

@@ -15,13 +15,13 @@ from abm.results.folder import Run, load
 from abm.results.plots.panels import (
     MOST_PERIODS,
     by_scenario,
-    draw_band,
     from_zero,
-    in_words,
     legend_key,
     new_panels,
     not_empty,
-    periods_to_draw,
+    period_suffix,
+    periods_to_plot,
+    plot_band,
     scenario_colours,
     whiskers,
     with_legend,
@@ -48,7 +48,7 @@ _CHOICES = {
 }
 
 
-def searches(run: Run, scenario: str) -> bool:
+def is_search_model(run: Run, scenario: str) -> bool:
     """Whether it is one of the search models, which are calibrated to Malawi."""
     return any(s.name == scenario and MODELS[s.model].economy for s in run.manifest.scenarios)
 
@@ -87,17 +87,17 @@ def plot_ages(
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    periods = periods_to_draw(stored, list(colours), year, birth_year, most=MOST_PERIODS, moment=moment)
+    periods = periods_to_plot(stored, list(colours), year, birth_year, most=MOST_PERIODS, moment=moment)
     rows = age_statistics(stored, moments=[moment], scenarios=list(colours), **periods.options)
     if periods.key:
-        from abm.results.plots.calendar import draw_by_age
+        from abm.results.plots.calendar import calendar_ages_figure
         from abm.results.statistics.histories import Histories
 
-        return draw_by_age(Histories(stored, list(colours)), rows, moment, colours, last_age, survey)
-    return draw_ages(stored, rows, moment, colours, last_age, survey)
+        return calendar_ages_figure(Histories(stored, list(colours)), rows, moment, colours, last_age, survey)
+    return ages_figure(stored, rows, moment, colours, last_age, survey)
 
 
-def draw_ages(
+def ages_figure(
     stored: Run, rows: pd.DataFrame, moment: str, colours: dict[str, str], last_age: int, survey: bool
 ) -> Figure:
     """Draw a moment by age, with a panel for each sex.
@@ -105,14 +105,15 @@ def draw_ages(
     `rows` are `age_statistics` of one moment, by single age, of a run with no calendar.
     """
     rows = not_empty(stored, rows[(rows["age_to"] <= last_age).fillna(False)], f"{moment} by age")
-    surveyed = survey and moment == "hiv" and any(searches(stored, name) for name in set(rows["scenario"]))
+    has_search_model = any(is_search_model(stored, name) for name in set(rows["scenario"]))
+    surveyed = survey and moment == "hiv" and has_search_model
     figure, panels = new_panels(2, sharex=True, sharey=True)
     for panel, sex in zip(panels, SEXES, strict=True):
         for own, colour in by_scenario(rows[rows["sex"] == sex], colours):
-            draw_band(panel, own["age_from"] + 0.5, own, moment, colour)
+            plot_band(panel, own["age_from"] + 0.5, own, moment, colour)
         if surveyed:
-            figures = malawi_survey()
-            bands = figures[figures["sex"] == sex]
+            observations = malawi_survey()
+            bands = observations[observations["sex"] == sex]
             half = (bands["age_to"] + 1 - bands["age_from"]) / 2
             panel.hlines(100 * bands["survey"], bands["age_from"], bands["age_to"] + 1, "black", linewidth=1)
             panel.plot(bands["age_from"] + half, 100 * bands["survey"], "o", color="black", markersize=4)
@@ -122,7 +123,7 @@ def draw_ages(
     return with_legend(figure, rows, colours, *keys)
 
 
-def usual_age(rows: pd.DataFrame) -> int:
+def default_age(rows: pd.DataFrame) -> int:
     return min(sorted(set(rows["age"])), key=lambda age: abs(age - 30))
 
 
@@ -155,11 +156,11 @@ def plot_partners(
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    periods = periods_to_draw(stored, list(colours), year, birth_year)
+    periods = periods_to_plot(stored, list(colours), year, birth_year)
     rows = partner_distribution(stored, recent=recent, scenarios=list(colours), **periods.options)
     rows = not_empty(stored, rows, "partners")
     ages = sorted(set(rows["age"]))
-    age = usual_age(rows) if age is None else age
+    age = default_age(rows) if age is None else age
     if age not in ages:
         raise InputError(f"{stored.path} counts partners at ages {', '.join(map(str, ages))}, not at {age}.")
     rows = rows[(rows["age"] == age) & (rows["moment"] == "share_exactly")]
@@ -168,13 +169,13 @@ def plot_partners(
     for panel, sex in zip(panels, SEXES, strict=True):
         for at, (own, colour) in enumerate(by_scenario(rows[rows["sex"] == sex], colours)):
             if recent:
-                place, spread = own["partners"] - 0.4 + (at + 0.5) * width, whiskers(own, "mean", 100)
-                panel.bar(place, 100 * own["mean"], width, yerr=spread, color=colour, error_kw={"lw": 1})
+                place, errors = own["partners"] - 0.4 + (at + 0.5) * width, whiskers(own, "mean", 100)
+                panel.bar(place, 100 * own["mean"], width, yerr=errors, color=colour, error_kw={"lw": 1})
             else:
-                draw_band(panel, own["partners"], own, "share_exactly", colour, marker=".", markersize=4)
+                plot_band(panel, own["partners"], own, "share_exactly", colour, marker=".", markersize=4)
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         panel.set(
-            title=f"{sex.capitalize()} at {age}{in_words(periods.key, *periods.values)}",
+            title=f"{sex.capitalize()} at {age}{period_suffix(periods.key, *periods.values)}",
             xlabel="Partners in the last twelve months" if recent else "Partners so far",
             ylabel="Share of the symptom-free (%)",
         )
@@ -200,12 +201,12 @@ def plot_beliefs(run: RunLike, *, year: Years = None, scenarios: Names = None) -
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    periods = periods_to_draw(stored, list(colours), year)
+    periods = periods_to_plot(stored, list(colours), year)
     rows = not_empty(stored, belief_accuracy(stored, scenarios=list(colours), **periods.options), "beliefs")
-    return draw_beliefs(rows, colours, periods)
+    return beliefs_figure(rows, colours, periods)
 
 
-def draw_beliefs(rows: pd.DataFrame, colours: dict[str, str], periods: Periods) -> Figure:
+def beliefs_figure(rows: pd.DataFrame, colours: dict[str, str], periods: Periods) -> Figure:
     """Draw beliefs against the truth. `rows` are `belief_accuracy`, of one year if the run has a calendar."""
     figure, panels = new_panels(4)
     for above, below, sex in zip(panels[:2], panels[2:], SEXES, strict=True):
@@ -214,16 +215,16 @@ def draw_beliefs(rows: pd.DataFrame, colours: dict[str, str], periods: Periods) 
             truth, belief, share = (
                 own[own["moment"] == m] for m in ("hiv", "hiv_believed", "population_share")
             )
-            spread = whiskers(truth, "mean", 100)
+            errors = whiskers(truth, "mean", 100)
             above.errorbar(
-                100 * belief["mean"], 100 * truth["mean"], spread, fmt="o", color=colour, ms=3.5, lw=1
+                100 * belief["mean"], 100 * truth["mean"], errors, fmt="o", color=colour, ms=3.5, lw=1
             )
-            middle, spread = 50 * (share["belief_from"] + share["belief_to"]), whiskers(share, "mean", 100)
+            middle, errors = 50 * (share["belief_from"] + share["belief_to"]), whiskers(share, "mean", 100)
             # The diagnosed are sure, and far from everyone else: a line would fill the empty bins between.
             dots = "o" if periods.key else "o-"
-            below.errorbar(middle, 100 * share["mean"], spread, fmt=dots, color=colour, ms=3.5, lw=1)
+            below.errorbar(middle, 100 * share["mean"], errors, fmt=dots, color=colour, ms=3.5, lw=1)
         axis = {
-            "title": sex.capitalize() + in_words(periods.key, *periods.values),
+            "title": sex.capitalize() + period_suffix(periods.key, *periods.values),
             "xlabel": "Believed chance of being infected (%)",
             "xlim": (-3, 103),
         }
@@ -240,7 +241,7 @@ def draw_beliefs(rows: pd.DataFrame, colours: dict[str, str], periods: Periods) 
 
 def rule_groups(run: Run, scenario: str) -> list[str]:
     """What `plot_decision_rules` can draw: types, the commonest first, or else statuses."""
-    if not searches(run, scenario):
+    if not is_search_model(run, scenario):
         return []
     solution = run.solution(scenario)
     if "type" not in solution.columns:
@@ -274,10 +275,10 @@ def plot_decision_rules(
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    if years := periods_to_draw(stored, list(colours), year).values:
-        from abm.results.plots.calendar import draw_rules
+    if years := periods_to_plot(stored, list(colours), year).values:
+        from abm.results.plots.calendar import calendar_rules_figure
 
-        return draw_rules(stored, colours, group, years[0], LAST_AGE)
+        return calendar_rules_figure(stored, colours, group, years[0], LAST_AGE)
     groups = {name: rule_groups(stored, name) for name in colours if stored.seeds_stored[name]}
     known = list(dict.fromkeys(name for names in groups.values() for name in names))
     if not known:
@@ -345,7 +346,7 @@ def plot_time_paths(
     policy_year = stored.manifest.options.get("policy_year")
     for panel, moment in zip(panels, names, strict=True):
         for own, colour in by_scenario(rows[rows["moment"] == moment], colours):
-            draw_band(panel, own["year"], own, moment, colour)
+            plot_band(panel, own["year"], own, moment, colour)
     keys = [legend_key("Solver's path", "black", linestyle="--", linewidth=1)] if solver else []
     if has_calendar(stored):
         from abm.results.plots.calendar import add_history
@@ -361,5 +362,6 @@ def plot_time_paths(
         panel.set(xlabel="Year", ylabel=wrapped(title_of(moment), 36))
         if (rows.loc[rows["moment"] == moment, "mean"] >= 0).all():
             from_zero(panel)
-    keys += [] if policy_year is None else [legend_key("Policy starts", _GREY, linestyle=":")]
+    if policy_year is not None:
+        keys.append(legend_key("Policy starts", _GREY, linestyle=":"))
     return with_legend(figure, rows, colours, *keys)

@@ -8,15 +8,36 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from abm._support.console import in_notebook
 from abm._support.saving import Writer
 from abm.errors import InputError
-from abm.results.plots.figure import NotebookFigure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 """Okabe and Ito's colours, which stay distinct under colour blindness, with grey for their yellow."""
 SEX_COLOURS = {"men": COLOURS[0], "women": COLOURS[1]}
 FORMATS = (".png", ".pdf", ".svg")
 _ROW_INCHES = 3.2
+_PIXELS_PER_INCH = 96
+_SHARPNESS = 2
+"""Pixels drawn for each one shown, which dense screens need."""
+
+
+class NotebookFigure(Figure):
+    """IPython learns to show figures only once pyplot has made one, and ours never pass through pyplot."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=_SHARPNESS * _PIXELS_PER_INCH)
+        # Without a height, it keeps its shape in a narrow window.
+        return picture.getvalue(), {"width": round(_PIXELS_PER_INCH * self.get_figwidth())}
+
+    def show(self, *arguments: Any, **options: Any) -> None:
+        """In a notebook, show the figure here, though this is not the cell's last line."""
+        if not in_notebook():
+            return super().show(*arguments, **options)
+        from IPython.display import display
+
+        display(self)
 
 
 def new_figure(rows: int = 1, columns: int = 1, **shared: Any) -> tuple[Figure, list[Any]]:
@@ -45,7 +66,7 @@ def _styled(axes: list[Any]) -> list[Any]:
     return axes
 
 
-def plain(text: str) -> str:
+def escape_label(text: str) -> str:
     """A user's text as a label: matplotlib reads $ as mathematics and hides labels that start with _."""
     escaped = text.replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
@@ -55,9 +76,9 @@ def picture_bytes(figure: Figure, path: Path) -> bytes:
     """The figure in the format that the path's ending names."""
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of {', '.join(FORMATS)}.")
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format=path.suffix[1:].lower(), dpi=150)
-    return drawn.getvalue()
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=150)
+    return buffer.getvalue()
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:

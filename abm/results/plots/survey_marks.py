@@ -1,4 +1,4 @@
-"""Survey figures on a panel that shows a history. Whiskers are 95% intervals of the figure's own error."""
+"""Survey observations on a panel that shows a history. Whiskers are 95% intervals of their own error."""
 
 from collections.abc import Iterator, Mapping
 from itertools import cycle
@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from abm.models.life_course.states import OLDEST, YOUNGEST
 from abm.results.plots.panels import legend_key, scale_of
-from abm.results.plots.style import plain
+from abm.results.plots.style import escape_label
 from abm.results.statistics.surveys import BOTH, ages_of, by_age_band, pooled_observations
 from abm.results.titles import parts_of
 from abm.results.units import is_share
@@ -25,24 +25,24 @@ KINDS = {
 
 
 class Surveyed(NamedTuple):
-    figures: pd.DataFrame
+    observations: pd.DataFrame
     history: pd.DataFrame
     """It gives the weights by which bands are pooled."""
     colour: str
 
 
 class SurveyMarks:
-    """Draws some scenarios' figures: in black if they share them, and otherwise in each one's colour."""
+    """Plots some scenarios' observations: in black if they share them, and otherwise in each one's colour."""
 
     def __init__(self, scenarios: Mapping[str, Surveyed]) -> None:
         self._sets: list[Surveyed] = []
         for own in scenarios.values():
-            own = own._replace(figures=own.figures.reset_index(drop=True))
-            if len(own.figures) and not any(own.figures.equals(other.figures) for other in self._sets):
-                self._sets.append(own)
-        if len(self._sets) == 1 and all(len(own.figures) for own in scenarios.values()):
+            rows = own.observations.reset_index(drop=True)
+            if len(rows) and not any(rows.equals(other.observations) for other in self._sets):
+                self._sets.append(own._replace(observations=rows))
+        if len(self._sets) == 1 and all(len(own.observations) for own in scenarios.values()):
             self._sets = [self._sets[0]._replace(colour="black")]
-        self._kinds_drawn: set[str] = set()
+        self._kinds_plotted: set[str] = set()
 
     @property
     def keys(self) -> list[Line2D]:
@@ -50,22 +50,22 @@ class SurveyMarks:
         return [
             legend_key(kind, "black", linestyle="", markersize=4, **style)
             for kind, style in KINDS.items()
-            if kind in self._kinds_drawn
+            if kind in self._kinds_plotted
         ]
 
     def over_time(self, panel: Any, column: str) -> None:
-        """The figures for a column of the table by year, such as `hiv_women_15_49`."""
+        """The observations for a column of the table by year, such as `hiv_women_15_49`."""
         moment, sex, is_15_49 = parts_of(column)
         ages = (YOUNGEST, 49 if is_15_49 else OLDEST)
         for own in self._sets:
-            found = pooled_observations(own.figures, own.history, moment, sex or BOTH, ages)
+            found = pooled_observations(own.observations, own.history, moment, sex or BOTH, ages)
             same_year = found.groupby("year")["source"]
             years = found["year"] + 0.6 * (same_year.cumcount() - (same_year.transform("size") - 1) / 2)
             kinds = np.where(found["is_estimate"], 2, found["is_pooled"])
             for number, (kind, style) in enumerate(KINDS.items()):
                 if (chosen := kinds == number).any():
-                    mark_figures(panel, years[chosen], found[chosen], moment, own.colour, **style)
-                    self._kinds_drawn.add(kind)
+                    mark_observations(panel, years[chosen], found[chosen], moment, own.colour, **style)
+                    self._kinds_plotted.add(kind)
 
     def by_age(self, panel: Any, moment: str, year: int, sex: str, last_age: int = OLDEST) -> None:
         """Each source's bands, as bars with a mark in the middle. The panel gets a legend of the sources."""
@@ -77,7 +77,7 @@ class SurveyMarks:
             panel.hlines(scale_of(moment) * rows["value"], first, end, colour, linewidth=0.7, alpha=0.5)
             middle = (first + end) / 2 + 0.9 * (at - (len(sources) - 1) / 2)
             face = "white" if rows["is_estimate"].any() else colour
-            mark_figures(
+            mark_observations(
                 panel,
                 middle,
                 rows,
@@ -85,23 +85,23 @@ class SurveyMarks:
                 colour,
                 marker=marker,
                 markerfacecolor=face,
-                label=plain(source[:40]),
+                label=escape_label(source[:40]),
             )
         if sources:
             panel.legend(frameon=False, fontsize="small", handletextpad=0.1, loc="upper left")
 
     def _sources(self, moment: str, year: int, sex: str) -> Iterator[tuple[str, pd.DataFrame, str]]:
         for own in self._sets:
-            bands = by_age_band(own.figures, moment)
+            bands = by_age_band(own.observations, moment)
             for source, rows in bands[(bands["year"] == year) & (bands["sex"] == sex)].groupby("source"):
                 yield str(source), rows, own.colour
 
 
-def mark_figures(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: Any, **style: Any) -> None:
+def mark_observations(panel: Any, x: Any, rows: pd.DataFrame, moment: str, colour: Any, **style: Any) -> None:
     """Each row's `value`, with whiskers from its `standard_error`."""
     value, error = (scale_of(moment) * rows[name].to_numpy(float) for name in ("value", "standard_error"))
     room = np.maximum(100 - value, 0) if is_share(moment) else np.inf
-    spread = np.nan_to_num([np.minimum(_Z * error, value), np.minimum(_Z * error, room)])
+    errors = np.nan_to_num([np.minimum(_Z * error, value), np.minimum(_Z * error, room)])
     panel.errorbar(
-        np.asarray(x, float), value, spread, linestyle="", color=colour, markersize=4, elinewidth=0.8, **style
+        np.asarray(x, float), value, errors, linestyle="", color=colour, markersize=4, elinewidth=0.8, **style
     )

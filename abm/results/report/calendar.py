@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import pandas as pd
 
 from abm.results.plots import profiles
-from abm.results.plots.calendar import draw_by_age, type_names
+from abm.results.plots.calendar import calendar_ages_figure, type_names
 from abm.results.report.contents import Contents, Items, Picture
 from abm.results.report.tables import Entry, Table, entry_of, side_by_side
 from abm.results.statistics.ages import age_statistics, first_marriage, mortality
@@ -16,7 +16,7 @@ from abm.results.statistics.periods import YEAR, Periods, calendar_years
 from abm.results.statistics.survey_statistics import survey_statistics
 from abm.results.statistics.surveys import ages_of, by_age_band
 from abm.results.statistics.time_paths import time_paths
-from abm.results.titles import title_of
+from abm.results.titles import name_of, title_of
 from abm.results.units import on_screen
 
 _EPIDEMIC = (
@@ -42,7 +42,7 @@ class CalendarContents(Contents):
     @cached_property
     def year(self) -> int:
         """The year of every section that describes one year."""
-        return self.histories.usual_year()
+        return self.histories.default_year()
 
     @property
     def _lines(self) -> str:
@@ -59,22 +59,20 @@ class CalendarContents(Contents):
         )
 
     def over_time(self) -> Items:
-        marks = f" {_MARKS}" * any(map(len, self.histories.surveys.values()))
-        for name, title, moments in (
-            ("time_paths", "The epidemic, year by year", _EPIDEMIC),
-            ("behaviour_paths", "Behaviour, year by year", _BEHAVIOUR),
+        marks = f" {_MARKS}" if any(map(len, self.histories.surveys.values())) else ""
+        for name, title, caption, moments in (
+            ("time_paths", "The epidemic, year by year", self._lines + marks, _EPIDEMIC),
+            ("behaviour_paths", "Behaviour, year by year", self._lines, _BEHAVIOUR),
         ):
-            draw, data = (
-                self._bind(each, moments=moments) for each in (profiles.plot_time_paths, time_paths)
-            )
-            yield Picture(name, title, self._lines + marks * (moments is _EPIDEMIC), draw, data)
+            plot = self._bind(profiles.plot_time_paths, moments=moments)
+            yield Picture(name, title, caption, plot, self._bind(time_paths, moments=moments))
 
     def by_age(self) -> Items:
         years = [*self.histories.survey_years(most=_MOST_YEARS), self.year]
         profile = self._bind(age_statistics, moments=["hiv", *_BY_AGE], year=years)()
         yield self._by_age(profile, "hiv", "At mid-year.")
-        if len(figures := survey_statistics(self.run, scenarios=self.shown)):
-            yield _survey_table(figures)
+        if len(observations := survey_statistics(self.run, scenarios=self.shown)):
+            yield _survey_table(observations)
         for moment, caption in _BY_AGE.items():
             if len(rows := profile[(profile["year"] == self.year) & (profile["moment"] == moment)]):
                 yield self._by_age(rows, moment, caption)
@@ -89,9 +87,8 @@ class CalendarContents(Contents):
             caption += f" {_MARKS}"
         if unlike := [name for name in self.shown if name not in self.histories.solver_ages]:
             caption += f" This version's solver does not give the stored path of {', '.join(unlike)}."
-        draw = partial(draw_by_age, self.histories, rows, moment, colours, profiles.LAST_AGE, True)
-        title = f"{title_of(moment).removesuffix(' (%)')}, by age"
-        return Picture(f"{moment}_by_age", title, caption, draw, rows.copy)
+        plot = partial(calendar_ages_figure, self.histories, rows, moment, colours, profiles.LAST_AGE, True)
+        return Picture(f"{moment}_by_age", f"{name_of(moment)}, by age", caption, plot, rows.copy)
 
     def partners(self) -> Items:
         return self._partners(self._bind_year, f" in {self.year}", "at mid-year. A spouse counts once.")
@@ -111,26 +108,26 @@ class CalendarContents(Contents):
     def knowledge(self) -> Items:
         if len(beliefs := self._bind_year(belief_accuracy)()):
             caption = "Among the symptom-free, on 1 January. Dots on the diagonal are accurate beliefs."
-            draw = partial(profiles.draw_beliefs, beliefs, self.colours, Periods(YEAR, [self.year]))
-            yield Picture("beliefs", f"Beliefs against the truth in {self.year}", caption, draw, beliefs.copy)
+            plot = partial(profiles.beliefs_figure, beliefs, self.colours, Periods(YEAR, [self.year]))
+            yield Picture("beliefs", f"Beliefs against the truth in {self.year}", caption, plot, beliefs.copy)
 
     def rules(self) -> Items:
         types = type_names(self.run, self.shown)
         # The commonest and the rarest, which tend to be the least and the most active.
-        drawn = list(dict.fromkeys([types[0], types[-1]]))
+        plotted = list(dict.fromkeys([types[0], types[-1]]))
         caption = "The solved choices in the year's first quarter, of those who know of no infection."
-        if others := [name for name in types if name not in drawn]:
+        if others := [name for name in types if name not in plotted]:
             caption += f" Not drawn: {', '.join(others)}."
-        for number, name in enumerate(drawn, 1):
-            draw = self._bind_year(profiles.plot_decision_rules, group=name)
-            yield Picture(f"decision_rules_{number}", f"Choices of type {name} in {self.year}", caption, draw)
+        for number, name in enumerate(plotted, 1):
+            plot = self._bind_year(profiles.plot_decision_rules, group=name)
+            yield Picture(f"decision_rules_{number}", f"Choices of type {name} in {self.year}", caption, plot)
 
 
-def _survey_table(figures: pd.DataFrame) -> Table:
-    """A line for each figure, with every scenario that has it."""
+def _survey_table(observations: pd.DataFrame) -> Table:
+    """A line for each observation, with every scenario that has it."""
     keys = ["moment", "year", "source", "sex", "age_from", "age_to", "survey"]
-    scenarios, lines = list(figures["scenario"].unique()), []
-    for _, rows in figures.groupby(keys, sort=False, dropna=False):
+    scenarios, lines = list(observations["scenario"].unique()), []
+    for _, rows in observations.groupby(keys, sort=False, dropna=False):
         first = rows.iloc[0]
         found = {row["scenario"]: entry_of(row) for _, row in rows.iterrows()}
         labels = title_of(first["moment"]), f"{first['year']}", first["sex"], "{}–{}".format(*ages_of(first))
@@ -138,4 +135,4 @@ def _survey_table(figures: pd.DataFrame) -> Table:
         lines.append([*map(Entry, labels), given, *(found.get(name, Entry("")) for name in scenarios)])
     header = ["moment", "year", "sex", "ages", "Figure and source", *scenarios]
     caption = "A scenario that was fitted to these figures is not tested by them."
-    return Table("surveys", "Every survey figure beside the agents", caption, 4, header, lines, figures)
+    return Table("surveys", "Every survey figure beside the agents", caption, 4, header, lines, observations)

@@ -11,7 +11,7 @@ from abm.errors import InputError
 from abm.models.search.paths.timeline import CLEARING
 from abm.results.folder import Run, baselines_in
 from abm.results.plots import profiles
-from abm.results.plots.comparisons import MOST_KEYS, draw_differences, draw_grid
+from abm.results.plots.comparisons import MOST_KEYS, differences_figure, grid_figure
 from abm.results.plots.panels import MOST_SCENARIOS, scenario_colours
 from abm.results.report.tables import (
     Table,
@@ -34,11 +34,11 @@ from abm.results.statistics.knowledge import behaviour_by_status, belief_accurac
 from abm.results.statistics.partner_counts import partner_distribution, partner_quantiles, partner_statistics
 from abm.results.statistics.periods import Periods
 from abm.results.statistics.precision import seeds_needed
-from abm.results.statistics.seed_totals import Names, choose, columns_of
+from abm.results.statistics.seed_totals import Names, choose, columns_of, in_scenario_order
 from abm.results.statistics.summary import paired_moments, summary
 from abm.results.statistics.time_paths import time_paths, year_moments
 from abm.results.statistics.uncertainty import harm_rows
-from abm.results.titles import headline_moments, title_of
+from abm.results.titles import headline_moments, name_of
 from abm.scenario.toml import flatten
 from abm.scenario.values import brief
 
@@ -63,7 +63,7 @@ class Picture(NamedTuple):
     """Of its files, when exported."""
     title: str
     caption: str
-    draw: Callable[[], Figure]
+    plot: Callable[[], Figure]
     data: Callable[[], pd.DataFrame] | None = None
 
 
@@ -83,9 +83,9 @@ class Contents:
                 raise InputError(f"{run.path} has no seeds of {name} yet. Finish it: {run.manifest.command}")
         stored = set(self.stored)
         self.pairs = {name: base for name, base in self.compared.of.items() if {name, base} <= stored}
-        self.is_sampled = scenarios is None and len(self.stored) > MOST_SCENARIOS
-        others = asked or (self._extremes() if self.is_sampled else self.stored)
-        if self.is_sampled and not self.pairs.keys() & others:
+        self.shows_extremes = scenarios is None and len(self.stored) > MOST_SCENARIOS
+        others = asked or (self._extremes() if self.shows_extremes else self.stored)
+        if self.shows_extremes and not self.pairs.keys() & others:
             others += list(self.pairs)[:1]
         bases = [self.pairs[name] for name in others if name in self.pairs]
         self.baseline = next(
@@ -97,14 +97,15 @@ class Contents:
                 f"A report shows at most {MOST_SCENARIOS} scenarios in detail, the baseline "
                 f"({self.baseline}) included. Name fewer."
             )
-        self.searchers = [name for name in self.shown if profiles.searches(run, name)]
+        self.search_scenarios = [name for name in self.shown if profiles.is_search_model(run, name)]
 
     @cached_property
     def moments(self) -> pd.DataFrame:
         return summary(self.run)
 
     @cached_property
-    def gaps(self) -> pd.DataFrame:
+    def paired(self) -> pd.DataFrame:
+        """The rows of `abm.differences`."""
         return paired_moments(self.run, self.pairs)
 
     @property
@@ -127,8 +128,7 @@ class Contents:
         return [hiv.idxmin(), hiv.idxmax()]
 
     def _of_shown(self, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows[rows["scenario"].isin(self.shown)]
-        return rows.sort_values("scenario", key=lambda names: names.map(self.shown.index), kind="stable")
+        return in_scenario_order(rows[rows["scenario"].isin(self.shown)], self.shown)
 
     def _bind(self, function: Callable, **options: object) -> Callable:
         return partial(function, self.run, scenarios=self.shown, **options)
@@ -165,7 +165,7 @@ class Contents:
 
     def _scope(self) -> str:
         """Whom and when the summary describes."""
-        if self.searchers:
+        if self.search_scenarios:
             return " A moment covers all ages unless it says 15–49."
         return " Shares and rates describe the end of the run, not its whole path."
 
@@ -175,8 +175,9 @@ class Contents:
             caption = "The mean over posterior draws, above the band that holds 95% of them."
         rows, caption = self._of_shown(self.moments), caption + self._scope()
         if rows["equilibrium"].notna().any():
-            kind = "in equilibrium" if self.searchers else "without sampling noise"
-            caption += f" “Solver” is the value {kind}{', at the fit' * bool(self.run.draws)}."
+            kind = "in equilibrium" if self.search_scenarios else "without sampling noise"
+            at_fit = ", at the fit" if self.run.draws else ""
+            caption += f" “Solver” is the value {kind}{at_fit}."
         if rows["published"].notna().any():
             caption += " “Paper” is the source's own model result."
         return self._main_then_all("summary", "Main moments", caption, self.moments)
@@ -184,31 +185,33 @@ class Contents:
     def grid(self) -> Items:
         if keys := len(self.run.manifest.scenarios[0].point):
             caption = "A dot for each scenario, with its 95% interval."
-            caption += " Dots at one value of a key differ in the other keys." * (keys > 1)
-            caption += f" These are the first {MOST_KEYS} of {keys} keys." * (keys > MOST_KEYS)
-            draw = partial(draw_grid, self.run, self.moments, "hiv", None)
-            yield Picture("grid", "Prevalence against the varied keys", caption, draw, lambda: self.moments)
+            if keys > 1:
+                caption += " Dots at one value of a key differ in the other keys."
+            if keys > MOST_KEYS:
+                caption += f" These are the first {MOST_KEYS} of {keys} keys."
+            plot = partial(grid_figure, self.run, self.moments, "hiv", None)
+            yield Picture("grid", "Prevalence against the varied keys", caption, plot, lambda: self.moments)
         if len(self.shown) < len(self.stored):
-            yield every_scenario(self.moments, self.gaps, self.against)
+            yield every_scenario(self.moments, self.paired, self.against)
 
     def differences(self) -> Items:
-        if self._of_shown(self.gaps).empty:
+        if self._of_shown(self.paired).empty:
             return
         title = f"Each scenario less {self.against}"
         caption = "Paired by seed, over the seeds that both have, with 95% intervals."
         if self.run.draws:
             caption = "Paired by draw and seed: the mean over the draws, and the band that holds 95% of them."
-            yield rise_table(harm_rows(self._of_shown(self.gaps)))
-        draw = partial(draw_differences, self.run, self.gaps, None, self.colours)
-        yield Picture("differences", title, caption, draw)
-        yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.gaps)
+            yield rise_table(harm_rows(self._of_shown(self.paired)))
+        plot = partial(differences_figure, self.run, self.paired, None, self.colours)
+        yield Picture("differences", title, caption, plot)
+        yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.paired)
 
     def over_time(self) -> Items:
         moments = [name for name in _PATHS if name in year_moments(self.run)][:_MOST_PATHS]
         if moments:
             caption = f"Bands are {self.intervals}; a single epidemic strays further."
-            draw = self._bind(profiles.plot_time_paths, moments=moments)
-            yield Picture("time_paths", "Year by year", caption, draw, self._bind(time_paths))
+            plot = self._bind(profiles.plot_time_paths, moments=moments)
+            yield Picture("time_paths", "Year by year", caption, plot, self._bind(time_paths))
 
     def by_age(self) -> Items:
         if not age_moments(self.run):
@@ -217,29 +220,30 @@ class Contents:
         for moment in profile["moment"].unique():
             rows = profile[profile["moment"] == moment]
             caption = f"{_AGE_CAPTIONS[moment]} Drawn to age {profiles.LAST_AGE} at most, with 95% intervals."
-            if moment == "hiv" and self.searchers:
+            if moment == "hiv" and self.search_scenarios:
                 caption += (
                     " The survey is Malawi's 2004 Demographic and Health Survey, as recomputed in the R "
                     "package naomi; its own sampling error is not shown."
                 )
-            title = title_of(moment).removesuffix(" (%)")
-            draw = partial(profiles.draw_ages, self.run, rows, moment, self.colours, profiles.LAST_AGE, True)
-            yield Picture(f"{moment}_by_age", f"{title}, by age", caption, draw, rows.copy)
+            plot = partial(
+                profiles.ages_figure, self.run, rows, moment, self.colours, profiles.LAST_AGE, True
+            )
+            yield Picture(f"{moment}_by_age", f"{name_of(moment)}, by age", caption, plot, rows.copy)
             if moment == "hiv":
                 yield self._survey_bands()
 
     def _survey_bands(self) -> Table:
         bands = age_statistics(self.run, moments="hiv", bands="survey", scenarios=self.shown)
-        if self.searchers:
+        if self.search_scenarios:
             bands = bands.merge(malawi_survey(), "left", ["sex", "age_from", "age_to", "moment"])
-            bands["survey"] = bands["survey"].where(bands["scenario"].isin(self.searchers))
+            bands["survey"] = bands["survey"].where(bands["scenario"].isin(self.search_scenarios))
         shown = band_labels(bands[bands["sex"] != "both"])
         return side_by_side(
             "hiv_by_band", "HIV prevalence in survey bands (%)", "", bands, ["sex", "ages"], shown
         )
 
     def partners(self) -> Items:
-        if self.searchers:
+        if self.search_scenarios:
             yield from self._partners(self._bind, "", f"on their birthday. {_COUNTING}")
 
     def _partners(self, bind: Callable, when: str, counted: str) -> Items:
@@ -247,15 +251,15 @@ class Contents:
             (False, "partners", "so far"),
             (True, "recent_partners", "in the last year"),
         ):
-            if name not in self.run.tables or (figures := bind(partner_statistics, recent=recent)()).empty:
+            if name not in self.run.tables or (estimates := bind(partner_statistics, recent=recent)()).empty:
                 continue
-            age = profiles.usual_age(figures)
+            age = profiles.default_age(estimates)
             title, caption = f"Partners {period}, at {age}{when}", f"Among the symptom-free, {counted}"
-            draw = bind(profiles.plot_partners, age=age, recent=recent)
-            spread = bind(partner_distribution, recent=recent)
-            yield Picture(f"{name}_distribution", title, caption, draw, spread)
-            at_age, caption = figures[figures["age"] == age], "The CSV file has every chosen age."
-            yield side_by_side(name, f"{title}: summary", caption, figures, ["sex", "moment"], at_age)
+            plot = bind(profiles.plot_partners, age=age, recent=recent)
+            distribution = bind(partner_distribution, recent=recent)
+            yield Picture(f"{name}_distribution", title, caption, plot, distribution)
+            at_age, caption = estimates[estimates["age"] == age], "The CSV file has every chosen age."
+            yield side_by_side(name, f"{title}: summary", caption, estimates, ["sex", "moment"], at_age)
             if not recent:
                 quantiles = bind(partner_quantiles)()
                 counts = quantiles[quantiles["age"] == age].rename(columns={"partners": "count"})
@@ -263,12 +267,12 @@ class Contents:
                 yield count_table("partner_quantiles", f"{title}: quantiles", caption, quantiles, counts)
 
     def marriage_and_death(self) -> Items:
-        if not self.searchers or "first_weddings" not in columns_of(self.run, "ages"):
+        if not self.search_scenarios or "first_weddings" not in columns_of(self.run, "ages"):
             return
         caption = "By the median age, half of those alive have married. The mean is of weddings before 50."
-        ages = first_marriage(self.run, scenarios=self.searchers)
+        ages = first_marriage(self.run, scenarios=self.search_scenarios)
         yield side_by_side("first_marriage", "Age at first marriage", caption, ages, ["sex", "moment"])
-        deaths = mortality(self.run, scenarios=self.searchers)
+        deaths = mortality(self.run, scenarios=self.search_scenarios)
         caption = (
             "In the belief model any death with symptoms counts as AIDS; in the known-status model those "
             "with symptoms also die of other causes. Years lost are those before 75. Other deaths come at "
@@ -284,14 +288,14 @@ class Contents:
             caption = (
                 "Each symptom-free person is asked once a year. Dots on the diagonal are accurate beliefs."
             )
-            draw = partial(profiles.draw_beliefs, beliefs, self.colours, Periods(None, []))
-            yield Picture("beliefs", "Beliefs against the truth", caption, draw, beliefs.copy)
+            plot = partial(profiles.beliefs_figure, beliefs, self.colours, Periods(None, []))
+            yield Picture("beliefs", "Beliefs against the truth", caption, plot, beliefs.copy)
         if "treatment" in self.run.tables:
-            conduct, keys = self._bind(behaviour_by_status)(), ["moment", "sex", "status"]
-            ordered = conduct.sort_values(keys, kind="stable")
+            behaviour, keys = self._bind(behaviour_by_status)(), ["moment", "sex", "status"]
+            ordered = behaviour.sort_values(keys, kind="stable")
             caption = "Among the symptom-free. “Infected” means untreated."
             yield side_by_side(
-                "behaviour_by_status", "Behaviour by known status", caption, conduct, keys, ordered
+                "behaviour_by_status", "Behaviour by known status", caption, behaviour, keys, ordered
             )
         if "circumcision" in self.run.tables:
             men = self._bind(age_statistics, by="circumcised", bands=[(15, 49)])()
@@ -308,7 +312,7 @@ class Contents:
 
     def rules(self) -> Items:
         groups = list(
-            dict.fromkeys(g for name in self.searchers for g in profiles.rule_groups(self.run, name))
+            dict.fromkeys(g for name in self.search_scenarios for g in profiles.rule_groups(self.run, name))
         )
         caption = "The solved choices of a symptom-free single, in each scenario's equilibrium."
         if self.run.manifest.options.get("response") == "keep":
@@ -318,14 +322,14 @@ class Contents:
         if len(groups) > _MOST_RULES:
             caption += f" Not drawn: {', '.join(groups[_MOST_RULES:])}."
         for number, group in enumerate(groups[:_MOST_RULES], 1):
-            draw = self._bind(profiles.plot_decision_rules, group=group)
-            yield Picture(f"decision_rules_{number}", f"Choices of the {group}", caption, draw)
+            plot = self._bind(profiles.plot_decision_rules, group=group)
+            yield Picture(f"decision_rules_{number}", f"Choices of the {group}", caption, plot)
 
     def precision(self) -> Items:
         if self.run.draws:
-            yield noise_table(self._of_shown(self.moments), harm_rows(self._of_shown(self.gaps)))
+            yield noise_table(self._of_shown(self.moments), harm_rows(self._of_shown(self.paired)))
             return
-        hiv = [self._of_shown(rows[rows["moment"] == "hiv"]) for rows in (self.moments, self.gaps)]
+        hiv = [self._of_shown(rows[rows["moment"] == "hiv"]) for rows in (self.moments, self.paired)]
         kinds = zip(("prevalence", f"its difference from {self.against}"), hiv, strict=True)
         needed = [
             seeds_needed(rows, margin=_MARGIN).assign(estimate=kind) for kind, rows in kinds if len(rows)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import jinja2
 
 from abm import __version__
+from abm._support.display import counted
 from abm._support.saving import Writer, holds
 from abm._support.wording import Message, option_given
 from abm.errors import InputError
@@ -23,7 +24,7 @@ from abm.results.plots.style import picture_bytes
 from abm.results.report.contents import Contents, Picture
 from abm.results.report.svg import wide_and_narrow
 from abm.results.report.tables import Table
-from abm.results.statistics.bands import in_words
+from abm.results.statistics.bands import describe_intervals
 from abm.results.statistics.outbreaks import outbreak_notes
 from abm.results.statistics.periods import has_calendar
 from abm.results.statistics.seed_totals import Names, RunLike
@@ -50,8 +51,8 @@ def _disclaimer(run: Run) -> str:
     if not run.draws:
         return DISCLAIMER
     return (
-        f"This is a research model, not a forecast. {in_words(run.draws)} The bands leave out doubt about "
-        "the model itself, and about every key that was not fitted."
+        f"This is a research model, not a forecast. {describe_intervals(run.draws)} The bands leave out "
+        "doubt about the model itself, and about every key that was not fitted."
     )
 
 
@@ -97,7 +98,7 @@ def _template() -> jinja2.Template:
     environment.filters |= {
         "csv": lambda table: _data_url("text/csv", csv_text(table).encode("utf-8-sig")),
         "svg": lambda image: _data_url("image/svg+xml", image.svg),
-        "count": lambda number, noun: f"{number:,} {noun}{'s' * (number != 1)}",
+        "count": counted,
     }
     template = (files(__package__) / "page.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template)
@@ -134,7 +135,7 @@ def _exported(
         if isinstance(item, Table):
             found |= {path: table_bytes(item.data, path) for path in (csv, tex)}
             continue
-        figure = item.draw()
+        figure = item.plot()
         found |= {path: picture_bytes(figure, path) for path in (pdf, png)}
         if item.data is not None:
             found[csv] = table_bytes(item.data(), csv)
@@ -206,7 +207,7 @@ def report(
     def notes_on(names: list[str]) -> list[Remark]:
         return _grouped(((name, note) for name in names for note in facts[name][0]), len(manifest.scenarios))
 
-    general = [*contents.compared.notes, *draw_notes(stored, contents.moments, contents.gaps)]
+    general = [*contents.compared.notes, *draw_notes(stored, contents.moments, contents.paired)]
     remarks = _warnings(stored) + [Remark("", note) for note in general] + notes_on(contents.shown)
     other_notes = notes_on([name for name in contents.stored if name not in contents.shown])
     sections, parameters = contents.sections(), contents.parameters()
@@ -224,7 +225,7 @@ def report(
         contents=contents,
         shown=[(by_name[name], *facts[name][1:]) for name in contents.shown],
         sections=sections,
-        images={item.name: wide_and_narrow(item.draw()) for item in items if isinstance(item, Picture)},
+        images={item.name: wide_and_narrow(item.plot()) for item in items if isinstance(item, Picture)},
         parameters=parameters,
     )
     exported = {} if folder is None else _exported(items, remarks + other_notes, stored, folder)

@@ -1,4 +1,4 @@
-"""Tidy tables laid out for reading: scenarios side by side, each figure above its interval."""
+"""Tidy tables laid out for reading: scenarios side by side, each estimate above its interval."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,11 +9,11 @@ import pandas as pd
 
 from abm.results.statistics.bands import chance_in_words
 from abm.results.titles import title_of
-from abm.results.units import as_printed, on_screen
+from abm.results.units import as_printed, ends_on_screen, on_screen
 
 
 class Entry(NamedTuple):
-    """A cell: a figure, and small print under it."""
+    """A cell: a number, and small print under it."""
 
     text: str
     below: Sequence[str] = ()
@@ -24,7 +24,7 @@ class Table(NamedTuple):
     """Of its files, when exported."""
     title: str
     caption: str
-    labels: int
+    label_columns: int
     """How many of the first columns name a row."""
     header: Sequence[str]
     rows: Sequence[Sequence[Entry]]
@@ -34,15 +34,14 @@ class Table(NamedTuple):
 
 def entry_of(row: pd.Series | Mapping[str, Any]) -> Entry:
     moment, signed = row["moment"], "difference" in row
-    low, high = (on_screen(moment, row[end], signed=signed) for end in ("low", "high"))
-    solver, paper = row.get("equilibrium", float("nan")), row.get("published")
-    below = (
-        low and f"{low} to {high}",
-        pd.notna(solver) and f"solver {on_screen(moment, solver)}",
-        pd.notna(paper) and f"paper {as_printed(moment, paper)}",
-    )
-    text = on_screen(moment, row["difference" if signed else "mean"], signed=signed)
-    return Entry(text, [line for line in below if line])
+    below = []
+    if interval := ends_on_screen(moment, row["low"], row["high"], signed=signed):
+        below.append(interval)
+    if pd.notna(solver := row.get("equilibrium", np.nan)):
+        below.append(f"solver {on_screen(moment, solver)}")
+    if pd.notna(paper := row.get("published")):
+        below.append(f"paper {as_printed(moment, paper)}")
+    return Entry(on_screen(moment, row["difference" if signed else "mean"], signed=signed), below)
 
 
 def band_labels(rows: pd.DataFrame) -> pd.DataFrame:
@@ -80,7 +79,9 @@ def side_by_side(
     if signed and rows["baseline"].nunique() > 1:
         pairs = dict(zip(rows["scenario"], rows["baseline"], strict=True))
         scenarios = [f"{scenario} less {pairs[scenario]}" for scenario in scenarios]
-    header = [*keys, *scenarios, *["Malawi's 2004 survey"] * int(has_survey)]
+    header = [*keys, *scenarios]
+    if has_survey:
+        header.append("Malawi's 2004 survey")
     return Table(name, title, caption, len(keys), header, lines, data)
 
 
@@ -96,15 +97,15 @@ def count_table(name: str, title: str, caption: str, data: pd.DataFrame, shown: 
     return Table(name, title, caption, len(keys), [*keys, *scenarios], lines, data)
 
 
-def every_scenario(moments: pd.DataFrame, gaps: pd.DataFrame, baseline: str) -> Table:
+def every_scenario(moments: pd.DataFrame, paired: pd.DataFrame, baseline: str) -> Table:
     """A line a scenario, for a run with too many to set side by side."""
     levels = moments[moments["moment"] == "hiv"]
-    paired = {row["scenario"]: entry_of(row) for _, row in gaps[gaps["moment"] == "hiv"].iterrows()}
+    entries = {row["scenario"]: entry_of(row) for _, row in paired[paired["moment"] == "hiv"].iterrows()}
     lines = [
         [
             Entry(row["scenario"]),
             entry_of(row),
-            paired.get(row["scenario"], Entry("")),
+            entries.get(row["scenario"], Entry("")),
             Entry(f"{row['seeds']:,}"),
         ]
         for _, row in levels.iterrows()
@@ -113,23 +114,23 @@ def every_scenario(moments: pd.DataFrame, gaps: pd.DataFrame, baseline: str) -> 
     return Table("prevalence", "Every scenario", f"The baseline is {baseline}.", 1, header, lines, levels)
 
 
-def rise_table(gaps: pd.DataFrame) -> Table:
-    """`gaps` are the differences by which harm is measured."""
+def rise_table(paired: pd.DataFrame) -> Table:
+    """`paired` are the differences by which harm is measured."""
     lines = [
         [
             *map(Entry, (row["scenario"], title_of(row["moment"], difference=True))),
             entry_of(row),
             Entry(chance_in_words(row["chance_of_rise"], row["draws"])),
         ]
-        for _, row in gaps.iterrows()
+        for _, row in paired.iterrows()
     ]
     caption = "The share of posterior draws in which the figure is higher than in the baseline."
     header = ["scenario", "moment", "Less the baseline", "Chance of a rise"]
-    return Table("backfires", "The chance of a rise", caption, 2, header, lines, gaps)
+    return Table("backfires", "The chance of a rise", caption, 2, header, lines, paired)
 
 
-def noise_table(moments: pd.DataFrame, gaps: pd.DataFrame) -> Table:
-    kinds = moments[moments["moment"] == "hiv"].assign(estimate="level"), gaps.assign(estimate="difference")
+def noise_table(moments: pd.DataFrame, paired: pd.DataFrame) -> Table:
+    kinds = moments[moments["moment"] == "hiv"].assign(estimate="level"), paired.assign(estimate="difference")
     columns = ["scenario", "moment", "estimate", "noise_share"]
     data = pd.concat([rows[columns] for rows in kinds if len(rows)]).dropna()
     lines = [[*map(Entry, (*labels, f"{share:.0%}"))] for *labels, share in data.itertuples(index=False)]

@@ -27,13 +27,13 @@ from abm.results.statistics.seed_totals import (
     require,
 )
 
-Band = tuple[int, int | None]
+AgeBand = tuple[int, int | None]
 """First and last age, both included; None leaves the band open."""
 Groups = dict[object, dict[int, np.ndarray]]
 """Totals by group, then by age."""
-YOUNGEST, OLDEST = 15, 80
+YOUNGEST, OPEN_AGE = 15, 80
 """Every age table starts by the first; the row of the second is open-ended, where lives go that far."""
-SURVEY_BANDS: tuple[Band, ...] = (*((age, age + 4) for age in range(15, 50, 5)), (15, 49))
+SURVEY_BANDS: tuple[AgeBand, ...] = (*((age, age + 4) for age in range(15, 50, 5)), (15, 49))
 BOTH = "both"
 AGE_WEIGHTS = {
     "hiv": "person_quarters",
@@ -50,7 +50,7 @@ _MARRIED_BEFORE = 50
 _WEDDING_IN_YEAR, _DEATH_IN_YEAR = 3 / 8, 5 / 8
 
 
-def _bands(given: str | Sequence[Band]) -> list[Band] | None:
+def _check_bands(given: str | Sequence[AgeBand]) -> list[AgeBand] | None:
     """Check the bands of ages that were asked for. None stands for single years."""
     remedy = 'Give "single", "survey" or pairs such as [(15, 24), (25, None)].'
     if isinstance(given, str):
@@ -64,16 +64,16 @@ def _bands(given: str | Sequence[Band]) -> list[Band] | None:
     if not bands or not all(isinstance(a, Integral) and isinstance(b, Integral | None) for a, b in bands):
         raise InputError(f"bands = {given}: not pairs of whole ages. {remedy}")
     for first, last in bands:
-        if not (YOUNGEST <= first <= OLDEST and (last is None or first <= last < OLDEST)):
+        if not (YOUNGEST <= first <= OPEN_AGE and (last is None or first <= last < OPEN_AGE)):
             raise InputError(
-                f"bands: ({first}, {last}) must run upwards, within {YOUNGEST} to {OLDEST - 1}. "
-                f"Ages from {OLDEST} are stored together: end a band with None to take them in."
+                f"bands: ({first}, {last}) must run upwards, within {YOUNGEST} to {OPEN_AGE - 1}. "
+                f"Ages from {OPEN_AGE} are stored together: end a band with None to take them in."
             )
     return bands
 
 
-def _followed_to(run: Run, scenario: str, groups: Groups, group: object) -> float:
-    """The age up to which everyone in a group was followed: finite if a cohort's lives were cut, and in the
+def _censoring_age(run: Run, scenario: str, groups: Groups, group: object) -> float:
+    """The age up to which all of a group were followed: finite if a cohort's lives were cut, and in the
     life-course model, whose table has a row for each age that a year or a birth cohort reached."""
     if has_calendar(run):
         return max(groups[group]) + 1
@@ -131,7 +131,7 @@ def age_statistics(
     run: RunLike,
     *,
     moments: Names = None,
-    bands: str | Sequence[Band] = "single",
+    bands: str | Sequence[AgeBand] = "single",
     by: str = "sex",
     year: Years = None,
     birth_year: Years = None,
@@ -167,11 +167,12 @@ def age_statistics(
         >>> adults["sex"].tolist()
         ['men', 'women', 'both']
     """
-    stored, chosen = load(run), _bands(bands)
+    stored, chosen = load(run), _check_bands(bands)
     periods, weight_of = periods_of(stored, year, birth_year, scenarios), _age_weights(stored)
     events = {name: _calendar_shares()[name][0] for name in _CALENDAR_RATES} if periods.key else {}
     if chosen and periods.key:
-        chosen = list(dict.fromkeys((first, OLDEST - 1 if last is None else last) for first, last in chosen))
+        closed = ((first, OPEN_AGE - 1 if last is None else last) for first, last in chosen)
+        chosen = list(dict.fromkeys(closed))
     if by not in _TABLES:
         raise InputError(f"by = {by}: it must be {' or '.join(_TABLES)}.")
     require(stored, table := _TABLES[by])
@@ -179,26 +180,24 @@ def age_statistics(
     weights = list(dict.fromkeys(weight_of[name] for name in names))
 
     def measures(rows: pd.DataFrame) -> list[pd.Series]:
-        parts = [
+        numerators = [
             rows[events[name]] if name in events else numerator(rows[name], rows[weight_of[name]])
             for name in names
         ]
-        return parts + [rows[weight] for weight in weights]
+        return numerators + [rows[weight] for weight in weights]
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         for group, by_age in (groups := _by_group(totals)).items():
-            limit, start = (
-                _followed_to(stored, totals.scenario, groups, group),
-                _first_age(stored, groups, group),
-            )
-            for first, last in chosen or [(age, None if age == OLDEST else age) for age in by_age]:
+            start = _first_age(stored, groups, group)
+            limit = _censoring_age(stored, totals.scenario, groups, group)
+            for first, last in chosen or [(age, None if age == OPEN_AGE else age) for age in by_age]:
                 end = math.inf if last is None else last + 1
                 inside = [sums for age, sums in by_age.items() if first <= age < end]
                 if inside and start <= first and end <= limit:
                     sums = sum(inside[1:], inside[0])
                     for at, name in enumerate(names):
-                        whole = sums[len(names) + weights.index(weight_of[name])]
-                        yield (group, first, last, name), ratio(sums[at], whole)
+                        denominator = sums[len(names) + weights.index(weight_of[name])]
+                        yield (group, first, last, name), ratio(sums[at], denominator)
 
     tally = Tally(table, (by, "age"), [*(events.get(name, name) for name in names), *weights], measures)
     found = periods.estimates(
@@ -209,8 +208,8 @@ def age_statistics(
 
 def malawi_survey() -> pd.DataFrame:
     """Prevalence by `sex`, `age_from` and `age_to` in Malawi's 2004 survey, as a fraction in `survey`."""
-    figures = read_published("malawi-dhs-2004.csv")
-    return figures.drop(columns="hiv").assign(moment="hiv", survey=figures["hiv"] / 100)
+    table = read_published("malawi-dhs-2004.csv")
+    return table.drop(columns="hiv").assign(moment="hiv", survey=table["hiv"] / 100)
 
 
 def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
@@ -220,9 +219,9 @@ def _median_age(ever_married: dict[int, Pooled]) -> Iterator[Pooled]:
         age_before, share_before, influence_before = before or (age, 0.0, np.zeros_like(influence))
         if share >= 0.5:
             years_per_share = (age + 0.5 - age_before) / (share - share_before)
-            way = (0.5 - share_before) / (share - share_before)
-            median = age_before + way * (age + 0.5 - age_before)
-            yield median, -years_per_share * ((1 - way) * influence_before + way * influence)
+            fraction = (0.5 - share_before) / (share - share_before)
+            median = age_before + fraction * (age + 0.5 - age_before)
+            yield median, -years_per_share * ((1 - fraction) * influence_before + fraction * influence)
             return
         before = age + 0.5, share, influence
 
@@ -235,8 +234,8 @@ def _ever_married(groups: Groups, sex: object, start: int) -> dict[int, Pooled]:
     shares: dict[int, Pooled] = {}
     for age, (_, married, people) in groups[sex].items():
         uncounted = [groups[part] for part in SEXES if age < start and age not in groups[part]]
-        waiting = sum(rows[start][2] for rows in uncounted if start in rows)
-        shares[age] = ratio(married, people + waiting)
+        not_entered = sum(rows[start][2] for rows in uncounted if start in rows)
+        shares[age] = ratio(married, people + not_entered)
     return shares
 
 
@@ -281,11 +280,9 @@ def first_marriage(
         for sex, by_age in (groups := _by_group(totals)).items():
             if (start := _first_age(stored, groups, sex)) > YOUNGEST:
                 continue
-            limit, shares = (
-                _followed_to(stored, totals.scenario, groups, sex),
-                _ever_married(groups, sex, start),
-            )
-            shares = {age: share for age, share in shares.items() if age + 1 <= min(limit, OLDEST)}
+            limit = _censoring_age(stored, totals.scenario, groups, sex)
+            shares = _ever_married(groups, sex, start)
+            shares = {age: share for age, share in shares.items() if age + 1 <= min(limit, OPEN_AGE)}
             for median in _median_age(shares):
                 yield (sex, "median_age"), median
             ages = np.array([age for age in by_age if age < _MARRIED_BEFORE])
@@ -334,12 +331,12 @@ def mortality(
         >>> sorted(set(abm.mortality(run, before_age=65)["cause"]))
         ['aids', 'other']
     """
-    stored, horizon = load(run), count_option("before_age", before_age, least=YOUNGEST + 1, most=OLDEST)
+    stored, horizon = load(run), count_option("before_age", before_age, least=YOUNGEST + 1, most=OPEN_AGE)
     periods = periods_of(stored, year, birth_year, scenarios)
 
     def statistic(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         for sex, by_age in (groups := _by_group(totals)).items():
-            is_followed = horizon <= _followed_to(stored, totals.scenario, groups, sex)
+            is_followed = horizon <= _censoring_age(stored, totals.scenario, groups, sex)
             if periods.key == BIRTH_YEAR:
                 # Cohorts are comparable only over the same ages.
                 if not is_followed or _first_age(stored, groups, sex) > YOUNGEST:

@@ -7,10 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.results.statistics.backfire import INFECTIONS as INFECTIONS
-from abm.results.statistics.backfire import LEAST_RISE as LEAST_RISE
-from abm.results.statistics.backfire import PREVALENCES as PREVALENCES
-from abm.results.statistics.backfire import rises as rises
 from abm.results.statistics.pooling import LEVEL
 
 NOISE_ONLY = "Intervals hold simulation noise only, not uncertainty about the parameters."
@@ -32,11 +28,11 @@ def _quantile(ordered: np.ndarray, share: float) -> float:
 
     At rank share × (n + 1), below which that share of the posterior lies on average, whatever n is.
     """
-    place = min(max(share * (ordered.size + 1) - 1, 0), ordered.size - 1)
-    below, above = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
+    rank = min(max(share * (ordered.size + 1) - 1, 0), ordered.size - 1)
+    below, above = float(ordered[math.floor(rank)]), float(ordered[math.ceil(rank)])
     if math.isinf(below) or math.isinf(above):
         return below if math.isinf(below) else above
-    return below + (place % 1) * (above - below)
+    return below + (rank % 1) * (above - below)
 
 
 def band_ends(values: np.ndarray, level: float = LEVEL) -> tuple[float, float]:
@@ -51,8 +47,8 @@ def band(values: np.ndarray, level: float = LEVEL) -> Band:
     if (count := known.size) < 2:
         return Band(float(known[0]) if count else math.nan, math.nan, math.nan, math.nan, count)
     mean = float(known.sum() / count)
-    gaps = known - mean
-    return Band(mean, *band_ends(known, level), math.sqrt(gaps @ gaps / (count - 1)), count)
+    deviations = known - mean
+    return Band(mean, *band_ends(known, level), math.sqrt(deviations @ deviations / (count - 1)), count)
 
 
 def bands_of(rows: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], name: str) -> pd.DataFrame:
@@ -61,13 +57,13 @@ def bands_of(rows: pd.DataFrame, keys: Sequence[str], columns: Sequence[str], na
     groups = sorted(rows.groupby(list(keys), sort=False).indices.items(), key=lambda group: group[1][0])
     found = [
         (*group, column, *band(own))
-        for group, places in groups
-        for column, own in zip(columns, values[places].T, strict=True)
+        for group, positions in groups
+        for column, own in zip(columns, values[positions].T, strict=True)
     ]
     return pd.DataFrame(found, columns=[*keys, name, *Band._fields])
 
 
-def in_words(draws: int | None, *, with_noise: bool = True) -> str:
+def describe_intervals(draws: int | None, *, with_noise: bool = True) -> str:
     """What the intervals of a result hold."""
     if not draws:
         return NOISE_ONLY

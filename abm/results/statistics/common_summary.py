@@ -12,7 +12,7 @@ from abm.models.moments import closing_years
 from abm.results.folder import Run
 from abm.scenario.common_years import common_years
 
-Series = Mapping[str, np.ndarray]
+Columns = Mapping[str, np.ndarray]
 """Columns of shape (seed, time)."""
 
 
@@ -37,33 +37,33 @@ def summary_over(run: Run, stored: StoredScenario, summary: pd.DataFrame, years:
     """A scenario's rows of `summary`, as if it had counted only `years`."""
     keys = summary[[name for name in ("scenario", DRAW, "seed") if name in summary]]
     if stored.model == "life-course":
-        columns = _life_course(_series(run, stored, "year", years), run.manifest.weights) if years else {}
+        columns = _life_course(_by_seed(run, stored, "year", years), run.manifest.weights) if years else {}
     elif stored.model == "oster":
         columns = _oster(
-            _series(run, stored, "year", range(years.stop)), years, run.manifest.options["agents"]
+            _by_seed(run, stored, "year", range(years.stop)), years, run.manifest.options["agents"]
         )
     elif stored.model == "auld":
         from abm.models.auld.market import PERIODS_PER_YEAR
 
-        periods = _series(run, stored, "period", range(PERIODS_PER_YEAR * len(years)))
-        columns = _closing(periods, PERIODS_PER_YEAR * closing_years(len(years)))
+        periods = _by_seed(run, stored, "period", range(PERIODS_PER_YEAR * len(years)))
+        columns = _closing_means(periods, PERIODS_PER_YEAR * closing_years(len(years)))
     else:
-        columns = _closing(_series(run, stored, "year", years), closing_years(len(years)))
+        columns = _closing_means(_by_seed(run, stored, "year", years), closing_years(len(years)))
     return keys.assign(**{name: columns.get(name, np.nan) for name in summary if name not in keys})
 
 
-def _series(run: Run, stored: StoredScenario, clock: str, times: range) -> Series:
-    rows = run.table(f"{clock}s", scenario=stored.name)
-    rows = rows[rows[clock].isin(times)].sort_values(["seed", clock]).select_dtypes("number")
+def _by_seed(run: Run, stored: StoredScenario, time: str, times: range) -> Columns:
+    rows = run.table(f"{time}s", scenario=stored.name)
+    rows = rows[rows[time].isin(times)].sort_values(["seed", time]).select_dtypes("number")
     return {str(name): column.to_numpy(float).reshape(-1, len(times)) for name, column in rows.items()}
 
 
-def _closing(series: Series, length: int) -> Series:
+def _closing_means(series: Columns, length: int) -> Columns:
     means = {name: values[:, -length:].mean(axis=1) for name, values in series.items()}
     return means | {"share_extinct": (series["hiv"][:, -1] == 0).astype(float)}
 
 
-def _oster(series: Series, years: range, agents: int) -> Series:
+def _oster(series: Columns, years: range, agents: int) -> Columns:
     from abm.models.oster.accounts import COUNTS, path_moments
 
     shares = {name: values / (agents if name in COUNTS else 1) for name, values in series.items()}
@@ -74,7 +74,7 @@ def _oster(series: Series, years: range, agents: int) -> Series:
     return {name: np.array([seed[name] for seed in seeds]) for name in seeds[0]}
 
 
-def _life_course(series: Series, weights: Mapping[str, str]) -> Series:
+def _life_course(series: Columns, weights: Mapping[str, str]) -> Columns:
     from abm.models.life_course.moments import summary_columns
 
     seekers = series["seekers"].sum(axis=1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.results.statistics.bands import band, in_words
+from abm.results.statistics.bands import band, describe_intervals
 from abm.results.statistics.pooling import Estimate, estimate, variance_removed
 from abm.results.units import is_share
 
@@ -17,16 +17,16 @@ Pooled = tuple[Any, np.ndarray]
 """A value, or one for each draw; and each seed's influence on it."""
 
 
-class Ratio(tuple):
+class PooledRatio(tuple):
     """A `Pooled` total over a total. It keeps each seed's part of the two, to be pooled again by draw."""
 
-    parts: np.ndarray
-    wholes: np.ndarray
+    numerators: np.ndarray
+    denominators: np.ndarray
 
     @classmethod
-    def of(cls, pooled: Pooled, parts: np.ndarray, wholes: np.ndarray) -> "Ratio":
+    def of(cls, pooled: Pooled, numerators: np.ndarray, denominators: np.ndarray) -> "PooledRatio":
         ratio = cls(pooled)
-        ratio.parts, ratio.wholes = parts, wholes
+        ratio.numerators, ratio.denominators = numerators, denominators
         return ratio
 
 
@@ -34,7 +34,7 @@ class OverSeeds:
     columns: tuple[str, ...] = Estimate._fields
     difference_columns: tuple[str, ...] = ("difference", *columns[1:], "variance_removed")
 
-    def split(self, pooled: Ratio) -> Pooled:
+    def split(self, pooled: PooledRatio) -> Pooled:
         return pooled
 
     def level(self, pooled: Pooled) -> tuple[Any, ...]:
@@ -50,19 +50,21 @@ class OverDraws(OverSeeds):
 
     def __init__(self, draws: np.ndarray) -> None:
         """`draws` has each seed's, in order."""
-        self.numbers, self._place, self._sizes = np.unique(draws, return_inverse=True, return_counts=True)
+        self.numbers, self._draw_of, self._sizes = np.unique(draws, return_inverse=True, return_counts=True)
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._place, values, self._sizes.size)
+        return np.bincount(self._draw_of, values, self._sizes.size)
 
-    def split(self, pooled: Ratio) -> Pooled:
+    def split(self, pooled: PooledRatio) -> Pooled:
         """Each draw's own ratio: missing if it has nobody."""
-        is_known = ~(np.isnan(pooled.parts) | np.isnan(pooled.wholes))
-        parts, wholes = np.where(is_known, pooled.parts, 0.0), np.where(is_known, pooled.wholes, 0.0)
-        totals = self._sums(wholes)
+        is_known = ~(np.isnan(pooled.numerators) | np.isnan(pooled.denominators))
+        numerators = np.where(is_known, pooled.numerators, 0.0)
+        denominators = np.where(is_known, pooled.denominators, 0.0)
+        totals = self._sums(denominators)
         totals[totals <= 0] = np.nan
-        values = self._sums(parts) / totals
-        return values, (parts - values[self._place] * wholes) * (self._sizes / totals)[self._place]
+        values = self._sums(numerators) / totals
+        residuals = numerators - values[self._draw_of] * denominators
+        return values, residuals * (self._sizes / totals)[self._draw_of]
 
     def level(self, pooled: Pooled) -> tuple[Any, ...]:
         """The mean and band of the draws' values.
@@ -80,12 +82,12 @@ class OverDraws(OverSeeds):
         return *found, int(self._sizes @ ~np.isnan(values)), noise_share
 
     def difference(self, one: Pooled, other: Pooled) -> tuple[Any, ...]:
-        gaps = one[0] - other[0]
-        row = self.level((gaps, one[1] - other[1]))
-        if not (is_known := ~np.isnan(gaps)).any():
+        differences = one[0] - other[0]
+        row = self.level((differences, one[1] - other[1]))
+        if not (is_known := ~np.isnan(differences)).any():
             return *row, np.nan, np.nan
-        ours, theirs = (values[is_known] - values[is_known].mean() for values, _ in (one, other))
-        return *row, variance_removed(ours, theirs), float((gaps[is_known] > 0).mean())
+        centred = (values[is_known] - values[is_known].mean() for values, _ in (one, other))
+        return *row, variance_removed(*centred), float((differences[is_known] > 0).mean())
 
 
 def estimator_for(draws: np.ndarray | None) -> OverSeeds:
@@ -102,12 +104,12 @@ def estimate_table(
     kind = OverDraws if draws else OverSeeds
     table = pd.DataFrame(rows, columns=[*keys, *(kind.difference_columns if differences else kind.columns)])
     if len(table):
-        _keep_shares_possible(table, "difference" if differences else "mean")
-    table.attrs["intervals"] = in_words(draws)
+        _clip_share_intervals(table, "difference" if differences else "mean")
+    table.attrs["intervals"] = describe_intervals(draws)
     return table
 
 
-def _keep_shares_possible(table: pd.DataFrame, value: str) -> None:
+def _clip_share_intervals(table: pd.DataFrame, value: str) -> None:
     """Cut the intervals of shares at 0 and 1.
 
     The true share is within those, so this costs no coverage.
@@ -116,8 +118,8 @@ def _keep_shares_possible(table: pd.DataFrame, value: str) -> None:
     for moment, rows in table.groupby("moment").indices.items():
         if is_share(name := str(moment)):
             is_signed = value == "difference" or name.endswith("_gap")
-            most = np.inf if name.startswith("incidence") else 1.0  # a rate, though shown in percent
+            limit = np.inf if name.startswith("incidence") else 1.0  # a rate, though shown in percent
             # A year's events over a count at mid-year can pass 1, and the interval must hold its estimate.
-            low[rows] = np.maximum(low[rows], np.minimum(own[rows], -most if is_signed else 0))
-            high[rows] = np.minimum(high[rows], np.where(own[rows] > most, np.inf, most))
+            low[rows] = np.maximum(low[rows], np.minimum(own[rows], -limit if is_signed else 0))
+            high[rows] = np.minimum(high[rows], np.where(own[rows] > limit, np.inf, limit))
     table["low"], table["high"] = low, high

@@ -10,7 +10,7 @@ from abm.errors import InputError, SolveError
 from abm.models.life_course.moments import SHARES, age_columns, year_columns
 from abm.models.life_course.states import YOUNGEST
 from abm.models.search.names import SEXES
-from abm.results.folder import Run
+from abm.results.folder import Run, scenarios_in
 from abm.results.statistics.periods import YEAR, Periods, calendar_years
 from abm.results.statistics.seed_totals import Tally, each_scenario
 from abm.results.statistics.surveys import surveys_of, years_to_draw
@@ -35,9 +35,7 @@ class Histories:
 
     def __init__(self, run: Run, scenarios: list[str]) -> None:
         self.run = run
-        self._scenarios = {
-            s.name: s.scenario(str(run.path)) for s in run.manifest.scenarios if s.name in scenarios
-        }
+        self._scenarios = scenarios_in(run, scenarios)
         self.surveys = {name: surveys_of(self._scenarios[name]) for name in scenarios}
 
     @cached_property
@@ -52,7 +50,7 @@ class Histories:
         moment = moment if moment in set(figures["moment"]) else "hiv"
         return years_to_draw(figures, self._shared_years, moment, most)
 
-    def usual_year(self, moment: str = "hiv") -> int:
+    def default_year(self, moment: str = "hiv") -> int:
         """A lone scenario's last survey year. Several may have been the same until then, so: their last."""
         return self.survey_years(moment)[0] if len(self.surveys) == 1 else max(self._shared_years)
 

@@ -13,9 +13,10 @@ import pandas as pd
 
 from abm.errors import InputError
 from abm.results.folder import load
-from abm.results.statistics.bands import in_words
+from abm.results.statistics.bands import describe_intervals
 from abm.results.statistics.estimators import estimator_for
 from abm.results.statistics.periods import Periods, Years, periods_of
+from abm.results.statistics.pooling import ratio_of_totals
 from abm.results.statistics.seed_totals import (
     Cell,
     Names,
@@ -46,7 +47,7 @@ def _histograms(totals: Totals) -> Iterator[tuple[Cell, np.ndarray]]:
             yield group, people
 
 
-def _first_to_reach(cumulative: np.ndarray, quantile: float) -> int:
+def _inverse_cdf(cumulative: np.ndarray, quantile: float) -> int:
     return int(np.argmax(cumulative >= quantile - _ROUNDING))
 
 
@@ -56,20 +57,19 @@ def _statistics(totals: Totals) -> Iterator[tuple[Cell, Pooled]]:
         partners = counts @ people
         # With q the ninth decile, the top tenth have q each, plus all that anyone has above q. This splits
         # ties fairly, and an error in q has no first-order effect (Rockafellar and Uryasev's identity).
-        decile = _first_to_reach(people.sum(axis=1).cumsum() / everyone.sum(), 1 - _TOP)
+        decile = _inverse_cdf(people.sum(axis=1).cumsum() / everyone.sum(), 1 - _TOP)
         of_top = (np.maximum(counts - decile, 0) + _TOP * decile) @ people
         yield (*group, "mean_partners"), ratio(partners, everyone)
         yield (*group, "share_none"), ratio(people[0], everyone)
         yield (*group, "share_two_or_more"), ratio(people[2:].sum(axis=0), everyone)
-        yield (*group, "top_tenth_share"), _share_of(of_top, partners)
+        yield (*group, "top_tenth_share"), _top_share(of_top, partners)
 
 
-def _share_of(of_top: np.ndarray, partners: np.ndarray) -> Pooled:
+def _top_share(of_top: np.ndarray, partners: np.ndarray) -> Pooled:
     """Like `ratio`, but a seed with no partners still counts, as its people fill part of the tenth."""
     if not partners.any():
         return np.nan, np.full(partners.size, np.nan)
-    share = float(of_top.sum() / partners.sum())
-    return share, (of_top - share * partners) / partners.mean()
+    return ratio_of_totals(of_top, partners)
 
 
 def partner_statistics(
@@ -203,19 +203,19 @@ def partner_quantiles(
         ]
         columns = ["scenario", *periods.keys, "sex", "age", "quantile", "partners", "low", "high", "seeds"]
         table = pd.DataFrame(rows, columns=columns).astype({"low": "Int64", "high": "Int64"})
-        table.attrs["intervals"] = in_words(stored.draws)
+        table.attrs["intervals"] = describe_intervals(stored.draws)
         return table
 
-    return periods_of(stored, year, birth_year, scenarios).in_turns(stored, table_of)
+    return periods_of(stored, year, birth_year, scenarios).in_batches(stored, table_of)
 
 
 def _quantiles(totals: Totals, shares: list[float]) -> Iterator[Cell]:
-    over = estimator_for(totals.draws)
+    estimator = estimator_for(totals.draws)
     for group, people in _histograms(totals):
         at_most = people.cumsum(axis=0)
         mean, low, high = np.array(
-            [over.level(over.split(ratio(part, at_most[-1])))[:3] for part in at_most]
+            [estimator.level(estimator.split(ratio(part, at_most[-1])))[:3] for part in at_most]
         ).T
         for share in shares:
-            ends = [None if np.isnan(end[0]) else _first_to_reach(end, share) for end in (high, low)]
-            yield *group, share, _first_to_reach(mean, share), *ends
+            ends = [None if np.isnan(end[0]) else _inverse_cdf(end, share) for end in (high, low)]
+            yield *group, share, _inverse_cdf(mean, share), *ends

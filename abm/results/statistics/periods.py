@@ -12,7 +12,7 @@ import pyarrow as pa
 from abm._support.containers import as_list
 from abm._support.text import count_option
 from abm.errors import InputError
-from abm.results.folder import Run
+from abm.results.folder import Run, scenarios_in
 from abm.results.statistics.seed_totals import (
     Cell,
     Names,
@@ -22,6 +22,7 @@ from abm.results.statistics.seed_totals import (
     Totals,
     choose,
     estimates,
+    in_scenario_order,
     require,
 )
 from abm.scenario.registry import MODELS
@@ -39,9 +40,7 @@ def has_calendar(run: Run) -> bool:
 def calendar_years(run: Run, scenarios: Names = None) -> dict[str, range]:
     """The years that each scenario lived."""
     names = choose("scenario", scenarios, run.scenarios, run.path)
-    return {
-        s.name: s.scenario(str(run.path)).parameters.years for s in run.manifest.scenarios if s.name in names
-    }
+    return {name: scenario.parameters.years for name, scenario in scenarios_in(run, names).items()}
 
 
 class Periods(NamedTuple):
@@ -81,19 +80,16 @@ class Periods(NamedTuple):
         for period in sorted(cells):
             yield (period,), totals._replace(cells=dict(sorted(cells[period].items())))
 
-    def in_turns(self, run: Run, table_of: Callable[["Periods"], pd.DataFrame]) -> pd.DataFrame:
+    def in_batches(self, run: Run, table_of: Callable[["Periods"], pd.DataFrame]) -> pd.DataFrame:
         """`table_of` a few periods at a time, which bounds the memory that many seeds take."""
         step = max(_SEED_YEARS_AT_ONCE // (run.manifest.seeds * run.manifest.draw_count), 1)
         if len(self.values) <= step:
             return table_of(self)
-        turns = (self._replace(values=self.values[at : at + step]) for at in range(0, len(self.values), step))
-        tables = [table_of(turn) for turn in turns]
+        batches = (self.values[at : at + step] for at in range(0, len(self.values), step))
+        tables = [table_of(self._replace(values=batch)) for batch in batches]
         rows = pd.concat([table for table in tables if len(table)] or tables[:1])
         rows.attrs = tables[0].attrs
-        place = {name: at for at, name in enumerate(dict.fromkeys(run.scenarios))}
-        return rows.sort_values(
-            "scenario", key=lambda names: names.map(place), kind="stable", ignore_index=True
-        )
+        return in_scenario_order(rows, run.scenarios).reset_index(drop=True)
 
     def estimates(
         self,
@@ -115,7 +111,7 @@ class Periods(NamedTuple):
                 run, some.tally(tally), partial(of_each, some), (*some.keys, *keys), scenarios, baseline
             )
 
-        return self.in_turns(run, table_of)
+        return self.in_batches(run, table_of)
 
 
 def periods_of(run: Run, year: Years, birth_year: Years = None, scenarios: Names = None) -> Periods:

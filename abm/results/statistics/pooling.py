@@ -46,6 +46,12 @@ def pool(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[float, 
     return mean, weights * (values - mean) / (total / weights.size)
 
 
+def ratio_of_totals(numerators: np.ndarray, denominators: np.ndarray) -> tuple[float, np.ndarray]:
+    """As `pool`, where a seed whose denominator is zero may still add to the numerator."""
+    value = float(numerators.sum() / denominators.sum())
+    return value, (numerators - value * denominators) / denominators.mean()
+
+
 def estimate(mean: float, influence: np.ndarray, level: float = LEVEL) -> Estimate:
     seeds = influence.size
     error = float(np.sqrt(influence @ influence / (seeds * (seeds - 1)))) if seeds > 1 else np.nan

@@ -8,17 +8,17 @@ from abm._support.text import number_option
 from abm.errors import InputError
 from abm.results.statistics.pooling import LEVEL
 
-_MOST = 2**53
+_MOST_SEEDS = 2**53
 
 
-def _fewest(spread: np.ndarray) -> pd.Series:
-    """The least n ≥ 2 with t(n − 1)·spread/√n ≤ 1, by bisection."""
-    too_few, enough = np.ones(spread.size, np.int64), np.full(spread.size, _MOST)
+def _sample_size(deviation: np.ndarray) -> pd.Series:
+    """The least n ≥ 2 with t(n − 1)·deviation/√n ≤ 1, by bisection. `deviation` is in margins."""
+    too_few, enough = np.ones(deviation.size, np.int64), np.full(deviation.size, _MOST_SEEDS)
     while (enough - too_few > 1).any():
         tried = (too_few + enough + 1) // 2
-        suffices = stdtrit(tried - 1, (1 + LEVEL) / 2) * spread <= np.sqrt(tried)
+        suffices = stdtrit(tried - 1, (1 + LEVEL) / 2) * deviation <= np.sqrt(tried)
         too_few, enough = np.where(suffices, too_few, tried), np.where(suffices, tried, enough)
-    return pd.Series(enough, dtype="Int64").where((spread > 0) & (enough < _MOST))
+    return pd.Series(enough, dtype="Int64").where((deviation > 0) & (enough < _MOST_SEEDS))
 
 
 def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = False) -> pd.DataFrame:
@@ -53,7 +53,10 @@ def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = Fal
     errors, seeds = (estimates[name].to_numpy(float) for name in ("standard_error", "seeds"))
     size = np.abs(estimates["mean" if "mean" in columns else "difference"].to_numpy(float)) if relative else 1
     with np.errstate(divide="ignore", invalid="ignore"):
-        spread, freedom = errors * np.sqrt(seeds) / (wanted * size), seeds - 1
-        low, high = (spread * np.sqrt(freedom / chdtri(freedom, (1 + side * LEVEL) / 2)) for side in (-1, 1))
-    spreads = {"seeds_needed": spread, "seeds_needed_low": low, "seeds_needed_high": high}
-    return estimates.assign(**{name: _fewest(values).array for name, values in spreads.items()})
+        deviation = errors * np.sqrt(seeds) / (wanted * size)
+        # The chi-squared interval of a standard deviation.
+        low, high = (
+            deviation * np.sqrt((seeds - 1) / chdtri(seeds - 1, (1 + side * LEVEL) / 2)) for side in (-1, 1)
+        )
+    deviations = {"seeds_needed": deviation, "seeds_needed_low": low, "seeds_needed_high": high}
+    return estimates.assign(**{name: _sample_size(values).array for name, values in deviations.items()})

@@ -28,11 +28,11 @@ from abm.results.statistics.estimators import (
     OverDraws,
     OverSeeds,
     Pooled,
-    Ratio,
+    PooledRatio,
     estimate_table,
     estimator_for,
 )
-from abm.results.statistics.pooling import pool
+from abm.results.statistics.pooling import pool, ratio_of_totals
 
 RunLike = Run | str | os.PathLike[str]
 Names = str | Sequence[str] | None
@@ -74,14 +74,13 @@ class Tally(NamedTuple):
 Statistic = Callable[[Totals], Iterable[tuple[Cell, Pooled]]]
 
 
-def ratio(parts: np.ndarray, wholes: np.ndarray) -> Ratio:
+def ratio(parts: np.ndarray, wholes: np.ndarray) -> PooledRatio:
     """Total over total. It is missing if there is nobody, or the model leaves the column empty."""
     if (parts[wholes == 0] > 0).any() and wholes.any():
         # Events over a count at mid-year: a seed may have had one among people who were gone by then.
-        value = float(parts.sum() / wholes.sum())
-        return Ratio.of((value, (parts - value * wholes) / wholes.mean()), parts, wholes)
+        return PooledRatio.of(ratio_of_totals(parts, wholes), parts, wholes)
     shares = np.divide(parts, wholes, out=np.full(parts.shape, np.nan), where=wholes > 0)
-    return Ratio.of(pool(shares, wholes), parts, wholes)
+    return PooledRatio.of(pool(shares, wholes), parts, wholes)
 
 
 def numerator(shares: pd.Series, wholes: pd.Series) -> pd.Series:
@@ -100,6 +99,11 @@ def choose(what: str, given: Names, known: Sequence[str], where: object) -> list
         if name not in known:
             raise InputError(f"{where} has no {what} {name}. {suggest(str(name), known)}".rstrip())
     return names
+
+
+def in_scenario_order(rows: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    position = {name: at for at, name in enumerate(dict.fromkeys(names))}
+    return rows.sort_values("scenario", key=lambda column: column.map(position), kind="stable")
 
 
 @contextmanager
@@ -207,24 +211,23 @@ def estimates(
         return _paired(run, tally, statistic, keys, scenarios, baseline)
     rows: list[Cell] = []
     for totals in each_scenario(run, tally, scenarios):
-        over = estimator_for(totals.draws)
-        rows += [
-            (totals.scenario, *at, *over.level(pooled)) for at, pooled in _defined(statistic, totals, over)
-        ]
+        estimator = estimator_for(totals.draws)
+        for cell, pooled in _non_missing(statistic, totals, estimator):
+            rows.append((totals.scenario, *cell, *estimator.level(pooled)))
         del totals  # before the next is read
     return estimate_table(rows, ["scenario", *keys], run.draws)
 
 
-def _defined(statistic: Statistic, totals: Totals, over: OverSeeds) -> Iterator[tuple[Cell, Pooled]]:
+def _non_missing(statistic: Statistic, totals: Totals, estimator: OverSeeds) -> Iterator[tuple[Cell, Pooled]]:
     """With draws, a ratio is split among them at once; anything else is worked out again in each."""
     in_each: list[tuple[int, dict[Cell, Pooled]]] = []
     for cell, pooled in statistic(totals):
         if np.isnan(pooled[0]):
             continue
-        if isinstance(pooled, Ratio):
-            yield cell, over.split(pooled)
-        elif isinstance(over, OverDraws):
-            in_each = in_each or [_in_draw(statistic, totals, number) for number in over.numbers]
+        if isinstance(pooled, PooledRatio):
+            yield cell, estimator.split(pooled)
+        elif isinstance(estimator, OverDraws):
+            in_each = in_each or [_in_draw(statistic, totals, number) for number in estimator.numbers]
             found = [own.get(cell, (np.nan, np.full(seeds, np.nan))) for seeds, own in in_each]
             yield cell, (np.array([value for value, _ in found]), np.concatenate([each for _, each in found]))
         else:
@@ -234,10 +237,11 @@ def _defined(statistic: Statistic, totals: Totals, over: OverSeeds) -> Iterator[
 def _in_draw(statistic: Statistic, totals: Totals, draw: int) -> tuple[int, dict[Cell, Pooled]]:
     """The number of its seeds, and its values that are not ratios."""
     own = totals.among(totals.seeds[totals.draws == draw])
-    return own.seeds.size, {cell: pooled for cell, pooled in statistic(own) if not isinstance(pooled, Ratio)}
+    values = {cell: pooled for cell, pooled in statistic(own) if not isinstance(pooled, PooledRatio)}
+    return own.seeds.size, values
 
 
-def _of_the_same_years(run: Run, tally: Tally, pairs: dict[str, str]) -> dict[str, str]:
+def _pairs_with_same_end(run: Run, tally: Tally, pairs: dict[str, str]) -> dict[str, str]:
     """A table with no time describes a path's end, so two paths that end apart cannot be compared in it."""
     if {"year", "period"} & set(tally.keys):
         return pairs
@@ -253,7 +257,7 @@ def _of_the_same_years(run: Run, tally: Tally, pairs: dict[str, str]) -> dict[st
 def _paired(
     run: Run, tally: Tally, statistic: Statistic, keys: Sequence[str], scenarios: Names, baseline: str
 ) -> pd.DataFrame:
-    pairs = _of_the_same_years(run, tally, pairs_in(run, baseline))
+    pairs = _pairs_with_same_end(run, tally, pairs_in(run, baseline))
     names, reader = choose("scenario", scenarios, run.scenarios, run.path), _Reader(run, tally)
     base, base_seeds, base_values, rows = None, np.zeros(0), {}, []
     for name in filter(pairs.__contains__, names):
@@ -261,10 +265,11 @@ def _paired(
             base, base_seeds = reader.totals(pairs[name]), np.zeros(0)
         if not (own := reader.totals(name).among(base.seeds)).seeds.size:
             continue
-        over = estimator_for(own.draws)
+        estimator = estimator_for(own.draws)
         if not np.array_equal(own.seeds, base_seeds):
-            base_seeds, base_values = own.seeds, dict(_defined(statistic, base.among(own.seeds), over))
-        for cell, pooled in _defined(statistic, own, over):
+            base_seeds = own.seeds
+            base_values = dict(_non_missing(statistic, base.among(own.seeds), estimator))
+        for cell, pooled in _non_missing(statistic, own, estimator):
             if cell in base_values:
-                rows.append((name, base.scenario, *cell, *over.difference(pooled, base_values[cell])))
+                rows.append((name, base.scenario, *cell, *estimator.difference(pooled, base_values[cell])))
     return estimate_table(rows, ["scenario", "baseline", *keys], run.draws, differences=True)

@@ -1,6 +1,5 @@
 """A run's moments with intervals, and the differences between its scenarios."""
 
-import os
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,8 +9,9 @@ from abm.models.draws_file import DRAW
 from abm.results.folder import Run, load, pairs_in
 from abm.results.published import published_moments
 from abm.results.statistics.common_summary import summary_over, years_to_compare
-from abm.results.statistics.estimators import OverSeeds, Pooled, Ratio, estimate_table, estimator_for
+from abm.results.statistics.estimators import OverSeeds, Pooled, PooledRatio, estimate_table, estimator_for
 from abm.results.statistics.pooling import pool
+from abm.results.statistics.seed_totals import RunLike
 
 
 def _moment_names(run: Run, rows: pd.DataFrame) -> list[str]:
@@ -20,12 +20,12 @@ def _moment_names(run: Run, rows: pd.DataFrame) -> list[str]:
     return [name for name, has in has_values.items() if has and name not in others]
 
 
-def _pool(rows: pd.DataFrame, moment: str, weights: Mapping[str, str], over: OverSeeds) -> Pooled:
+def _pool(rows: pd.DataFrame, moment: str, weights: Mapping[str, str], estimator: OverSeeds) -> Pooled:
     weight = rows[weights[moment]].to_numpy(float) if moment in weights else None
     # A model that gives no denominators shares the table with one that does.
     weight = np.ones(len(rows)) if weight is None or np.isnan(weight).all() else weight
     values = rows[moment].to_numpy(float)
-    return over.split(Ratio.of(pool(values, weight), values * weight, weight))
+    return estimator.split(PooledRatio.of(pool(values, weight), values * weight, weight))
 
 
 def _estimator(rows: pd.DataFrame) -> OverSeeds:
@@ -36,7 +36,7 @@ def _by_scenario(run: Run) -> dict[str, pd.DataFrame]:
     return dict(list(run.table("summary").groupby("scenario", sort=False))) if run.tables else {}
 
 
-def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
+def summary(run: RunLike) -> pd.DataFrame:
     """Give a run's main figures, with intervals, beside the solver's and the paper's.
 
     Args:
@@ -54,19 +54,20 @@ def summary(run: Run | str | os.PathLike[str]) -> pd.DataFrame:
         >>> abm.summary(run).query("moment == 'hiv'")["scenario"].tolist()
         ['malawi-2010', 'circumcision']
     """
-    run, rows, beside = load(run), [], []
+    run, rows, references = load(run), [], []
     for name, seeds in _by_scenario(run).items():
         solution = run.solution(name)
-        published, over = published_moments(solution.scenario), _estimator(seeds)
+        published, estimator = published_moments(solution.scenario), _estimator(seeds)
         for moment in _moment_names(run, seeds):
-            rows.append((name, moment, *over.level(_pool(seeds, moment, run.manifest.weights, over))))
-            beside.append((solution.moments.get(moment, np.nan), published.get(moment, np.nan)))
+            pooled = _pool(seeds, moment, run.manifest.weights, estimator)
+            rows.append((name, moment, *estimator.level(pooled)))
+            references.append((solution.moments.get(moment, np.nan), published.get(moment, np.nan)))
     table = estimate_table(rows, ["scenario", "moment"], run.draws)
-    table["equilibrium"], table["published"] = np.array(beside, float).reshape(-1, 2).T
+    table["equilibrium"], table["published"] = np.array(references, float).reshape(-1, 2).T
     return table
 
 
-def differences(run: Run | str | os.PathLike[str], *, baseline: str | None = None) -> pd.DataFrame:
+def differences(run: RunLike, *, baseline: str | None = None) -> pd.DataFrame:
     """Give what each policy changes: its main figures less its baseline's, over the seeds that both have.
 
     Scenarios that end in different years are compared over the years that both live.
@@ -105,9 +106,9 @@ def paired_moments(run: Run, pairs: Mapping[str, str]) -> pd.DataFrame:
                 summary_over(run, stored[each], scenarios[each], years) for each in (name, baseline)
             )
         own, other = seeds[seeds["seed"].isin(base["seed"])], base[base["seed"].isin(seeds["seed"])]
-        over = _estimator(own)
+        estimator = _estimator(own)
         for moment in _moment_names(run, own):
             if other[moment].notna().any():
-                pooled = (_pool(each, moment, run.manifest.weights, over) for each in (own, other))
-                rows.append((name, baseline, moment, *over.difference(*pooled)))
+                pooled = (_pool(each, moment, run.manifest.weights, estimator) for each in (own, other))
+                rows.append((name, baseline, moment, *estimator.difference(*pooled)))
     return estimate_table(rows, ["scenario", "baseline", "moment"], run.draws, differences=True)

@@ -87,9 +87,9 @@ def time_paths(
     names = choose("moment", moments, known, stored.path / "years")
 
     if has_calendar(stored):
-        wholes = stored.manifest.weights
+        weight_of = stored.manifest.weights
         denominators: list[tuple[str, ...]] = [
-            ("stored", wholes[name]) if name in wholes else () for name in names
+            ("stored", weight_of[name]) if name in weight_of else () for name in names
         ]
     else:
         denominators = [_denominator(name, known) for name in names]

@@ -12,7 +12,7 @@ from abm.models.at_draws import unsolved_notes
 from abm.models.draws_file import DRAW
 from abm.results.folder import Run
 from abm.results.statistics.backfire import measures_of_harm
-from abm.results.statistics.estimators import OverDraws, Ratio
+from abm.results.statistics.estimators import OverDraws, PooledRatio
 
 _MUCH_NOISE = 0.25
 _MOST_NAMED = 4
@@ -42,21 +42,18 @@ def unsolved_draw_notes(run: Run) -> list[str]:
     lacking = defaultdict(list)
     for name, reasons in run.unsolved_draws.items():
         lacking[tuple(sorted(reasons))].append(name)
-    notes = [
-        note
-        for names in list(lacking.values())[:_MOST_NAMED]
-        for note in unsolved_notes(
-            run.unsolved_draws[names[0]], run.draws or 0, where=f" of {first_few(names)}"
-        )
-    ]
+    notes = []
+    for names in list(lacking.values())[:_MOST_NAMED]:
+        where = f" of {first_few(names)}"
+        notes += unsolved_notes(run.unsolved_draws[names[0]], run.draws or 0, where=where)
     if len(lacking) > _MOST_NAMED:
         notes.append("Other scenarios lack draws too: _run.json lists them.")
     return run.manifest.messages(notes)
 
 
-def harm_rows(gaps: pd.DataFrame) -> pd.DataFrame:
+def harm_rows(paired: pd.DataFrame) -> pd.DataFrame:
     """The rows of `differences` by which harm is measured. A run has no frozen view to tell a backfire by."""
-    return gaps[gaps["moment"].isin(measures_of_harm(gaps["moment"]))]
+    return paired[paired["moment"].isin(measures_of_harm(paired["moment"]))]
 
 
 def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
@@ -67,37 +64,36 @@ def noise_notes(noise_shares: pd.Series, what: str) -> list[str]:
     )
     if not len(noisy := noise_shares[noise_shares > _MUCH_NOISE]):
         return []
-    return [
-        Message(
-            f"Simulation noise is {'up to ' * (len(noisy) > 1)}{noisy.max():.0%} of the variance between "
-            f"draws in {what} of {first_few(list(noisy.index))}. {remedy}"
-        )
-    ]
+    share = f"up to {noisy.max():.0%}" if len(noisy) > 1 else f"{noisy.max():.0%}"
+    where = f"{what} of {first_few(list(noisy.index))}"
+    return [Message(f"Simulation noise is {share} of the variance between draws in {where}. {remedy}")]
 
 
-def effect_noise_notes(gains: pd.DataFrame, effect: str) -> list[str]:
+def effect_noise_notes(increments: pd.DataFrame, effect: str) -> list[str]:
     """Notes on the simulation noise in the policies' effects.
 
-    `gains` has a row for each scenario and seed, with any draw.
+    `increments` has a row for each scenario and seed, with any draw.
     """
-    if DRAW not in gains:
+    if DRAW not in increments:
         return []
-    if not gains.duplicated(["scenario", DRAW]).any():
+    if not increments.duplicated(["scenario", DRAW]).any():
         return [_ONE_SEED]
     shares = {}
-    for name, rows in gains.groupby("scenario", sort=False):
-        over, values = OverDraws(rows[DRAW].to_numpy()), rows[effect].to_numpy(float)
-        shares[name] = over.level(over.split(Ratio.of((np.nan, values), values, np.ones(values.size))))[-1]
+    for name, rows in increments.groupby("scenario", sort=False):
+        estimator, values = OverDraws(rows[DRAW].to_numpy()), rows[effect].to_numpy(float)
+        pooled = PooledRatio.of((np.nan, values), values, np.ones(values.size))
+        shares[name] = estimator.level(estimator.split(pooled))[-1]
     return noise_notes(pd.Series(shares), f"the {effect}")
 
 
-def draw_notes(run: Run, moments: pd.DataFrame, gaps: pd.DataFrame) -> list[str]:
+def draw_notes(run: Run, moments: pd.DataFrame, paired: pd.DataFrame) -> list[str]:
     """Notes on the draws that are missing, and on noise in `summary` and `differences`."""
     if not run.draws:
         return []
     notes = unsolved_draw_notes(run)
-    notes += [_ONE_SEED] * (run.manifest.seeds == 1)
-    judged = harm_rows(gaps).drop_duplicates("scenario")
+    if run.manifest.seeds == 1:
+        notes.append(_ONE_SEED)
+    judged = harm_rows(paired).drop_duplicates("scenario")
     for rows, what in ((moments[moments["moment"] == "hiv"], "the prevalence"), (judged, "the effect")):
         notes += noise_notes(rows.set_index("scenario")["noise_share"], what)
     return notes

@@ -16,7 +16,7 @@ from abm.models.life_course.views import frozen_years
 from abm.models.search.names import MARKETS
 from abm.models.search.paths.timeline import ADAPTIVE, FROZEN
 from abm.results.statistics.histories import age_table
-from abm.results.statistics.policy_start import first_year_apart
+from abm.results.statistics.policy_start import policy_start_year
 from abm.results.statistics.surveys import beside_model, surveys_of, years_to_draw
 from abm.scenario.notes import named_once
 from abm.scenario.scenario import Scenario
@@ -92,7 +92,7 @@ def _expectations(
 def _with_effects(
     base: Scenario, base_years: pd.DataFrame, policy: Scenario, paths: dict[str, dict[str, pd.DataFrame]]
 ) -> Iterator[dict[str, pd.DataFrame]]:
-    first = first_year_apart(base, policy, base_years, (tables["years"] for tables in paths.values()))
+    first = policy_start_year(base, policy, base_years, (tables["years"] for tables in paths.values()))
 
     def frozen_infections() -> pd.Series:
         with suppress(InputError):  # a policy with no frozen path is not known to backfire

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm.models.solving import load_scenario, solve_quietly
-from abm.results.costs.frontier import ON_FRONTIER, CostEffectiveness, describe, price_totals
+from abm.results.costs.frontier import ON_FRONTIER, CostEffectiveness, measure_title, price_totals
 from abm.results.plots.style import new_figure
 from abm.results.published import PUBLISHED
 from abm.studies.oster.costs import INTERVENTIONS, oster_break_even, oster_costs, oster_years
@@ -118,7 +118,7 @@ def _arithmetic_cells(text: Text, theirs: pd.DataFrame, ratios: pd.DataFrame) ->
     for name, row in theirs.iterrows():
         table = row["source"].rpartition(", ")[2]
         for ratio in _RATIOS:
-            column = f"{describe(ratio)}, $"
+            column = f"{measure_title(ratio)}, $"
             yield Cell(
                 table, name, column[0].lower() + column[1:], row[ratio], ratios.loc[name, ratio], "arithmetic"
             )
@@ -259,7 +259,7 @@ def _plot_analytic(text: Text) -> Figure:
     rates = np.linspace(0, 40, 161)
     moments = pd.DataFrame([_analytic(rate / 100) for rate in rates])
     for when, moment in (("steady_state", "hiv_women_steady_state"), ("year_20", "hiv_women")):
-        label = describe(when)
+        label = measure_title(when)
         (line,) = axes.plot(rates, 100 * moments[moment], label=label)
         stated = [(rate, 100 * value) for kind, rate, value in _analytic_points(text) if kind == when]
         axes.plot(

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from abm._support.text import suggest
 from abm.errors import InputError
-from abm.results.plots.style import COLOURS, new_figure, plain
+from abm.results.plots.style import COLOURS, escape_label, new_figure
 from abm.results.units import is_share, label_of
 from abm.studies.sweeps.line import POSITION
 
@@ -38,15 +38,17 @@ def plot_sweep(sweep: Swept, moment: str) -> Figure:
         )
     figure, (axes,) = new_figure()
     scale = 100 if is_share(moment) else 1
-    axes.set_title(plain(sweep.title))
+    axes.set_title(escape_label(sweep.title))
     axes.set_xlabel(
-        "share of the way between the two scenarios" if sweep.axes[0] == POSITION else plain(sweep.axes[0])
+        "share of the way between the two scenarios"
+        if sweep.axes[0] == POSITION
+        else escape_label(sweep.axes[0])
     )
     if len(sweep.axes) == 2:
         grid = sweep.table.pivot(index=sweep.axes[1], columns=sweep.axes[0], values=moment)
         mesh = axes.pcolormesh(grid.columns, grid.index, scale * grid, shading="nearest", cmap="viridis")
         figure.colorbar(mesh, label=label_of(moment))
-        axes.set_ylabel(plain(sweep.axes[1]))
+        axes.set_ylabel(escape_label(sweep.axes[1]))
         axes.grid(visible=False)
         return figure
 

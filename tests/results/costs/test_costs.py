@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from abm.errors import InputError
 from abm.results.costs.effectiveness import DisabilityWeights, cost_effectiveness
-from abm.results.costs.frontier import mean_interval, price_totals, ratio_interval
+from abm.results.costs.frontier import fieller_interval, price_totals, t_interval
 
 COLUMNS = ["year", "person_years", "hiv", "symptomatic", "treated", "infections", "aids_deaths"]
 PATHS = {
@@ -155,10 +155,8 @@ def test_what_cannot_be_priced_is_refused(change, options, message):
 
 def test_the_interval_of_a_difference_is_students():
     values = np.array([3.0, 5, 4, 9])
-    assert mean_interval(values, 0.9)[1:] == pytest.approx(
-        stats.ttest_1samp(values, 0).confidence_interval(0.9)
-    )
-    assert np.isnan(mean_interval(values[:1], 0.9)[1:]).all()
+    assert t_interval(values, 0.9)[1:] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval(0.9))
+    assert np.isnan(t_interval(values[:1], 0.9)[1:]).all()
 
 
 @pytest.mark.parametrize("effect", [10.0, 1.0])
@@ -167,7 +165,7 @@ def test_the_ends_of_a_ratios_interval_are_where_a_t_test_starts_to_reject(effec
     for _ in range(20):
         effects = effect + generator.normal(0, 2, 6)
         costs = generator.choice([-50, 50]) + 2 * effects + generator.normal(0, 3, 6)
-        ratio, *ends = ratio_interval(costs, effects, 0.95)
+        ratio, *ends = fieller_interval(costs, effects, 0.95)
         if effects.mean() <= 0:
             assert np.isnan([ratio, *ends]).all()
             continue
@@ -181,7 +179,7 @@ def test_the_ends_of_a_ratios_interval_are_where_a_t_test_starts_to_reject(effec
 
 def test_a_ratios_interval_covers_the_truth_as_often_as_it_says():
     draws = np.random.default_rng(0).multivariate_normal([100, 4], [[400, -20], [-20, 4]], size=(2000, 8))
-    ends = np.array([ratio_interval(*seeds.T, 0.9)[1:] for seeds in draws])
+    ends = np.array([fieller_interval(*seeds.T, 0.9)[1:] for seeds in draws])
     covered = ((ends[:, 0] < 25) & (ends[:, 1] > 25)).mean()
     assert covered == pytest.approx(0.9, abs=3.3 * math.sqrt(0.9 * 0.1 / 2000))
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from abm.results.plots.panels import add_legend, from_zero, legend_key, scale_of, wrapped
 from abm.results.plots.style import COLOURS, add_panels
-from abm.results.plots.survey_marks import ESTIMATE, KINDS, SURVEY, mark_figures
+from abm.results.plots.survey_marks import ESTIMATE, KINDS, SURVEY, mark_observations
 from abm.results.statistics.surveys import BOTH, by_age_band
 from abm.results.titles import title_of
 from abm.scenario.scenario import Scenario
@@ -88,7 +88,7 @@ def _draw_targets(panel: Any, rows: pd.DataFrame, moment: str, years: tuple[floa
             x = own["year"].to_numpy(float)
             panel.plot(x, model, marker="_", markersize=12, **style)
         for kind, places in own.groupby("kind").indices.items():
-            mark_figures(panel, x[places], own.iloc[places], moment, colour, **_KINDS[str(kind)])
+            mark_observations(panel, x[places], own.iloc[places], moment, colour, **_KINDS[str(kind)])
     panel.set_xlabel("Age (years)" if is_by_age else "Year")
     if not is_by_age:
         panel.set_xlim(years)
