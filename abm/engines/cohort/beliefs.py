@@ -1,7 +1,7 @@
 """A quarter of the belief model, for a block of people at once.
 
 The paper draws symptoms from beliefs. Drawing each person's and spouse's true status gives histories of
-the same law, and true prevalence too. Every line runs for everyone, with no branches, so it vectorises.
+the same distribution, and true prevalence too. Every line runs for everyone, with no branches, to vectorise.
 """
 
 from typing import Any

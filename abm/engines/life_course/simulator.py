@@ -117,12 +117,13 @@ class LifeCourseAgents(Simulator):
 
     def bytes_needed(self) -> int:
         options, expected = self.options, self.expected
-        rows = (
-            options.lives * self.lives
-            + options.transmissions * expected["infections"].sum()
-            + options.partnerships * (expected["casual_matches"] + expected["weddings"]).sum() / 2
-        )
-        per_person = _BYTES_PER_PERSON + options.lives * 2 * st.LIFE.itemsize
+        rows, per_person = 0.0, _BYTES_PER_PERSON
+        if options.lives:
+            rows, per_person = self.lives, per_person + 2 * st.LIFE.itemsize
+        if options.transmissions:
+            rows += expected["infections"].sum()
+        if options.partnerships:
+            rows += (expected["casual_matches"] + expected["weddings"]).sum() / 2
         return int(expected["people"].max() * per_person + rows * BYTES_PER_ROW)
 
     def _new_logs(self, slots: int) -> Logs:

@@ -7,7 +7,13 @@ import numpy as np
 from abm.compiling import kernel
 from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
-from abm.engines.mixing.reporting import by_time, comparison_notes, held_to_length, years_to_run
+from abm.engines.mixing.reporting import (
+    by_time,
+    comparison_notes,
+    held_to_length,
+    summary_table,
+    years_to_run,
+)
 from abm.models.auld.market import PERIODS_PER_YEAR
 from abm.models.moments import closing_years
 from abm.models.solution import Solution
@@ -111,11 +117,7 @@ class AuldAgents(Simulator):
 
     def tables(self, seeds: np.ndarray, tallies: Tallies) -> dict[str, Columns]:
         periods = {name: tallies["series"][:, row] for row, name in enumerate(_SERIES)}
-        closing = PERIODS_PER_YEAR * closing_years(self._years)
-        summary: Columns = {"seed": np.asarray(seeds, dtype=np.int64)}
-        summary |= {name: values[:, -closing:].mean(axis=1) for name, values in periods.items()}
-        summary["share_extinct"] = (periods["hiv"][:, -1] == 0).astype(float)
-
+        summary = summary_table(seeds, periods, PERIODS_PER_YEAR * closing_years(self._years))
         periods["hiv_deterministic"] = self._deterministic
         years = {name: values[..., ::PERIODS_PER_YEAR] for name, values in periods.items()}
         for flow in ("incidence", "infections_per_1000"):

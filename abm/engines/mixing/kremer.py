@@ -12,7 +12,13 @@ from abm._support.wording import Message, option_entry
 from abm.compiling import kernel
 from abm.engines.base import Columns, EngineOptions, Labels, Output, Simulator, Tallies
 from abm.engines.mixing.people import BYTES_PER_AGENT, cell_bounds, expose, populate
-from abm.engines.mixing.reporting import by_time, comparison_notes, held_to_length, years_to_run
+from abm.engines.mixing.reporting import (
+    by_time,
+    comparison_notes,
+    held_to_length,
+    summary_table,
+    years_to_run,
+)
 from abm.models.kremer.parameters import KremerParameters
 from abm.models.moments import closing_years
 from abm.models.solution import Solution
@@ -207,12 +213,9 @@ class KremerAgents(Simulator):
             "partners_high_group": partners[..., high],
         }
         seeds, closing = np.asarray(seeds, dtype=np.int64), slice(-closing_years(self._years), None)
-        summary: Columns = {"seed": seeds}
-        summary |= {name: values[:, closing].mean(axis=1) for name, values in years.items()}
-        summary["share_extinct"] = (years["hiv"][:, -1] == 0).astype(float)
         names = tuple(self._parameters.groups)
         return {
-            "summary": summary,
+            "summary": summary_table(seeds, years, closing_years(self._years)),
             "years": by_time(seeds, "year", years | {"hiv_deterministic": self._deterministic}),
             "groups": {
                 "seed": np.repeat(seeds, len(names)),

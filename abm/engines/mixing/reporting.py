@@ -43,6 +43,15 @@ def comparison_notes(solution: Solution, years: int, first_cases: float) -> tupl
     return tuple(notes)
 
 
+def summary_table(seeds: np.ndarray, series: Mapping[str, np.ndarray], closing: int) -> Columns:
+    """The means of the last `closing` entries of arrays shaped (seed, time)."""
+    return {
+        "seed": np.asarray(seeds, dtype=np.int64),
+        **{name: values[:, -closing:].mean(axis=1) for name, values in series.items()},
+        "share_extinct": (series["hiv"][:, -1] == 0).astype(float),
+    }
+
+
 def by_time(seeds: np.ndarray, clock: str, series: Mapping[str, np.ndarray]) -> Columns:
     """A long table from arrays shaped (seed, time); one shaped (time,) is the same for every seed."""
     times = next(iter(series.values())).shape[-1]

@@ -1,5 +1,7 @@
 """People of Oster's models, a year at a time. Every risk comes from the simulated people's own prevalence."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from abm.compiling import helper, kernel
@@ -19,6 +21,16 @@ GROUP_SIZE = 1 << 32
 """People are numbered within groups this large: the sex workers, then each sex of each cohort."""
 
 
+class SexWorkers(NamedTuple):
+    """The scenario's section of that name, for a kernel."""
+
+    initial_prevalence: float
+    share_brothel: float
+    bar_partners: float
+    brothel_partners: float
+    turnover: float
+
+
 @kernel
 def live_cohorts(
     seed: int,
@@ -29,7 +41,7 @@ def live_cohorts(
     depleted: bool,
     persistent: bool,
     survival: int,
-    sex_workers: tuple[float, float, float, float, float],
+    sex_workers: SexWorkers,
     sex_worker_sample: int,
     people: np.ndarray,
     census: np.ndarray,
@@ -42,7 +54,7 @@ def live_cohorts(
     size = people.shape[2]
     census[0, :, :, ALIVE] = size
     pool = np.zeros(1 + survival)
-    pool[1] = among_sex_workers[0] = sex_workers[0]
+    pool[1] = among_sex_workers[0] = sex_workers.initial_prevalence
     pool[0] = 1 - pool[1]
     by_age, overall = np.zeros((2, AGES)), np.zeros(2)
 

@@ -11,9 +11,10 @@ import numpy as np
 from abm.engines.base import FEW_CASES, Columns, EngineOptions, Labels, Output, Simulator, Tallies
 from abm.engines.oster import kernels
 from abm.errors import InputError
+from abm.models.moments import share
 from abm.models.oster import accounts
 from abm.models.oster.analytic import AnalyticPath
-from abm.models.oster.cohorts import Census, cohort_sizes, prevalence
+from abm.models.oster.cohorts import Census, cohort_sizes
 from abm.models.oster.country import AGES, FIRST_AGE, SEXES
 from abm.models.oster.parameters import Analytic, CohortModel, OsterParameters
 from abm.models.oster.schedule import Schedule, kind_bounds, spouse_ages
@@ -77,7 +78,7 @@ class OsterAgents(Simulator):
         return Output(tallies)
 
     def _simulate_cohorts(self, model: CohortModel, seeds: np.ndarray, tallies: Tallies) -> None:
-        workers, size = model.sex_workers, self.options.agents // COHORTS
+        size = self.options.agents // COHORTS
         inputs = (
             Schedule.from_columns(self._columns),
             kind_bounds(model),
@@ -86,13 +87,7 @@ class OsterAgents(Simulator):
             model.disease.population == "depleted",
             model.behaviour.types == "persistent",
             model.disease.survival_years,
-            (
-                workers.initial_prevalence,
-                workers.share_brothel,
-                workers.bar_partners,
-                workers.brothel_partners,
-                workers.turnover,
-            ),
+            kernels.SexWorkers(**model.sex_workers.model_dump()),
             self.options.agents // AGENTS_PER_SEX_WORKER,
         )
 
@@ -112,7 +107,7 @@ class OsterAgents(Simulator):
             tallies["years"][row] = [by_year[name] for name in accounts.YEAR_COLUMNS]
             tallies["losses"][row] = accounts.losses(model, census)
             alive, infected = census.alive[-1], census.infected[-1]
-            tallies["ages"][row] = cohort_sizes(model, alive) * alive, prevalence(alive, infected)
+            tallies["ages"][row] = cohort_sizes(model, alive) * alive, share(infected, alive)
 
     def _simulate_at_random(self, model: Analytic, seeds: np.ndarray, tallies: Tallies) -> None:
         transmission = np.array(self._columns["transmission"][: len(SEXES)])
@@ -151,12 +146,12 @@ class OsterAgents(Simulator):
         summary: Columns = {"seed": seeds}
         summary |= {name: np.array([row[name] for row in moments], float) for name in accounts.PATH_MOMENTS}
 
-        run, year = _grid(tallies["years"][:, 0])
+        run, year = np.indices(tallies["years"][:, 0].shape).reshape(2, -1)
         years: Columns = {"seed": seeds[run], "year": year}
         for column, name in enumerate(accounts.YEAR_COLUMNS):
             years[name] = tallies["years"][:, column].ravel() * (agents if name in accounts.COUNTS else 1)
 
-        run, sex, age = _grid(tallies["ages"][:, _PEOPLE])
+        run, sex, age = np.indices(tallies["ages"][:, _PEOPLE].shape).reshape(3, -1)
         ages: Columns = {
             "seed": seeds[run],
             "sex": Labels(sex, SEXES),
@@ -165,7 +160,7 @@ class OsterAgents(Simulator):
             "hiv": tallies["ages"][:, _HIV].ravel(),
         }
 
-        run, year, later = _grid(tallies["losses"][:, _LIFE_YEARS])
+        run, year, later = np.indices(tallies["losses"][:, _LIFE_YEARS].shape).reshape(3, -1)
         losses: Columns = {
             "seed": seeds[run],
             "year": year,
@@ -174,8 +169,3 @@ class OsterAgents(Simulator):
             "dalys_lost": agents * tallies["losses"][:, _DALYS].ravel(),
         }
         return {"summary": summary, "years": years, "ages": ages, "losses": losses}
-
-
-def _grid(values: np.ndarray) -> list[np.ndarray]:
-    """The position along each axis of every entry of `values.ravel()`."""
-    return [axis.ravel() for axis in np.indices(values.shape, dtype=np.int64)]

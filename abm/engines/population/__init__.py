@@ -1,1 +1,1 @@
-"""The population engine: a whole society, in which real people pair up and infect each other."""
+"""The population engine, in which actual people pair up and infect each other."""

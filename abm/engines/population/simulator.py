@@ -98,9 +98,8 @@ class PopulationSimulator(Simulator):
         self.follower = None
         if options.response in CLEARING:
             timeline = Timeline((baseline or solution).scenario, solution.scenario, timing_of(options))
-            self.follower = path and PathFollower(
-                timeline, options.response, path, solution, type(self.model)
-            )
+            if path:
+                self.follower = PathFollower(timeline, options.response, path, solution, type(self.model))
         self.age_slots = age_slots(options.partner_ages)
         self.weights = {**self.founders.weights, "unmatched_share": "seekers"}
         self._expected_births = options.agents / (baseline or solution).state["life_quarters"]
@@ -177,8 +176,14 @@ class PopulationSimulator(Simulator):
         options, quarters = self.options, 4 * self.years
         people, births = self._most_people(), self._expected_births
         lives = options.agents + births * quarters
-        rows = lives * (options.lives + options.transmissions) + options.partnerships * people * quarters / 4
-        return int(people * (_BYTES_PER_PERSON + options.lives * LIFE.itemsize) + rows * BYTES_PER_ROW)
+        rows, per_person = 0.0, _BYTES_PER_PERSON
+        if options.lives:
+            rows, per_person = lives, per_person + LIFE.itemsize
+        if options.transmissions:
+            rows += lives
+        if options.partnerships:
+            rows += people * quarters / 4
+        return int(people * per_person + rows * BYTES_PER_ROW)
 
     def new_population(self, seed: int, slots: int) -> Population:
         options, ages = self.options, (len(self.model.group_sex), OLDEST + 1)

@@ -44,7 +44,7 @@ _PERCEIVED_RISKS = np.dtype([(name, "f4") for name in _PERCEIVED], align=True)
 
 
 class AgentModel(ABC):
-    """A solved scenario's kinds of people."""
+    """A solved search model as the agents see it: its kinds of people, their rules and their risks."""
 
     group_sex: ClassVar[tuple[int, ...]]
     tallies: ClassVar[int]

@@ -90,9 +90,9 @@ def _make_plans(
             society.odds = frozen.odds
 
     # There are both only while a programme goes over from a cost to a coverage, or back.
-    effort = float(year["prep_effort"]) + (
-        prep_effort(society, year, plan_with) if year["prep_coverage"] else 0
-    )
+    effort = float(year["prep_effort"])
+    if year["prep_coverage"]:
+        effort += prep_effort(society, year, plan_with)
     plan_with(effort)
     return effort
 

@@ -28,7 +28,7 @@ def years_in_force(first: Scenario, others: Sequence[Scenario]) -> dict[str, dic
     base, trees = flatten(first.tree()), {other.name: flatten(other.tree()) for other in others}
     own = _years_unlike(base, _in_common(base, list(trees.values())))
     # What every scenario has is in force throughout.
-    found = {first.name: (own | (not own.any()), np.ones_like(own))} | {
+    found = {first.name: (own if own.any() else np.ones_like(own), np.ones_like(own))} | {
         name: (_years_unlike(keys, _in_common(base, [keys])), ~_years_unlike(keys, base))
         for name, keys in trees.items()
     }

@@ -42,8 +42,10 @@ class Setting(NamedTuple):
     def _numbers(self, at: int) -> np.ndarray:
         year = self.calendar[at]
         ignored = () if _prep_size(year) else _PREP_TERMS
-        fields = [(each, name) for each in (self.primitives[at], year) for name in each.dtype.names]
-        return np.concatenate([np.ravel(each[name]) * (name not in ignored) for each, name in fields])
+        fields = [(name, each[name]) for each in (self.primitives[at], year) for name in each.dtype.names]
+        return np.concatenate(
+            [np.zeros(value.size) if name in ignored else value.ravel() for name, value in fields]
+        )
 
     def statuses(self) -> list[tuple[int, ...]]:
         """Those that anyone can have in each year."""

@@ -10,7 +10,7 @@ from abm._support.wording import Message, command
 from abm.errors import InputError, SolveError
 from abm.models.life_course.care_targets import holding_rates
 from abm.models.life_course.census import FIRST_CASES
-from abm.models.life_course.departures import departures
+from abm.models.life_course.discrepancies import discrepancies
 from abm.models.life_course.history import History, Rules, live_history
 from abm.models.life_course.keys.parameters import Country, LifeCourseParameters
 from abm.models.life_course.keys.policy_review import care_notes, dating_notes
@@ -88,7 +88,7 @@ def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
         *care_notes(p, solved.setting, solved.history),
         *_null_notes(p, solved),
         *_outbreak_notes(p, solved.history),
-        *departures(inputs, solved.setting, named(solved.history.counts)),
+        *discrepancies(inputs, solved.setting, named(solved.history.counts)),
     ]
 
 

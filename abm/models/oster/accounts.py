@@ -6,8 +6,9 @@ to the year in which it happens.
 
 import numpy as np
 
+from abm.models.moments import share
 from abm.models.oster.analytic import AnalyticPath
-from abm.models.oster.cohorts import Census, cohort_sizes, prevalence
+from abm.models.oster.cohorts import Census, cohort_sizes
 from abm.models.oster.country import AGES, FIRST_AGE, MEN, WOMEN
 from abm.models.oster.parameters import CohortModel, Disease
 from abm.models.oster.schedule import intervening
@@ -63,23 +64,21 @@ def cohort_years(model: CohortModel, census: Census, among_sex_workers: np.ndarr
     total = Census(*(counts.sum(axis=(1, 2)) for counts in people))
 
     def hiv(sex: int, below: int = FIRST_AGE + AGES) -> np.ndarray:
-        return prevalence(
-            *(n[:, sex, : below - FIRST_AGE].sum(axis=1) for n in (people.alive, people.infected))
-        )
+        return share(*(n[:, sex, : below - FIRST_AGE].sum(axis=1) for n in (people.infected, people.alive)))
 
     life_years, dalys = losses(model, census).sum(axis=2)
     turning_60 = np.concatenate([[0.0], people.alive[:-1, :, -1].sum(axis=1)])
     heads = total.alive / model.country.adult_share
     return {
         "person_years": total.alive,
-        "hiv": prevalence(total.alive, total.infected),
+        "hiv": share(total.infected, total.alive),
         "hiv_men": hiv(MEN),
         "hiv_women": hiv(WOMEN),
         "hiv_women_15_49": hiv(WOMEN, below=50),
         "hiv_sex_workers": among_sex_workers,
-        "symptomatic": prevalence(total.alive, total.symptomatic),
+        "symptomatic": share(total.symptomatic, total.alive),
         "treated": np.zeros_like(total.alive),
-        "incidence": prevalence(total.alive - total.infected + total.infections, total.infections),
+        "incidence": share(total.infections, total.alive - total.infected + total.infections),
         "infections": total.infections,
         "deaths": total.aids_deaths + turning_60,
         "aids_deaths": total.aids_deaths,
@@ -101,7 +100,7 @@ def analytic_years(path: AnalyticPath, growth: float) -> Years:
         "hiv_men": path.hiv[:, MEN],
         "hiv_women": path.hiv[:, WOMEN],
         "treated": np.zeros_like(hiv),
-        "incidence": prevalence(at_risk.mean(axis=1), infections),
+        "incidence": share(infections, at_risk.mean(axis=1)),
         "infections": infections,
         "deaths": deaths,
         "aids_deaths": deaths,

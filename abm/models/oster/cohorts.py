@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.models.moments import share
 from abm.models.oster.country import AGES, MARRIED, MEN, WOMEN
 from abm.models.oster.parameters import CohortModel, SexWorkers
 from abm.models.oster.schedule import BROTHEL, CLIENTS, Schedule, kind_bounds, spouse_ages
@@ -39,11 +40,6 @@ class Census(NamedTuple):
     aids_deaths: np.ndarray
 
 
-def prevalence(alive: np.ndarray, infected: np.ndarray) -> np.ndarray:
-    """NaN where nobody is alive."""
-    return np.divide(infected, alive, out=np.full(alive.shape, np.nan), where=alive > 0)
-
-
 def cohort_sizes(model: CohortModel, alive: np.ndarray) -> np.ndarray:
     """What a whole entering cohort counts for at each (…, sex, age), the population of year 0 being 1."""
     people = model.country.by_sex("population")
@@ -52,7 +48,7 @@ def cohort_sizes(model: CohortModel, alive: np.ndarray) -> np.ndarray:
     # A cohort of agents can die out; the other ages of its sex then make up the number.
     present = people * (alive > 0)
     scale = people.sum(axis=-1, keepdims=True) / people.sum()
-    return np.nan_to_num(prevalence(alive * present.sum(axis=-1, keepdims=True), present * scale))
+    return np.nan_to_num(share(present * scale, alive * present.sum(axis=-1, keepdims=True)))
 
 
 def follow_cohorts(model: CohortModel, schedule: Schedule) -> tuple[Census, np.ndarray]:

@@ -45,12 +45,10 @@ class Transition:
 
     def transfers(self) -> np.ndarray:
         """Transfers in dollars, shape (quarter, market). That of marriage is for the quarter's weddings."""
-        at = (lambda _: -1) if self.expectations == FROZEN else int
+        quarters = [-1] * len(self.points) if self.expectations == FROZEN else range(len(self.points))
+        economies = map(self.dynamics.economy, quarters)
         return np.array(
-            [
-                self.dynamics.economy(at(now)).transfers(split(point)[0])
-                for now, point in enumerate(self.points)
-            ]
+            [each.transfers(split(point)[0]) for each, point in zip(economies, self.points, strict=True)]
         )
 
     def population(self, quarter: int) -> Population:

@@ -16,7 +16,7 @@ _COVERAGE_GAP, _POPULATION_GAP = 0.01, 0.03
 _MID_YEAR = 1  # the quarter that ends then
 
 
-def departures(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
+def discrepancies(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     """`c` holds the named counts, each of shape (year, sex, age)."""
     yield from plausibility_notes(inputs.table)
     years, calendar, infected = np.array(setting.years), setting.calendar, c["infected"].sum(axis=2)
