@@ -4,6 +4,7 @@ import os
 from collections.abc import Container, Iterable
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from abm.models.at_draws import at_draw, count_draws, values_at
 from abm.models.draws_file import DRAW
 from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
+from abm.scenario.lineage import HELD_COVERAGE
 from abm.scenario.scenario import Scenario
 
 # A life-course model's policy table takes about 100 MB.
@@ -211,7 +213,9 @@ class Run(Displayed):
         stored = self._stored(scenario)
         if draw is None:
             self._check_folder()
-            return RunFolder(self.path).policy(stored.policy_file)
+            found = RunFolder(self.path).policy(stored.policy_file)
+            # The run's `faults` say this already.
+            return replace(found, notes=tuple(note for note in found.notes if HELD_COVERAGE not in note))
         if (draws := self.manifest.draws) is None:
             raise InputError(f"{self.path} has no posterior draws. Leave draw out.")
         row = draws.rows[count_option("draw", plain_value(draw), least=0, most=len(draws.values) - 1)]

@@ -1,7 +1,7 @@
 """What a policy changes. `+`, calibration's experiments and sensitivity's policies all ask here."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -48,12 +48,16 @@ def policy_alone(base: Scenario, policy: Scenario) -> dict[str, Any]:
 
 
 def apply_policy(
-    base: Scenario, changes: Mapping[str, Any], origin: str, name: str | None = None
+    base: Scenario,
+    changes: Mapping[str, Any],
+    origin: str,
+    name: str | None = None,
+    *,
+    guessed: Collection[str] = (),
 ) -> Scenario:
-    """`base` with what `policy_alone` gave."""
-    return with_layer(
-        base, Layer(origin, Path(), nest(changes, origin=origin), {"": origin}, Role.JOINED), name
-    )
+    """`base` with what `policy_alone` gave. `guessed` are the keys from files that do not say their kind."""
+    values, declared = nest(changes, origin=origin), changes.keys() - set(guessed)
+    return with_layer(base, Layer(origin, Path(), values, {"": origin}, Role.JOINED, declared), name)
 
 
 def _policy_steps(base: Scenario, policy: Scenario) -> list[Step]:
@@ -116,7 +120,10 @@ def with_policy(base: Scenario, policy_file: Path) -> Scenario:
     name, changes = f"{base.name}+{policy.name}", policy_alone(base, policy)
     warn_of_guesses(base, policy)
     is_baseline = bool(policy.ancestors) and policy.lineage[-1].is_baseline
-    joined = apply_policy(base, changes, policy_file.name, name)
+    is_guess = {
+        key: step.is_guess or step.is_baseline for step in _policy_steps(base, policy) for key in step.after
+    }
+    joined = apply_policy(base, changes, policy_file.name, name, guessed=[*filter(is_guess.get, is_guess)])
     if is_baseline and not holds_baseline_rates(base):
         joined = as_baseline(joined)
     step = step_between(policy.name, base.values(), joined.values(), changes, is_baseline=is_baseline)
@@ -132,6 +139,16 @@ def with_policy(base: Scenario, policy_file: Path) -> Scenario:
             *_replacement_notes(base, joined, changes),
         ),
     )
+
+
+def as_history(scenario: Scenario) -> Scenario:
+    """A fit is a baseline, so any policy in what is fitted becomes part of its history."""
+    if holds_baseline_rates(scenario):
+        warn(
+            f"The policies of {scenario.name} are fitted as part of its history, so the fit will not give "
+            "their effect. For that, fit the baseline alone, and join them to the fit with +."
+        )
+    return as_baseline(scenario)
 
 
 def inheritance_notes(base: Scenario, policy: Scenario) -> list[str]:

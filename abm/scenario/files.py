@@ -75,6 +75,7 @@ def read_scenario(path: Path, base: Scenario | None = None) -> Scenario:
             values={key: value for key, value in tree.items() if key not in HEADER_KEYS},
             sources={"": header["source"] or file.name} | _sources(file, tree),
             role=Role.POLICY,
+            declared=flatten(tree) if header["kind"] else (),
         )
         for (file, tree), header in zip(chain, headers, strict=True)
     ]

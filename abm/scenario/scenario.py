@@ -1,7 +1,7 @@
 """A validated scenario, built from layers: the files it extends, the file itself, then overrides."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,6 +38,8 @@ class Layer(NamedTuple):
     sources: Mapping[str, str]
     """Where figures come from, by key or section; "" covers the rest."""
     role: Role = Role.OVERRIDES
+    declared: Collection[str] = ()
+    """Its dotted keys that are said to be a policy's, and not just taken for that."""
 
 
 class DrawsLink(NamedTuple):
@@ -240,11 +242,11 @@ def holds_baseline_rates(scenario: Scenario) -> bool:
 def _with_baseline_restored(scenario: Scenario) -> Scenario:
     """An earlier record tells its policies from its baseline only by its lineage."""
     steps = since_baseline(scenario.lineage)
-    parts = [(undone(scenario.values(), steps), Role.BASELINE)]
-    parts += [(dict(step.after), Role.POLICY if step.name else Role.OVERRIDES) for step in steps]
-    schema, tree = type(scenario.parameters), Tree()
-    for values, role in parts:
-        tree = schema.laid_over(tree, nest(values, origin=scenario.name), role)
+    schema, before = type(scenario.parameters), nest(undone(scenario.values(), steps), origin=scenario.name)
+    tree = schema.laid_over({}, before, Role.BASELINE)
+    for step in steps:
+        role, declared = Role.POLICY if step.name else Role.OVERRIDES, () if step.is_guess else step.after
+        tree = schema.laid_over(tree, nest(step.after, origin=scenario.name), role, declared)
     if BASELINE_KEY not in tree:
         return scenario
     parameters = schema.model_validate(scenario.tree() | {BASELINE_KEY: tree[BASELINE_KEY]})
@@ -266,7 +268,7 @@ def build_scenario(
     tree: Tree = {}
     sources: dict[str, str] = {}
     for layer in layers:
-        tree = schema.laid_over(tree, layer.values, layer.role)
+        tree = schema.laid_over(tree, layer.values, layer.role, layer.declared)
         sources |= {key: _source_of(key, layer) for key in flatten(layer.values)}
     try:
         parameters = schema.model_validate(tree)

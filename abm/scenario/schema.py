@@ -1,6 +1,6 @@
 """What a model declares its scenario keys with, and validation that explains itself."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from enum import Enum, auto
 from functools import partial
 from pathlib import Path
@@ -106,8 +106,8 @@ class Parameters(Section):
         return self.years_lived.start if self.years_lived else 0
 
     @classmethod
-    def laid_over(cls, tree: Tree, layer: Tree, role: Role) -> Tree:
-        """The keys of `tree` with those of one more layer, neither yet checked."""
+    def laid_over(cls, tree: Tree, layer: Tree, role: Role, declared: Collection[str] = ()) -> Tree:
+        """The keys of `tree` with those of one more layer, neither yet checked. See `Layer.declared`."""
         return merge(tree, layer)
 
     def paced(self, values: Tree) -> Tree:

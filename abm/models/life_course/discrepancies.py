@@ -12,15 +12,15 @@ from abm.models.life_course.moves import TESTS
 from abm.models.life_course.setting import Setting
 from abm.models.search.names import MEN, SEXES
 
-_COVERAGE_GAP, _POPULATION_GAP = 0.01, 0.03
-_MID_YEAR = 1  # the quarter that ends then
+COVERAGE_GAP, _POPULATION_GAP = 0.01, 0.03
+MID_YEAR = 1  # the quarter that ends then
 
 
 def discrepancies(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     """`c` holds the named counts, each of shape (year, sex, age)."""
     yield from plausibility_notes(inputs.table)
     years, calendar, infected = np.array(setting.years), setting.calendar, c["infected"].sum(axis=2)
-    targets, middle = setting.care_targets, (slice(None), _MID_YEAR)
+    targets, middle = setting.care_targets, (slice(None), MID_YEAR)
     treated, diagnosed = targets.treated[middle], np.minimum(targets.diagnosed, calendar.diagnosed)[middle]
     knowing, ill = share(c["knowing"].sum(axis=2), infected), share(c["ill"].sum(axis=2), infected)
     recent = "the newly infected cannot yet be found"
@@ -51,7 +51,7 @@ def discrepancies(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
     yield from _gap(
         "Circumcision is above its input",
         years,
-        np.where((excess > 2 * _COVERAGE_GAP) & ~has_campaign, excess, 0),
+        np.where((excess > 2 * COVERAGE_GAP) & ~has_campaign, excess, 0),
         "men stay circumcised as they age, and fewer of them die of AIDS",
     )
 
@@ -68,5 +68,5 @@ def discrepancies(inputs: Inputs, setting: Setting, c: Counts) -> Iterator[str]:
 
 
 def _gap(what: str, years: np.ndarray, gap: np.ndarray, why: str) -> Iterator[str]:
-    if (far := gap > _COVERAGE_GAP).any():
+    if (far := gap > COVERAGE_GAP).any():
         yield f"{what} in {spans(years[far].tolist())}, by up to {100 * gap[far].max():.1f} points: {why}."

@@ -8,9 +8,9 @@ import numpy as np
 
 from abm._support.wording import Message, command
 from abm.errors import InputError, SolveError
-from abm.models.life_course.care_targets import holding_rates
 from abm.models.life_course.census import FIRST_CASES
 from abm.models.life_course.discrepancies import discrepancies
+from abm.models.life_course.held_rates import holding_rates
 from abm.models.life_course.history import History, Rules, live_history
 from abm.models.life_course.keys.parameters import Country, LifeCourseParameters
 from abm.models.life_course.keys.policy_review import care_notes, dating_notes
@@ -62,10 +62,7 @@ def _setting_with_care(p: LifeCourseParameters) -> Setting:
     if (baseline := p.without_policies()) is p:
         return setting
     base, history, _ = _solved_baseline(baseline)
-    lapses = np.array([[primitives.lapse for primitives in each.primitives] for each in (setting, base)])
-    begun = np.logical_or.accumulate(setting.years_unlike(base))
-    setting.care_targets[begun] = holding_rates(setting.calendar, base.calendar, history.care, lapses)[begun]
-    return setting
+    return holding_rates(setting, base, history.care)
 
 
 def _solved_baseline(p: LifeCourseParameters) -> Solved:
@@ -81,25 +78,15 @@ def _solved_from(keys: str) -> Solved:
 
 def notes_on(scenario: Scenario, solved: Solved) -> list[str]:
     p = scenario.parameters
-    inputs = p.in_force(p.last_year).inputs
+    inputs, baseline = p.in_force(p.last_year).inputs, p.without_policies()
+    base = solved if baseline is p else _solved_baseline(baseline)
     return [
         *inputs.assumptions(p.last_year),
         *dating_notes(scenario),
-        *care_notes(p, solved.setting, solved.history),
-        *_null_notes(p, solved),
+        *care_notes(solved[:2], base[:2]),
         *_outbreak_notes(p, solved.history),
         *discrepancies(inputs, solved.setting, named(solved.history.counts)),
     ]
-
-
-def _null_notes(p: LifeCourseParameters, solved: Solved) -> list[str]:
-    if (baseline := p.without_policies()) is p:
-        return []
-    setting, history, _ = _solved_baseline(baseline)
-    is_same = np.allclose(history.counts, solved.history.counts, rtol=1e-12, atol=1e-9)
-    if is_same and solved.setting.years_unlike(setting).any():
-        return ["The policy changes no figure: what it sets is met already, or bears on nobody."]
-    return []
 
 
 def _outbreak_notes(p: Country, history: History) -> list[str]:

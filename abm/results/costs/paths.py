@@ -10,12 +10,13 @@ import pyarrow as pa
 from abm._support.containers import plain_value
 from abm._support.parquet import check_whole_size
 from abm._support.wording import option
-from abm.errors import InputError
+from abm.errors import InputError, warn
 from abm.models.at_draws import count_draws
 from abm.models.draws_file import DRAW
 from abm.results.costs.calendar import SCALE
 from abm.results.statistics.bands import BANDS_HOLD
 from abm.results.statistics.policy_start import first_differing_year
+from abm.scenario.lineage import HELD_COVERAGE
 
 
 def is_of_paths(years: object) -> bool:
@@ -49,6 +50,9 @@ def read_path_years(
             "life-course path. Give the file that ends in -years.parquet, or a run's folder."
         )
     notes = [str(note) for note in years.attrs.get("notes", ())]
+    if "in_force" not in years and years["scenario"].nunique() > 1 and years["art_coverage"].gt(0).any():
+        notes.append(f"These policies were {HELD_COVERAGE}")
+        warn(notes[-1])
     if draws is not None:
         count = count_draws(option("draws"), plain_value(draws))
         stored = years[DRAW].max() + 1 if DRAW in years else 0

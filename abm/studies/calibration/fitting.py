@@ -11,8 +11,8 @@ from abm.engines.run_options import Count
 from abm.ensemble.parallel import count_jobs
 from abm.errors import InputError
 from abm.models.solving import Overrides, ScenarioLike, load_scenario
+from abm.scenario.changes import as_history
 from abm.scenario.registry import MODELS, load_part
-from abm.scenario.scenario import as_baseline
 from abm.studies.calibration.keys import KeysLike
 from abm.studies.calibration.posterior.draws_table import MOST_DRAWS
 from abm.studies.calibration.request import Request
@@ -110,7 +110,7 @@ def calibrate(
         workers=count_jobs(jobs),
         files=None if targets is None else TargetFiles.of(targets, **picks),
         original=(original := load_scenario(scenario)),
-        base=as_baseline(load_scenario(original, overrides=overrides)),
+        base=as_history(load_scenario(original, overrides=overrides)),
         overrides=overrides,
         out=out,
         overwrite=overwrite,

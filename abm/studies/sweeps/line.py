@@ -1,6 +1,6 @@
 """A straight line through scenarios, with a position from 0 to 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from abm._support.wording import option
 from abm.errors import InputError
@@ -22,13 +22,14 @@ class Line:
     """Of the axis."""
     title: str
     is_continuous: bool = True
-    is_policy: bool = False
-    """Whether its values are joined to the base as a policy, rather than set in it."""
+    policy: Scenario | None = None
+    """Its far end, if that is a policy whose baseline's rates hold along the way."""
 
     def scenario_at(self, position: float) -> Scenario:
         values = self._values_at(position)
-        if self.is_policy:
-            return apply_policy(self.base, self.base.parameters.paced(values), "sweep")
+        if self.policy is not None:
+            history = policy_changes(self.base, _baseline_of(self.policy))
+            return apply_policy(self.base, self.policy.parameters.paced(values), "sweep", guessed=history)
         return self.base.with_values(values, origin="sweep")
 
     def columns_at(self, position: float) -> dict[str, float]:
@@ -39,6 +40,10 @@ class Line:
 
     def _values_at(self, position: float) -> dict[str, float]:
         return {key: _between(start, stop, position) for key, (start, stop) in self.ends.items()}
+
+
+def _baseline_of(policy: Scenario) -> Scenario:
+    return replace(policy, parameters=policy.parameters.without_policies())
 
 
 def _between(start: float, stop: float, position: float) -> float:
@@ -70,5 +75,10 @@ def line_between(start: Scenario, stop: Scenario, span: Range) -> Line:
         raise InputError(f"{start.name} and {stop.name} are the same, so there is nothing to sweep.")
     ends = {key: (before[key], value) for key, value in changes.items()}
     return Line(
-        start, ends, POSITION, span, f"{start.name} to {stop.name}", is_policy=holds_baseline_rates(stop)
+        start,
+        ends,
+        POSITION,
+        span,
+        f"{start.name} to {stop.name}",
+        policy=stop if holds_baseline_rates(stop) else None,
     )

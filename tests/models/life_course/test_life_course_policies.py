@@ -105,6 +105,57 @@ def test_a_cut_keeps_the_effort_to_test_and_its_end_restores_coverage():
     np.testing.assert_allclose(ratio[6:], 1, atol=0.03)
 
 
+COVERAGES = {
+    "a slight cut": {"programme.treatment_scale": 0.999},
+    "a cut": {"programme.treatment_scale": 0.7},
+    "a scale-up": {"programme.least_treated": 0.93, "programme.least_diagnosed": 0.96},
+}
+
+
+@pytest.mark.parametrize("coverage", COVERAGES)
+def test_a_policy_joined_to_one_of_coverage_holds_that_ones_rates(coverage):
+    first = dated(COVERAGES[coverage], 2024)
+    alone = history(first, 2045)
+
+    def deaths_added(keys):
+        both = history(first | dated(keys), 2045)
+        np.testing.assert_allclose(both.care[..., STARTS], alone.care[..., STARTS], rtol=1e-12)
+        return yearly(both, "aids_deaths").sum() - yearly(alone, "aids_deaths").sum()
+
+    assert deaths_added({"programme.least_circumcised": 0.8}) < 0
+    assert deaths_added({"treatment.lapse": 0.1}) > 0
+    if coverage != "a scale-up":  # whose coverage of diagnosis outranks a cost
+        assert deaths_added({"testing.cost": 20}) > 0
+    assert "from what the policy asks" in notes(malawi(first | dated({"treatment.lapse": 0.1})))
+
+
+@pytest.mark.parametrize("keys", [{"treatment.lapse": 0.05}, {"transmission.treated": 0.3}], ids=str)
+def test_a_file_that_says_it_is_a_policy_holds_rates_without_a_date(tmp_path, keys):
+    whole = abm.load_scenario(write(tmp_path, "whole", keys, extends="malawi-history", kind="policy"))
+    part = abm.load_scenario(f"malawi-history+{write(tmp_path, 'part', keys, kind='policy')}")
+    assert whole.parameters == part.parameters
+    found = solve_history(part).history
+    np.testing.assert_allclose(found.care[..., STARTS], baseline().care[..., STARTS], rtol=1e-12)
+    assert yearly(found, "aids_deaths").sum() > yearly(baseline(), "aids_deaths").sum()
+
+
+def test_a_file_is_the_same_policy_alone_and_joined_to_its_baseline(tmp_path):
+    land = write(tmp_path, "land", {"transmission.women": 2.5}, extends="malawi-history")
+    policy = write(tmp_path, "policy", {"transmission.treated": 0.3}, extends=land, kind="policy")
+    with pytest.warns(abm.AbmWarning, match="does not say its kind"):
+        joined = abm.load_scenario(f"malawi-history+{policy}")
+    assert joined.parameters == abm.load_scenario(policy).parameters
+    assert joined.parameters.without_policies() == abm.load_scenario(land).parameters
+
+
+def test_paths_saved_without_held_rates_are_priced_with_a_warning():
+    years = abm.path(malawi(), "malawi-history-circumcision", expectations="adaptive", progress=False).years
+    prices = {"cost_per_person_year": {"malawi-history-circumcision": 1}}
+    assert "earlier version" not in str(abm.cost_effectiveness(years, **prices).notes)
+    with pytest.warns(abm.AbmWarning, match="earlier version"):
+        abm.cost_effectiveness(years.drop(columns=["in_force", "like_first"]), **prices)
+
+
 def test_a_policy_that_restates_its_baseline_is_that_baseline():
     same = dated(
         {"transmission.casual": malawi().values()["transmission.casual"], "programme.treatment_scale": 1}

@@ -4,29 +4,37 @@ A plain merge would lose two things. Each dated key has a pace, which another po
 `baseline` keeps what the scenario was before its policies, since they live with its rates of care.
 """
 
+import re
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
 from abm._support.text import parse_count
-from abm.models.life_course.country.inputs import NONE
+from abm.models.life_course.country.inputs import NONE, Inputs
 from abm.models.life_course.keys import sections
 from abm.scenario.schema import Role
 from abm.scenario.toml import Tree, flatten, merge, nest
 
 PACES = ("over", "over_for")
 """The keys of a dated section that say how fast its others come in."""
-_INTERVENTIONS = flatten(
+_DEFAULTS = flatten(
     {
-        "inputs": {"circumcision": NONE},
+        "inputs": dict.fromkeys(Inputs.model_fields, NONE),
         "programme": sections.Programme().model_dump(),
-        "prep": sections.Prep().model_dump(exclude={"oral_protection", "long_acting_protection"}),
-        "testing": sections.Testing().model_dump(include={"cost"}),
+        "prep": sections.Prep().model_dump(),
+        "testing": sections.Testing().model_dump(),
     }
 )
-"""With their defaults. These make a policy even without a date; other undated keys make another history."""
+_INTERVENTIONS = re.compile(
+    r"programme\.|prep\.(?!.*protection)|testing\.cost|treatment\.lapse|inputs\.circumcision"
+)
+"""Undated, these make a policy even in a file that does not say its kind. Others make another history."""
+_NEVER_POLICIES = re.compile(
+    r"last_year|(starting|baseline|outbreak)\.|inputs\.(population|mortality|migration|surveys)"
+)
 
 
-def laid_over(tree: Tree, layer: Tree, role: Role) -> Tree:
+def laid_over(tree: Tree, layer: Tree, role: Role, declared: Collection[str] = ()) -> Tree:
     merged, before = merge(tree, layer), _dated(tree)
     for year, written in _dated(layer).items():
         if year in before:
@@ -39,9 +47,13 @@ def laid_over(tree: Tree, layer: Tree, role: Role) -> Tree:
     elif role is Role.OVERRIDES:
         baseline = _overridden(_section(tree, "baseline"), layer)
     else:
-        values, kept = flatten(tree), _section(tree, "baseline")
+        values, kept = _DEFAULTS | flatten(tree), _section(tree, "baseline")
         undated = {
-            key: values.get(key, _INTERVENTIONS[key]) for key in flatten(layer) if key in _INTERVENTIONS
+            key: values[key]
+            for key in flatten(layer)
+            if key in values
+            and not _NEVER_POLICIES.match(key)
+            and (key in declared or _INTERVENTIONS.match(key))
         }
         baseline = merge(nest(undated, origin="baseline"), kept) if tree else {}
     given = layer.get("baseline", {})

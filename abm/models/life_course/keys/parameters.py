@@ -3,7 +3,7 @@
 import math
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
@@ -156,8 +156,8 @@ class LifeCourseParameters(Country):
         return read(layer) | changes
 
     @classmethod
-    def laid_over(cls, tree: Tree, layer: Tree, role: Role) -> Tree:
-        return laid_over(tree, layer, role)
+    def laid_over(cls, tree: Tree, layer: Tree, role: Role, declared: Collection[str] = ()) -> Tree:
+        return laid_over(tree, layer, role, declared)
 
     def paced(self, values: Tree) -> Tree:
         tree = nest(values, origin="policy")

@@ -10,6 +10,7 @@ import numpy as np
 
 from abm._support.wording import Message, option
 from abm.models.life_course.country.input_table import spans
+from abm.models.life_course.discrepancies import COVERAGE_GAP, MID_YEAR
 from abm.models.life_course.history import History
 from abm.models.life_course.keys.layering import PACES
 from abm.models.life_course.keys.parameters import Country, LifeCourseParameters
@@ -113,9 +114,9 @@ def _history_notes(base: Scenario, policy: Scenario) -> list[str]:
         return []
     return [
         f"{policy.name} is another history than {base.name}, differing in {', '.join(keys[:5])}"
-        f"{', ...' if len(keys) > 5 else ''}. Testing and treatment adjust to meet its coverage, "
-        "which hides some of the effect on deaths. For a policy, which holds their rates, put the keys under "
-        '[starting.YEAR] in a file that says kind = "policy".'
+        f"{', ...' if len(keys) > 5 else ''}. Testing and treatment adjust to meet its coverage, so a "
+        "difference in deaths is not a policy's effect, and can have the other sign. For that, say "
+        f'kind = "policy" in a file that extends {base.name}.'
     ]
 
 
@@ -151,28 +152,46 @@ def _shown(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value).partition("\n")[0][:40]
 
 
-def care_notes(p: LifeCourseParameters, setting: Setting, history: History) -> Iterator[str]:
-    """Where one key of care overrules another, or a least coverage is met without it."""
-    calendar, years, counts = setting.calendar, np.array(setting.years), named(history.counts)
+def care_notes(own: tuple[Setting, History], baseline: tuple[Setting, History]) -> Iterator[str]:
+    """Where keys of care overrule each other, or a policy changes nothing. A baseline is given twice."""
+    (setting, history), (base, base_history) = own, baseline
+    calendar, years = setting.calendar, np.array(setting.years)
     effort, given = history.care[..., TESTS], calendar.given_effort[:, None, None]
-    is_other = ~np.isclose(effort, given, rtol=1e-9, atol=0).all(axis=(1, 2)) & (calendar.cost_is_given == 1)
-    if (overruled := is_other & effort.any(axis=(1, 2))).any():
+    has_cost = calendar.cost_is_given == 1
+    is_other = ~np.isclose(effort, given, rtol=1e-9, atol=0).all(axis=(1, 2))
+    if (overruled := has_cost & is_other & effort.any(axis=(1, 2))).any():
         yield (
             f"testing.cost is overruled in {spans(years[overruled].tolist())}, where the effort to test is "
             "whatever meets the coverage that a policy asks for."
         )
-    infected, least_rates = counts["infected"].sum(axis=2), setting.care_targets.least_rates
-    is_raised = history.care[..., : least_rates.shape[-1]] > least_rates
-    for name, count, step in (("treated", "on_treatment", STARTS_LATE), ("diagnosed", "knowing", TESTS)):
-        least, reached = calendar[f"least_{name}"], share(counts[count].sum(axis=2), infected)
-        asked = least > 0
-        is_below_input = (least[:, None, None] <= calendar[f"{name}_input"])[asked].all()
-        is_above = (reached[asked] > least[asked, None] + _ABOVE_FLOOR).all()
-        if asked.any() and is_above and (is_below_input or not is_raised[asked, ..., step].any()):
-            yield f"programme.least_{name} changes nothing: the coverage is above it in each of its years."
-    ignored = (calendar.cost_is_given == 1) & (calendar.least_diagnosed > 0)
-    if ignored.any() and p.without_policies() is p:
+    if setting is base and (ignored := has_cost & (calendar.least_diagnosed > 0)).any():
         yield (
             f"programme.least_diagnosed changes nothing in {spans(years[ignored].tolist())}, where "
             'testing.cost sets the effort to test. Make that "none", or set the coverage in a policy.'
         )
+    yield from _coverage_notes(own, baseline)
+    is_same = np.allclose(history.counts, base_history.counts, rtol=1e-12, atol=1e-9)
+    if is_same and setting is not base and setting.years_unlike(base).any():
+        yield "The policy changes no figure: what it sets is met already, or bears on nobody."
+
+
+def _coverage_notes(own: tuple[Setting, History], baseline: tuple[Setting, History]) -> Iterator[str]:
+    (setting, history), (base, base_history) = own, baseline
+    calendar, years, counts = setting.calendar, np.array(setting.years), named(history.counts)
+    is_raised = history.care > base_history.care
+    for name, count, step in (("treated", "on_treatment", STARTS_LATE), ("diagnosed", "knowing", TESTS)):
+        least, given = calendar[f"least_{name}"], calendar[f"{name}_input"]
+        reached = share(counts[count].sum(axis=2), counts["infected"].sum(axis=2))
+        if (asked := least > 0).any() and (reached[asked] > least[asked, None] + _ABOVE_FLOOR).all():
+            is_below_input = (least[:, None, None] <= given)[asked].all()
+            if is_below_input or (setting is not base and not is_raised[asked, ..., step].any()):
+                yield f"programme.least_{name} changes nothing: the coverage is above it in all its years."
+        wanted, before = calendar[name][:, MID_YEAR], base.calendar[name][:, MID_YEAR]
+        is_held = setting.care_targets[name][:, MID_YEAR] == 0
+        gap = np.where(is_held & ~np.isclose(wanted, before), wanted - reached, 0)
+        gap = np.where(wanted > before, gap, np.abs(gap))
+        if (far := (gap > COVERAGE_GAP).any(axis=1)).any():
+            yield (
+                f"The share {name} is up to {100 * np.nanmax(gap):.1f} points from what the policy asks, in "
+                f"{spans(years[far].tolist())}. Its rates would meet that without its other keys."
+            )
