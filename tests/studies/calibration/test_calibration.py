@@ -16,6 +16,7 @@ import pytest
 
 import abm
 from abm.models.solving import solve_quietly
+from abm.results.published import PUBLISHED
 from abm.scenario.files import SHIPPED
 from abm.studies.calibration.keys import bounded_keys
 from abm.studies.calibration.steady_state import fitting
@@ -317,7 +318,7 @@ def root_mean_square(residuals):
 
 
 def test_malawi_dhs2004_halves_the_papers_error_on_table_1():
-    table = pd.read_csv(Path(abm.__file__).parent / "published" / "malawi-2010.csv", comment="#")
+    table = pd.read_csv(PUBLISHED / "malawi-2010.csv", comment="#")
     paper = table.query("table == 'Table 1'").pivot(index="moment", columns="column", values="value") / 100
     ours = [gap for _, gap in shipped_gaps("malawi-dhs2004").values()][: len(paper)]
     assert root_mean_square(ours) < root_mean_square(paper["Model"] - paper["Data"]) / 2

@@ -69,8 +69,7 @@ def test_stopped_sampling_resumes_to_the_same_files_on_any_number_of_cores(monke
     for name in ("fit.toml", "fit.draws.parquet"):
         assert Path("parts", name).read_bytes() == Path("whole", name).read_bytes()
 
-    monkeypatch.setattr(fitting, "_model_at", None)  # nothing is left to solve
-    monkeypatch.setattr(fitting, "partial", lambda *given: None)
+    monkeypatch.setattr(fitting, "_model_at", lambda *given: pytest.fail("nothing is left to solve"))
     pd.testing.assert_frame_equal(fit(draws=40, out="parts/fit.toml").draws, whole.draws, check_exact=True)
 
 

@@ -12,7 +12,7 @@ _LAST_SCORED_AGE = 49
 def with_naive_forecasts(fit: pd.DataFrame, until: int) -> pd.DataFrame:
     """The surveyed targets after `until`, with what two rules make of the last survey before then.
 
-    `last_survey` is its figure for the same sex and ages. `aged_survey` is its figure for the same people
+    `last_survey` is its value for the same sex and ages. `aged_survey` is its value for the same people
     when they were younger, on a line between its age bands; those too young for it get its youngest band's.
     """
     surveyed = fit[~fit["is_estimate"]]

@@ -29,7 +29,7 @@ _INPUTS = ("population", "mortality", "migration", "entrants", "treatment", "dia
 def fit_table(
     shown: Targets, is_fitted: np.ndarray, before: np.ndarray, after: np.ndarray, residuals: np.ndarray
 ) -> pd.DataFrame:
-    """A row for each target, with the model's figure before and after the fit.
+    """A row for each target, with the model's value before and after the fit.
 
     `before` and `after` are the model's values for `shown`; `residuals` are those of the fitted among them.
     """

@@ -1,4 +1,4 @@
-"""A fit's picture: the history as `abm path` draws it, then the targets that those panels leave out."""
+"""A fit's plot: the history as `abm path` draws it, then the targets that those panels leave out."""
 
 import math
 from typing import Any

@@ -42,7 +42,7 @@ def identify(jacobian: np.ndarray, position: np.ndarray, rivals: list[np.ndarray
 
 
 def _profile_distance(jacobian: np.ndarray, position: np.ndarray, key: int, bound: float) -> float:
-    """How far a key can go towards a bound before the figures move by one tolerance (root of the sum of
+    """How far a key can go towards a bound before the values move by one tolerance (root of the sum of
     squares), while the others make up for it within their own bounds."""
     others, room = np.delete(jacobian, key, axis=1), np.delete(position, key)
 

@@ -97,7 +97,7 @@ class Problem:
     def attempt(self, values: dict[str, float], *, near: Trial | None = None) -> Trial | None:
         """Solve at these values, and measure the targets.
 
-        None where keys contradict each other, or there is no equilibrium or no figure.
+        None where keys contradict each other, or there is no equilibrium or no value.
 
         Equilibria are followed from `near`, whose `jacobian` have been taken; without it, or past a fold,
         they are those of `abm solve`.

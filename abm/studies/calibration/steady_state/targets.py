@@ -69,11 +69,11 @@ class Targets(NamedTuple):
 
 
 class _NotGiven(InputError):
-    """A figure that surveys give and the model does not."""
+    """An observation that surveys give and the model does not."""
 
 
 def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tuple[Targets, list[str]]:
-    """The figures that a stationary model gives, with the reader's notes and one on those left out.
+    """The targets that a stationary model gives, with the reader's notes and one on those left out.
 
     `baseline` shows which moments there are. `original` is its scenario before any override.
     """
@@ -209,7 +209,7 @@ def measure_solution(solution: Solution, measures: Sequence[Measure]) -> np.ndar
 
 
 def measure_point(economy: Economy, point: np.ndarray, measures: Sequence[Measure]) -> np.ndarray:
-    """Work out a search model's figures at a point that need not be an equilibrium."""
+    """Work out a search model's values at a point that need not be an equilibrium."""
     prices, shares = split(point)
     outcome = economy.respond(prices, shares)
     moments: Mapping[str, float] = economy.moments(prices, shares, outcome)
