@@ -1,10 +1,9 @@
-"""Memory: how much more this process may take under its limits, and pausing the garbage collector."""
+"""How much more memory this process may take under its limits."""
 
-import gc
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -110,15 +109,3 @@ def _number(path: Path) -> int | None:
     """None if the file is missing, or says "max"."""
     text = _read(path).strip()
     return int(text) if text.isdecimal() else None
-
-
-@contextmanager
-def gc_paused() -> Iterator[None]:
-    """Pause the collector, for work that makes many objects and little garbage."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()

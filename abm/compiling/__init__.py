@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 
-from abm.compiling.identity import cache_folder, is_cacheable
+from abm.compiling.identity import cache_folder
 
 __all__ = ["bare_helper", "bare_kernel", "cache_folder", "helper", "kernel", "template"]
 
@@ -50,22 +50,20 @@ def template(function: Function) -> Function:
 def _compiled(function: Any, *, counts_references: bool, **options: bool) -> Any:
     if numba.config.DISABLE_JIT:
         return function
+    options |= {"_nrt": counts_references} if _has_option("_nrt") else {}
     if _IS_TESTED:
         from abm.compiling.shortcuts import Kernel
 
-        return Kernel(function, targetoptions=_OPTIONS | options | {"_nrt": counts_references})
-    if _knows_option("_nrt"):
-        options["_nrt"] = counts_references
+        return Kernel(function, targetoptions=_OPTIONS | options)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     with contextlib.suppress(Exception):
-        from abm.compiling.cache import CheckedCache
+        from abm.compiling.cache import enable_cache
 
-        if is_cacheable(function, is_helper="forceinline" in options):
-            dispatcher._cache = CheckedCache(function)
+        enable_cache(dispatcher)
     return dispatcher
 
 
-def _knows_option(name: str) -> bool:
+def _has_option(name: str) -> bool:
     with contextlib.suppress(Exception):
         from numba.core.cpu import CPUTargetOptions
 

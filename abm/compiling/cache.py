@@ -8,6 +8,7 @@ means compiling again.
 
 import contextlib
 import hashlib
+import os
 import pickle
 import sys
 import uuid
@@ -21,9 +22,18 @@ from numba.core import caching, compiler, serialize
 
 from abm.compiling.identity import cache_folder, make_cache_folder, source_digest
 from abm.compiling.misses import report_miss
-from abm.compiling.references import described_function
+from abm.compiling.references import function_fingerprint
 
 _CHECKSUM_BYTES = 32
+
+
+def enable_cache(dispatcher: Any) -> None:
+    """Closures and users' helpers come in too many forms, and are too quick to compile, to be kept."""
+    function, is_helper = dispatcher.py_func, "forceinline" in dispatcher.targetoptions
+    is_ours = (function.__module__ or "").startswith("abm.")
+    has_source = os.path.isfile(function.__code__.co_filename)
+    if has_source and not function.__closure__ and (is_ours or not is_helper):
+        dispatcher._cache = CheckedCache(function)
 
 
 class CheckedCache(caching.NullCache):
@@ -34,13 +44,9 @@ class CheckedCache(caching.NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         versions = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
-        references = list(described_function(self._function, []))
+        references = list(function_fingerprint(self._function, []))
         identity = repr((self._digest, references, str(signature), codegen.magic_tuple(), versions))
         return cache_folder() / f"{self._name}-{hashlib.sha256(identity.encode()).hexdigest()[:24]}.bin"
-
-    def prepare(self, target_context: Any) -> None:
-        """Make numba ready to run stored code."""
-        target_context.refresh()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
@@ -48,7 +54,7 @@ class CheckedCache(caching.NullCache):
             entry = path.read_bytes()
             checksum, payload = entry[:_CHECKSUM_BYTES], entry[_CHECKSUM_BYTES:]
             if hashlib.sha256(path.name.encode() + payload).digest() == checksum:
-                self.prepare(target_context)
+                target_context.refresh()
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
         report_miss()
         return None

@@ -6,7 +6,6 @@ import os
 import re
 import time
 from pathlib import Path
-from typing import Any
 
 from abm import _IMPORTED_AT
 
@@ -36,13 +35,6 @@ def make_cache_folder() -> Path:
     folder = cache_folder()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
-
-
-def is_cacheable(function: Any, *, is_helper: bool) -> bool:
-    """Closures and users' helpers come in too many forms, and are too quick to compile, to be kept."""
-    is_ours = (function.__module__ or "").startswith("abm.")
-    has_source = os.path.isfile(function.__code__.co_filename)
-    return has_source and not function.__closure__ and (is_ours or not is_helper)
 
 
 def source_as_loaded(file: Path) -> bytes:

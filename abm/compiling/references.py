@@ -21,23 +21,23 @@ _LIBRARIES = frozenset({"builtins", "cmath", "math", "numba", "numpy", "operator
 _LITERALS = (type(None), type(...), int, float, complex, str, bytes, np.number, np.bool_, np.dtype)
 
 
-def _described(value: Any, names: Sequence[str], seen: list[Any]) -> Iterator[object]:
+def _fingerprint(value: Any, names: Sequence[str], seen: list[Any]) -> Iterator[object]:
     """Parts whose reprs change whenever the value's machine code may. Raises TypeError if it cannot tell.
 
     `names` are those that the calling code mentions, and `seen` collects the functions already described.
     """
     if isinstance(value, Dispatcher):
         yield sorted(value.targetoptions.items()), value.locals
-        yield from described_function(value.py_func, seen)
+        yield from function_fingerprint(value.py_func, seen)
     elif isinstance(value, types.ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
         for name in filter(vars(value).__contains__, names):
             yield name
             # Without that name, so that modules which import each other come to an end.
-            yield from _described(vars(value)[name], [other for other in names if other != name], seen)
+            yield from _fingerprint(vars(value)[name], [other for other in names if other != name], seen)
     elif isinstance(value, tuple):
         yield len(value), getattr(value, "_fields", None)
         for item in value:
-            yield from _described(item, names, seen)
+            yield from _fingerprint(item, names, seen)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield value.dtype, value.shape, value.strides, value.tobytes()
     elif isinstance(value, enum.EnumMeta):
@@ -62,8 +62,8 @@ def _is_in_library(value: Any) -> bool:
     return module.partition(".")[0] in _LIBRARIES and getattr(sys.modules.get(module), name, None) is value
 
 
-def described_function(function: Any, seen: list[Any]) -> Iterator[object]:
-    """`_described` for the Python function behind a kernel."""
+def function_fingerprint(function: Any, seen: list[Any]) -> Iterator[object]:
+    """`_fingerprint` for the Python function behind a kernel."""
     if function in seen:
         yield seen.index(function)
         return
@@ -79,7 +79,7 @@ def described_function(function: Any, seen: list[Any]) -> Iterator[object]:
     values = {name: function.__globals__[name] for name in names if name in function.__globals__}
     captured = tuple(cell.cell_contents for cell in function.__closure__ or ())
     yield list(values)
-    yield from _described((*values.values(), captured, function.__defaults__), names, seen)
+    yield from _fingerprint((*values.values(), captured, function.__defaults__), names, seen)
 
 
 def _codes(code: types.CodeType) -> Iterator[types.CodeType]:

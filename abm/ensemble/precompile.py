@@ -12,7 +12,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from abm._support.memory import gc_paused
 from abm.compiling.identity import make_cache_folder
 from abm.compiling.misses import on_first_miss
 from abm.engines.base import Simulator
@@ -20,7 +19,7 @@ from abm.scenario.registry import load_part
 
 
 @contextmanager
-def compiling_ahead(engine: type[Simulator], *, jobs: int) -> Iterator[None]:
+def precompiling(engine: type[Simulator], *, jobs: int) -> Iterator[None]:
     """Start that process if this thread has to compile within the block, and end it with the block."""
     with ExitStack() as stack:
 
@@ -57,5 +56,4 @@ def _exit_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    with gc_paused():
-        load_part(sys.argv[1]).compile_ahead()
+    load_part(sys.argv[1]).compile_ahead()

@@ -18,7 +18,7 @@ from abm.ensemble.backends import Backend, Cluster, Threads
 from abm.ensemble.execute import Execution
 from abm.ensemble.parallel import count_jobs
 from abm.ensemble.plan import make_plan
-from abm.ensemble.precompile import compiling_ahead
+from abm.ensemble.precompile import precompiling
 from abm.ensemble.tasks import to_arrow
 from abm.errors import InputError, RunError, warn
 from abm.models.solving import Overrides, ScenarioLike, listed, load_scenario, solve
@@ -100,7 +100,7 @@ def run(
     folder = Path("runs", plan.default_name) if out is None else Path(out).expanduser()
     backend: Backend = Threads(workers) if scheduler is None else Cluster(scheduler)
     engine = plan.simulator_class(plan.entries[0].scenario.model)
-    with closing(backend), compiling_ahead(engine, jobs=workers):
+    with closing(backend), precompiling(engine, jobs=workers):
         Execution(plan, folder, backend, jobs=workers, progress=progress).run()
     finished = Run(folder)
     for note in outbreak_notes(finished):

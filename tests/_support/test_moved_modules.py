@@ -11,7 +11,7 @@ from abm import extend
 from abm._support.moves import moves
 
 RELEASED = [line.split() for line in (ROOT / "tests/stored/imports-0.1.txt").read_text().splitlines()]
-REMOVED = {"abm.results.forking"}
+REMOVED = {"abm.garbage", "abm.results.forking"}
 """These only reached into the internals of Python, numba or matplotlib."""
 
 

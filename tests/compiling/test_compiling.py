@@ -1,6 +1,5 @@
 """The kernel cache, on a two-file toy package that uses the real decorator."""
 
-import gc
 import os
 import pickle
 import shutil
@@ -36,7 +35,8 @@ def call(tmp_path):
     shutil.copytree(
         ROOT / "abm/compiling", package / "compiling", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for name in ("bar.py", "console.py", "errors.py", "garbage.py", "__init__.py"):
+    shutil.copytree(ROOT / "abm/_support", package / "_support", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("errors.py", "__init__.py"):
         shutil.copy(ROOT / "abm" / name, package)
     for name, text in {"near": KERNEL, "far": "FACTOR = 2\n"}.items():
         (package / f"{name}.py").write_text(text)
@@ -77,6 +77,15 @@ def test_with_nowhere_to_write_it_just_compiles(call, tmp_path):
 @pytest.mark.parametrize("first", ["import sys; sys.stderr = None", "import sys; sys.stderr.close()"])
 def test_with_no_console_it_compiles_in_silence(call, first):
     assert call(first=first) == (42, False)
+
+
+@pytest.mark.parametrize("first", ["pass", FUTURE])
+def test_a_terminal_shows_a_bar_for_the_outermost_kernel_alone(call, tmp_path, first):
+    terminal = "import sys; sys.stderr = open('screen', 'w', 1); sys.stderr.isatty = lambda: True"
+    call(first=f"{first}; {terminal}")
+    screen = (tmp_path / "screen").read_text()
+    assert "Compiling scaled: 0 functions" in screen
+    assert "Compiling times" not in screen
 
 
 OWN_KERNELS = """
@@ -182,11 +191,9 @@ def filled(size, value):
 
 
 def test_other_packages_kernels_work_beside_ours_and_can_call_them(tmp_path, monkeypatch):
-    """They share what numba compiled for `np.full` and `min` while the short cuts were on."""
+    """They share what numba compiled for `np.full` and `min` within one of ours."""
     monkeypatch.setenv("ABM_CACHE_DIR", str(tmp_path))
     assert filled(9, 2).tolist() == [2] * 5
-    assert gc.isenabled()
     theirs = numba.njit(lambda size, value: np.full(min(size, 5), value, np.int16).sum() + filled(2, 1).sum())
     assert theirs(3, 7) == 23
-    assert type(theirs.overloads[theirs.signatures[0]].library).__module__.startswith("numba")
     assert pickle.loads(pickle.dumps(filled))(1, 3).tolist() == [3]

@@ -11,7 +11,7 @@ from support import simulator, solved
 from abm.compiling.misses import report_miss
 from abm.engines.cohort.beliefs import BeliefCohort
 from abm.engines.mixing.kremer import KremerAgents
-from abm.ensemble.precompile import compiling_ahead
+from abm.ensemble.precompile import precompiling
 from abm.scenario.registry import MODELS, load_part
 
 
@@ -55,7 +55,7 @@ def started(monkeypatch):
 def test_it_starts_once_and_ignores_the_working_folders_modules(started, tmp_path, monkeypatch):
     (tmp_path / "numpy.py").write_text("raise SystemExit(3)")
     monkeypatch.chdir(tmp_path)
-    with compiling_ahead(BeliefCohort, jobs=2):
+    with precompiling(BeliefCohort, jobs=2):
         assert not started
         report_miss()
         report_miss()
@@ -64,7 +64,7 @@ def test_it_starts_once_and_ignores_the_working_folders_modules(started, tmp_pat
 
 def test_it_ends_with_a_run_that_fails(started):
     def interrupted():
-        with compiling_ahead(BeliefCohort, jobs=2):
+        with precompiling(BeliefCohort, jobs=2):
             report_miss()
             raise KeyboardInterrupt
 
@@ -75,7 +75,7 @@ def test_it_ends_with_a_run_that_fails(started):
 
 def test_it_gives_up_when_its_parent_is_killed(started, tmp_path, monkeypatch):
     monkeypatch.setenv("ABM_CACHE_DIR", str(tmp_path))
-    with compiling_ahead(BeliefCohort, jobs=2):
+    with precompiling(BeliefCohort, jobs=2):
         report_miss()
         started[0].stdin.close()  # as the system does, however the parent dies
         assert started[0].wait() == 1
@@ -85,13 +85,13 @@ def test_it_gives_up_when_its_parent_is_killed(started, tmp_path, monkeypatch):
 def test_it_is_not_started_if_it_could_store_nothing(started, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("ABM_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    with compiling_ahead(BeliefCohort, jobs=2):
+    with precompiling(BeliefCohort, jobs=2):
         report_miss()
     assert not started
 
 
 @pytest.mark.parametrize(("engine", "jobs"), [(BeliefCohort, 1), (KremerAgents, 2)])
 def test_it_is_not_started_on_one_core_or_for_a_small_engine(started, engine, jobs):
-    with compiling_ahead(engine, jobs=jobs):
+    with precompiling(engine, jobs=jobs):
         report_miss()
     assert not started

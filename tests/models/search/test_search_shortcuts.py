@@ -81,8 +81,6 @@ def test_a_solve_imports_neither_pandas_nor_the_slow_parts_of_scipy():
         loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
         if "Compiling" not in loaded.stderr:
             break
-    slow = {
-        "pandas",
-        *(f"scipy.{part}" for part in ("optimize", "linalg", "sparse", "special", "interpolate")),
-    }
+    # numba itself imports scipy.linalg.
+    slow = {"pandas", *(f"scipy.{part}" for part in ("optimize", "sparse", "special", "interpolate"))}
     assert slow & set(loaded.stdout.split()) == set()
