@@ -25,24 +25,14 @@ File = str | os.PathLike[str]
 Files = File | Iterable[File]
 
 
-def read_surveys(
-    path: File,
-    *,
-    country: str | None = None,
-    survey: str | None = None,
-    moment: str | None = None,
-    age: str | None = None,
-    year: int | str | None = None,
-    is_share: ShareTest | None = None,
-) -> Surveys:
+def read_surveys(path: File, *, is_share: ShareTest | None = None, **picks: Unpack[Picks]) -> Surveys:
     """The observations in a CSV file or workbook, of which there is at least one, and notes on the reading.
 
     The options pick rows, or supply what the file does not say. Moments outside the vocabulary are skipped,
     unless the file is in the package's own layout and `is_share` tells by name which of them are shares.
     All the file's problems are raised together, as one `InputError`.
     """
-    options = read_options(Picks(country=country, survey=survey, moment=moment, age=age, year=year))
-    return _read(Findings(Path(path).expanduser()), options, is_share)
+    return _read(Findings(Path(path).expanduser()), read_options(picks), is_share)
 
 
 def _read(

@@ -38,7 +38,8 @@ def fit_steady_state(request: Request, free: KeysLike | None) -> Calibration:
     if files is None:
         raise InputError(f"Name the figures to fit {base.name} to, with {option('targets', 'FILE')}.")
     keys = bounded_keys(base, [] if free is None else free, argument="free", need_bounds=False)
-    rivals = request.rival_values([key.name for key in keys])
+    names = [key.name for key in keys]
+    rivals = request.rival_values(names)
     wanted, reading_notes = targets_from(files.read(), solve_quietly(base), request.original)
     problem = Problem(base, keys, wanted)
     for experiment, changes in problem.targets.experiments.items():
@@ -48,7 +49,7 @@ def fit_steady_state(request: Request, free: KeysLike | None) -> Calibration:
         [base.model, base.tree(), problem.keys, problem.targets, request.seed, request.steps]
     )
     # This also compiles whatever kernels the workers will need.
-    before = problem.attempt({key.name: base.values()[key.name] for key in keys})
+    before = problem.attempt({name: base.values()[name] for name in names})
     far = far_targets(
         (target.measure.moment, target.measure.people, target.value, value)
         for target, value in zip(wanted.rows, before.modelled if before else (), strict=False)
@@ -63,19 +64,14 @@ def fit_steady_state(request: Request, free: KeysLike | None) -> Calibration:
     lasting = [*far, *implausibilities(solution), *diagnostics.warnings()]
     solution = cautioned(solution, [f"Its other keys are those of {base.name}.", *lasting])
     warnings = [*reading_notes, *lasting, *solution.notes]
-    remarks = [
-        *diagnostics.remarks(),
-        *([f"{resumed} of {starts} starts were already done."] if resumed else []),
-    ]
+    remarks = list(diagnostics.remarks())
+    if resumed:
+        remarks.append(f"{resumed} of {starts} starts were already done.")
     ends = (descents[start].values for start in range(starts))
     posterior = partial(posterior_of, problem, best, ends, rivals)
     draws = request.sample(outputs, solution.scenario, posterior, problem.values_at)
     warnings += draws.warnings
-    tables = (
-        diagnostics.fit_table(before),
-        diagnostics.keys_table(),
-        starts_table(descents, [key.name for key in keys]),
-    )
+    tables = diagnostics.fit_table(before), diagnostics.keys_table(), starts_table(descents, names)
     notes = (*warnings, *base.notes, *remarks, *draws.remarks)
     result = Calibration(solution, *tables, notes, outputs.scenario if outputs else None, draws=draws.table)
     if outputs:
