@@ -64,10 +64,13 @@ def costs(
     overwrite: Overwrite = False,
 ) -> None:
     """Print what each policy of a run costs and averts, and the frontier, with 95% intervals."""
+    from abm._support.saving import Writer
     from abm.results.costs.effectiveness import cost_effectiveness
     from abm.results.costs.paths import is_of_paths
     from abm.results.folder import load
 
+    writer = Writer("costs", overwrite)
+    writer.check([plot.expanduser()] if plot else [])
     with warnings.catch_warnings(action="ignore", category=AbmWarning):  # the notes below repeat them
         stored = folder if is_of_paths(folder) else load(folder, draws=draws)
     priced = cost_effectiveness(
@@ -87,10 +90,9 @@ def costs(
         draws=draws if is_of_paths(folder) else None,
     )
     if plot is not None:
-        from abm._support.saving import Writer
         from abm.results.plots.style import picture_bytes
 
-        Writer("costs", overwrite).save({plot.expanduser(): picture_bytes(priced.plot(), plot)})
+        writer.save({plot.expanduser(): picture_bytes(priced.plot(), plot)})
     if as_json:
         tables = {"table": priced.table.to_dict("records"), "frontier": priced.frontier.to_dict("records")}
         tables |= {"acceptability": priced.acceptability.to_dict("records")} if priced.draws else {}

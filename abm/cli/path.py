@@ -1,5 +1,6 @@
 """abm path."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -37,8 +38,9 @@ def path(
     """Follow a policy, an outbreak or a country's history through time without agents, and draw it."""
     from abm.ensemble.checkpoint import keeping_checkpoints_until_saved
     from abm.models.search.paths.timeline import EXPECTATIONS
+    from abm.models.solving import resolve, scenario_of
     from abm.studies import paths
-    from abm.studies.paths.saving import save_paths
+    from abm.studies.paths.saving import checked_files, save_paths
 
     if expectations:
         # `--expectations a b` leaves b among the scenarios.
@@ -47,13 +49,15 @@ def path(
     options: dict[str, Any] = {"expectations": ",".join(expectations) if expectations else None}
     options |= {name: flags.get(name) for name in PATH_OPTIONS}
     given = [f"{name}={value}" for name, value in options.items() if value is not None]
+    folder, given = out or Path("runs", "paths"), [*(assignments or ()), *given]
+    with warnings.catch_warnings(action="ignore"):  # they come again with the work
+        names = [scenario_of(resolve(name, overrides_of(assignments))).name for name in scenarios]
+    checked_files(names, folder, given, overwrite=overwrite)
     with keeping_checkpoints_until_saved():
         with without_warnings_of_draws():
             result = paths.path(scenarios, overrides=overrides_of(assignments), jobs=jobs, **options)
         _show(result, as_json=as_json)
-        files = save_paths(
-            result, out or Path("runs", "paths"), [*(assignments or ()), *given], overwrite=overwrite
-        )
+        files = save_paths(result, folder, given, overwrite=overwrite)
     note(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
 
 

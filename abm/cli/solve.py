@@ -31,6 +31,10 @@ def solve(
         raise InputError(
             f"--out {out}: it saves one equilibrium, so leave out --all, and end the name in .parquet."
         )
+    if out is not None:
+        from abm.models.table_writing import table_writer
+
+        table_writer(overwrite=overwrite).check([out.expanduser()])
     overrides = overrides_of(assignments)
     found = (
         solve_all(scenario, overrides=overrides)

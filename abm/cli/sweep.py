@@ -1,6 +1,7 @@
 """abm sweep."""
 
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -40,7 +41,8 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Follow equilibria along a key or towards another scenario, round folds; or solve a grid."""
-    from abm._support.saving import Content, Writer
+    from abm._support.saving import Content, Writer, holds
+    from abm.models.solving import resolve, scenario_of
     from abm.results.plots.style import picture_bytes
     from abm.studies import sweeps
     from abm.studies.sweeps.result import NOT_SOLVED
@@ -49,6 +51,14 @@ def sweep(
     others = [target for target in targets if target.partition("=")[0] not in ranges]
     if len(others) > 1 or len(ranges) + len(others) < len(targets):
         raise InputError("Give each key once, as KEY=FROM:TO:POINTS, or else one scenario to sweep towards.")
+    with warnings.catch_warnings(action="ignore"):  # they come again with the work
+        ends = [scenario_of(resolve(name, overrides_of(assignments))).name for name in (scenario, *others)]
+    stem = (out or Path("runs", "sweeps")).expanduser() / file_stem(
+        "_".join([" to ".join(ends), *ranges, *(assignments or [])])
+    )
+    table, picture = (stem.with_name(f"{stem.name}.{ending}") for ending in ("parquet", "png"))
+    # A table with no record is known by its columns, which only the work gives.
+    Writer("sweep", overwrite, lambda _: holds(table, b"PAR1")).check([table, picture])
     sweeps.check_moment(scenario, moment, overrides_of(assignments))
     result = sweeps.sweep(
         scenario,
@@ -66,10 +76,6 @@ def sweep(
         _print_equilibria(result.folds, result.axes, shown)
     notes(result.notes)
 
-    stem = (out or Path("runs", "sweeps")).expanduser() / file_stem(
-        "_".join([result.title, *ranges, *(assignments or [])])
-    )
-    table, picture = (stem.with_name(f"{stem.name}.{ending}") for ending in ("parquet", "png"))
     result.table.attrs["notes"] = list(result.notes)
     files: dict[Path, Content] = {table: result.table.to_parquet}
     if shown:

@@ -1,6 +1,5 @@
-"""What an input's title, comments and headings say of its figures: their unit, span and denominator."""
+"""What an input's title, headings, notes and name say of its figures: their unit, span and denominator."""
 
-import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,8 +7,9 @@ from pathlib import Path
 
 from abm._support import limits
 from abm._support.text import read_text
-from abm.data.csv_lines import first_lines
-from abm.data.csv_table import Headings, Row, fold, read_table
+from abm.data.csv_lines import comments_in, first_lines
+from abm.data.csv_table import REMARKS, Headings, Row, fold, read_table
+from abm.data.definitions import clauses_of, denominators_in, plain, spans_in
 from abm.errors import InputError
 
 FEWEST_ADULTS = 100_000
@@ -29,52 +29,84 @@ _UNIT = re.compile(
     rf"(?<![^\W_])((in|en) )?({_ANY_UNIT})"
     r"(?![^\W_]|[,.]\d{3})( (of )?(people|persons|population|person.years))?"
 )
-_WITHIN = r"\b(in|over|per) (the )?(last |past |previous )?"
-_SPANS = {
-    1: rf"{_WITHIN}(month|30 days|(four|4) weeks)\b",
-    3: rf"{_WITHIN}(three|3) months",
-    6: r"\b(six|6).month|half.(a )?year",
-    12: rf"{_WITHIN}(year\b(?! \d)|(twelve|12) months)"
-    r"|\b(annual|yearly) (number of )?(sexual )?partners|partners a year",
-    math.inf: r"\blifetime",
-}
-"""By their months."""
-# Such a sentence tells where the figures came from, and not what they are.
-_HISTORY = re.compile(r"\b(not|convert|multiplied|divided|rescaled|original|nearest|(tens|hundreds) of)")
+_LARGEST_IN_THOUSANDS = 100_000
+_NOTE, _NAME = "a note", "its name"
 
 
 @dataclass(frozen=True)
 class Captioned:
     path: Path
     rows: list[Row]
-    title: str
-    """What stands above the header, in lower case."""
+    clauses: dict[str, str]
+    """What the file says in words, each with where it says so."""
     headings: dict[str, str]
     """The headings that state a unit, by the name of their column."""
 
-    def says(self, pattern: str) -> str | None:
-        """The words of the title that match."""
-        found = re.search(pattern, self.title)
-        return found[0] if found else None
+    def says(self, pattern: str | re.Pattern[str], *, in_name: bool = True) -> str | None:
+        """Where the file has such words, as in 'its title says "abridged"'."""
+        for clause, where in self.clauses.items():
+            if (in_name or where != _NAME) and (found := re.search(pattern, clause)):
+                return f'{where} says "{found[0]}"'
+        return None
 
-    def other_span(self, *, months: int) -> str | None:
-        """The title's words for a span of time, unless it also names this one."""
-        named = {length: words for length, span in _SPANS.items() if (words := self.says(span))}
-        return None if months in named else next(iter(named.values()), None)
+    def other_span(self, *months: int) -> str | None:
+        """Where the file names a span of time, unless it also names one of these."""
+        named = {
+            length: f'{where} says "{words}"'
+            for clause, where in self.clauses.items()
+            for length, words in spans_in(clause).items()
+        }
+        return None if named.keys() & set(months) else next(iter(named.values()), None)
+
+    def other_denominator(self, *own: str) -> str | None:
+        """Where the file says that its figures are a share of another group than these."""
+        remarks = {clause: "a row's note" for text in _remarks(self.rows) for clause in clauses_of(text)}
+        for clause, where in (remarks | self.clauses).items():
+            # A file of one measure need not name it: "Of those diagnosed".
+            loose = denominators_in(re.sub(r"\b(of|among)\b", "% of", clause))
+            groups = [
+                each for each in loose if each[0] in ("diagnosed", "eligible") or "population" in each[1][0]
+            ]
+            for name, found in (*denominators_in(clause), *groups):
+                if name not in own:
+                    return f'{where} says "{found[0].removeprefix("% ")}"'
+        return None
+
+    def _stated_units(self, column: str) -> dict[float, str]:
+        """With where each is stated. A heading goes before the text around it, and that before the name."""
+        if column in self.headings:
+            return {
+                unit: f'its heading says "{words}"'
+                for unit, words in _units_in(self.headings[column]).items()
+            }
+        units: dict[float, str] = {}
+        for clause, where in self.clauses.items():
+            for unit, words in _units_in(clause).items():
+                if where == _NOTE and re.search(r"(?<!in )(thousands|millions) [a-z]", clause):
+                    continue  # "Thousands fled in 1986"
+                if where != _NAME or (not units and self._could_be_in(column, unit)):
+                    units.setdefault(unit, f'{where} says "{words}"')
+        return units
+
+    def _could_be_in(self, column: str, unit: float) -> bool:
+        """A file keeps its name when its figures are converted, so they must bear the name out."""
+        numbers = [abs(row.number_or_percent(column)) for row in self.rows if row.has(column)]
+        largest = max(numbers, default=0)
+        return largest * unit < _LARGEST_IN_THOUSANDS * 1e3 if unit > 1 else largest > 1
 
     def unit(self, column: str, *, is_count: bool) -> float:
         """What one stands for in that column: 1,000 if it is in thousands, and 0.001 if per thousand."""
-        units = _units_in(self.headings.get(column, self.title))
+        units = self._stated_units(column)
         fitting = {unit: words for unit, words in units.items() if (unit > 1) == is_count}
         if len(fitting) > 1:
             raise InputError(
-                f"{self.path}: its title names two units, {' and '.join(fitting.values())}. "
+                f"{self.path}: it names two units: {' and '.join(fitting.values())}. "
                 f"Put the unit of {column} in its heading."
             )
         # A title may well mention thousands above a column of shares.
         if units and not fitting and (is_count or column in self.headings):
             raise InputError(
-                f'{self.path}: {column} is said to be "{next(iter(units.values()))}", but it must be a '
+                f"{self.path}: {next(iter(units.values()))}, but {column} must be a "
                 f"{'number of people, and no rate' if is_count else 'share, and no count'}. Convert it."
             )
         return next(iter(fitting), 1.0)
@@ -84,8 +116,9 @@ class Captioned:
         unit = self.unit(column, is_count=is_count)
         if unit == 1 or column in self.headings:
             return []
-        words = _units_in(self.title)[unit]
-        return [f'{self.path}: its title says "{words}", so {column} is multiplied by {unit:,.10g}.']
+        return [
+            f"{self.path}: {self._stated_units(column)[unit]}, so {column} is multiplied by {unit:,.10g}."
+        ]
 
 
 def read_captioned(
@@ -107,7 +140,7 @@ def read_captioned(
         (line, name, cell)
         for _, line, cells in lines
         for cell in cells
-        if _units_in(cell) and (name := names.get(_letters(_UNIT.sub("", _plain(cell)))))
+        if _units_in(cell) and (name := names.get(_letters(_UNIT.sub("", plain(cell)))))
     ]
     for _, name, cell in stated:
         known[name].append(cell)
@@ -119,17 +152,21 @@ def read_captioned(
     )
     header = max(line for _, line, cells in lines if line < rows[0].line and any(cells))
     above = text.split("\n", rows[0].line)[: rows[0].line - 1]
-    sentences = re.split(r"\n|\. ", _plain("\n".join(above[: header - 1] + above[header:])))
-    return Captioned(
-        path,
-        rows,
-        "\n".join(sentence for sentence in sentences if not _HISTORY.search(sentence)),
-        {name: cell for line, name, cell in stated if line == header},
-    )
+    texts = {
+        "its title": above[: header - 1] + above[header:],
+        _NOTE: [*comments_in(text), *(remarks if len(remarks := _remarks(rows)) == 1 else ())],
+        _NAME: [path.stem.replace("-", " ")],
+    }
+    clauses: dict[str, str] = {}
+    for where, said in texts.items():
+        for clause in clauses_of("\n".join(said)):
+            clauses.setdefault(clause.lstrip("# "), where)
+    return Captioned(path, rows, clauses, {name: cell for line, name, cell in stated if line == header})
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[^\S\n]+|_", " ", text.casefold())
+def _remarks(rows: list[Row]) -> list[str]:
+    """The different texts in a column of notes. One that every row has is about the whole file."""
+    return list(dict.fromkeys(row.text(REMARKS) for row in rows))
 
 
 def _letters(heading: str) -> str:
@@ -139,7 +176,7 @@ def _letters(heading: str) -> str:
 def _units_in(text: str) -> dict[float, str]:
     return {
         unit: found[0]
-        for found in _UNIT.finditer(_plain(text))
+        for found in _UNIT.finditer(plain(text))
         for at, unit in enumerate(_UNITS)
         if found[f"unit{at}"]
     }

@@ -17,6 +17,7 @@ _SEPARATORS = ",;\t|"
 HEADER_WITHIN = 100
 _FULL_WIDTH = re.compile("[！-～]")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
+_COMMENT = re.compile(r"^[^\S\n]*#(?![A-Z/0]{3,})(.*)", re.MULTILINE)
 _PLAIN_CELLS = re.compile(r"[\w.+%-]*", re.ASCII)
 
 
@@ -46,6 +47,11 @@ def records_below(path: Path, text: str, separator: str, header_line: int, heade
     return records
 
 
+def comments_in(text: str) -> list[str]:
+    """The lines that start with #, wherever they stand."""
+    return _COMMENT.findall(text) if "#" in text else []
+
+
 def clean(cell: str) -> str:
     """A cell without invisible marks, odd spaces or a spreadsheet's quoting."""
     if _PLAIN_CELLS.fullmatch(cell):
@@ -61,7 +67,7 @@ def _records(path: Path, text: str, separator: str, *, after: int = 0) -> Iterat
     """Each row past line `after` that is neither empty nor a comment, with the line that it starts on."""
     lines = io.StringIO(text).readlines()[after:]
     # A comment is blanked before parsing, as a quote in it would swallow the lines below.
-    uncommented = ["\n" if "#" in line and re.match(r"\s*#(?![A-Z/0]{3,})", line) else line for line in lines]
+    uncommented = ["\n" if "#" in line and _COMMENT.match(line) else line for line in lines]
     reader = csv.reader(uncommented, delimiter=separator, skipinitialspace=True)
     line = after + 1
     try:

@@ -25,6 +25,8 @@ Headings = Mapping[str, Iterable[str]]
 """Each column's name, with the other headings that it may have."""
 
 OLDEST_AGE = 120
+REMARKS = "(remarks)"
+"""The name under which a row keeps the text of its notes and comments."""
 
 _REMARKS = re.compile(r"(note|comment|source|remark)s?(_.*)?")
 _PERCENT_HEADING = re.compile(r"%|(?<![a-z])(in[ _])?(per[ _]?cent(age)?|pct)(?![a-z])")
@@ -243,6 +245,10 @@ def read_table(
         {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
         for _, cells in records
     ]
+    notes = [place for place, heading in enumerate(header) if _REMARKS.fullmatch(fold(heading))]
+    if remarks := [place for place in notes if not fold(header[place]).startswith("source")]:
+        for row, (_, cells) in zip(table, records, strict=True):
+            row[REMARKS] = "\n".join(cells[place] for place in remarks if place < len(cells))
     headings = {name: header[place] for name, place in places.items()}
     return make_rows(path, headings, [line for line, _ in records], table, separator)
 

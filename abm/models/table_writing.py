@@ -53,9 +53,12 @@ def save_columns(
     """Write them to a path that a user chose, whole or not at all."""
     if path.suffix.lower() != ".parquet":
         raise InputError(f"{path}: a policy table's name must end in .parquet.")
-    writer = Writer("solve", overwrite, _is_a_saved_table)
-    writer.save({path.expanduser(): partial(write_columns, columns, about)})
+    table_writer(overwrite=overwrite).save({path.expanduser(): partial(write_columns, columns, about)})
     return path
+
+
+def table_writer(*, overwrite: bool) -> Writer:
+    return Writer("solve", overwrite, _is_a_saved_table)
 
 
 def _is_a_saved_table(path: Path) -> bool:

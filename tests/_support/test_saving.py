@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import abm
 from abm._support import saving
 from abm._support.saving import RECORD, Writer
+from abm._support.text import file_stem
 from abm.cli.app import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::abm.AbmWarning")
@@ -158,3 +159,23 @@ def test_a_failure_at_any_step_leaves_the_old_result_and_no_step_mixes_two(
     assert files() == before
     Writer("one").save(contents)
     assert files() == dict.fromkeys(("a", "b", "new"), b"new")
+
+
+@pytest.mark.parametrize(
+    ("name", "work", "taken"),
+    [
+        ("path", "abm.studies.paths.path", "malawi-history_last_year=1972_expectations=adaptive"),
+        ("solve", "abm.models.solving.solve_quietly", "table.parquet"),
+        ("sweep", "abm.studies.sweeps.sweep", f"{KREMER}_death_rate.png"),
+        ("costs", "abm.results.folder.load", "frontier.pdf"),
+        ("report", "abm.results.report.page._contents", "page.html"),
+    ],
+)
+def test_a_file_in_the_way_is_refused_before_the_work(name, work, taken, in_tmp, monkeypatch):
+    if name == "report":
+        abm.run(KREMER, seeds=1, agents=50, out="kremer")
+    monkeypatch.setattr(work, lambda *_, **__: pytest.fail("the work began"))
+    Path("out").mkdir()
+    Path("out", f"{file_stem(taken)}.png" if name == "path" else taken).write_text("mine")
+    result = CliRunner().invoke(app, [name, *COMMANDS[name].split()])
+    assert "would be lost" in f"{result.exception} {result.output}"

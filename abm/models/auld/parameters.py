@@ -214,10 +214,9 @@ def read_partner_table(path: Path) -> dict[str, Any]:
     required = {"partners": ["partners_per_period", "per_period"]}
     optional = {"share": ["shares"], "count": ["counts", "n", "people", "respondents", "frequency"]}
     table = read_captioned(path, required=required, optional=optional)
-    if words := table.other_span(months=6):
+    if said := table.other_span(6):
         raise InputError(
-            f'{path}: its title says "{words}", but partners are counted over six months. Convert them, or '
-            "correct the title."
+            f"{path}: {said}, but partners are counted over six months. Convert them, or correct those words."
         )
     rows = [row for row in table.rows if row.word("partners") not in ("total", "all")] or table.rows
     _refuse_bands(rows)

@@ -92,10 +92,10 @@ def read_country(path: Path) -> Tree:
     """The `men` and `women` sections from a CSV file with a row for each sex and age or age band."""
     found: dict[tuple[str, int], tuple[Row, dict[str, float]]] = {}
     table = read_captioned(path, required=_COLUMNS, with_units=["population"])
-    if words := table.other_span(months=12):
+    if said := table.other_span(12):
         raise InputError(
-            f'{path}: its title says "{words}", but partners are counted over a year. Use the figures for '
-            "the last 12 months, or correct the title."
+            f"{path}: {said}, but partners are counted over a year. Use the figures for "
+            "the last 12 months, or correct those words."
         )
     unit = table.unit("population", is_count=True)
     for row in _without_totals(table.rows):

@@ -126,19 +126,24 @@ def _check_targets(run: Run, page: Path, export: Path | None) -> None:
                 )
 
 
+def _files_of(item: Table | Picture, folder: Path) -> list[Path]:
+    endings = ["csv", "tex"] if isinstance(item, Table) else ["pdf", "png", *(["csv"] if item.data else [])]
+    return [folder / f"{item.name}.{ending}" for ending in endings]
+
+
 def _exported(
     items: Iterable[Table | Picture], remarks: list[Remark], run: Run, folder: Path
 ) -> dict[Path, bytes]:
     found: dict[Path, bytes] = {}
     for item in items:
-        csv, tex, pdf, png = (folder / f"{item.name}.{ending}" for ending in ("csv", "tex", "pdf", "png"))
+        files = _files_of(item, folder)
         if isinstance(item, Table):
-            found |= {path: table_bytes(item.data, path) for path in (csv, tex)}
+            found |= {path: table_bytes(item.data, path) for path in files}
             continue
         figure = item.plot()
-        found |= {path: picture_bytes(figure, path) for path in (pdf, png)}
+        found |= {path: picture_bytes(figure, path) for path in files[:2]}
         if item.data is not None:
-            found[csv] = table_bytes(item.data(), csv)
+            found[files[2]] = table_bytes(item.data(), files[2])
     # The files will travel without the page, so its cautions go with them.
     lines = [
         _disclaimer(run),
@@ -194,6 +199,8 @@ def report(
     page = stored.path / PAGE_NAME if out is None else Path(out).expanduser()
     folder = None if export is None else Path(export).expanduser()
     _check_targets(stored, page, folder)
+    writer = Writer("report", overwrite, _is_of_a_report)
+    writer.check([page, *([folder / _NOTES] if folder else [])])
     contents = _contents(stored, scenarios, baseline)
     manifest = stored.manifest
 
@@ -212,6 +219,8 @@ def report(
     other_notes = notes_on([name for name in contents.stored if name not in contents.shown])
     sections, parameters = contents.sections(), contents.parameters()
     items = [*(item for items in sections.values() for item in items), *parameters]
+    if folder is not None:
+        writer.check(path for item in items for path in _files_of(item, folder))
     by_name = {scenario.name: scenario for scenario in manifest.scenarios}
     text = _template().render(
         name=stored.path.resolve().name,
@@ -229,6 +238,5 @@ def report(
         parameters=parameters,
     )
     exported = {} if folder is None else _exported(items, remarks + other_notes, stored, folder)
-    writer = Writer("report", overwrite, _is_of_a_report)
     writer.save({page: text.encode(errors="replace"), **exported})
     return page

@@ -30,20 +30,29 @@ def save_paths(
 
     They are named after the scenarios and `options`, such as KEY=VALUE.
     """
-    stem, folder = _stem_of("_".join([*paths.scenarios, *options])), folder.expanduser()
-    files = {name: folder / f"{stem}-{name}.parquet" for name in TABLES}
-    picture = folder / f"{stem}.png"
-    _check_not_in_a_run(folder)
+    writer, files, picture = checked_files(paths.scenarios, folder, options, overwrite=overwrite)
     contents: dict[Path, Content] = dict.fromkeys(files.values())
     for name, table in paths.tables.items():
         marked = table.copy(deep=False)
         marked.attrs = _MARK | {"notes": list(map(Message, paths.notes))}
         contents[files[name]] = partial(marked.to_parquet, index=False)
     contents[picture] = picture_bytes(paths.figure(paths.scenarios[:MOST_SCENARIOS]), picture)
-    # A picture has no mark, and is known by the first table.
-    writer = Writer("path", overwrite, lambda file: _is_ours(files["years"] if file == picture else file))
     writer.save(contents)
     return [file for file, content in contents.items() if content is not None]
+
+
+def checked_files(
+    scenarios: Sequence[str], folder: Path, options: Sequence[str], *, overwrite: bool
+) -> tuple[Writer, dict[str, Path], Path]:
+    """The writer, the tables' files and the picture's. Raises if saving there would lose a file."""
+    stem, folder = _stem_of("_".join([*scenarios, *options])), folder.expanduser()
+    files = {name: folder / f"{stem}-{name}.parquet" for name in TABLES}
+    picture = folder / f"{stem}.png"
+    _check_not_in_a_run(folder)
+    # A picture has no mark, and is known by the first table.
+    writer = Writer("path", overwrite, lambda file: _is_ours(files["years"] if file == picture else file))
+    writer.check([*files.values(), picture])
+    return writer, files, picture
 
 
 def _stem_of(name: str) -> str:

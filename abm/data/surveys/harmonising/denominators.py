@@ -6,7 +6,7 @@ A share of one group becomes a share of another through a third observation for 
                        = (treated / everyone) ÷ (infected / everyone)
 
 A new moment needs a line in `OWN` unless it is a share of everyone. A new group needs its words in
-`vocabulary.DENOMINATORS`, and a line in `_LINKS` if a moment gives its size.
+`definitions.DENOMINATORS`, and a line in `_LINKS` if a moment gives its size.
 """
 
 import math
@@ -14,6 +14,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from abm.data.definitions import DENOMINATORS
 from abm.data.surveys.findings import Findings
 from abm.data.surveys.observations import Observation
 from abm.data.surveys.parsing import vocabulary as v
@@ -52,7 +53,7 @@ SHARES_OF_GROUPS = {"never_married", *(link.moment for link in _LINKS)}
 
 _SAME_AS_OWN = {
     # A title's denominator is that of the later steps of a cascade, never of these.
-    *((moment, group) for moment in ("hiv", "incidence") for group in ("infected", "diagnosed")),
+    *((moment, group) for moment in ("hiv", "incidence") for group in ("infected", "diagnosed", "eligible")),
     # "Percentage of circumcised men" may name what is counted.
     *((moment, moment) for moment in ("diagnosed", "circumcised", "married", "ever_married")),
     ("ever_married", "never_married"),
@@ -120,10 +121,12 @@ def to_own_denominators(
     return kept
 
 
+def is_own_denominator(moment: str, stated: str | None) -> bool:
+    return not stated or stated == OWN.get(moment, "everyone") or (moment, stated) in _SAME_AS_OWN
+
+
 def _other_denominator(obs: Observation) -> str:
-    stated = obs.denominator
-    is_own = stated == OWN.get(obs.moment, "everyone") or (obs.moment, stated) in _SAME_AS_OWN
-    return "" if is_own else stated
+    return "" if is_own_denominator(obs.moment, obs.denominator) else obs.denominator
 
 
 def _converted(obs: Observation, base: Observation, link: _Link) -> Observation | None:
@@ -176,6 +179,6 @@ def _may_be_conditional(entry: Entry, obs: Observation, known: _Known) -> bool:
 
 
 def _spoken(group: str) -> str:
-    if group in {"uninfected", *v.DENOMINATORS} - {"everyone", "ever_had_sex"}:
+    if group in {"uninfected", *DENOMINATORS} - {"everyone", "ever_had_sex"}:
         group = f"the {group}"
     return group.replace("ever_had", "those who ever had").replace("_", " ")

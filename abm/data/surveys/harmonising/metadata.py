@@ -6,13 +6,15 @@ from pathlib import Path
 
 from abm._support.wording import option
 from abm.data.csv_table import AgeBand
+from abm.data.definitions import plain
 from abm.data.surveys.filters import Options, band_text
 from abm.data.surveys.findings import Findings, some
+from abm.data.surveys.harmonising.footnotes import apply_definitions
 from abm.data.surveys.harmonising.marital_status import settle_single
 from abm.data.surveys.parsing import vocabulary as v
 from abm.data.surveys.parsing.columns import Table
 from abm.data.surveys.parsing.entries import Entry
-from abm.data.surveys.parsing.labels import Label, plain, read_title, topics_in, words_of
+from abm.data.surveys.parsing.labels import Label, read_title, topics_in, words_of
 
 _MODELLED = ("hiv", "incidence", "art_coverage", "diagnosed")
 _YEARLY = 5
@@ -27,19 +29,11 @@ def complete(table: Table, entries: list[Entry], path: Path, options: Options, f
     _fill_from_options(entries, options, findings)
     _settle_upper_ages(table, entries, findings)
     settle_single(table, entries, findings)
-    _skip_other_spans(table, entries)
+    apply_definitions(table, entries, path, findings)
     for entry in entries:
         if entry.label.moment == "circumcised" and entry.label.sex is None:
             entry.label = entry.label._replace(sex="men")
     _name_sources(table, entries, path, options, findings)
-
-
-def _skip_other_spans(table: Table, entries: list[Entry]) -> None:
-    for entry in entries:
-        if entry.label.moment == "incidence":
-            for text in (*entry.texts("unit"), *([] if table.is_own else table.titles)):
-                if v.OTHER_SPAN.search(words_of(text)):
-                    entry.skipped = ("incidence that is not yearly", text[:80])
 
 
 def _unsaid(entries: list[Entry]) -> list[str]:
@@ -60,7 +54,6 @@ def _fill_from_titles(table: Table, entries: list[Entry], path: Path, findings: 
             entry.label = entry.label.filled_from(Label(**taken))
             if label.per and label.moment in (None, entry.label.moment):
                 entry.label = entry.label.filled_from(Label(per=label.per))
-            entry.label = entry.label.filled_from(Label(denominator=label.denominator))
         if said := [
             f"ages {band_text(value)}" if name == "ages" else f"{name} {value}"
             for name, value in taken.items()

@@ -1,9 +1,11 @@
 """An entry's value and standard error, as fractions."""
 
 import math
+import re
 from statistics import NormalDist
 
 from abm.data.surveys.findings import Findings
+from abm.data.surveys.harmonising.denominators import OWN
 from abm.data.surveys.harmonising.units import Unit, divided, has_sign
 from abm.data.surveys.parsing import vocabulary as v
 from abm.data.surveys.parsing.entries import Cell, Entry
@@ -63,6 +65,22 @@ def sample_size_of(entry: Entry, share: float, findings: Findings) -> float | No
     name = next((name for name in v.SIZES if _count(entry, name) is not None), None)
     if name is None or not (size := _count(entry, name)):
         return None
+    group = entry.label.denominator or OWN.get(entry.label.moment or "")
+    if entry.label.moment == "diagnosed" and group == "diagnosed":
+        group = "infected"
+    if (
+        entry.label.moment in ("art_coverage", "diagnosed")
+        and group != "everyone"
+        and name != "effective_size"
+    ):
+        if (within := _count(entry, f"{group}_size")) and within <= size:
+            return within
+        if re.search(r"(?i)tested|interviewed", heading := entry.parts[name].column.heading):
+            findings.note(
+                f'its column {heading} may count others than those of whom "{entry.name}" is a share, so it '
+                "gives no standard error. If it counts just those, head it n"
+            )
+            return None
     if name == "size" and (other := _count(entry, "other_size")):
         cases, tested = sorted((size, other))
         # The share is weighted and the counts are not, so they agree only roughly.

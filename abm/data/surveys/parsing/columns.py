@@ -9,7 +9,7 @@ from itertools import pairwise, zip_longest
 from abm.data.csv_lines import Line
 from abm.data.surveys.findings import Findings
 from abm.data.surveys.parsing import vocabulary as v
-from abm.data.surveys.parsing.labels import Label, read_label, squashed, words_of
+from abm.data.surveys.parsing.labels import Label, read_group_size, read_label, squashed, words_of
 from abm.data.surveys.parsing.publishers import EMOD, Publisher
 from abm.data.surveys.parsing.sheets import Sheet, header_rank, is_long, is_number
 
@@ -85,6 +85,7 @@ def read_columns(sheet: Sheet, publisher: Publisher, findings: Findings) -> Tabl
     if not table.is_own:
         _recognise_by_contents(table)
     _attach_parts(table)
+    _attach_group_sizes(table)
     if values or table.having("moment"):
         _check_headings(table, findings)
     table.settle_roles()
@@ -211,6 +212,17 @@ def _attach_parts(table: Table) -> None:
             part.label = part.label._replace(part="other_size")
         if not owners or owners[0].parts.setdefault(part.label.part or "", part) is not part:
             part.role = None
+
+
+def _attach_group_sizes(table: Table) -> None:
+    """Give the steps of a cascade the columns that count the infected or the diagnosed."""
+    steps = [c for c in table.having("value") if c.label.moment in (None, "art_coverage", "diagnosed")]
+    for column in [column for column in table.columns if column.role is None]:
+        if counted := read_group_size(column.heading):
+            for step in steps:
+                if not step.label.clash_with(counted._replace(denominator=None)):
+                    step.parts.setdefault(f"{counted.denominator}_size", column)
+                    column.role = "part" if step.label.moment else column.role
 
 
 def _check_headings(table: Table, findings: Findings) -> None:

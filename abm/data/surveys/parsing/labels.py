@@ -1,12 +1,12 @@
 """What a heading, a cell or a title says: its moment, sex, ages, year and unit."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from abm.data.csv_table import OLDEST_AGE, AgeBand
+from abm.data.definitions import denominators_in, plain
 from abm.data.surveys.parsing import vocabulary as v
 
 ADULT_AGE = 15
@@ -34,7 +34,6 @@ _NOISE = re.compile(
 _RUN_TOGETHER = re.compile(
     r"\b(national|hiv|art|ci|lower|upper)(?=prev|incid|coverage|low|high|upper|ci\b|bound)"
 )
-_SIGNS = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-") | dict.fromkeys("_¹²³⁴⁵⁶⁷⁸⁹⁰ᵃᵇᶜ*†‡", " "))
 
 
 class Label(NamedTuple):
@@ -71,14 +70,6 @@ class Label(NamedTuple):
     def filled_from(self, other: "Label") -> "Label":
         merged = Label(*(mine or theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
         return merged._replace(sex=other.sex) if merged.sex == "both" and other.sex else merged
-
-
-def plain(text: str) -> str:
-    """The text in lower case, without accents or footnote marks."""
-    text = text.translate(_SIGNS)
-    if not text.isascii():
-        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join(text.casefold().split())
 
 
 @lru_cache(maxsize=8192)
@@ -164,12 +155,10 @@ def _moment_named(words: str) -> str | None:
 
 def _denominators_in(text: str) -> Iterator[tuple[str, str, bool]]:
     """Each denominator that the text may state, the text without it, and whether it follows "among"."""
-    text = plain(text[:500])
-    for name, pattern in v.DENOMINATORS.items():
-        if found := pattern.search(text):
-            people = [word for word in found[0].split() if word in v.SEXES or re.match(r"\d|to$", word)]
-            rest = " ".join([text[: found.start()], found["lead"] or "", *people, text[found.end() :]])
-            yield name, rest, not found["lead"]
+    for name, found in denominators_in(plain(text[:500])):
+        people = [word for word in found[0].split() if word in v.SEXES or re.match(r"\d|to$", word)]
+        before, after = found.string[: found.start()], found.string[found.end() :]
+        yield name, " ".join([before, found["lead"] or "", *people, after]), not found["lead"]
 
 
 def read_denominator(text: str) -> str | None:
@@ -197,6 +186,18 @@ def read_label(text: str) -> Label:
         if label.says_something and (label.moment or is_among or whole.is_foreign):
             return label
     return whole
+
+
+def read_group_size(heading: str) -> Label | None:
+    """Whom a heading such as "Number HIV positive" counts, as its `denominator`."""
+    label, words = _take_facts(heading.replace("+", " positive") if "HIV+" in heading else heading)
+    group = next((name for name, size in v.GROUP_SIZES.items() if size.fullmatch(" ".join(words))), None)
+    return label._replace(denominator=group) if group and not label.per else None
+
+
+def subject_of(clause: str) -> set[str]:
+    """The words by which a footnote or a heading could name a figure, apart from its denominator."""
+    return set(_take_facts(_title_denominator(clause)[1])[1]) - v.UNSPECIFIC
 
 
 def _read_words(text: str) -> Label:

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from abm.data.surveys.parsing.labels import plain, squashed
+from abm.data.definitions import plain
+from abm.data.surveys.parsing.labels import squashed
 from abm.data.surveys.parsing.sheets import Sheet
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from abm._support import limits
 from abm._support.text import read_text
-from abm.data.csv_lines import HEADER_WITHIN, Line, first_lines, records_below
+from abm.data.csv_lines import HEADER_WITHIN, Line, comments_in, first_lines, records_below
 from abm.data.surveys.findings import Findings
 from abm.data.surveys.parsing import vocabulary as v
 from abm.data.surveys.parsing.labels import read_label, squashed
@@ -30,6 +30,7 @@ class Sheet(NamedTuple):
     separator: str
     shows_percent: bool = True
     """False in a kind of workbook where a cell shown as 70% cannot be told from one that holds 0.7."""
+    comments: tuple[str, ...] = ()
 
 
 def is_number(cell: str) -> bool:
@@ -79,7 +80,8 @@ def _csv_sheets(path: Path) -> Iterator[Sheet]:
         separator, line, header = lines[ranks.index(max(ranks))]
         above = [cells for mark, at, cells in lines if mark == separator and at < line and any(cells)]
         separator = separator if len(header) > 1 else "\t"
-        yield Sheet(path, "", above, header, records_below(path, text, separator, line, header), separator)
+        below = records_below(path, text, separator, line, header)
+        yield Sheet(path, "", above, header, below, separator, comments=tuple(comments_in(text)))
 
 
 def _workbook_sheets(path: Path, findings: Findings) -> Iterator[Sheet]:
@@ -99,7 +101,9 @@ def _workbook_sheets(path: Path, findings: Findings) -> Iterator[Sheet]:
         at = ranks.index(max(ranks))
         header, origin = lines[at][1], Path(f"{path}, sheet {name}") if len(grids) > 1 else path
         below = [line for line in lines[at + 1 :] if line[1] != header]
-        yield Sheet(origin, name, [cells for _, cells in lines[:at]], header, below, ",", shows_percent)
+        above = [cells for _, cells in lines[:at]]
+        comments = tuple(" ".join(cells)[1:] for cells in grid if any(cells) and _is_comment(cells))
+        yield Sheet(origin, name, above, header, below, ",", shows_percent, comments)
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -5,6 +5,8 @@ Patterns are matched against lower-case words without accents, separated by sing
 
 import re
 
+from abm.data.definitions import ART, WHO, WITH_HIV
+
 
 def _spellings(**names: str) -> dict[str, str]:
     return {word: name for name, words in names.items() for word in words.split()}
@@ -70,6 +72,13 @@ PARTS = {
 """The same within a longer heading, such as "1990_lower" or "Men: 95% CI"."""
 SIZES = ("effective_size", "unweighted_size", "size", "weighted_size")
 """The kinds of sample size, the best first."""
+GROUP_SIZES = {
+    "infected": re.compile(
+        r"(unweighted )?(n|number) ((tested )?(hiv )?positives?|plhiv|living hiv|infected)"
+    ),
+    "diagnosed": re.compile(r"(unweighted )?(n|number) (diagnosed|aware( hiv)?( status)?)"),
+}
+"""Headings that count those of a sample who are in a denominator."""
 
 SEXES = _spellings(
     men="men man male males m hommes homme masculin homens homem masculino hombres",
@@ -82,10 +91,11 @@ y old adult adults people persons person population general sexes respondents gr
 prop proportion p value estimate estimated est annual data epi de du des la le les chez ans anos"""
 FILLERS = frozenset(_FILLERS.split())
 """Words that do not change what a figure measures."""
+UNSPECIFIC = frozenset(("hiv", "plhiv", "living", "status", "coverage", "number", "n", "ci", "last", "note"))
+"""Words that a footnote may share with a heading that it is not about."""
 
 _HIV = r"(hiv|vih)"
 _INFECTED = r"(plhiv|living hiv|hiv positive)"
-_ART = r"(art|arv|arvs|antiretroviral (therapy|treatment))"
 _CASUAL = r"(high(er)? risk|casual|non ?regular|non ?marital( non ?cohabiting| non ?cohabitating)?)"
 MOMENTS = {
     name: re.compile(pattern)
@@ -94,7 +104,7 @@ MOMENTS = {
         r"|hiv aids prevalence",
         "incidence": rf"({_HIV} )?(incidence|incidencia)( {_HIV})?( uninfected)?"
         r"|new hiv infections uninfected",
-        "art_coverage": rf"(hiv )?(coverage )?({_INFECTED} )?(receiving )?{_ART}( coverage)?( {_INFECTED})?"
+        "art_coverage": rf"(hiv )?(coverage )?({_INFECTED} )?(receiving )?{ART}( coverage)?( {_INFECTED})?"
         r"|treatment coverage|artcov",
         "diagnosed": rf"(hiv )?({_INFECTED} )?(diagnosed|(know|knows|knowledge|aware|awareness)( hiv)?"
         rf"( positive)? status|aware)( {_INFECTED})?",
@@ -136,58 +146,14 @@ REPORTED_AS = dict.fromkeys(COUPLES.values(), "discordant") | {
 }
 """What files give on the way to a moment."""
 
-_WHO = (
-    r"(?:(?:all|the|those|adults?|people|persons|respondents|men|women|males|females|aged?|years|who|that"
-    r"|are|were|have|been|\d\d ?(?:-|to) ?\d\d|\d\d\+) )*"
-)
-_WITH_HIV = r"(?:plhiv|plwh|living with hiv|with hiv|hiv[- ]?(?:positive|infected)|infected)"
-_SHARE_OF = r"(?P<lead>%|\b(?:per ?cent(?:age)?|pct|share|proportion|fraction|out)) of"
-_PEOPLE = r"(?: (?:adults|people|persons|population|respondents|men|women)\b)?"
-# "% of men circumcised" counts the circumcised, where "% of circumcised men" divides by them.
-_AS_ADJECTIVE = r"(?(lead)(?= (?:adults|people|men|women)\b))"
-DENOMINATORS = {
-    # After "of", a list goes on to name what is counted: "% of PLHIV diagnosed and on ART".
-    name: re.compile(
-        rf"(?:{_SHARE_OF}|\bamong(?:st)?) {_WHO}(?>{words})\b{_PEOPLE}(?(lead)(?!,? (?:and|or)\b|, on\b))"
-    )
-    for name, words in {
-        "diagnosed": rf"(?:{_WITH_HIV} {_WHO})?(?:diagnosed(?: with hiv| plhiv)?|(?:know(?:ing)?|aware of) "
-        r"(?:their )?(?:hiv[- ])?(?:positive )?status|aware)",
-        "infected": _WITH_HIV,
-        "treated": rf"(?:on|receiving) (?:{_ART}|treatment)",
-        "sexually_active": r"sexually active|had (?:sex|sexual intercourse) in the (?:last|past) "
-        r"(?:12 months|year)",
-        "ever_had_sex": r"ever had (?:sex|sexual intercourse)",
-        "ever_married": r"ever[- ]married",
-        "never_married": rf"(?:never[- ]married|unmarried){_AS_ADJECTIVE}",
-        "married": rf"(?:currently )?married{_AS_ADJECTIVE}",
-        "circumcised": rf"circumcised{_AS_ADJECTIVE}",
-        "uncircumcised": r"uncircumcised",
-        "ever_tested": r"(?:ever|previously) (?:been )?tested",
-        "eligible": rf"(?:{_WITH_HIV} {_WHO})?(?:(?:art[- ])?eligible for (?:{_ART}|treatment)|in need)",
-    }.items()
-} | {
-    "everyone": re.compile(
-        rf"{_SHARE_OF} (?:(?:(?:the|all|total|whole|general|adult|male|female) )*(?:population|respondents)"
-        rf"|all (?:adults|people|men|women)|(?:adults|men|women)(?=\)|$))\b(?! {_WHO}{_WITH_HIV})"
-    )
-}
-"""How a text says whom its figures are a share of. These are matched against `plain` text, in order."""
-
 AMONG_OTHERS = re.compile(
-    rf"\bamong(?:st)? (?>{_WHO}(?:{_WITH_HIV} {_WHO})?)(?!(?:in|by|from|and|of|for|at|according|de facto"
-    rf"|young|youth|adolescents?|population|general|individuals|ages?|old(?:er)?|{_WITH_HIV})\b)"
+    rf"\bamong(?:st)? (?>{WHO}(?:{WITH_HIV} {WHO})?)(?!(?:in|by|from|and|of|for|at|according|de facto"
+    rf"|young|youth|adolescents?|population|general|individuals|ages?|old(?:er)?|{WITH_HIV})\b)"
     r"(?!(?:adults?|people|persons|respondents|participants|(?:wo)?men|(?:fe)?males|years)\b)[a-z]+"
 )
 """In a title, people whom no other pattern knows."""
 SAMPLED = frozenset(("those", "tested", "interviewed", "surveyed", "participants", "sample"))
 """Words for everyone in a survey."""
-OTHER_SPAN = re.compile(
-    r"\b(person (month|week|day)s?|per (month|quarter|week|day)|incidence over (?!1 year|one|12 months)"
-    r"|(cumulative|monthly|quarterly|weekly|([2-9]|10|two|three|four|five|six|ten) (year|month))"
-    r"( hiv)? incidence)"
-)
-"""Marks of incidence that is not yearly."""
 IN_THOUSANDS = re.compile(r"(?<!per )\b(thousands?|millions?)\b|^000s?$|\bin 000s?\b")
 
 CONDITIONAL = re.compile(r"\bconditional\b")
@@ -197,7 +163,7 @@ CASCADE = re.compile(r"\b(90 90 90|95 95 95|cascade)\b")
 TOPICS = {
     "hiv": re.compile(r"(?<!\bart )\b(prevalence|prevalencia)\b(?! of (?!hiv))"),
     "incidence": re.compile(r"\bincidence\b(?! of (?!hiv))"),
-    "art_coverage": re.compile(rf"\b{_ART} coverage|\bcoverage .*\b{_ART}\b|\b(on|receiving) {_ART}\b"),
+    "art_coverage": re.compile(rf"\b{ART} coverage|\bcoverage .*\b{ART}\b|\b(on|receiving) {ART}\b"),
     "diagnosed": re.compile(r"\b(know|knowledge of|aware of) (their )?(hiv )?status"),
     "circumcised": re.compile(r"\bcircumcis"),
 }

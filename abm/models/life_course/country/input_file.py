@@ -10,6 +10,7 @@ import numpy as np
 from abm._support.text import first_few
 from abm.data.captions import MOST_ADULTS, Captioned, read_captioned
 from abm.data.csv_table import AgeBand, Row
+from abm.data.definitions import DISTRIBUTION, NEW_CASES
 from abm.errors import InputError
 from abm.models.life_course.country import life_table
 from abm.models.life_course.country.input_table import FIRST_YEAR, LAST_YEAR, Layout, Yearly, spans
@@ -22,20 +23,18 @@ _OTHER_HEADINGS = {
     "sex": ["gender"],
     "age": ["ages", "age group", "age band", "x", "age (x)"],
 }
-_WITH_INFECTION = r"(living with|with|who have) hiv "
-_AMONG = rf"\b(of|among) (the |those |all )?(people |adults |plhiv )?({_WITH_INFECTION})?(who are |who )?"
-_EVERYONE = r"(adult |total )?population(?! (living with|with hiv|infected|who (have|are)))"
-_DIAGNOSED = r"(diagnosed|aware|know\w* their)(?![\w ]* and )"
-_OTHER_DENOMINATORS = {
-    "treatment": rf"{_AMONG}({_DIAGNOSED}|eligible|in need|{_EVERYONE})",
-    "diagnosis": rf"ever tested|{_AMONG}(tested|{_EVERYONE})",
+_SHARES_OF = {
+    "treatment": ("infected adults", ("infected", "treated")),
+    "diagnosis": ("infected adults", ("infected", "diagnosed")),
+    "circumcision": ("men", ("everyone", "circumcised")),
 }
+"""Whom each coverage is a share of, and the groups that its file may name: those, and the ones counted."""
 _YEARLY_CHANCE = r"(yearly|annual|one.year) (chance|probabilit\w+|risk|qx)"
 _WITH_HIV = r"all.cause|including (hiv|aids)"
 _WITHOUT_HIV = r"(non|no|without|excluding|except|but|other than|less|minus|net of).(hiv|aids)"
 _YEAR_END = r"31(st)? dec\w*|dec\w*\.? 31|year.end|end.of.(the |each )?year"
 _YEAR_START = r"\b1(st)? jan\w*|jan\w*\.? 1(st)?\b"
-_MID_YEAR = r"mid.?year|\bjuly?\b|\bjune\b"
+_MID_YEAR = r"mid.?year|\b(1(st)? july?|30(th)? june)\b|\b(july?|june)\b(?! \d{4})"
 
 
 class _Entry(NamedTuple):
@@ -66,11 +65,7 @@ class _Entry(NamedTuple):
 def read_yearly(path: Path, layout: Layout) -> tuple[Yearly, list[str]]:
     """The table, and notes on how it was read. Each of its years must have every sex and age, once."""
     table = _read(path, layout)
-    if layout.name in _OTHER_DENOMINATORS and (words := table.says(_OTHER_DENOMINATORS[layout.name])):
-        raise InputError(
-            f'{path}: its title says "{words}", but {layout.name} is a share of all infected adults. '
-            "Convert it, or correct the title."
-        )
+    _check_definition(table, layout.name)
     rows = [row for row in table.rows if row.word("year") not in ("total", "grand_total")] or table.rows
     bands = life_table.bands_of(rows) if layout.name == "mortality" else [row.ages("age") for row in rows]
     entries = [_Entry(row, _year(row), row.sex("sex"), band) for row, band in zip(rows, bands, strict=True)]
@@ -111,6 +106,23 @@ def _read(path: Path, layout: Layout) -> Captioned:
     if layout.columns[0].is_count:
         return read_captioned(path, required={**year, **by, **columns}, with_units=columns)
     return read_captioned(path, required={**year, **columns}, optional=by)
+
+
+def _check_definition(table: Captioned, name: str) -> None:
+    """Refuse figures that the file itself says are something else."""
+    if name in _SHARES_OF:
+        whom, groups = _SHARES_OF[name]
+        said = table.other_denominator(*groups) or table.says(NEW_CASES) or table.says(DISTRIBUTION)
+        if name == "diagnosis":
+            said = said or table.says(r"ever tested|\b(of|among) (the |those )?tested")
+        _refuse(table, said, f"{name} is a share of all {whom}, at one time")
+    elif name == "migration":
+        _refuse(table, table.other_span(12), "migrants are counted over one year")
+
+
+def _refuse(table: Captioned, said: str | None, meaning: str) -> None:
+    if said:
+        raise InputError(f"{table.path}: {said}, but {meaning}. Convert the figures, or correct those words.")
 
 
 def _year(row: Row) -> int:
@@ -181,12 +193,16 @@ def _mortality(
     banded = [
         (e, q) for e, q in zip(used, chances, strict=True) if e.band and e.band.last and len(e.ages) > 1
     ]
+    # Only a life table's chances run over a whole band of ages.
+    widths = {len(entry.ages) for entry, _ in banded if {"qx", "px", "lx"} & set(measures)}
+    months = [12 * years for years in {1, *widths, *([5] if "5qx" in measures else [])}]
+    _refuse(table, table.other_span(*months), "mortality is the chance of dying within a year")
     if measures == [life_table.YEARLY]:
         if banded:
             _refuse_band_chances(table, [q for entry, q in banded if OLDEST in entry.ages and q < 1])
-    elif banded and "qx" in measures and (words := table.says(_YEARLY_CHANCE)):
+    elif banded and "qx" in measures and (said := table.says(_YEARLY_CHANCE)):
         raise InputError(
-            f'{table.path}: its title says "{words}", but qx is the chance over a whole band of ages. '
+            f"{table.path}: {said}, but qx is the chance over a whole band of ages. "
             "If it is yearly, head the column mortality."
         )
     elif banded or "5qx" in measures:
@@ -194,9 +210,9 @@ def _mortality(
             f"{table.path}: {' and '.join(measures)} is read as in an abridged life table, and turned into a "
             "yearly chance of dying. If it is one already, head its column mortality."
         )
-    if (words := table.says(_WITH_HIV)) and not table.says(_WITHOUT_HIV):
+    if (said := table.says(_WITH_HIV)) and not table.says(_WITHOUT_HIV):
         notes.append(
-            f'{table.path}: its title says "{words}", but the model adds its own deaths from HIV. Take '
+            f"{table.path}: {said}, but the model adds its own deaths from HIV. Take "
             "them out of the file, or they count twice."
         )
     return [[chance] for chance in chances], notes
@@ -206,8 +222,8 @@ def _refuse_band_chances(table: Captioned, at_oldest: list[float]) -> None:
     """Refuse a column of yearly chances whose title or size is that of an abridged life table's qx."""
     if table.says(r"yearly|annual|per year|a year"):
         return
-    if words := table.says(r"\b[n5]qx\b|abridged|between (exact )?ages"):
-        why = f'its title says "{words}"'
+    if said := table.says(r"\b[n5]qx\b|abridged|between (exact )?ages"):
+        why = said
     elif at_oldest and np.median(at_oldest) > MOST_DYING_AT_OLDEST:
         why = f"it is {np.median(at_oldest):.0%} at age {OLDEST}"
     else:
@@ -219,12 +235,13 @@ def _refuse_band_chances(table: Captioned, at_oldest: list[float]) -> None:
 
 
 def _at_mid_year(table: Captioned, name: str, given: Yearly) -> tuple[Yearly, list[str]]:
-    """Move a programme's coverage to mid-year, if the title dates it at the turn of the year."""
-    year_end = table.says(_YEAR_END)
-    words = year_end or table.says(_YEAR_START)
+    """Move a programme's coverage to mid-year, if the file dates it at the turn of the year."""
+    # A date in a name is as often that of the download.
+    year_end = table.says(_YEAR_END, in_name=False) or table.says(r"year end|end of year")
+    words = year_end or table.says(_YEAR_START, in_name=False)
     if not words or table.says(_MID_YEAR) or name not in ("population", "treatment", "diagnosis"):
         return given, []
-    said = f'{table.path}: its title says "{words}"'
+    said = f"{table.path}: {words}"
     if name == "population":
         return given, [f"{said}, but people are counted on 1 July. Average two counts a year apart."]
     means = (given.values + given.over(range(given.first_year + 1, given.last_year + 2))) / 2
