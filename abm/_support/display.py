@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-_MOST_ROWS, _MOST_COLUMNS, _MOST_NOTES = 20, 14, 12
+_MAX_ROWS, _MAX_COLUMNS, _MAX_NOTES = 20, 14, 12
 _LONGEST_NAME, _LONGEST_CELL, _LONGEST_NOTE = 60, 200, 1_000
 # MathJax joins no text across elements, so these cannot open a formula once each is in its own.
 _OPENS_MATHEMATICS = re.compile(r"[$\\]")
@@ -46,11 +46,11 @@ class Card(NamedTuple):
     """Whether to say that the tables' shares are fractions."""
 
 
-def excerpt(caption: str, table: Any, *, most: int = _MOST_ROWS) -> Excerpt:
+def excerpt(caption: str, table: Any, *, most: int = _MAX_ROWS) -> Excerpt:
     """The top left corner of a DataFrame, which may be None."""
     if table is None:
         return Excerpt(caption, (), (), (0, 0))
-    corner = table.iloc[:most, :_MOST_COLUMNS]
+    corner = table.iloc[:most, :_MAX_COLUMNS]
     return Excerpt(caption, list(corner.columns), list(corner.itertuples(index=False)), table.shape)
 
 
@@ -104,8 +104,8 @@ def _html(kind: str, name: str, gist: str, card: Card) -> str:
         gist=gist,
         facts={label: value for label, value in card.facts.items() if value not in (None, "")},
         tables=[table for table in card.tables if table.rows],
-        notes=[_clipped(note, _LONGEST_NOTE) for note in islice(notes, _MOST_NOTES)],
-        further_notes=max(len(notes) - _MOST_NOTES, 0),
+        notes=[_clipped(note, _LONGEST_NOTE) for note in islice(notes, _MAX_NOTES)],
+        further_notes=max(len(notes) - _MAX_NOTES, 0),
         more=list(card.more),
         has_fractions=card.has_fractions,
     )

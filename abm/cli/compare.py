@@ -60,7 +60,7 @@ def compare(
 
 
 def _verdict(rows: "pd.DataFrame") -> str:
-    from abm.results.statistics.backfire import INFECTIONS, LEAST_HARM, measures_of_harm, rises
+    from abm.results.statistics.backfire import INFECTIONS, MIN_HARM, measures_of_harm, rises
 
     places = measures_of_harm(rows["moment"])
     rows = rows[rows["moment"].isin(places)]
@@ -77,7 +77,7 @@ def _verdict(rows: "pd.DataFrame") -> str:
     if rows["equilibrium"].isna().all():
         return f"{what.capitalize()} cannot be compared."
     if any(map(rises, rows["equilibrium"], rows["baseline"])):
-        return f"{what.capitalize()} rises by under {LEAST_HARM:.1%} of the baseline's."
+        return f"{what.capitalize()} rises by under {MIN_HARM:.1%} of the baseline's."
     return f"{what.capitalize()} does not rise."
 
 

@@ -62,7 +62,7 @@ def path(
 
 
 def _show(result: "Paths", *, as_json: bool) -> None:
-    from abm.results.plots.panels import MOST_SCENARIOS
+    from abm.results.plots.panels import MAX_SCENARIOS
 
     if as_json and result.fit:
         print_json({name: getattr(result, name).to_dict("records") for name in ("bands", "effect_bands")})
@@ -72,8 +72,8 @@ def _show(result: "Paths", *, as_json: bool) -> None:
         (print_bands if result.fit else _print_years)(result)
         print_effects(result)
     notes(result.notes)
-    if len(result.scenarios) > MOST_SCENARIOS:
-        note(f"The picture shows the first {MOST_SCENARIOS} scenarios.")
+    if len(result.scenarios) > MAX_SCENARIOS:
+        note(f"The picture shows the first {MAX_SCENARIOS} scenarios.")
 
 
 def _is_a_file(word: str) -> bool:

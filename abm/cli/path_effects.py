@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from abm.studies.paths import Paths
 
-_YEARS_BETWEEN_LINES, _MOST_BANDS = 10, 4
+_YEARS_BETWEEN_LINES, _MAX_BANDS = 10, 4
 _TITLES = {
     "infections_averted": "infections averted",
     "share_of_infections_averted": "as a share (%)",
@@ -38,7 +38,7 @@ def _with_band(name: str, row: Any) -> str:
 
 
 def print_bands(result: "Paths") -> None:
-    shown = result.headline[:_MOST_BANDS]
+    shown = result.headline[:_MAX_BANDS]
     bands = result.bands[result.bands["moment"].isin(shown)]
     for (scenario, expectations), rows in bands.groupby(["scenario", "expectations"], sort=False):
         rows = rows[(rows["year"] % _YEARS_BETWEEN_LINES == 0) | (rows["year"] == rows["year"].max())]

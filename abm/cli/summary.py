@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from abm.results.folder import Run
 
 # With more scenarios than this, each gets a line rather than a table.
-_MOST_IN_FULL = 6
+_MAX_IN_FULL = 6
 
 
 def summary(
@@ -52,7 +52,7 @@ def print_summary(stored: "Run", baseline: str | None = None) -> None:
     solver = "solver" if has_calendar(stored) else "equilibrium"
     if stored.draws:
         solver += " at the fit"
-    if len(stored.scenarios) > _MOST_IN_FULL:
+    if len(stored.scenarios) > _MAX_IN_FULL:
         _print_briefly(moments, differences, solver)
         remarks = []
     else:

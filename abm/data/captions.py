@@ -14,7 +14,7 @@ from abm.errors import InputError
 
 FEWEST_ADULTS = 100_000
 """A population below this may be in thousands."""
-MOST_ADULTS = 2e9
+MAX_ADULTS = 2e9
 
 _UNITS = {
     # A rate comes first, as "per thousand" is no count of thousands.

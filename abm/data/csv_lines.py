@@ -12,7 +12,7 @@ from abm.errors import InputError
 Line = tuple[int, list[str]]
 """A row's line number and its cells."""
 
-MOST_ROWS = 100_000
+MAX_ROWS = 100_000
 _SEPARATORS = ",;\t|"
 HEADER_WITHIN = 100
 _FULL_WIDTH = re.compile("[！-～]")
@@ -42,8 +42,8 @@ def records_below(path: Path, text: str, separator: str, header_line: int, heade
     for line, cells in _records(path, text, separator, after=header_line):
         if cells != header:
             records.append((line, cells))
-        if len(records) > MOST_ROWS:
-            raise InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows. Is it the right file?")
+        if len(records) > MAX_ROWS:
+            raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows. Is it the right file?")
     return records
 
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from abm._support import limits
 from abm._support.text import parse_number, read_text, suggest
 from abm.data.csv_lines import HEADER_WITHIN, check_widths, first_lines, records_below
-from abm.data.csv_lines import MOST_ROWS as MOST_ROWS
+from abm.data.csv_lines import MAX_ROWS as MAX_ROWS
 from abm.errors import InputError
 
 Headings = Mapping[str, Iterable[str]]

@@ -9,14 +9,14 @@ from abm.engines.base import Columns
 from abm.errors import InputError
 from abm.models.moments import share
 
-LEAST_AGENTS, MOST_IDS = 100, 2**31
+MIN_AGENTS, MAX_IDS = 100, 2**31
 # Measured peaks: a person's share of the lists of slots, and a logged row on its way to Parquet.
 LIST_BYTES_PER_PERSON, BYTES_PER_ROW = 12, 260
 
 
 def check_agents(agents: int) -> None:
-    if agents < LEAST_AGENTS:
-        raise InputError(f"{option('agents')} = {agents}: a population needs at least {LEAST_AGENTS} people.")
+    if agents < MIN_AGENTS:
+        raise InputError(f"{option('agents')} = {agents}: a population needs at least {MIN_AGENTS} people.")
 
 
 def unmatched_columns(seekers: np.ndarray, unmatched: np.ndarray) -> Columns:

@@ -20,7 +20,7 @@ from abm.models.solution import Solution
 from abm.models.solving import solve_quietly
 from abm.scenario.scenario import Scenario
 
-_LEAST_AT_ONCE, _MOST_AT_ONCE, _PER_WORKER = 16, 256, 4
+_MIN_AT_ONCE, _MAX_AT_ONCE, _PER_WORKER = 16, 256, 4
 
 
 class SharedHistory(NamedTuple):
@@ -89,7 +89,7 @@ def simulators_in_batches(
     for draw, entry in np.argwhere(wanted.T).tolist():
         places.setdefault((draw, history[entry] if shares_history else entry), []).append(entry)
     waiting = list(places.items())
-    step = min(max(_PER_WORKER * max(jobs, workers), _LEAST_AT_ONCE), _MOST_AT_ONCE)
+    step = min(max(_PER_WORKER * max(jobs, workers), _MIN_AT_ONCE), _MAX_AT_ONCE)
 
     def group(head: int, entries: list[int]) -> SharedHistory:
         first = plan.entries[head].scenario

@@ -25,7 +25,7 @@ from abm.errors import RunError
 Result = TypeVar("Result")
 
 # Processes take seconds to start, which a few quick solves would not repay.
-_MOST_SERIAL_TASKS, _LEAST_TASKS_PER_PROCESS = 12, 4
+_MAX_SERIAL_TASKS, _MIN_TASKS_PER_PROCESS = 12, 4
 _BYTES_PER_PROCESS = 300_000_000
 
 
@@ -57,7 +57,7 @@ def parallel_map(
     if slow:
         wanted = jobs if count > 1 else 1
     else:
-        wanted = min(jobs, count // _LEAST_TASKS_PER_PROCESS) if count > _MOST_SERIAL_TASKS else 1
+        wanted = min(jobs, count // _MIN_TASKS_PER_PROCESS) if count > _MAX_SERIAL_TASKS else 1
 
     def results() -> Iterator[Result]:
         if wanted <= 1:

@@ -12,7 +12,7 @@ from abm.models.draws_file import DRAW
 # Enough work to dwarf a task's overhead, and few enough people that their rows take little memory.
 _PEOPLE_PER_TASK = 1 << 17
 _PEOPLE_PER_TASK_WITH_LIVES = 1 << 15
-_MOST_SEEDS_PER_TASK = 64
+_MAX_SEEDS_PER_TASK = 64
 
 
 class Work(NamedTuple):
@@ -40,7 +40,7 @@ class Result(NamedTuple):
 
 
 def seeds_per_task(simulator: Simulator, seed_runs: int, workers: int) -> int:
-    most = min(_piece_size(simulator) // simulator.options.agents, _MOST_SEEDS_PER_TASK)
+    most = min(_piece_size(simulator) // simulator.options.agents, _MAX_SEEDS_PER_TASK)
     return max(min(most, seed_runs // (4 * workers)), 1)
 
 

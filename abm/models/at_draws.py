@@ -19,11 +19,11 @@ from abm.scenario.scenario import Scenario
 from abm.scenario.schema import BASELINE_KEY, Chance, ChanceOrNone, unit_of, walk_keys
 from abm.scenario.toml import flatten, nest
 
-MOST_DRAWS = 100_000
+MAX_DRAWS = 100_000
 _DATED = re.compile(r"starting\.\d+\.")
 _CHANCES = [get_args(kind)[1] for kind in (Chance, ChanceOrNone)]
 _ODDS, _RATIO, _DIFFERENCE = "odds", "ratio", "difference"
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
 class SharedDraws(NamedTuple):
@@ -34,7 +34,7 @@ class SharedDraws(NamedTuple):
 
 
 def count_draws(name: str, value: object) -> int:
-    return count_option(name, value, least=2, most=MOST_DRAWS)
+    return count_option(name, value, least=2, most=MAX_DRAWS)
 
 
 def share_draws(scenarios: Sequence[Scenario], count: int, overridden: Iterable[str] = ()) -> SharedDraws:
@@ -150,7 +150,7 @@ def unsolved_notes(reasons: Mapping[int, Any], count: int, *, where: str = "") -
     if not reasons:
         return []
     numbers = sorted(reasons)
-    named = ", ".join(map(str, numbers[:_MOST_NAMED])) + (", ..." if len(numbers) > _MOST_NAMED else "")
+    named = ", ".join(map(str, numbers[:_MAX_NAMED])) + (", ..." if len(numbers) > _MAX_NAMED else "")
     return [
         Message(
             f"{len(numbers):,} of {count:,} draws{where} could not be solved, and are left out ({named}). "

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from abm._support.text import first_few
 from abm._support.wording import Message, marked
 
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 
 def grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[tuple[str, str]]:
@@ -16,7 +16,7 @@ def grouped(remarks: Iterable[tuple[str, str]], everyone: int) -> list[tuple[str
         if text:
             names[text].append(name)
     return [
-        ("" if len(some) == everyone else first_few(some, _MOST_NAMED), text) for text, some in names.items()
+        ("" if len(some) == everyone else first_few(some, _MAX_NAMED), text) for text, some in names.items()
     ]
 
 

@@ -18,12 +18,12 @@ Tree = dict[str, Any]
 
 _TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\u00a0": " ", "\u200b": ""})
 _BARE_VALUE = re.compile(r"""(\s*[^=#]+=\s*)([-+−–.\d][^"'#\[\]{}\\=]*?|true|false)(\s*(#.*)?)""", re.I)
-_MOST_REPAIRS = 500
+_MAX_REPAIRS = 500
 
 
 def read_toml(path: Path) -> Tree:
     lines = read_text(path).split("\n")
-    for _ in range(_MOST_REPAIRS):
+    for _ in range(_MAX_REPAIRS):
         try:
             tree = tomllib.loads("\n".join(lines), parse_float=str)
             # Not nested, as a source may be given both for a section and for one of its keys.

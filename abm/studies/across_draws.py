@@ -18,7 +18,7 @@ from abm.models.draws_file import DRAW, Draw
 from abm.results.statistics.bands import describe_intervals
 from abm.scenario.scenario import Scenario
 
-_MOST_REMARKS = 3
+_MAX_REMARKS = 3
 
 
 class Outcome(NamedTuple):
@@ -110,8 +110,8 @@ def across_draws(
     notes = [describe_intervals(solved, with_noise=False), *shared.notes, *failures]
     notes += [
         Message(f"In {times:,} of {solved:,} draws, {marked(text)}")
-        for text, times in remarks.most_common(_MOST_REMARKS)
+        for text, times in remarks.most_common(_MAX_REMARKS)
     ]
-    if len(remarks) > _MOST_REMARKS:
-        notes.append(f"Some draws have {len(remarks) - _MOST_REMARKS:,} further such remarks.")
+    if len(remarks) > _MAX_REMARKS:
+        notes.append(f"Some draws have {len(remarks) - _MAX_REMARKS:,} further such remarks.")
     return AcrossDraws(tables, unsolved, notes)

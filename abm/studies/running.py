@@ -28,7 +28,7 @@ from abm.results.statistics.uncertainty import unsolved_draw_notes
 from abm.scenario.registry import MODELS, load_part
 from abm.studies.signatures import check_keywords, with_options
 
-_MOST_HISTORIES = 10_000
+_MAX_HISTORIES = 10_000
 
 
 class UnsolvedScenarios(RunError):
@@ -151,8 +151,8 @@ def histories(
     model = load_scenario(scenario, overrides=overrides).model
     if "cohort" not in MODELS[model].engines:
         raise InputError(f"Histories come from the cohort engine, which the {model} model does not have.")
-    if not isinstance(people, Iterable) or not 0 < len(chosen := list(people)) <= _MOST_HISTORIES:
-        raise InputError(f"people must list from 1 to {_MOST_HISTORIES:,} person numbers, such as [0, 1, 2].")
+    if not isinstance(people, Iterable) or not 0 < len(chosen := list(people)) <= _MAX_HISTORIES:
+        raise InputError(f"people must list from 1 to {_MAX_HISTORIES:,} person numbers, such as [0, 1, 2].")
     chosen = [count_option("people", person, least=0, most=limits.AGENTS) for person in chosen]
     options = EngineOptions(
         2, None if years is None else count_option("years", years, least=1, most=limits.YEARS)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from abm.data.csv_table import MOST_ROWS, AgeBand, read_table
+from abm.data.csv_table import MAX_ROWS, AgeBand, read_table
 from abm.errors import InputError
 
 PLAIN = "sex,age,value\nmen,15-19,0.125\nwomen,50+,0.3\n"
@@ -126,7 +126,7 @@ def test_workbooks_and_huge_files_are_refused(tmp_path):
     with pytest.raises(InputError, match="Save As"):
         read_table(tmp_path / "t.xlsx", required={"value": []})
     with pytest.raises(InputError, match="limit"):
-        rows_of(tmp_path, "value\n" + "1\n" * (MOST_ROWS + 1))
+        rows_of(tmp_path, "value\n" + "1\n" * (MAX_ROWS + 1))
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)

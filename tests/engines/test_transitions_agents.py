@@ -79,7 +79,7 @@ def test_a_run_extends_from_its_stored_tables_and_is_priced_and_reported(tmp_pat
     options = {"response": "foresight", "agents": 2000, **timing, **SOCIETY}
     whole = abm.run(scenarios, seeds=3, out=tmp_path / "whole", **options)
     abm.run(scenarios, seeds=1, out=tmp_path / "extended", **options)
-    monkeypatch.setattr(path_finder, "MOST_PASSES", 1)
+    monkeypatch.setattr(path_finder, "MAX_PASSES", 1)
     abm.run(scenarios, seeds=3, out=tmp_path / "extended", **options)
     assert_same_rows(tmp_path / "whole", tmp_path / "extended")
 

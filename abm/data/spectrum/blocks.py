@@ -21,8 +21,8 @@ BOTH = 2
 FIRST_DATA_COLUMN = 3
 
 _MISSING = -9999
-_MOST_TAGS = 50_000
-_MOST_BLOCK_CHARACTERS = 3_000_000
+_MAX_TAGS = 50_000
+_MAX_BLOCK_CHARACTERS = 3_000_000
 _TAG = re.compile(r'^"?<([^<>\n]{1,100})>', re.MULTILINE)
 _VERSIONED = re.compile(r"(.*?)(?:[ _]MV(\d*))?")
 _AGE = re.compile(r"\bage[:= ]*(\d{1,3})(?!\d)(\+?)")
@@ -138,8 +138,8 @@ class Blocks:
         self._places: dict[str, list[tuple[str, int, int]]] = {}
         previous = None
         for count, match in enumerate(_TAG.finditer(text + "\n<Last>")):
-            if count > _MOST_TAGS:
-                raise LayoutError(path, f"it has more than {_MOST_TAGS:,} tags", "Is it the right file?")
+            if count > _MAX_TAGS:
+                raise LayoutError(path, f"it has more than {_MAX_TAGS:,} tags", "Is it the right file?")
             if previous and previous[1] != "End":
                 end = match.start() if match[1] == "End" else -1
                 self._places.setdefault(_split(previous[1])[0], []).append(
@@ -163,7 +163,7 @@ class Blocks:
             )
         if len(places) > 1:
             raise LayoutError(self.path, f"<{tag}> is there {len(places)} times")
-        if not start < end <= start + _MOST_BLOCK_CHARACTERS:
+        if not start < end <= start + _MAX_BLOCK_CHARACTERS:
             raise LayoutError(self.path, f"<{tag}> does not end where it should")
         try:
             return Block(self.path, tag, newest, _rows(self._text[start:end]))

@@ -7,7 +7,7 @@ import numpy as np
 from abm.data.spectrum.blocks import SEXES, Block, Blocks, LayoutError, span
 from abm.data.spectrum.projection import Projection, adults_in_need, between_years
 
-MOST_COVERAGE = 0.99
+MAX_COVERAGE = 0.99
 STAND_IN_CIRCUMCISED = 0.21
 STAND_IN_UNTREATED_WHO_KNOW = 0.5
 
@@ -46,7 +46,7 @@ def read_care(blocks: Blocks, projection: Projection) -> Care:
     _compare_with_results(treatment, projection, notes)
 
     known = _share(_knowing(blocks, projection, notes), at_year_end)
-    filled = fill_knowledge(known, np.minimum(treated, MOST_COVERAGE), projection.years)
+    filled = fill_knowledge(known, np.minimum(treated, MAX_COVERAGE), projection.years)
     notes += _knowledge_notes(known, treated, projection.years)
     diagnosis = _capped(mid_year(filled), "who know their status", projection, notes)
     return Care(
@@ -141,13 +141,13 @@ def _adjusted(counts: np.ndarray, blocks: Blocks, projection: Projection, notes:
 
 
 def _capped(shares: np.ndarray, who: str, projection: Projection, notes: list[str]) -> np.ndarray:
-    over = (shares > MOST_COVERAGE + 0.001).any(axis=0)
+    over = (shares > MAX_COVERAGE + 0.001).any(axis=0)
     if over.any():
         notes.append(
             f"By the file's inputs, the share of infected adults {who} reaches {shares.max():.1%}. It is "
-            f"capped at {MOST_COVERAGE:.0%}, which binds in {span(np.array(projection.model_years)[over])}."
+            f"capped at {MAX_COVERAGE:.0%}, which binds in {span(np.array(projection.model_years)[over])}."
         )
-    return np.minimum(shares, MOST_COVERAGE)
+    return np.minimum(shares, MAX_COVERAGE)
 
 
 def _compare_with_results(treatment: np.ndarray, projection: Projection, notes: list[str]) -> None:
@@ -218,7 +218,7 @@ def _knowledge_notes(known: np.ndarray, treated: np.ndarray, years: range) -> li
         "diagnosis.csv is filled in: the share of the untreated who know rises from 0, five years before "
         "treatment reached 1%, and holds after the last year given."
     ]
-    if (below := (known < np.minimum(treated, MOST_COVERAGE)).any(axis=0)).any():
+    if (below := (known < np.minimum(treated, MAX_COVERAGE)).any(axis=0)).any():
         notes.append(
             f"Fewer know their status than are treated in {span(calendar[below])}, so diagnosis.csv is "
             "raised to treatment's coverage there."

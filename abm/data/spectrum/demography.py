@@ -14,10 +14,10 @@ from abm.data.spectrum.blocks import SEXES, LayoutError, span
 from abm.data.spectrum.projection import ADULTS, Projection, in_bands
 
 _ADULT_BANDS = slice(3, 16)
-_MOST_UNEXPLAINED = 0.01
+_MAX_UNEXPLAINED = 0.01
 _HOLE_DEPTH = 0.5
 _REFERENCE_YEARS = 10
-_LEAST_MORTALITY = 1e-5
+_MIN_MORTALITY = 1e-5
 _ALONG_YEARS = np.pad(np.ones((1, 1, 3)), ((1, 1), (1, 1), (0, 0)))
 
 
@@ -95,7 +95,7 @@ def _refuse_if_large(unexplained: np.ndarray, projection: Projection, path: Path
     shares[:, 0] = np.abs(unexplained[..., 0].sum(axis=1)) / adults[:, 0]
     # Spectrum spreads bands of migrants over single ages in its own way, which shows when many move.
     moving = np.abs(projection.migrants[..., 1:]).sum(axis=1) / adults
-    wrong = shares > _MOST_UNEXPLAINED + 0.1 * moving
+    wrong = shares > _MAX_UNEXPLAINED + 0.1 * moving
     if wrong.any():
         sex, at = np.argwhere(wrong)[0]
         raise LayoutError(
@@ -117,10 +117,10 @@ def mend_holes(survival: np.ndarray, last_data: int) -> tuple[np.ndarray, np.nda
     early = np.median(mortality[..., :_REFERENCE_YEARS], axis=-1, keepdims=True)
     late = np.median(mortality[..., end - _REFERENCE_YEARS : end], axis=-1, keepdims=True)
     # A hole may cover the late years too, so they count for no less than a tenth of the early ones.
-    usual = np.maximum(np.clip(late, early / 10, early), _LEAST_MORTALITY)
+    usual = np.maximum(np.clip(late, early / 10, early), _MIN_MORTALITY)
     is_low = mortality < usual
     # Mortality that is projected to go on falling is no hole, unless it vanishes.
-    is_deep = mortality < np.where(np.arange(survival.shape[-1]) < end, _HOLE_DEPTH * usual, _LEAST_MORTALITY)
+    is_deep = mortality < np.where(np.arange(survival.shape[-1]) < end, _HOLE_DEPTH * usual, _MIN_MORTALITY)
     runs, count = ndimage.label(is_low, structure=_ALONG_YEARS)
     is_hole = is_low & (np.bincount(runs[is_deep], minlength=count + 1) > 0)[runs]
     return np.where(is_hole, 1 - usual, survival), is_hole

@@ -9,7 +9,7 @@ from abm._support.text import first_few
 from abm._support.wording import Message, marked
 from abm.errors import InputError
 
-_MOST_PROBLEMS = 12
+_MAX_PROBLEMS = 12
 
 
 class NothingPicked(InputError):
@@ -46,9 +46,9 @@ class Findings:
     def skip_faulty(self, errors: list[InputError]) -> None:
         """Tell of rows that cannot be read, in a file that can."""
         texts = list(dict.fromkeys(map(marked, errors)))
-        self._notes += [Message(f"Skipped {text}") for text in texts[:_MOST_PROBLEMS]]
-        if len(texts) > _MOST_PROBLEMS:
-            self.note(f"skipped {len(texts) - _MOST_PROBLEMS:,} more figures that cannot be read")
+        self._notes += [Message(f"Skipped {text}") for text in texts[:_MAX_PROBLEMS]]
+        if len(texts) > _MAX_PROBLEMS:
+            self.note(f"skipped {len(texts) - _MAX_PROBLEMS:,} more figures that cannot be read")
 
     def skip(self, what: str, example: object) -> None:
         self._skipped[what].append(str(example))
@@ -73,6 +73,6 @@ class Findings:
         if len(texts) == 1:
             raise InputError(texts[0])
         if texts:
-            listed = "".join(f"\n- {text}" for text in texts[:_MOST_PROBLEMS])
-            first = f"; here are the first {_MOST_PROBLEMS}" if len(texts) > _MOST_PROBLEMS else ""
+            listed = "".join(f"\n- {text}" for text in texts[:_MAX_PROBLEMS])
+            first = f"; here are the first {_MAX_PROBLEMS}" if len(texts) > _MAX_PROBLEMS else ""
             raise InputError(f"{self.path} has {len(texts)} problems{first}:{listed}")

@@ -95,7 +95,7 @@ def _simulate_partnership_history(
                 person.had_casual = True
             else:
                 married = True
-                person.weddings = min(person.weddings + 1, st.MOST_WEDDINGS)
+                person.weddings = min(person.weddings + 1, st.MAX_WEDDINGS)
                 person.wedded_at = now - quarters + quarter
         married &= not bernoulli(high_variate(bits), marriage_ends[stratum])
     return married

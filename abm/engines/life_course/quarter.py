@@ -144,7 +144,7 @@ def _meet(
                 if logs.lives.size and person.weddings == 0:
                     logs.lives[slot].first_wedding = now
                 person.spouse, person.wedded_at = other, now
-                person.weddings = min(person.weddings + 1, st.MOST_WEDDINGS)
+                person.weddings = min(person.weddings + 1, st.MAX_WEDDINGS)
             else:
                 person.had_casual = True
                 if _is_infected_by(primitives, stream, person, people[uint64(other)], market):

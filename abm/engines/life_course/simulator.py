@@ -10,7 +10,7 @@ from abm.engines.base import Columns, EngineOptions, Output, Simulator, Tallies
 from abm.engines.couples import (
     BYTES_PER_ROW,
     LIST_BYTES_PER_PERSON,
-    MOST_IDS,
+    MAX_IDS,
     check_agents,
 )
 from abm.engines.life_course import arrivals, tables
@@ -80,7 +80,7 @@ class LifeCourseAgents(Simulator):
         self.lives = self.first_ids[-1] + (
             np.maximum(setting.calendar.migrants, 0).sum() / self.people_per_agent
         )
-        if 4 * self.lives >= MOST_IDS:
+        if 4 * self.lives >= MAX_IDS:
             raise InputError(
                 f"{option('agents')} = {options.agents:,} makes too many lives for one seed. Lower it."
             )

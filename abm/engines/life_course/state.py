@@ -20,7 +20,7 @@ PERSON = np.dtype(
         ("stratum", "u2"),
         ("partners", "u2"),
         ("wedded_at", "i2"),
-        ("weddings", "u1"),  # it stops at MOST_WEDDINGS
+        ("weddings", "u1"),  # it stops at MAX_WEDDINGS
         ("on_prep", "?"),
         ("status", "u1"),  # or GONE
         ("age", "u1"),  # years past the youngest
@@ -32,7 +32,7 @@ PERSON = np.dtype(
 Person = Any
 Integer = Any
 """Of any width. Callers cast to one, as each width or constant would compile a kernel again."""
-NO_SPOUSE, MOST_WEDDINGS = -1, 255
+NO_SPOUSE, MAX_WEDDINGS = -1, 255
 GONE = s.NEWLY_INFECTED + 1
 NOT_YET = -1
 
@@ -75,7 +75,7 @@ PARTNERSHIP = np.dtype(
 # The agents count these besides what the solver does.
 MORE_COUNTS = ("first_weddings", "partners_so_far", "recent_partners")
 FIRST_WEDDINGS, PARTNERS_SO_FAR, RECENT_PARTNERS = range(len(COUNTS), len(COUNTS) + len(MORE_COUNTS))
-MOST_PARTNERS, MOST_RECENT = 4 * s.AGES, 5
+MAX_PARTNERS, MAX_RECENT = 4 * s.AGES, 5
 
 # The entries of `Population.counters`.
 SLOTS_USED, FREE_SLOTS, NEXT_IMMIGRANT, EVENTFUL, NEW_INFECTIONS, TRANSMISSIONS, PARTNERSHIPS, DEPARTURES = (

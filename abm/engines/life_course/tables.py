@@ -18,8 +18,8 @@ NATIONAL = ("people", "infected", "infections", "aids_deaths")
 def empty_tallies(seeds: int, years: int, chosen_ages: int) -> Tallies:
     shapes = {
         "counts": (len(COUNTS) + len(st.MORE_COUNTS), 2, s.AGES),
-        "partners": (2, chosen_ages + 1, st.MOST_PARTNERS + 1),
-        "recent_partners": (2, chosen_ages + 1, st.MOST_RECENT + 1),
+        "partners": (2, chosen_ages + 1, st.MAX_PARTNERS + 1),
+        "recent_partners": (2, chosen_ages + 1, st.MAX_RECENT + 1),
         "seeking": (4, len(MARKETS), 2),
     }
     tallies = {name: np.zeros((seeds, years, *shape), np.int32) for name, shape in shapes.items()}

@@ -27,7 +27,7 @@ _HIV, _PARTNERS, _HAZARD = range(3)
 """What is recorded for each group at the start of a year."""
 _POOL_STRIDE = 0.002
 """The relative step by which expectations move; equilibria nearer each other than this can be passed."""
-_LEAST_STRIDE = 1e-15
+_MIN_STRIDE = 1e-15
 _LARGEST_MOVE = 0.1
 """The relative change of prevalence in one step beyond which the step is too long to trust."""
 
@@ -69,7 +69,7 @@ def _react(rules: _Rules, hiv: np.ndarray, pool: float, partners: np.ndarray, ha
     rising = _realised_pool(rules, hiv, pool, partners) > pool
     near = far = pool
     while True:
-        stride = _POOL_STRIDE * far + _LEAST_STRIDE
+        stride = _POOL_STRIDE * far + _MIN_STRIDE
         near, far = far, min(max(far + (stride if rising else -stride), 0.0), 1.0)
         if far == near or (_realised_pool(rules, hiv, far, partners) > far) != rising:
             break

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.compiling import helper, kernel
 from abm.engines.random_numbers import stream_of, uniform
-from abm.models.oster.cohorts import LEAST_ESCAPE
+from abm.models.oster.cohorts import MIN_ESCAPE
 from abm.models.oster.country import AGES, MARRIED, MEN, SINGLE, WOMEN
 from abm.models.oster.schedule import BOTH, BROTHEL, CASUAL_ONLY, CLIENTS, SEX_WORKERS_ONLY, Schedule
 
@@ -192,7 +192,7 @@ def _sex_workers_escaping(
         stream = stream_of(seed, person)
         risk = in_brothels if uniform(stream, year, RANK) < share_brothel else in_bars
         escaped += uniform(stream, year, FROM_CASUAL) >= risk
-    return max(escaped / sample, LEAST_ESCAPE)
+    return max(escaped / sample, MIN_ESCAPE)
 
 
 @helper

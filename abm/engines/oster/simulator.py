@@ -22,7 +22,7 @@ from abm.models.solution import Solution
 
 COHORTS = 2 * AGES
 FEWEST_AGENTS = 20 * COHORTS
-MOST_AGENTS = 2 * kernels.GROUP_SIZE
+MAX_AGENTS = 2 * kernels.GROUP_SIZE
 AGENTS_PER_SEX_WORKER = 20
 _NOISY_BELOW = 200 * COHORTS
 # The second axis of the tallies "ages", and of "losses".
@@ -37,10 +37,10 @@ class OsterAgents(Simulator):
 
     def __init__(self, solution: Solution, options: EngineOptions, baseline: Solution | None = None) -> None:
         super().__init__(solution, options, baseline)
-        if not FEWEST_AGENTS <= options.agents <= MOST_AGENTS:
+        if not FEWEST_AGENTS <= options.agents <= MAX_AGENTS:
             raise InputError(
                 f"agents = {options.agents:,}: Oster's model has {COHORTS} cohorts to fill, "
-                f"and takes from {FEWEST_AGENTS:,} to {MOST_AGENTS:,} agents."
+                f"and takes from {FEWEST_AGENTS:,} to {MAX_AGENTS:,} agents."
             )
         self._parameters: OsterParameters = solution.scenario.parameters
         self._columns = dict(solution.columns)

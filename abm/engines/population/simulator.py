@@ -12,9 +12,9 @@ from abm.engines.cohort.known_status import KnownStatusCohort
 from abm.engines.cohort.simulator import CohortSimulator
 from abm.engines.couples import (
     BYTES_PER_ROW,
-    LEAST_AGENTS,
     LIST_BYTES_PER_PERSON,
-    MOST_IDS,
+    MAX_IDS,
+    MIN_AGENTS,
     check_agents,
     unmatched_columns,
 )
@@ -104,9 +104,9 @@ class PopulationSimulator(Simulator):
         self.weights = {**self.founders.weights, "unmatched_share": "seekers"}
         self._expected_births = options.agents / (baseline or solution).state["life_quarters"]
         self._expected_births *= max(self.after.birth_level / self.before.birth_level, 1)
-        if options.agents + 8 * self._expected_births * (options.burn_in + self.years) >= MOST_IDS:
+        if options.agents + 8 * self._expected_births * (options.burn_in + self.years) >= MAX_IDS:
             raise InputError(
-                f"That is more than {MOST_IDS:,} lives in one seed. Lower {option('agents')}, "
+                f"That is more than {MAX_IDS:,} lives in one seed. Lower {option('agents')}, "
                 f"{option('years')} or {option('burn_in')}."
             )
 
@@ -114,7 +114,7 @@ class PopulationSimulator(Simulator):
     def compile_ahead(cls) -> None:
         """With nobody, which leaves the founders' kernel to the first process and evens the work."""
         example = cls.cohort_class.model_class.unsolved_example()
-        simulator = cls(example, EngineOptions(LEAST_AGENTS, years=1))
+        simulator = cls(example, EngineOptions(MIN_AGENTS, years=1))
         simulator.options = EngineOptions(0, years=1)
         simulator.simulate(np.zeros(1, np.int64), range(0))
 

@@ -23,7 +23,7 @@ BELIEF_UNIT = 1 << _UNIT_BITS
 """Beliefs are summed as whole numbers of 1/BELIEF_UNIT, so that sums do not depend on their order."""
 PEOPLE, SUMMED_BELIEF = range(2)
 _RECORDS_IN_CACHE = 8192
-MOST_IN_A_YEAR = 5
+MAX_IN_A_YEAR = 5
 """A spouse, then a new partner each quarter."""
 
 
@@ -44,7 +44,7 @@ def empty_tallies(seeds: int, groups: int, partner_ages: tuple[int, ...]) -> Tal
     shapes = Census(
         np.array([groups, OLDEST + 1, len(COUNTS)]),
         np.array([2, len(partner_ages), 4 * max(partner_ages) + 1]),
-        np.array([2, len(partner_ages), MOST_IN_A_YEAR + 1]),
+        np.array([2, len(partner_ages), MAX_IN_A_YEAR + 1]),
         np.array([2, BELIEF_BINS, 2, 2]),
     )
     return {name: np.zeros((seeds, *shape), np.int64) for name, shape in shapes._asdict().items()}

@@ -18,7 +18,7 @@ from abm.ensemble.storage.folder import SUMMARY, part_name
 
 _ROW_GROUP_BYTES = 2_000_000
 # A part is committed after this share of the time so far: a crash loses little, and files stay few.
-_SHARE_OF_ELAPSED, _LEAST_SECONDS, _MOST_SECONDS = 0.1, 1.0, 300.0
+_SHARE_OF_ELAPSED, _MIN_SECONDS, _MAX_SECONDS = 0.1, 1.0, 300.0
 
 
 class _Draft:
@@ -124,7 +124,7 @@ class PartWriter:
             self._seeds, self._is_whole = self._seeds + finished_seeds, finished_seeds > 0
             now = time.monotonic()
             if now - self._committed >= min(
-                max(_SHARE_OF_ELAPSED * (now - self._started), _LEAST_SECONDS), _MOST_SECONDS
+                max(_SHARE_OF_ELAPSED * (now - self._started), _MIN_SECONDS), _MAX_SECONDS
             ):
                 self._commit()
 

@@ -6,7 +6,7 @@ from scipy import special
 from abm.errors import InputError
 from abm.models.auld.choice import Preferences
 from abm.models.auld.market import Market
-from abm.models.auld.parameters import MOST_PARTNERS, AuldParameters, Partners
+from abm.models.auld.parameters import MAX_PARTNERS, AuldParameters, Partners
 
 
 def market_of(parameters: AuldParameters) -> Market:
@@ -20,10 +20,10 @@ def market_of(parameters: AuldParameters) -> Market:
 def types_of(partners: Partners) -> tuple[np.ndarray, np.ndarray]:
     """Ideal partners a period and shares. A family is taken at its quantiles (k − ½)/K."""
     ideals = np.array(partners.per_period or _quantiles(partners), dtype=float)
-    if ideals.max() > MOST_PARTNERS:
+    if ideals.max() > MAX_PARTNERS:
         raise InputError(
             f"partners: the keenest type would have {ideals.max():,.0f} partners a period, above the limit "
-            f"of {MOST_PARTNERS:,}. Lower the mean or the variation."
+            f"of {MAX_PARTNERS:,}. Lower the mean or the variation."
         )
     shares = np.array(partners.shares or np.ones(len(ideals)))
     return ideals, shares / shares.sum()

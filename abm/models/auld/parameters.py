@@ -14,9 +14,9 @@ from abm.models.moments import AGENTS_ONLY
 from abm.scenario.schema import Chance, Count, Number, Parameters, Ratio, Section, key, none_or
 from abm.scenario.toml import Tree
 
-MOST_TYPES = 1_000
-MOST_PARTNERS = 10_000
-MOST_CHOICES = 10_000_000
+MAX_TYPES = 1_000
+MAX_PARTNERS = 10_000
+MAX_CHOICES = 10_000_000
 """Periods × types × ages, the rows of the policy table."""
 SHARES_OFF_BY = 0.02
 """How far from 1 rounded shares may add up."""
@@ -36,7 +36,7 @@ class Partners(Section):
     )
     variation: Ratio | None = key("their standard deviation over their mean", default=None, ge=0.01, le=10)
     types: Count | None = key(
-        "equally common types, at evenly spaced quantiles (K)", default=None, ge=1, le=MOST_TYPES
+        "equally common types, at evenly spaced quantiles (K)", default=None, ge=1, le=MAX_TYPES
     )
     core_share: Chance | None = key("people in a second cluster of the same family", "share", default=None)
     core_mean: Number | None = key(
@@ -76,12 +76,10 @@ class Partners(Section):
 
 
 def _check_table(partners: tuple[float, ...], shares: tuple[float, ...] | None) -> None:
-    if not 1 <= len(partners) <= MOST_TYPES:
-        raise ValueError(
-            f"it has {len(partners):,} types; give from 1 to {MOST_TYPES:,}, such as percentiles"
-        )
-    if min(partners) < 0 or not 0 < max(partners) <= MOST_PARTNERS:
-        raise ValueError(f"partners per period must be from 0 to {MOST_PARTNERS:,}, and not all 0")
+    if not 1 <= len(partners) <= MAX_TYPES:
+        raise ValueError(f"it has {len(partners):,} types; give from 1 to {MAX_TYPES:,}, such as percentiles")
+    if min(partners) < 0 or not 0 < max(partners) <= MAX_PARTNERS:
+        raise ValueError(f"partners per period must be from 0 to {MAX_PARTNERS:,}, and not all 0")
     if shares is None:
         return
     if len(shares) != len(partners) or min(shares) == 0:
@@ -148,9 +146,9 @@ class AuldParameters(Parameters):
         if self.vaccine.year >= self.years:
             raise ValueError(f"vaccine.year = {self.vaccine.year} is past the last year. Raise years")
         choices = 2 * self.years * self.partners.type_count * self.periods_in_market
-        if choices > MOST_CHOICES:
+        if choices > MAX_CHOICES:
             raise ValueError(
-                f"periods × types × ages is {choices:,}, above the limit of {MOST_CHOICES:,}. "
+                f"periods × types × ages is {choices:,}, above the limit of {MAX_CHOICES:,}. "
                 "Lower years, partners.types or periods_in_market"
             )
         return self
@@ -220,7 +218,7 @@ def read_partner_table(path: Path) -> dict[str, Any]:
         )
     rows = [row for row in table.rows if row.word("partners") not in ("total", "all")] or table.rows
     _refuse_bands(rows)
-    partners = [row.number("partners", least=0, most=MOST_PARTNERS) for row in rows]
+    partners = [row.number("partners", least=0, most=MAX_PARTNERS) for row in rows]
     shares = _shares_of(rows)
     if shares is not None:
         partners = [count for count, share in zip(partners, shares, strict=True) if share]

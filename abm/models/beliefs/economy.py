@@ -35,7 +35,7 @@ from abm.models.search.sides import TwoSidedEconomy
 from abm.models.solution import PolicyColumns
 
 _COARSE_POINTS = 25
-_MOST_KEPT_ENTRIES = 1_500_000
+_MAX_KEPT_ENTRIES = 1_500_000
 
 
 class _Setting(NamedTuple):
@@ -100,7 +100,7 @@ class BeliefEconomy(TwoSidedEconomy):
         self._values = np.zeros((2, len(types), 2, points))
         self._rules = np.zeros((*self._values.shape, 3))
         # Small matrices are as quick to factorise anew, and many large ones would fill the memory.
-        self._keeps_factors = not coarse and len(types) * points**2 <= _MOST_KEPT_ENTRIES
+        self._keeps_factors = not coarse and len(types) * points**2 <= _MAX_KEPT_ENTRIES
         self._sums: dict[int, list[np.ndarray]] = {}
         self._last_marriage: dict[int, tuple[float, MarriageTerms]] = {}
         self._workspaces: dict[int, tuple[np.ndarray, ...]] = {}

@@ -31,7 +31,7 @@ from abm.models.search.names import (
 from abm.models.search.odds import SearchCost, search_cost
 from abm.models.search.odds_table import limit_table, odds_table, tabled_casual_chances, tabled_chance
 
-_MOST_ITERATIONS = 100
+_MAX_ITERATIONS = 100
 # While values barely move nor do the rules, and old LU factors serve: after a small step, and from one
 # problem to the next while the drift is small. Both are in utils. A step is roughly so many times its gap.
 _SMALL_STEP, _SMALL_DRIFT, _STEP_PER_GAP = 0.01, 1e-3, 30.0
@@ -233,7 +233,7 @@ def improve_values(
         weight, value = 3 * chain + passage, values[stage]
         _fill_known_worth(known, prospects, chain, stage, values[MATURE])
         last_step = 0.0
-        for iteration in range(_MOST_ITERATIONS + 1):
+        for iteration in range(_MAX_ITERATIONS + 1):
             for activity in range(worth.shape[0]):
                 linear.scale_into(worth[activity], 1.0, known[activity])
             _add_future(worth, prospects, weight, value)
@@ -244,7 +244,7 @@ def improve_values(
                 gap, scale = max(gap, abs(step[point])), max(scale, abs(worth[ABSTINENT, point]))
             if gap <= tolerance * (1.0 + scale):
                 break
-            if iteration == _MOST_ITERATIONS:
+            if iteration == _MAX_ITERATIONS:
                 return False
             if iteration == 0:
                 is_stale = not drift[stage] + _STEP_PER_GAP * gap < _SMALL_DRIFT

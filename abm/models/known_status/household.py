@@ -28,7 +28,7 @@ from abm.models.search.names import (
 from abm.models.search.odds import SearchCost, search_cost
 from abm.models.search.odds_table import odds_table, tabled_chance
 
-_MOST_ITERATIONS = 100
+_MAX_ITERATIONS = 100
 
 # A person's working, in the state being solved. Each W, by activity, and each M, by kind of spouse, is a
 # level plus a slope times V. `married` is M in the states already solved, by stage, status and kind.
@@ -99,7 +99,7 @@ def _solve_states(
 
             unsolved, iteration = scratch.size, 0
             while unsolved:
-                if iteration == _MOST_ITERATIONS:
+                if iteration == _MAX_ITERATIONS:
                     return False
                 for person in range(scratch.size):
                     own, value = scratch[person], values[person, stage, status]

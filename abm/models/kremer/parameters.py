@@ -8,7 +8,7 @@ from abm._support import limits
 from abm.models.moments import AGENTS_ONLY
 from abm.scenario.schema import Chance, Count, Number, Parameters, Section, key
 
-_LEAST_SHARE = 1e-9
+_MIN_SHARE = 1e-9
 _KEYS_OF_FORM = {
     "quadratic": ("curvature", "infection_cost"),
     "isoelastic": ("elasticity", "reference_risk", "max_partners"),
@@ -56,7 +56,7 @@ class Group(Section):
         "of the population (α); one group may leave it out, to take the rest",
         "share",
         default=None,
-        ge=_LEAST_SHARE,
+        ge=_MIN_SHARE,
     )
     taste: Number = key(
         "for partners: θ if quadratic, τ if fatalistic, partners a year at the reference risk if isoelastic",
@@ -97,7 +97,7 @@ class KremerParameters(Parameters):
         unsized = [f"groups.{name}.share" for name, group in self.groups.items() if group.share is None]
         if len(unsized) > 1:
             raise ValueError(f"only one group can take the rest. Give {' or '.join(unsized)}")
-        if min(self.shares) < _LEAST_SHARE or abs(sum(self.shares) - 1) > 1e-6:
+        if min(self.shares) < _MIN_SHARE or abs(sum(self.shares) - 1) > 1e-6:
             given = {
                 f"groups.{name}.share": group.share for name, group in self.groups.items() if group.share
             }

@@ -18,7 +18,7 @@ from abm.models.kremer.steady import SteadyState
 ADJUSTMENT_PER_YEAR = 1e6
 TOLERANCE = 1e-8
 """Relative, for each step of the integrator."""
-_MOST_EVALUATIONS = 200_000
+_MAX_EVALUATIONS = 200_000
 
 
 class Path(NamedTuple):
@@ -69,7 +69,7 @@ def _integrate(
     def motion(_: float, point: np.ndarray) -> np.ndarray:
         nonlocal evaluations
         evaluations += 1
-        if evaluations > _MOST_EVALUATIONS:
+        if evaluations > _MAX_EVALUATIONS:
             raise SolveError("the path swings too fast or too often to follow. Try fewer years.")
         hiv, pool = point[:-1], point[-1]
         chase = ADJUSTMENT_PER_YEAR * (market.realised_pool(hiv, pool) - pool)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-LEAST_SHARE = 1e-13
-SHARES = np.concatenate([np.geomspace(LEAST_SHARE, 0.02, 600, endpoint=False), np.linspace(0.02, 1, 981)])
+MIN_SHARE = 1e-13
+SHARES = np.concatenate([np.geomspace(MIN_SHARE, 0.02, 600, endpoint=False), np.linspace(0.02, 1, 981)])
 """A grid that is fine near 0, where isoelastic behaviour changes fastest."""
 
 Curve = Callable[[np.ndarray], np.ndarray]

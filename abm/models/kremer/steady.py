@@ -13,7 +13,7 @@ import numpy as np
 from abm.errors import SolveError
 from abm.models.kremer.choice import lifetime_risk
 from abm.models.kremer.market import Market
-from abm.models.kremer.roots import LEAST_SHARE, SHARES, all_roots
+from abm.models.kremer.roots import MIN_SHARE, SHARES, all_roots
 
 _TOLERANCE = 1e-8
 
@@ -37,7 +37,7 @@ def steady_states(market: Market) -> list[SteadyState]:
     found += [_examine(market, hiv, pool) for hiv, pool in endemic_prevalences(market)]
     if r0 > 1 + 1e-6 and len(found) == 1:
         raise SolveError(
-            f"R0 is {r0:.4g}, but behaviour holds the pool's prevalence below {100 * LEAST_SHARE:g}, which "
+            f"R0 is {r0:.4g}, but behaviour holds the pool's prevalence below {100 * MIN_SHARE:g}, which "
             "is too faint to solve for. Check the tastes and the utility section."
         )
     return found
@@ -46,7 +46,7 @@ def steady_states(market: Market) -> list[SteadyState]:
 def endemic_prevalences(market: Market) -> list[tuple[np.ndarray, float]]:
     """The groups' prevalence and the pool's in each endemic steady state, in rising order."""
     # Fainter roots are rounding error at R0 = 1.
-    pools = [pool for pool in all_roots(partial(_excess, market), SHARES) if pool > 100 * LEAST_SHARE]
+    pools = [pool for pool in all_roots(partial(_excess, market), SHARES) if pool > 100 * MIN_SHARE]
     return [(_settled_hiv(market, np.array(pool)), pool) for pool in pools]
 
 

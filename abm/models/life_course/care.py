@@ -23,8 +23,8 @@ from abm.models.life_course.society import (
 from abm.models.search.names import MEN
 
 _ILL_START_RATIO = 2.0
-MOST_EFFORT = 1e15
-_MOST_STEPS, _TOLERANCE = 100, 1e-12
+MAX_EFFORT = 1e15
+_MAX_STEPS, _TOLERANCE = 100, 1e-12
 
 
 @bare_helper
@@ -50,9 +50,9 @@ def _total(society: Society, status: int, sex: int) -> float:
 def _effort_to_find(society: Society, sex: int, wanted: float, undiagnosed: float) -> float:
     """The number found is concave in the effort, so Newton's method rises to it from 0."""
     if wanted >= undiagnosed * (1 - 1e-9):
-        return MOST_EFFORT if wanted > 0 else 0.0
+        return MAX_EFFORT if wanted > 0 else 0.0
     effort, (first, end) = 0.0, _strata_of(sex, society.by_stratum.size)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         found = slope = 0.0
         for married in range(2):
             early = society.counts[married, s.EARLY]
@@ -64,7 +64,7 @@ def _effort_to_find(society: Society, sex: int, wanted: float, undiagnosed: floa
         if wanted - found <= _TOLERANCE * undiagnosed:
             break
         effort += (wanted - found) / slope
-    return min(effort, MOST_EFFORT)
+    return min(effort, MAX_EFFORT)
 
 
 @bare_kernel

@@ -22,7 +22,7 @@ CLEARED = 1e-9
 _SWEEPS = 5
 # After a column for each market: the seekers in `sums`, and the residual in Newton's system.
 _LAST = MARKET_COUNT
-_MOST_STEPS, _LONGEST_STEP = 200, 2.0
+_MAX_STEPS, _LONGEST_STEP = 200, 2.0
 
 
 @bare_kernel
@@ -64,7 +64,7 @@ def clear_markets(society: Society, knowledge_count: int) -> float:
     sums, system = np.empty((2, MARKET_COUNT, _LAST + 1)), np.empty((MARKET_COUNT, _LAST + 1))
     strata, residual = society.cells.shape[1], np.inf
     men = strata // s.GROUPS * s.ALL_WOMEN
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         sums[:] = 0
         for married in range(2):
             for knowledge in range(knowledge_count):

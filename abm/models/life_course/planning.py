@@ -48,9 +48,9 @@ from abm.models.search.names import MARRIAGE, MEN, WOMEN
 # By knowledge. In an empty cell, a trace of people in the likeliest status settles what one would believe.
 _LIKELIEST = np.array([s.HEALTHY, s.EARLY_DIAGNOSED, s.TREATED])
 # Beyond this the odds would overflow, and the choice is certain anyway.
-_MOST_LOG_ODDS = 200.0
+_MAX_LOG_ODDS = 200.0
 # So that the greatest effort tests everyone.
-_MOST_TEST_GAIN = 15.0
+_MAX_TEST_GAIN = 15.0
 
 # The columns of `_Workspace.expected`: G_l, L and L_s.
 _WEDDING, _INFECTION, _SPOUSE_INFECTION = range(3)
@@ -253,7 +253,7 @@ def _logit(chances: np.ndarray, odds: np.ndarray, transfer_odds: np.ndarray, gai
 @bare_helper
 def _exp(log_odds: float) -> float:
     """Many gains are exactly 0, and are spared the call."""
-    return math.exp(min(log_odds, _MOST_LOG_ODDS)) if log_odds else 1.0
+    return math.exp(min(log_odds, _MAX_LOG_ODDS)) if log_odds else 1.0
 
 
 @bare_kernel
@@ -263,7 +263,7 @@ def _choose_tests(work: _Workspace, society: Society, primitives: Primitives, ag
         stratum, effort = kind * AGES + age, work.rates[m.CARE + m.TESTS, kind]
         for married in range(2):
             gain = _test_gain(work.values[:, kind], society, primitives.test_response, married, stratum)
-            odds = math.exp(min(max(gain, -_MOST_TEST_GAIN), _MOST_TEST_GAIN))
+            odds = math.exp(min(max(gain, -_MAX_TEST_GAIN), _MAX_TEST_GAIN))
             society.test_odds[married, stratum] = odds
             work.rates[m.TAKES_TEST + married, kind] = odds_to_chance(odds * effort)
 

@@ -24,7 +24,7 @@ from abm.models.oster.country import AGES, MARRIED, MEN, WOMEN
 from abm.models.oster.parameters import CohortModel, SexWorkers
 from abm.models.oster.schedule import BROTHEL, CLIENTS, Schedule, kind_bounds, spouse_ages
 
-LEAST_ESCAPE = 1e-6
+MIN_ESCAPE = 1e-6
 """Prevalence is among survivors, so some must survive even a risk that rounds to 1."""
 
 
@@ -119,7 +119,7 @@ def _yearly_risk(
     risk[:, :, MARRIED] += (1 - risk[:, :, MARRIED]) * (own[:, None] * exposure.spouses)[..., None]
     married = schedule.share_married[year]
     risk = np.einsum("samr,sam->sar", risk, np.stack([1 - married, married], axis=-1))
-    return np.minimum(risk, 1 - LEAST_ESCAPE)
+    return np.minimum(risk, 1 - MIN_ESCAPE)
 
 
 def _next_sex_workers(
@@ -129,7 +129,7 @@ def _next_sex_workers(
     per_partner = schedule.transmission[year] * (1 - schedule.share_condoms[year]) * among_men
     in_bars = (1 - per_partner[WOMEN]) ** workers.bar_partners
     in_brothels = (1 - per_partner[BROTHEL]) ** workers.brothel_partners
-    escape = max(in_bars + workers.share_brothel * (in_brothels - in_bars), LEAST_ESCAPE)
+    escape = max(in_bars + workers.share_brothel * (in_brothels - in_bars), MIN_ESCAPE)
     shares = np.concatenate([shares[0] * np.array([escape, 1 - escape]), shares[1:-1]])
     shares *= (1 - workers.turnover) / shares.sum()
     shares[0] += workers.turnover

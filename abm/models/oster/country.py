@@ -19,8 +19,8 @@ SEXES = ("men", "women")
 MEN, WOMEN = 0, 1
 STATUSES = ("single", "married")
 SINGLE, MARRIED = 0, 1
-MOST_PARTNERS = 365
-MOST_PEOPLE = 1e10
+MAX_PARTNERS = 365
+MAX_PEOPLE = 1e10
 
 _COLUMNS = {
     "sex": ["gender"],
@@ -33,8 +33,8 @@ _COLUMNS = {
     "partners_married": [],
 }
 _BY_AGE = {"min_length": AGES, "max_length": AGES}
-_People = Annotated[Number, Field(gt=0, le=MOST_PEOPLE)]
-_Partners = Annotated[Number, Field(ge=0, le=MOST_PARTNERS)]
+_People = Annotated[Number, Field(gt=0, le=MAX_PEOPLE)]
+_Partners = Annotated[Number, Field(ge=0, le=MAX_PARTNERS)]
 
 
 class Survey(Section):
@@ -153,7 +153,7 @@ def _ages_of(row: Row) -> range:
 
 
 def _values_of(row: Row, ages: int, unit: float) -> dict[str, float]:
-    values = {"population": row.number("population", most=MOST_PEOPLE / unit) * unit / ages}
+    values = {"population": row.number("population", most=MAX_PEOPLE / unit) * unit / ages}
     if values["population"] <= 0:
         raise row.error("population", "it must be above 0")
     values["share_married"] = row.share("share_married")
@@ -161,7 +161,7 @@ def _values_of(row: Row, ages: int, unit: float) -> dict[str, float]:
         share, partners = f"share_nonmarital_{status}", f"partners_{status}"
         values[share] = row.share(share)
         needed = values[share] > 0 or row.has(partners)
-        values[partners] = row.number(partners, least=0, most=MOST_PARTNERS) if needed else 0.0
+        values[partners] = row.number(partners, least=0, most=MAX_PARTNERS) if needed else 0.0
         if values[share] > 0 and values[partners] < 1:
             raise row.error(partners, f"it {_AMONG_THOSE_WITH_ANY}")
     return values

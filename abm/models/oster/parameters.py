@@ -13,8 +13,8 @@ from abm.models.oster.country import EXIT_AGE, FIRST_AGE, SEXES, Country, read_c
 from abm.scenario.schema import Chance, ChanceOrNone, Count, Number, Parameters, Ratio, Section, key, none_or
 from abm.scenario.toml import Tree, flatten, merge
 
-MOST_COHORT_YEARS = 200
-MOST_RISE = 10.0
+MAX_COHORT_YEARS = 200
+MAX_RISE = 10.0
 
 CountOrNone = Annotated[int | Literal["none"], none_or(parse_count)]
 _PER_PARTNERSHIP = "per unprotected partnership"
@@ -131,7 +131,7 @@ class Intervention(Section):
         "fraction",
         default=0.0,
         gt=-1,
-        le=MOST_RISE,
+        le=MAX_RISE,
     )
 
     @property
@@ -230,8 +230,8 @@ class OsterParameters(Parameters):
         if self.analytic is None:
             if missing := [name for name in CohortModel._fields if getattr(self, name) is None]:
                 raise ValueError(f'[{missing[0]}] is missing. Give it, or inherit it with extends = "oster"')
-            if self.years > MOST_COHORT_YEARS:
-                raise ValueError(f"years = {self.years}: it must be at most {MOST_COHORT_YEARS}")
+            if self.years > MAX_COHORT_YEARS:
+                raise ValueError(f"years = {self.years}: it must be at most {MAX_COHORT_YEARS}")
         return self
 
     @property

@@ -22,7 +22,7 @@ _LINE_LENGTH = 4.0
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.05, 0.25, 2e-4
 _CORNER_STEP = 0.015
 _STRAIGHT_ENOUGH = 0.9
-_MOST_STEPS = 400
+_MAX_STEPS = 400
 _PATH_TOLERANCE = 1e-7
 
 
@@ -125,7 +125,7 @@ def _walk(family: Family, start: np.ndarray, orientation: float) -> tuple[Curve,
     behind = place = Iterate(start, residuals, family.jacobian(start, residuals))
     nodes, direction, length, has_left = [_node(place)], _tangent(place, orientation), _FIRST_STEP, False
     empty = family.count_empty_markets(start[:-1])
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         if abs(place.point[-1]) >= _LINE_LENGTH / 2 - 1e-12 and place.point[-1] * direction[-1] > 0:
             return Curve(nodes, True), False
         scales = _scales(place.point)

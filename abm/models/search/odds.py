@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from abm.compiling import bare_helper, bare_kernel
 
-_LEAST_LOG_ODDS = -600.0
+_MIN_LOG_ODDS = -600.0
 
 
 class SearchCost(NamedTuple):
@@ -47,7 +47,7 @@ def best_chance(gain: float, cost: SearchCost) -> tuple[float, float]:
     target = math.log(gain * cost.ceiling / (cost.scale * (1.0 + kappa)) + 1e-300)
 
     # Halley's method on κ·y + 2·ln(1 + e^y) = target, for y = ln x, from the nearer asymptote.
-    log_odds = max(min(target / kappa, target / (kappa + 2.0)), _LEAST_LOG_ODDS)
+    log_odds = max(min(target / kappa, target / (kappa + 2.0)), _MIN_LOG_ODDS)
     odds = math.exp(log_odds)
     while odds > 1e-18:
         share = odds / (1.0 + odds)

@@ -17,13 +17,13 @@ from abm.models.search.odds import SearchCost, best_chance, smoothed_gain, split
 _TERMS, _CELL_BITS = 8, 5
 _NODES = [0.5 - 0.5 * math.cos(math.pi * (node + 0.5) / _TERMS) for node in range(_TERMS)]  # Chebyshev's
 _WITHIN_CELL = 52 - _CELL_BITS  # bits of a float
-_LEAST_GAIN, _GAIN_OCTAVES, _LIMIT_OCTAVES = 2.0**-40, 52, 16
+_MIN_GAIN, _GAIN_OCTAVES, _LIMIT_OCTAVES = 2.0**-40, 52, 16
 
 
 @functools.lru_cache(maxsize=16)
 def odds_table(curvature: float) -> np.ndarray:
     """The table of π/ceiling by the gain over scale · (1+κ)/ceiling, shape (cell, term)."""
-    shares = _nodes_from(_LEAST_GAIN, _GAIN_OCTAVES)
+    shares = _nodes_from(_MIN_GAIN, _GAIN_OCTAVES)
     _solve_for_shares(shares.ravel(), float(curvature))
     return _polynomials_through(shares)
 
@@ -87,7 +87,7 @@ def _polynomial(terms: np.ndarray, x: float) -> float:
 def tabled_chance(gain: float, cost: SearchCost, table: np.ndarray) -> tuple[float, float]:
     """The best chance of a match and its cost, as `best_chance`, from the cost's `odds_table`."""
     smoothed, searches = smoothed_gain(gain, cost.tremble)
-    cell, part = _place_of(smoothed * (cost.ceiling / (cost.scale * (1.0 + cost.curvature))), _LEAST_GAIN)
+    cell, part = _place_of(smoothed * (cost.ceiling / (cost.scale * (1.0 + cost.curvature))), _MIN_GAIN)
     if cell >= uint64(table.shape[0]):
         return best_chance(gain, cost)
     share = _polynomial(table[cell], part)

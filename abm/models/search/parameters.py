@@ -9,7 +9,7 @@ from abm.scenario.schema import Chance, Number, Parameters, Ratio, Section, key
 
 PER_QUARTER = "per quarter"
 # Below this, a life lasts millennia and a simulated cohort never ends.
-LEAST_DEATH_HAZARD = 1e-4
+MIN_DEATH_HAZARD = 1e-4
 
 
 def _utility(meaning: str) -> float:
@@ -61,8 +61,8 @@ class Transmission(Section):
 
 class Hazards(Section):
     symptoms: Chance = key("α: an infected person develops symptoms", PER_QUARTER)
-    aids_death: Chance = key("δ₂: a person with symptoms dies", PER_QUARTER, ge=LEAST_DEATH_HAZARD)
-    death: Chance = key("δ: natural death; spouses die together", PER_QUARTER, ge=LEAST_DEATH_HAZARD)
+    aids_death: Chance = key("δ₂: a person with symptoms dies", PER_QUARTER, ge=MIN_DEATH_HAZARD)
+    death: Chance = key("δ: natural death; spouses die together", PER_QUARTER, ge=MIN_DEATH_HAZARD)
     divorce: Chance = key("ε: a marriage breaks up", PER_QUARTER)
     maturing: Chance = key("η: a young person matures, for good", PER_QUARTER)
 

@@ -18,7 +18,7 @@ Samples = Mapping[str, np.ndarray]
 """For each scenario, the baseline first, its cost and effect against the baseline; shape (2, draw)."""
 
 _ROUND = (1, 2, 5)
-_MOST_THRESHOLDS, _CURVE_POINTS = 12, 400
+_MAX_THRESHOLDS, _CURVE_POINTS = 12, 400
 
 
 def ratio_band(costs: np.ndarray, effects: np.ndarray, confidence: float) -> tuple[float, float, float]:
@@ -57,7 +57,7 @@ def round_thresholds(samples: Samples) -> list[float]:
     steps = [float(f"{step}e{power}") for power in powers for step in _ROUND]
     first, last = bisect_right(steps, low) - 1, bisect_left(steps, high)
     steps = steps[max(first, 0) : last + 1]
-    return [0.0, *steps[:: math.ceil(len(steps) / _MOST_THRESHOLDS)]]
+    return [0.0, *steps[:: math.ceil(len(steps) / _MAX_THRESHOLDS)]]
 
 
 def acceptability(samples: Samples, thresholds: Sequence[float]) -> pd.DataFrame:

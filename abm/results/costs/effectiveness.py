@@ -42,9 +42,9 @@ from abm.results.statistics.periods import has_calendar
 from abm.results.statistics.seed_totals import columns_of
 from abm.results.statistics.uncertainty import effect_noise_notes, unsolved_draw_notes
 
-__all__ = ["ACCOUNTINGS", "MOST_DISCOUNT", "DisabilityWeights", "cost_effectiveness"]
+__all__ = ["ACCOUNTINGS", "MAX_DISCOUNT", "DisabilityWeights", "cost_effectiveness"]
 
-MOST_DISCOUNT = 0.5
+MAX_DISCOUNT = 0.5
 
 _WHICH_RUNS = (
     "Costs need a run of Oster's model, of the life-course model, or of a search model with "
@@ -389,7 +389,7 @@ def _amount(name: str, value: object, *, percent: bool = False) -> float:
 
 def _discount_rate(value: object) -> float:
     rate = _amount("discount", value, percent=True)
-    if rate > MOST_DISCOUNT:
+    if rate > MAX_DISCOUNT:
         raise InputError(f"discount = {value}: it is a yearly rate of at most 50%, written as 0.03 or 3%.")
     return rate
 

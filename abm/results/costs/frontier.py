@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 EFFECTS = {"infection": "infections_averted", "life_year": "life_years_gained", "daly": "dalys_averted"}
 """The column of each unit that a cost can be put per."""
 ON_FRONTIER, DOMINATED, EXTENDED = "frontier", "dominated", "extendedly dominated"
-_MOST_PLANES = 12
+_MAX_PLANES = 12
 _TABLES = ("table", "frontier", "by_seed", "acceptability")
 
 Interval = tuple[float, float, float]
@@ -129,7 +129,7 @@ class CostEffectiveness(Displayed):
         from abm.results.plots.style import new_figure
 
         points = self.by_baseline()
-        if len(points) > _MOST_PLANES:
+        if len(points) > _MAX_PLANES:
             raise InputError(
                 f"{len(points):,} points, each with its own frontier, are too many for one picture. "
                 "Draw some in Python, with .by_baseline()[0].plot() and so on."

@@ -9,7 +9,7 @@ from abm.ensemble.baselines import sources
 from abm.errors import InputError
 from abm.results.folder import Run, load
 from abm.results.plots.panels import (
-    MOST_SCENARIOS,
+    MAX_SCENARIOS,
     add_legend,
     by_scenario,
     legend_key,
@@ -28,7 +28,7 @@ from abm.results.statistics.summary import differences, summary
 from abm.results.titles import headline_moments, name_of, title_of
 from abm.results.units import is_share
 
-MOST_KEYS = 8
+MAX_KEYS = 8
 _MARKERS = "os^Dv<"
 
 
@@ -53,7 +53,7 @@ def plot_differences(
     """
     stored = load(run)
     paired = differences(stored, baseline=baseline)
-    if scenarios is None and len(stored.scenarios) > MOST_SCENARIOS and not paired.empty:
+    if scenarios is None and len(stored.scenarios) > MAX_SCENARIOS and not paired.empty:
         scenarios = list(paired["scenario"].unique())  # baselines are not drawn, so they need no colours
     return differences_figure(stored, paired, moments, scenario_colours(stored, scenarios))
 
@@ -117,7 +117,7 @@ def grid_figure(run: Run, moments: pd.DataFrame, moment: str, keys: Names) -> Fi
     if points.columns.empty:
         raise InputError(f"{run.path} varies no key. This needs a run file with a [grid] or [sample].")
     varied = choose(
-        "varied key", plain_value(keys) or list(points.columns[:MOST_KEYS]), list(points.columns), run.path
+        "varied key", plain_value(keys) or list(points.columns[:MAX_KEYS]), list(points.columns), run.path
     )
     choose("moment", [moment], list(moments["moment"].unique()), run.path)
     rows = moments[moments["moment"] == moment]

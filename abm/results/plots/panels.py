@@ -17,7 +17,7 @@ from abm.results.statistics.periods import BIRTH_YEAR, YEAR, Periods, Years, per
 from abm.results.statistics.seed_totals import Names, choose
 from abm.results.units import is_share
 
-MOST_SCENARIOS = MOST_PERIODS = 6
+MAX_SCENARIOS = MAX_PERIODS = 6
 
 
 def wrapped(text: object, width: int = 42) -> str:
@@ -30,12 +30,12 @@ def scale_of(moment: str) -> int:
 
 def scenario_colours(run: Run, scenarios: Names) -> dict[str, str]:
     names = choose("scenario", scenarios, run.scenarios, run.path)
-    if len(names) > MOST_SCENARIOS:
+    if len(names) > MAX_SCENARIOS:
         raise InputError(
             f"{run.path}: {len(names):,} scenarios are too many for one picture. "
-            f"Choose up to {MOST_SCENARIOS} with scenarios=[...]."
+            f"Choose up to {MAX_SCENARIOS} with scenarios=[...]."
         )
-    order = run.scenarios if len(run.scenarios) <= MOST_SCENARIOS else names
+    order = run.scenarios if len(run.scenarios) <= MAX_SCENARIOS else names
     return {name: COLOURS[order.index(name)] for name in names}
 
 

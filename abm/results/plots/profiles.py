@@ -13,7 +13,7 @@ from abm.errors import InputError
 from abm.models.search.names import MARKETS, SEXES, STAGES
 from abm.results.folder import Run, load
 from abm.results.plots.panels import (
-    MOST_PERIODS,
+    MAX_PERIODS,
     by_scenario,
     from_zero,
     legend_key,
@@ -87,7 +87,7 @@ def plot_ages(
     """
     stored = load(run)
     colours = scenario_colours(stored, scenarios)
-    periods = periods_to_plot(stored, list(colours), year, birth_year, most=MOST_PERIODS, moment=moment)
+    periods = periods_to_plot(stored, list(colours), year, birth_year, most=MAX_PERIODS, moment=moment)
     rows = age_statistics(stored, moments=[moment], scenarios=list(colours), **periods.options)
     if periods.key:
         from abm.results.plots.calendar import calendar_ages_figure

@@ -30,7 +30,7 @@ _BY_AGE = {
     "casual_partner_12m": "In the twelve months to mid-year; the married are included.",
     "mean_partners": "Partners so far, among the symptom-free. A spouse counts once.",
 }
-_MOST_YEARS = 4
+_MAX_YEARS = 4
 _MARKS = "Marks are the scenario's own survey figures, with their 95% intervals."
 
 
@@ -68,7 +68,7 @@ class CalendarContents(Contents):
             yield Picture(name, title, caption, plot, self._bind(time_paths, moments=moments))
 
     def by_age(self) -> Items:
-        years = [*self.histories.survey_years(most=_MOST_YEARS), self.year]
+        years = [*self.histories.survey_years(most=_MAX_YEARS), self.year]
         profile = self._bind(age_statistics, moments=["hiv", *_BY_AGE], year=years)()
         yield self._by_age(profile, "hiv", "At mid-year.")
         if len(observations := survey_statistics(self.run, scenarios=self.shown)):

@@ -11,8 +11,8 @@ from abm.errors import InputError
 from abm.models.search.paths.timeline import CLEARING
 from abm.results.folder import Run, baselines_in
 from abm.results.plots import profiles
-from abm.results.plots.comparisons import MOST_KEYS, differences_figure, grid_figure
-from abm.results.plots.panels import MOST_SCENARIOS, scenario_colours
+from abm.results.plots.comparisons import MAX_KEYS, differences_figure, grid_figure
+from abm.results.plots.panels import MAX_SCENARIOS, scenario_colours
 from abm.results.report.tables import (
     Table,
     band_labels,
@@ -46,7 +46,7 @@ _PATHS = (
     *("hiv", "incidence", "hiv_men", "hiv_women", "aids_deaths", "unmatched_share"),
     *("pool_hiv", "partners_per_year", "partners_per_period", "share_abstaining"),
 )
-_MOST_PATHS, _MOST_RULES = 6, 2
+_MAX_PATHS, _MAX_RULES = 6, 2
 _MARGIN = 0.001
 _COUNTING = "A spouse counts once, and nobody has more than one new partner a quarter."
 _AGE_CAPTIONS = {
@@ -83,7 +83,7 @@ class Contents:
                 raise InputError(f"{run.path} has no seeds of {name} yet. Finish it: {run.manifest.command}")
         stored = set(self.stored)
         self.pairs = {name: base for name, base in self.compared.of.items() if {name, base} <= stored}
-        self.shows_extremes = scenarios is None and len(self.stored) > MOST_SCENARIOS
+        self.shows_extremes = scenarios is None and len(self.stored) > MAX_SCENARIOS
         others = asked or (self._extremes() if self.shows_extremes else self.stored)
         if self.shows_extremes and not self.pairs.keys() & others:
             others += list(self.pairs)[:1]
@@ -92,9 +92,9 @@ class Contents:
             iter([*bases, *(n for n in self.stored if n == self.compared.name), *others]), ""
         )
         self.shown = list(dict.fromkeys([self.baseline, *others])) if self.stored else []
-        if len(self.shown) > MOST_SCENARIOS:
+        if len(self.shown) > MAX_SCENARIOS:
             raise InputError(
-                f"A report shows at most {MOST_SCENARIOS} scenarios in detail, the baseline "
+                f"A report shows at most {MAX_SCENARIOS} scenarios in detail, the baseline "
                 f"({self.baseline}) included. Name fewer."
             )
         self.search_scenarios = [name for name in self.shown if profiles.is_search_model(run, name)]
@@ -187,8 +187,8 @@ class Contents:
             caption = "A dot for each scenario, with its 95% interval."
             if keys > 1:
                 caption += " Dots at one value of a key differ in the other keys."
-            if keys > MOST_KEYS:
-                caption += f" These are the first {MOST_KEYS} of {keys} keys."
+            if keys > MAX_KEYS:
+                caption += f" These are the first {MAX_KEYS} of {keys} keys."
             plot = partial(grid_figure, self.run, self.moments, "hiv", None)
             yield Picture("grid", "Prevalence against the varied keys", caption, plot, lambda: self.moments)
         if len(self.shown) < len(self.stored):
@@ -207,7 +207,7 @@ class Contents:
         yield from self._main_then_all("differences", "Main differences", f"{title}. {caption}", self.paired)
 
     def over_time(self) -> Items:
-        moments = [name for name in _PATHS if name in year_moments(self.run)][:_MOST_PATHS]
+        moments = [name for name in _PATHS if name in year_moments(self.run)][:_MAX_PATHS]
         if moments:
             caption = f"Bands are {self.intervals}; a single epidemic strays further."
             plot = self._bind(profiles.plot_time_paths, moments=moments)
@@ -319,9 +319,9 @@ class Contents:
             caption += " In this run people kept the baseline's rules."
         if self.run.manifest.options.get("response") in CLEARING:
             caption += " In this run people followed a path, with other rules in each quarter."
-        if len(groups) > _MOST_RULES:
-            caption += f" Not drawn: {', '.join(groups[_MOST_RULES:])}."
-        for number, group in enumerate(groups[:_MOST_RULES], 1):
+        if len(groups) > _MAX_RULES:
+            caption += f" Not drawn: {', '.join(groups[_MAX_RULES:])}."
+        for number, group in enumerate(groups[:_MAX_RULES], 1):
             plot = self._bind(profiles.plot_decision_rules, group=group)
             yield Picture(f"decision_rules_{number}", f"Choices of the {group}", caption, plot)
 

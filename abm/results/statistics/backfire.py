@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 PREVALENCES = {"hiv": "overall", "hiv_men": "among men", "hiv_women": "among women"}
 # In a history, prevalence also rises when the infected live longer, so harm is measured in infections.
 INFECTIONS = {"total_infections": "over all years"}
-LEAST_RISE = 1e-6
+MIN_RISE = 1e-6
 """A smaller rise is the solver's rounding."""
-LEAST_HARM = 0.005
+MIN_HARM = 0.005
 """The least rise that is worth mentioning, as a share of the figure without the policy."""
 
 
@@ -20,11 +20,11 @@ def measures_of_harm(moments: Iterable[str]) -> Mapping[str, str]:
 
 
 def rises(value: float, baseline: float) -> bool:
-    return bool(value > baseline + LEAST_RISE * max(baseline, 1))
+    return bool(value > baseline + MIN_RISE * max(baseline, 1))
 
 
 def is_harm(value: float, baseline: float) -> bool:
-    return rises(value, baseline) and bool(value > baseline * (1 + LEAST_HARM))
+    return rises(value, baseline) and bool(value > baseline * (1 + MIN_HARM))
 
 
 def is_backfire(value: float, baseline: float, frozen: float) -> bool:

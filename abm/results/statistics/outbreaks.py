@@ -12,7 +12,7 @@ from abm.models.draws_file import DRAW
 from abm.results.folder import Run, load
 from abm.results.statistics.seed_totals import Names, RunLike, Tally, columns_of, each_scenario
 
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 
 def extinct_seeds(run: RunLike, *, scenarios: Names = None) -> pd.DataFrame:
@@ -75,8 +75,8 @@ def _extinction_note(run: Run) -> str:
     named = [
         f"{count:,} of {run.seeds_stored[str(name)]:,} seeds of {name}" for name, count in counts.items()
     ]
-    rest = f", and in {len(named) - _MOST_NAMED:,} more scenarios" if len(named) > _MOST_NAMED else ""
+    rest = f", and in {len(named) - _MAX_NAMED:,} more scenarios" if len(named) > _MAX_NAMED else ""
     return (
-        f"HIV died out in {', '.join(named[:_MOST_NAMED])}{rest}. Means and intervals include those seeds; "
+        f"HIV died out in {', '.join(named[:_MAX_NAMED])}{rest}. Means and intervals include those seeds; "
         "abm.extinct_seeds lists them."
     )

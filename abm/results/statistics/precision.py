@@ -8,17 +8,17 @@ from abm._support.text import number_option
 from abm.errors import InputError
 from abm.results.statistics.pooling import LEVEL
 
-_MOST_SEEDS = 2**53
+_MAX_SEEDS = 2**53
 
 
 def _sample_size(deviation: np.ndarray) -> pd.Series:
     """The least n ≥ 2 with t(n − 1)·deviation/√n ≤ 1, by bisection. `deviation` is in margins."""
-    too_few, enough = np.ones(deviation.size, np.int64), np.full(deviation.size, _MOST_SEEDS)
+    too_few, enough = np.ones(deviation.size, np.int64), np.full(deviation.size, _MAX_SEEDS)
     while (enough - too_few > 1).any():
         tried = (too_few + enough + 1) // 2
         suffices = stdtrit(tried - 1, (1 + LEVEL) / 2) * deviation <= np.sqrt(tried)
         too_few, enough = np.where(suffices, too_few, tried), np.where(suffices, tried, enough)
-    return pd.Series(enough, dtype="Int64").where((deviation > 0) & (enough < _MOST_SEEDS))
+    return pd.Series(enough, dtype="Int64").where((deviation > 0) & (enough < _MAX_SEEDS))
 
 
 def seeds_needed(estimates: pd.DataFrame, *, margin: float, relative: bool = False) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from abm.results.statistics.backfire import measures_of_harm
 from abm.results.statistics.estimators import OverDraws, PooledRatio
 
 _MUCH_NOISE = 0.25
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 _ONE_SEED = Message(
     f"With one seed a draw, nothing tells how much of a band is noise. Use {option('seeds', 2)} or more."
 )
@@ -43,10 +43,10 @@ def unsolved_draw_notes(run: Run) -> list[str]:
     for name, reasons in run.unsolved_draws.items():
         lacking[tuple(sorted(reasons))].append(name)
     notes = []
-    for names in list(lacking.values())[:_MOST_NAMED]:
+    for names in list(lacking.values())[:_MAX_NAMED]:
         where = f" of {first_few(names)}"
         notes += unsolved_notes(run.unsolved_draws[names[0]], run.draws or 0, where=where)
-    if len(lacking) > _MOST_NAMED:
+    if len(lacking) > _MAX_NAMED:
         notes.append("Other scenarios lack draws too: _run.json lists them.")
     return run.manifest.messages(notes)
 

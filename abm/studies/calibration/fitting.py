@@ -14,14 +14,14 @@ from abm.models.solving import Overrides, ScenarioLike, load_scenario
 from abm.scenario.changes import as_history
 from abm.scenario.registry import MODELS, load_part
 from abm.studies.calibration.keys import KeysLike
-from abm.studies.calibration.posterior.draws_table import MOST_DRAWS
+from abm.studies.calibration.posterior.draws_table import MAX_DRAWS
 from abm.studies.calibration.request import Request
 from abm.studies.calibration.result import Calibration
 from abm.studies.calibration.steady_state.fitting import fit_steady_state
 from abm.studies.targets import TargetFiles
 
-MOST_STARTS = 1_000
-MOST_STEPS = 10_000
+MAX_STARTS = 1_000
+MAX_STEPS = 10_000
 
 
 def calibrate(
@@ -104,8 +104,8 @@ def calibrate(
         )
     request = Request(
         source=scenario,
-        starts=count_option(option("starts"), starts, least=1, most=MOST_STARTS),
-        steps=count_option(option("steps"), steps, least=1, most=MOST_STEPS),
+        starts=count_option(option("starts"), starts, least=1, most=MAX_STARTS),
+        steps=count_option(option("steps"), steps, least=1, most=MAX_STEPS),
         seed=count_option(option("seed"), seed, least=0, most=2**63 - 1),
         workers=count_jobs(jobs),
         files=None if targets is None else TargetFiles.of(targets, **picks),
@@ -115,7 +115,7 @@ def calibrate(
         out=out,
         overwrite=overwrite,
         progress=progress,
-        draws=None if draws is None else count_option(option("draws"), draws, least=1, most=MOST_DRAWS),
+        draws=None if draws is None else count_option(option("draws"), draws, least=1, most=MAX_DRAWS),
         rivals=as_list(rivals),
     )
     if request.rivals and not request.draws:

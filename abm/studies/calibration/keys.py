@@ -18,7 +18,7 @@ from abm.scenario.schema import allowed_range, walk_keys
 KeysLike = str | Iterable[str] | Mapping[str, Any]
 """Texts like "KEY" or "KEY=LOW:HIGH", or a mapping from keys to (low, high) or None."""
 
-MOST_KEYS = 40
+MAX_KEYS = 40
 _DEFAULT_FACTOR = 3.0
 _LOGARITHMIC_FROM = 5.0
 
@@ -59,9 +59,9 @@ def bounded_keys(
 ) -> list[BoundedKey]:
     """The keys in `given` with their bounds, checked against the scenario. Errors blame `argument`."""
     pairs = named_pairs(given, argument)
-    if not 0 < len(pairs) <= MOST_KEYS:
+    if not 0 < len(pairs) <= MAX_KEYS:
         raise InputError(
-            f"{option(argument)}: name from 1 to {MOST_KEYS} keys, as in "
+            f"{option(argument)}: name from 1 to {MAX_KEYS} keys, as in "
             f"{option(argument, 'KEY=LOW:HIGH')}. abm show lists the keys."
         )
     fields, values = dict(walk_keys(type(scenario.parameters), scenario.tree())), scenario.values()

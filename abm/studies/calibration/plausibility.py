@@ -12,7 +12,7 @@ from abm.models.solution import Solution
 from abm.results.units import is_share, on_screen
 from abm.studies.age_profiles import profile_of
 
-_ALMOST_ALL, _MOST_INFECTED = 0.9, 0.5
+_ALMOST_ALL, _MAX_INFECTED = 0.9, 0.5
 _FAR_RATIO, _FAR_POINTS, _FARTHEST_POINTS = 4.0, 0.05, 0.5
 _SWING = 0.15
 _REMEDY = "Narrow the keys, or add a target that rules it out."
@@ -51,7 +51,7 @@ def _implausible_moments(moments: Mapping[str, float], when: str = "") -> Iterat
         yield f"almost everyone is single ({percent('single')})"
     if moments.get("single", 0.5) < (1 - _ALMOST_ALL) / 2:
         yield f"almost nobody is single ({percent('single')})"
-    if moments["hiv"] > _MOST_INFECTED:
+    if moments["hiv"] > _MAX_INFECTED:
         yield f"most people have HIV ({percent('hiv')})"
     if moments["hiv"] < 1e-5:
         yield f"there is no epidemic{when}"

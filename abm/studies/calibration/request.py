@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CAUTION = "so agreement with those figures is in sample, not evidence."
-_MOST_NAMED = 6
+_MAX_NAMED = 6
 
 Search = Callable[[Mapping[int, Descent]], Iterable[tuple[int, Descent]]]
 """Goes on from the stored descents, and yields a start's number and descent each time that it advances."""
@@ -171,7 +171,7 @@ class Request:
         if unidentified:
             named = (
                 ", ".join(unidentified)
-                if caution is None or len(unidentified) <= _MOST_NAMED
+                if caution is None or len(unidentified) <= _MAX_NAMED
                 else f"{len(unidentified)} of its keys"
             )
             own += f" They do not pin down {named}."

@@ -23,7 +23,7 @@ from abm.studies.country.csv_files import input_tables, targets_table
 _BASE = "malawi-history"
 _BASE_COVERS_FROM = 1971
 _LAST_YEAR = 2030
-_LEAST_YEARS_AHEAD = 5
+_MIN_YEARS_AHEAD = 5
 _CAUTION = (
     "Population, mortality, migration and treatment come from a Spectrum file, but behaviour, transmission "
     "and the start of the epidemic are still Malawi's. Fit them to targets.csv before quoting any result."
@@ -105,7 +105,7 @@ def country(
     demography = read_demography(projection, path)
     care = read_care(blocks, projection)
     targets, target_notes = read_targets(blocks, projection, care.treatment)
-    last_year = max(_LAST_YEAR, projection.last_data_year + _LEAST_YEARS_AHEAD)
+    last_year = max(_LAST_YEAR, projection.last_data_year + _MIN_YEARS_AHEAD)
     notes = [*_year_notes(projection, last_year), *demography.notes, *care.notes, *target_notes]
     circumcised = read_circumcision(Blocks(path, members.get(".RN", "")), projection, notes)
     if circumcised is None:

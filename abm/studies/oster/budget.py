@@ -25,7 +25,7 @@ from abm.studies.oster.costs import (
     yearly_totals,
 )
 
-MOST_COUNTRIES = 250
+MAX_COUNTRIES = 250
 NOTHING = "none"
 _GAP = 1e-6
 _SECONDS = 120
@@ -65,8 +65,8 @@ def oster_budget(
     """
     money, effect = _money(budget), EFFECTS[check_unit(per)]
     countries = as_list(countries)
-    if not 1 <= len(countries) <= MOST_COUNTRIES:
-        raise InputError(f'countries must be a list of 1 to {MOST_COUNTRIES} scenarios, such as ["oster"].')
+    if not 1 <= len(countries) <= MAX_COUNTRIES:
+        raise InputError(f'countries must be a list of 1 to {MAX_COUNTRIES} scenarios, such as ["oster"].')
     loaded, policies = [load_country(country) for country in countries], load_interventions(interventions)
     names = [country.name for country in loaded]
     if twice := [name for name in names if names.count(name) > 1]:

@@ -14,7 +14,7 @@ from abm._support.containers import as_dict, as_list
 from abm.errors import InputError, warn
 from abm.models.oster import accounts
 from abm.models.oster.cohorts import follow_cohorts
-from abm.models.oster.parameters import MOST_RISE, CohortModel
+from abm.models.oster.parameters import MAX_RISE, CohortModel
 from abm.models.oster.schedule import build_schedule, intervening
 from abm.models.solving import Overrides, ScenarioLike, load_scenario
 from abm.results.costs.charging import intervention_years
@@ -34,7 +34,7 @@ INTERVENTIONS = (
 HARMS = {"infection": "infections", "life_year": "life_years_lost", "daly": "dalys_lost"}
 """The yearly column that each effect is a fall in."""
 
-_RISES = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, MOST_RISE)
+_RISES = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, MAX_RISE)
 
 
 def load_cohort_scenario(reference: ScenarioLike, overrides: Overrides = None) -> Scenario:

@@ -27,7 +27,7 @@ from abm.studies.paths.result import KEYS, TABLES, Paths, keyed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_YEARS_IN_ROW, _MOST_YEARS = 3, 6
+_YEARS_IN_ROW, _MAX_YEARS = 3, 6
 _HEADLINE = (
     *("hiv_15_49", "incidence_15_49", "infections", "aids_deaths"),
     *("art_coverage", "casual_partner_12m_15_49", "condom_share"),
@@ -113,7 +113,7 @@ def _age_years(tables: dict[str, pd.DataFrame]) -> tuple[int, ...]:
     """The survey years, with others to fill the last row: the last year, and every tenth before it."""
     known = sorted(set(tables["years"]["year"]))
     figures = tables["surveys"].drop(columns=[*KEYS, "model"]).drop_duplicates()
-    years = years_to_draw(figures, known, "hiv", _MOST_YEARS)
+    years = years_to_draw(figures, known, "hiv", _MAX_YEARS)
     others = [year for year in dict.fromkeys([*known[::-10], *known[::-1]]) if year not in years]
     return tuple(sorted([*years, *(others + years * _YEARS_IN_ROW)[: -len(years) % _YEARS_IN_ROW]]))
 

@@ -11,7 +11,7 @@ from abm.models.solution import Solution
 SETTLED = 1e-3
 """A path has reached an equilibrium when prevalence and `_COMPARED` shares are all this close to it."""
 _COMPARED = ("hiv", "single", "casual_share")
-_LEAST_CHANGE = 1e-4
+_MIN_CHANGE = 1e-4
 
 
 def distance(moments: Mapping[str, float], other: Mapping[str, float]) -> float:
@@ -30,7 +30,7 @@ def milestones(hiv: np.ndarray, news: int, long_run: float) -> dict[str, Any]:
     Times are in years from quarter 0; NaN is never.
     """
     after, start = hiv[news:], float(hiv[news])
-    turns = sorted(at for sign in (1, -1) for at in find_peaks(sign * after, prominence=_LEAST_CHANGE)[0])
+    turns = sorted(at for sign in (1, -1) for at in find_peaks(sign * after, prominence=_MIN_CHANGE)[0])
     found = {
         "hiv_start": start,
         "hiv_end": float(hiv[-1]),
@@ -39,7 +39,7 @@ def milestones(hiv: np.ndarray, news: int, long_run: float) -> dict[str, Any]:
         "hiv_turn": float(after[turns[0]]) if turns else np.nan,
     }
     for name, part in (("half_year", 0.5), ("nine_tenths_year", 0.9)):
-        moves = abs(long_run - start) > _LEAST_CHANGE
+        moves = abs(long_run - start) > _MIN_CHANGE
         passed = np.flatnonzero((after - start) / (long_run - start) >= part) if moves else np.zeros(0, int)
         found[name] = (news + passed[0]) / 4 if len(passed) else np.nan
     return found
@@ -59,7 +59,7 @@ def in_words(row: Mapping[str, Any], years: int) -> str:
             f"It {'ends at' if row['settled'] else 'has not settled, and is nearest to'} {row['long_run']}, "
             f"at {row['hiv_long_run']:.2%}."
         )
-    if abs(row["hiv_long_run"] - row["hiv_start"]) > _LEAST_CHANGE:
+    if abs(row["hiv_long_run"] - row["hiv_start"]) > _MIN_CHANGE:
         half, most = (
             "not within these years" if np.isnan(row[name]) else f"in year {row[name]:g}"
             for name in ("half_year", "nine_tenths_year")

@@ -107,13 +107,13 @@ class Paths(Displayed):
         Returns:
             A matplotlib figure.
         """
-        from abm.results.plots.panels import MOST_SCENARIOS
+        from abm.results.plots.panels import MAX_SCENARIOS
 
         names = choose("scenario", scenarios, self.scenarios, "This path")
-        if len(names) > MOST_SCENARIOS:
+        if len(names) > MAX_SCENARIOS:
             raise InputError(
                 f"{len(names):,} scenarios are too many for one picture. "
-                f"Choose up to {MOST_SCENARIOS} with scenarios=[...]."
+                f"Choose up to {MAX_SCENARIOS} with scenarios=[...]."
             )
         chosen: dict = {name: rows[rows["scenario"].isin(names)] for name, rows in self.tables.items()}
         return self.draw(replace(self, **chosen))

@@ -15,7 +15,7 @@ from abm._support.text import file_stem
 from abm._support.wording import Message, option_given
 from abm.ensemble.storage.manifest import FILE_NAME
 from abm.errors import InputError
-from abm.results.plots.panels import MOST_SCENARIOS
+from abm.results.plots.panels import MAX_SCENARIOS
 from abm.results.plots.style import picture_bytes
 from abm.studies.paths.result import TABLES, Paths
 
@@ -36,7 +36,7 @@ def save_paths(
         marked = table.copy(deep=False)
         marked.attrs = _MARK | {"notes": list(map(Message, paths.notes))}
         contents[files[name]] = partial(marked.to_parquet, index=False)
-    contents[picture] = picture_bytes(paths.figure(paths.scenarios[:MOST_SCENARIOS]), picture)
+    contents[picture] = picture_bytes(paths.figure(paths.scenarios[:MAX_SCENARIOS]), picture)
     writer.save(contents)
     return [file for file, content in contents.items() if content is not None]
 

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 _HEADLINE = ("hiv", "hiv_15_49", "incidence", "single", "casual_share", "condom_share", "art_coverage")
 _TIMES = ("policy_year", "announce_year", "ramp_years", "end_year")
-_LEAST_SHARE, _NO_GAIN = 1e-7, 1e-6
+_MIN_SHARE, _NO_GAIN = 1e-7, 1e-6
 
 Tables = dict[str, pd.DataFrame]
 
@@ -221,7 +221,7 @@ def _welfare(before: Fortunes, after: Fortunes) -> pd.DataFrame:
         | {name: people * each for name, each in sums.items()}
     )
     rows = cells.groupby(list(before.labels), observed=True).sum()
-    rows = rows[rows["share_of_people"] > _LEAST_SHARE]
+    rows = rows[rows["share_of_people"] > _MIN_SHARE]
     rows[list(sums)] = rows[list(sums)].div(rows["share_of_people"], axis=0)
     return rows.reset_index().astype(dict.fromkeys(before.labels, "str"))
 

@@ -10,7 +10,7 @@ from abm.studies.paths.line_styles import LineStyles
 from abm.studies.paths.result import Paths
 
 _MOMENTS = ("hiv", "hiv_15_49", "incidence", "single", "casual_share", "condom_share")
-_LEAST_RANGE = 0.1
+_MIN_RANGE = 0.1
 """In points, so that rounding along a flat path is not drawn as a wave."""
 
 
@@ -29,8 +29,8 @@ def plot_paths(paths: Paths, timing: Timing | None) -> Figure:
         for year in dates.values():
             panel.axvline(year, color=COLOURS[-1], linestyle=":")
         low, high = panel.get_ylim()
-        if high - low < _LEAST_RANGE:
-            panel.set_ylim((low + high - _LEAST_RANGE) / 2, (low + high + _LEAST_RANGE) / 2)
+        if high - low < _MIN_RANGE:
+            panel.set_ylim((low + high - _MIN_RANGE) / 2, (low + high + _MIN_RANGE) / 2)
         panel.set_title(wrapped(title_of(moment), 50))
         panel.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
     for panel in panels[3:]:

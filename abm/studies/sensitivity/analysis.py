@@ -37,9 +37,9 @@ from abm.scenario.common_years import common_years, common_years_notes
 from abm.scenario.scenario import Scenario
 from abm.studies.calibration.keys import BoundedKey, KeysLike, bounded_keys
 from abm.studies.contrast import Contrast, moments_over
-from abm.studies.sensitivity.sobol import LEAST_ROWS, design, share_interval, sobol_indices
+from abm.studies.sensitivity.sobol import MIN_ROWS, design, share_interval, sobol_indices
 
-MOST_SOLVES = 1_000_000
+MAX_SOLVES = 1_000_000
 _WIDE_INTERVAL = 0.3
 _ENOUGH_SAMPLES = 32
 _INTERVALS = Message(
@@ -134,7 +134,7 @@ def sensitivity(
         >>> found.indices.set_index("key")["total"].idxmax()
         'transmission'
     """
-    samples = count_option(option("samples"), samples, least=LEAST_ROWS, most=MOST_SOLVES)
+    samples = count_option(option("samples"), samples, least=MIN_ROWS, most=MAX_SOLVES)
     if samples.bit_count() != 1:
         above = 1 << samples.bit_length()
         raise InputError(
@@ -146,9 +146,9 @@ def sensitivity(
     base = load_scenario(original, overrides=overrides)
     keys = bounded_keys(base, vary, argument="vary", need_bounds=True)
     changes = _policies(original, policies, keys)
-    if (solves := samples * (len(keys) + 2) * len(changes)) > MOST_SOLVES:
+    if (solves := samples * (len(keys) + 2) * len(changes)) > MAX_SOLVES:
         raise InputError(
-            f"That is {solves:,} solves, and the limit is {MOST_SOLVES:,}. Lower {option('samples')}."
+            f"That is {solves:,} solves, and the limit is {MAX_SOLVES:,}. Lower {option('samples')}."
         )
     path = None if out is None else _check_out(Path(out).expanduser(), overwrite)
     centre = solve_quietly(base, branch=branch)
@@ -354,7 +354,7 @@ def _notes(points: pd.DataFrame, indices: pd.DataFrame, branch: str) -> Iterator
     if len(kinds) > 1:
         listed = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items())
         yield f"The solves, each on the {branch} branch, are of different kinds: {listed}."
-    constant = indices[indices["total"].isna() & (indices["samples"] >= LEAST_ROWS)]
+    constant = indices[indices["total"].isna() & (indices["samples"] >= MIN_ROWS)]
     for policy, moment in dict.fromkeys(zip(constant["policy"], constant["moment"], strict=True)):
         what = f"The change that {policy} makes to {moment}" if policy else moment
         yield f"{what} is the same throughout the ranges, so it has no indices."

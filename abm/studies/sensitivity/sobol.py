@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binomtest, qmc
 
-LEAST_ROWS = 4
+MIN_ROWS = 4
 _RESAMPLES = 999
 # A moment that moves less than this is only showing the solver's tolerance.
 _CONSTANT = 1e-8
@@ -43,7 +43,7 @@ def sobol_indices(values: np.ndarray, seed: int) -> Indices:
     """
     values = values[np.isfinite(values).all(axis=1)]
     rows = len(values)
-    if rows < LEAST_ROWS or values[:, :2].std() <= _CONSTANT * max(1.0, np.abs(values).max()):
+    if rows < MIN_ROWS or values[:, :2].std() <= _CONSTANT * max(1.0, np.abs(values).max()):
         unknown = np.full((3, values.shape[1] - 2), np.nan)
         return Indices(unknown, unknown, rows)
     random = np.random.default_rng([seed, 1])

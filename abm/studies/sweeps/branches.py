@@ -18,9 +18,9 @@ from abm.studies.sweeps.line import Line
 from abm.studies.sweeps.result import Sweep, row_of
 
 # A fresh search at this many points catches branches that do not join those already followed.
-_MOST_SEARCHES = 21
+_MAX_SEARCHES = 21
 # A smaller wiggle than this, in prevalence, is the grid's doing rather than a fold.
-_LEAST_JUMP = 1e-3
+_MIN_JUMP = 1e-3
 
 
 def solve_each_point(line: Line, *, jobs: int, progress: bool) -> Sweep:
@@ -93,7 +93,7 @@ class _Branches:
 
 def follow_branches(line: Line, *, progress: bool) -> Sweep:
     branches, positions = _Branches(line), line.positions()
-    searched = set(np.linspace(0, len(positions) - 1, _MOST_SEARCHES).round().astype(int))
+    searched = set(np.linspace(0, len(positions) - 1, _MAX_SEARCHES).round().astype(int))
     order = sorted(range(len(positions)), key=lambda index: index not in searched)
     for index in progress_bar(order, label="Following", shown=progress, delay=1, leave=False):
         branches.search_at(positions[index], afresh=index in searched)
@@ -129,6 +129,6 @@ def _without_wiggles(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Unmark pairs of folds that undo each other at once."""
     folds = [step for step in steps if step["fold"]]
     for one, other in pairwise(folds):
-        if one["fold"] and abs(one["hiv"] - other["hiv"]) < _LEAST_JUMP:
+        if one["fold"] and abs(one["hiv"] - other["hiv"]) < _MIN_JUMP:
             one["fold"] = other["fold"] = False
     return steps

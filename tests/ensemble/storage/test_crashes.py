@@ -26,7 +26,7 @@ FLAGS = ["--seeds", "12", "--agents", "40000", "--lives"]
 SLOWED = """
 import os, signal, sys, time, pathlib
 import abm.cli, abm.ensemble.storage.writer as writer
-writer._LEAST_SECONDS, writer._SHARE_OF_ELAPSED = 0, 0
+writer._MIN_SECONDS, writer._SHARE_OF_ELAPSED = 0, 0
 add = writer.PartWriter.add
 pause = float(os.environ.get("PAUSE", 0))
 writer.PartWriter.add = lambda *arguments, **options: (time.sleep(pause), add(*arguments, **options))
@@ -127,7 +127,7 @@ import abm, abm.cli, abm.ensemble.storage.writer as writer
 # A background job or nohup would hand these down ignored.
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 signal.signal(signal.SIGINT, signal.default_int_handler)
-writer._LEAST_SECONDS, add = 300, writer.PartWriter.add
+writer._MIN_SECONDS, add = 300, writer.PartWriter.add
 def add_then_signal(self, tables, finished_seeds):
     add(self, tables, finished_seeds=finished_seeds)
     if self._seeds == 3:

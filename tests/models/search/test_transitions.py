@@ -219,7 +219,7 @@ def test_unravelled_quarters_are_reported_and_a_society_that_starts_so_stays_so(
 
 
 def test_a_path_that_does_not_converge_is_never_returned(short_margin, monkeypatch):
-    monkeypatch.setattr(path_finder, "MOST_PASSES", 2)
+    monkeypatch.setattr(path_finder, "MAX_PASSES", 2)
     base = small("malawi-2017")
     with pytest.raises(abm.SolveError, match=r"policy: .* foresight .* did not converge: after 2 passes"):
         abm.path(base, policy_of(base, CIRCUMCISION), years=2)

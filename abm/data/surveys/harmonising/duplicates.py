@@ -13,7 +13,7 @@ from abm.data.surveys.observations import Observation
 
 _LAST_SURVEYED = (64, 79, OLDEST_AGE)
 """An open band is judged by its ages up to the first of these that it holds, as few people are older."""
-_MOST_OF_IT = 0.7
+_MAX_OF_IT = 0.7
 """The share of a published band's ages that its parts must cover: 15-64 beside 15-49 adds next to nothing."""
 _SEVERAL_GROUPS = 6
 _ROUNDING = 5.1e-4
@@ -38,7 +38,7 @@ def find_totals(observations: Sequence[Observation]) -> set[Observation]:
                 is_total = covered == whole
             else:
                 surveyed = next(filter(None, (whole & _people("both", 0, age) for age in _LAST_SURVEYED)), 0)
-                is_total = 0 < (covered & surveyed).bit_count() >= _MOST_OF_IT * surveyed.bit_count()
+                is_total = 0 < (covered & surveyed).bit_count() >= _MAX_OF_IT * surveyed.bit_count()
             if is_total:
                 totals.add(obs)
     return totals

@@ -13,7 +13,7 @@ from abm.data.surveys.parsing.labels import Label, read_group_size, read_label, 
 from abm.data.surveys.parsing.publishers import EMOD, Publisher
 from abm.data.surveys.parsing.sheets import Sheet, header_rank, is_long, is_number
 
-_MOST_HEADER_ROWS = 4
+_MAX_HEADER_ROWS = 4
 _VALUE_FIRST = re.compile(r"[\d.,]+ ?%? ?[(\[]")
 _PUBLISHED_ROLES = {"country", "place", "region", "level", "group", "category", "cause", "unit"}
 _ONE_COLUMN_EACH = {"sex", "age_from", "age_to", "weight", "fitted", "experiment"}
@@ -107,7 +107,7 @@ def _cut_header(sheet: Sheet) -> tuple[list[str], list[list[str]], list[Line]]:
         is_clear = not first or squashed(first) in v.ROLES or first == sheet.header[corner]
         return is_clear and any(cells[corner + 1 :]) and not any(map(is_number, cells))
 
-    most_rows = 1 if is_long(sheet.header) else _MOST_HEADER_ROWS
+    most_rows = 1 if is_long(sheet.header) else _MAX_HEADER_ROWS
     while above and len(header) < most_rows and is_headings(above[-1]):
         if above[-1][corner] and not header_rank(above[-1])[0]:
             break

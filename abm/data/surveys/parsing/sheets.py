@@ -15,7 +15,7 @@ from abm.data.surveys.parsing.labels import read_label, squashed
 from abm.data.surveys.parsing.workbooks import read_grids
 from abm.errors import InputError
 
-MOST_COLUMNS = 2_000
+MAX_COLUMNS = 2_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[(<>+−-]* ?[.,]?\d[\d.,' ]*(e[+-]?\d+)? ?%?\)?\*?( ?[(\[].*[)\]])?", re.IGNORECASE)
 
@@ -47,7 +47,7 @@ def is_long(header: list[str]) -> bool:
 def header_rank(cells: list[str]) -> tuple[int, int]:
     """2 for a row that names a moment and a value, 1 if it names a column such as age, or else 0; then how
     many of its cells are understood."""
-    if len(cells) > MOST_COLUMNS or any(map(is_number, cells)):
+    if len(cells) > MAX_COLUMNS or any(map(is_number, cells)):
         return 0, 0
     roles = [squashed(cell) in v.ROLES for cell in cells]
     known = sum(role or read_label(cell).says_something for cell, role in zip(cells, roles, strict=True))

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from xml.parsers import expat
 
 from abm._support import limits
-from abm.data.csv_lines import MOST_ROWS
+from abm.data.csv_lines import MAX_ROWS
 from abm.errors import InputError
 
 Place = tuple[int, int]
@@ -26,7 +26,7 @@ PERCENT_SIGN = "percent sign"
 """The cell holds 70 and shows 70%."""
 
 _ERROR = "#VALUE!"
-_MOST_CELLS = 5_000_000
+_MAX_CELLS = 5_000_000
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _LITERALS = re.compile(r'"[^"]*"|\\.')
 _NOT_SHOWN = re.compile(r"[_*].|\[[^]]*]")
@@ -46,7 +46,7 @@ class Extent:
 
     def reach(self, row: int, column: int) -> None:
         self._rows, self._columns = max(self._rows, row + 1), max(self._columns, column + 1)
-        if self._rows > MOST_ROWS or self._earlier + self._rows * self._columns > _MOST_CELLS:
+        if self._rows > MAX_ROWS or self._earlier + self._rows * self._columns > _MAX_CELLS:
             raise InputError(
                 f"{self._path}: too large for a file of targets, as sheet {self._sheet} reaches row "
                 f"{self._rows:,} and column {self._columns:,}. Delete any stray cell there, or copy the "

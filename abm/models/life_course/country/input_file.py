@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from abm._support.text import first_few
-from abm.data.captions import MOST_ADULTS, Captioned, read_captioned
+from abm.data.captions import MAX_ADULTS, Captioned, read_captioned
 from abm.data.csv_table import AgeBand, Row
 from abm.data.definitions import DISTRIBUTION, NEW_CASES
 from abm.errors import InputError
 from abm.models.life_course.country import life_table
 from abm.models.life_course.country.input_table import FIRST_YEAR, LAST_YEAR, Layout, Yearly, spans
-from abm.models.life_course.country.plausibility import MOST_DYING_AT_OLDEST
+from abm.models.life_course.country.plausibility import MAX_DYING_AT_OLDEST
 from abm.models.life_course.states import OLDEST, YOUNGEST
 from abm.models.search.names import SEXES
 
@@ -85,7 +85,7 @@ def read_yearly(path: Path, layout: Layout) -> tuple[Yearly, list[str]]:
         )
     if layout.name == "population":
         _graduate(values[:, 0], used, years.start)
-        if (adults := values.sum(axis=(1, 2, 3)).max()) > MOST_ADULTS:
+        if (adults := values.sum(axis=(1, 2, 3)).max()) > MAX_ADULTS:
             raise InputError(f"{path}: no country has {adults:,.0f} adults. Check the unit that it states.")
     yearly, on_dates = _at_mid_year(table, layout.name, Yearly(years.start, values))
     return yearly, notes + on_dates
@@ -224,7 +224,7 @@ def _refuse_band_chances(table: Captioned, at_oldest: list[float]) -> None:
         return
     if said := table.says(r"\b[n5]qx\b|abridged|between (exact )?ages"):
         why = said
-    elif at_oldest and np.median(at_oldest) > MOST_DYING_AT_OLDEST:
+    elif at_oldest and np.median(at_oldest) > MAX_DYING_AT_OLDEST:
         why = f"it is {np.median(at_oldest):.0%} at age {OLDEST}"
     else:
         return

@@ -11,13 +11,13 @@ from abm.data.captions import FEWEST_ADULTS
 from abm.models.life_course.country.input_table import Yearly, spans
 from abm.models.life_course.states import YOUNGEST
 
-MOST_DYING_AT_OLDEST = 0.25
+MAX_DYING_AT_OLDEST = 0.25
 """In a year. The UN's estimates for 15 African countries since 1970 reach 0.18 at 75–79, with AIDS."""
 
 _DYING_FROM_15_TO_60 = (0.03, 0.7)
-_MOST_GROWTH = 1.5
+_MAX_GROWTH = 1.5
 _MIGRANTS_PER_ADULT = (2e-5, 0.1)
-_MOST_ENTRANTS_INFECTED = 0.1
+_MAX_ENTRANTS_INFECTED = 0.1
 _CHILDREN_TREATED_BY = 2012
 _COVERAGE_GAP = 0.01
 
@@ -48,9 +48,9 @@ def _population(population: Yearly) -> Iterator[str]:
             'thousands, head its column "people (thousands)".'
         )
     youngest = np.log(population.values[:, 0, :, 0].sum(axis=1))
-    if (leaps := np.abs(np.diff(youngest, prepend=youngest[0])) > np.log(_MOST_GROWTH)).any():
+    if (leaps := np.abs(np.diff(youngest, prepend=youngest[0])) > np.log(_MAX_GROWTH)).any():
         yield (
-            f"The 15-year-olds of inputs.population change by a factor of over {_MOST_GROWTH} in "
+            f"The 15-year-olds of inputs.population change by a factor of over {_MAX_GROWTH} in "
             f"{_years(population, leaps)}. Check that every year is in the same unit."
         )
 
@@ -60,7 +60,7 @@ def _mortality(mortality: Yearly) -> Iterator[str]:
     chances = mortality.values[:, 0]
     dying = np.median(1 - (1 - chances[..., : 60 - YOUNGEST]).prod(axis=-1))
     least, most = _DYING_FROM_15_TO_60
-    if not least <= dying <= most or np.median(chances[..., -1]) > MOST_DYING_AT_OLDEST:
+    if not least <= dying <= most or np.median(chances[..., -1]) > MAX_DYING_AT_OLDEST:
         yield (
             f"By inputs.mortality, {dying:.1%} of 15-year-olds die before 60, and "
             f"{np.median(chances[..., -1]):.1%} of 79-year-olds within a year, which is unlike any country. "
@@ -87,7 +87,7 @@ def _migration(migration: Yearly, population: Yearly) -> Iterator[str]:
 
 def _entrants(entrants: Yearly) -> Iterator[str]:
     hiv, treated = entrants.values[:, 0], entrants.values[:, 1]
-    if hiv.max() > _MOST_ENTRANTS_INFECTED:
+    if hiv.max() > _MAX_ENTRANTS_INFECTED:
         yield (
             f"By inputs.entrants, up to {hiv.max():.0%} of those turning 15 have HIV, which is unlike any "
             "country. Check that it is not the prevalence of adults, or a percentage without its sign."

@@ -20,7 +20,7 @@ from abm.models.life_course.keys.layering import laid_over, paces_of, with_paces
 from abm.scenario.schema import Count, Parameters, Role, Section, key
 from abm.scenario.toml import Tree, flatten, merge, nest
 
-_MOST_YEARS, _MOST_COMING_IN = 200, 6
+_MAX_YEARS, _MAX_COMING_IN = 200, 6
 _FIXED = ("last_year", "outbreak", "surveys")
 """Keys that cannot change along the way."""
 
@@ -57,10 +57,10 @@ class Country(Parameters):
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         first = self.inputs.first_year
-        if not 0 < len(self.years) <= _MOST_YEARS:
+        if not 0 < len(self.years) <= _MAX_YEARS:
             raise ValueError(
                 f"last_year = {self.last_year} must be from {first}, the first year of inputs.population, "
-                f"to {first + _MOST_YEARS - 1}"
+                f"to {first + _MAX_YEARS - 1}"
             )
         if self.outbreak.year < first:
             raise ValueError(
@@ -95,15 +95,15 @@ _SomeKeys: Any = _optional(Country)
 
 
 class Changes(_SomeKeys):
-    over: Count = key("years over which these changes come in", "years", default=1, ge=1, le=_MOST_YEARS)
+    over: Count = key("years over which these changes come in", "years", default=1, ge=1, le=_MAX_YEARS)
     over_for: dict[str, Any] = key("the same for one key, where policies are joined", "years", default=None)
 
     @field_validator("over_for")
     @classmethod
     def _are_years(cls, paces: Tree) -> Tree:
         counts = {name: parse_count(pace) for name, pace in flatten(paces).items()}
-        if not all(1 <= count <= _MOST_YEARS for count in counts.values()):
-            raise ValueError(f"each must be from 1 to {_MOST_YEARS}")
+        if not all(1 <= count <= _MAX_YEARS for count in counts.values()):
+            raise ValueError(f"each must be from 1 to {_MAX_YEARS}")
         return nest(counts, origin="over_for")
 
 
@@ -199,9 +199,9 @@ class LifeCourseParameters(Country):
                 stage, earlier, by_left_out = waiting.popleft(), by_left_out, {}
                 if is_gradual := stage.strength(year) < 1:
                     coming.append(stage)
-                if len(coming) > _MOST_COMING_IN:
+                if len(coming) > _MAX_COMING_IN:
                     raise ValueError(
-                        f"starting.{stage.year}: at most {_MOST_COMING_IN} sections can be coming in at once"
+                        f"starting.{stage.year}: at most {_MAX_COMING_IN} sections can be coming in at once"
                     )
                 for out, keys in earlier.items():
                     by_left_out[out] = stage.applied_to(keys)

@@ -19,7 +19,7 @@ from abm.models.search.system import LOWEST_LOGIT, PRICES
 
 TOLERANCE = 1e-5
 """On the largest residual of any quarter, with those of empty markets scaled down."""
-MOST_PASSES = 60
+MAX_PASSES = 60
 _GUESS_TOLERANCE, _GUESS_STRIDE = 0.02, 12
 _MEMORY = 10
 _SMOOTH_CHANGE = 0.1
@@ -176,7 +176,7 @@ def foresight_path(
     """As `adaptive_path`, for people who know all that is to come. Raises SolveError if it is not found."""
     guess = _first_guess(dynamics, population, previous, end)
     mixer, error = _Anderson(), 0.1
-    for passes in range(1, MOST_PASSES + 1):
+    for passes in range(1, MAX_PASSES + 1):
         prospects, rules = _backward_pass(dynamics, guess, end)
         if error < 10 * TOLERANCE and _residual(dynamics, population, guess, rules) <= TOLERANCE:
             return Segment(guess, np.array(rules), passes)
@@ -189,6 +189,6 @@ def foresight_path(
             raise SolveError("people's choices could not be solved along it")
         guess = mixer.next_guess(guess, result, weights)
     raise SolveError(
-        f"after {MOST_PASSES} passes its prices and pools still move by {error:.1e}, most of all in quarter "
+        f"after {MAX_PASSES} passes its prices and pools still move by {error:.1e}, most of all in quarter "
         f"{population.quarter + int(moves.argmax())}"
     )

@@ -11,7 +11,7 @@ from abm.scenario.scenario import Scenario
 FORESIGHT, ADAPTIVE, FROZEN = EXPECTATIONS = ("foresight", "adaptive", "frozen")
 CLEARING = (FORESIGHT, ADAPTIVE)
 """The expectations under which markets clear."""
-MOST_YEARS = 500
+MAX_YEARS = 500
 _STRUCTURE = ("conventions.", "solver.", "patience.points", "entry_age.")
 
 
@@ -35,8 +35,8 @@ class Timing:
             ("ramp_years", self.ramp_years),
             ("end_year", self.end_year),
         ):
-            if (given or 0) > MOST_YEARS:
-                raise InputError(f"{option(name)} = {given}: for a path it must be at most {MOST_YEARS}.")
+            if (given or 0) > MAX_YEARS:
+                raise InputError(f"{option(name)} = {given}: for a path it must be at most {MAX_YEARS}.")
         if self.policy_year >= years:
             raise InputError(f"{starts} is not within the path's {years} years. Raise {option('years')}.")
         if (self.announce_year or 0) > self.policy_year:

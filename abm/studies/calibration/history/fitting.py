@@ -32,7 +32,7 @@ from abm.studies.calibration.multistart import Descent, ranked, starts_table
 from abm.studies.calibration.plausibility import far_targets, history_implausibilities
 from abm.studies.calibration.request import EarlyWarning, Request, cautioned, option_words
 
-MOST_TARGETS = 3_000
+MAX_TARGETS = 3_000
 _SAME_LOSS, _NEARLY_ALL = 0.05, 0.8
 
 
@@ -151,9 +151,9 @@ def _check_enough(
     request: Request, observations: Sequence[Observation], is_fitted: np.ndarray, until: int | None
 ) -> None:
     name = request.targets_name
-    if len(observations) > MOST_TARGETS:
+    if len(observations) > MAX_TARGETS:
         raise InputError(
-            f"{name}: {len(observations):,} targets, and the limit is {MOST_TARGETS:,}. Pick some with "
+            f"{name}: {len(observations):,} targets, and the limit is {MAX_TARGETS:,}. Pick some with "
             f"{option('moment')} or {option('survey')}."
         )
     if not is_fitted.any():

@@ -19,8 +19,8 @@ Jacobian = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _LEG, _DIGITS = 6, 7
 # In a step, and in a whole leg. Both are less than the data can tell: 1 in the loss is one standard error.
-_LEAST_IMPROVEMENT, _LEAST_IN_A_LEG = 0.05, 0.5
-_START_SD, _MOST_DRAWS = 0.7, 20
+_MIN_IMPROVEMENT, _MIN_IN_A_LEG = 0.05, 0.5
+_START_SD, _MAX_DRAWS = 0.7, 20
 _INSIDE = 1e-6
 
 
@@ -45,7 +45,7 @@ def first_point(problem: HistoryProblem, start: int, seed: int, *, from_own: boo
     rng, keys = np.random.default_rng([seed, start]), len(problem.priors)
     own = [problem.position_of(problem.scenario.values())] if from_own else []
     fixed = [*own, np.zeros(keys)]
-    tries = [*fixed[start : start + 1], *(_START_SD * rng.standard_normal((_MOST_DRAWS, keys)))]
+    tries = [*fixed[start : start + 1], *(_START_SD * rng.standard_normal((_MAX_DRAWS, keys)))]
     for failed, position in enumerate(np.clip(tries, *problem.bounds)):
         if np.isfinite(position).all() and np.isfinite(residuals := problem.residuals(position)).all():
             return Descent(problem.values_at(position), float(residuals @ residuals), 0, failed, False)
@@ -86,7 +86,7 @@ def next_leg(
             np.zeros(origin.size),
             jacobian_at,
             bounds=(low - origin, high - origin),
-            ftol=_LEAST_IMPROVEMENT / (1 + descent.loss),
+            ftol=_MIN_IMPROVEMENT / (1 + descent.loss),
             max_nfev=min(_LEG, most_steps - descent.steps) + 1,
         )
     values = {
@@ -94,5 +94,5 @@ def next_leg(
     }
     steps = descent.steps + max(outcome.nfev - 1, 1)
     loss = 2 * float(outcome.cost)
-    is_crawling = outcome.nfev > _LEG and descent.loss - loss < _LEAST_IN_A_LEG
+    is_crawling = outcome.nfev > _LEG and descent.loss - loss < _MIN_IN_A_LEG
     return Descent(values, loss, steps, descent.failed + failed, outcome.status > 0 or is_crawling)

@@ -10,7 +10,7 @@ from abm._support.wording import Message, command, option
 from abm.studies.calibration.posterior.discrepancy import Discrepancy
 from abm.studies.calibration.posterior.sampler import Sample
 
-MOST_DRAWS = 10_000
+MAX_DRAWS = 10_000
 _HIGH_AUTOCORRELATION, _OFTEN = 0.5, 0.1
 _MUCH_TRUNCATED, _WORTH_NAMING = 0.2, 0.01
 _PART_WORDS = {

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import minimize
 
-_MOST_POINTS, _MOST_TUNING_POINTS, _TUNING_STEPS = 2_500, 600, 25
+_MAX_POINTS, _MAX_TUNING_POINTS, _TUNING_STEPS = 2_500, 600, 25
 _TREND_VARIANCE = 1.0
 
 
@@ -58,14 +58,14 @@ def fit_emulator(
     `noise_scale`, 1 or more, multiplies each point's noise. `hyperparameters` are the logs of the inverse
     lengthscales and of the noise variance; the first are empty.
     """
-    positions, residuals, noise_scale = (each[-_MOST_POINTS:] for each in (positions, residuals, noise_scale))
+    positions, residuals, noise_scale = (each[-_MAX_POINTS:] for each in (positions, residuals, noise_scale))
     origin, sd = positions.mean(axis=0), positions.std(axis=0) + 1e-12
     centred = positions - origin
     basis = np.column_stack([np.ones(len(centred)), centred / sd])
     linear = np.linalg.lstsq(basis / noise_scale[:, None], residuals / noise_scale[:, None])[0]
     detrended = residuals - basis @ linear
 
-    subset = np.linspace(0, len(centred) - 1, min(len(centred), _MOST_TUNING_POINTS)).astype(int)
+    subset = np.linspace(0, len(centred) - 1, min(len(centred), _MAX_TUNING_POINTS)).astype(int)
     if not hyperparameters.size:
         hyperparameters = np.append(-np.log(2 * sd * np.sqrt(origin.size)), np.log(1e-4))
     hyperparameters = minimize(

@@ -16,7 +16,7 @@ from abm.studies.calibration.posterior.problem import Optimum, Posterior
 from abm.studies.calibration.posterior.smc import Normal, tempered_smc
 from abm.studies.calibration.posterior.weights import effective_sample_size
 
-_LEAST_PARTICLES, _INFLATION = 400, 1.15
+_MIN_PARTICLES, _INFLATION = 400, 1.15
 _TRAINING_MOVES, _SAMPLING_MOVES = 4, 60
 _TRAINING_EFFICIENCY, _SAMPLING_EFFICIENCY = 0.5, 0.9
 _TRAINED_WITHIN = 3.0
@@ -173,7 +173,7 @@ class Mode:
 
             stream = [self._seed, self._number, len(self.training_batches), len(self.samples), moves]
             rng = np.random.default_rng(stream)
-            points, *summary = tempered_smc(neg_log_density, start, max(count, _LEAST_PARTICLES), moves, rng)
+            points, *summary = tempered_smc(neg_log_density, start, max(count, _MIN_PARTICLES), moves, rng)
             losses = emulator.loss(self._posterior.space.positions(points[:count])[0])[0]
             return [points, np.array(summary), losses, hyperparameters]
 

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 Values = Mapping[str, float]
 OTHERS = "other targets"
-_LEAST_OF_A_KIND = 5
+_MIN_OF_A_KIND = 5
 _TINY = 1e-15
 
 
@@ -90,7 +90,7 @@ def with_rare_kinds_pooled(labels: Sequence[Label], is_fitted: np.ndarray) -> li
     counts = Counter(label.kind for label, is_counted in zip(labels, is_fitted, strict=True) if is_counted)
     return [
         label
-        if counts[label.kind] >= _LEAST_OF_A_KIND
+        if counts[label.kind] >= _MIN_OF_A_KIND
         else Label(OTHERS, f"{label.kind} {label.survey}", f"{label.kind} {label.people}")
         for label in labels
     ]

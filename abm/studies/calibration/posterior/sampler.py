@@ -26,13 +26,13 @@ from abm.studies.calibration.posterior.weights import (
     truncate_weights,
 )
 
-_TRAINING_PER_KEY, _LEAST_TRAINING = 10, 30
-_LEAST_ROUNDS, _MOST_ROUNDS, _MOST_TRAINING = 3, 8, 1_800
-_USUAL_SAMPLE, _LEAST_FIDELITY = 300, 0.3
+_TRAINING_PER_KEY, _MIN_TRAINING = 10, 30
+_MIN_ROUNDS, _MAX_ROUNDS, _MAX_TRAINING = 3, 8, 1_800
+_USUAL_SAMPLE, _MIN_FIDELITY = 300, 0.3
 _NEGLIGIBLE = 1e-3
-_ESS_PER_DRAW, _LEAST_ESS = 1.25, 50
-_MOST_PER_EFFECTIVE, _LEAST_BATCH, _MOST_BATCH = 6, 10, 1_000
-_MOST_CONFIRMING, _AGREEING = 12, 0.01
+_ESS_PER_DRAW, _MIN_ESS = 1.25, 50
+_MAX_PER_EFFECTIVE, _MIN_BATCH, _MAX_BATCH = 6, 10, 1_000
+_MAX_CONFIRMING, _AGREEING = 12, 0.01
 
 
 class Sample(NamedTuple):
@@ -48,9 +48,9 @@ def sample(posterior: Posterior, draws: int, seed: int, evaluator: Evaluator) ->
     whitening = Whitening(*error_covariance(posterior.observed, discrepancy))
     laplaces, rivals = laplace_approximations(posterior, whitening)
     found = [Mode(number, laplaces, posterior, whitening, seed) for number in range(len(laplaces))]
-    batch_size = max(_TRAINING_PER_KEY * posterior.space.low.size, _LEAST_TRAINING)
+    batch_size = max(_TRAINING_PER_KEY * posterior.space.low.size, _MIN_TRAINING)
     modes = _train_emulators(found, batch_size, evaluator)
-    target_ess = max(_ESS_PER_DRAW * draws, _LEAST_ESS)
+    target_ess = max(_ESS_PER_DRAW * draws, _MIN_ESS)
     log_weights = _importance_sample(modes, target_ess, evaluator)
     truncated = truncate_weights(log_weights, target_ess)
 
@@ -83,11 +83,11 @@ def sample(posterior: Posterior, draws: int, seed: int, evaluator: Evaluator) ->
 def _train_emulators(modes: list[Mode], count: int, evaluator: Evaluator) -> list[Mode]:
     """Train the modes' emulators, and return the modes that turn out to matter."""
     # A round of training is worth its solves while it could save more of them in sampling.
-    good_enough = max(_USUAL_SAMPLE / (_USUAL_SAMPLE + count), _LEAST_FIDELITY)
-    for round_ in range(min(_MOST_ROUNDS, max(math.ceil(_MOST_TRAINING / count), _LEAST_ROUNDS))):
+    good_enough = max(_USUAL_SAMPLE / (_USUAL_SAMPLE + count), _MIN_FIDELITY)
+    for round_ in range(min(_MAX_ROUNDS, max(math.ceil(_MAX_TRAINING / count), _MIN_ROUNDS))):
         evaluator.show_stage(f"training the emulator, round {round_ + 1}")
         for mode in modes:
-            if round_ < _LEAST_ROUNDS or mode.training_batches[-1].fidelity < good_enough:
+            if round_ < _MIN_ROUNDS or mode.training_batches[-1].fidelity < good_enough:
                 mode.train(count, evaluator)
         if round_:
             least = max(mode.log_mass for mode in modes) + math.log(_NEGLIGIBLE)
@@ -99,14 +99,14 @@ def _importance_sample(modes: Sequence[Mode], target_ess: float, evaluator: Eval
     """The log weights of the modes' samples, which grow until they reach `target_ess` or cost too much."""
     log_weights, ess = np.zeros(0), 0.0
     efficiency = max(max(mode.training_batches[-1].fidelity for mode in modes), 0.5)
-    while ess < target_ess and log_weights.size < _MOST_PER_EFFECTIVE * target_ess:
+    while ess < target_ess and log_weights.size < _MAX_PER_EFFECTIVE * target_ess:
         evaluator.show_stage(f"{ess:.0f} of {target_ess:.0f} effective")
         masses = np.array([mode.log_mass for mode in modes])
         if not np.isfinite(masses).any():
             break
-        more = min(1.1 * (target_ess - ess) / efficiency + _LEAST_BATCH, _MOST_BATCH, 4 * target_ess)
+        more = min(1.1 * (target_ess - ess) / efficiency + _MIN_BATCH, _MAX_BATCH, 4 * target_ess)
         for mode, share in zip(modes, softmax(masses), strict=True):
-            mode.sample(max(math.ceil(share * more), _LEAST_BATCH), evaluator)
+            mode.sample(max(math.ceil(share * more), _MIN_BATCH), evaluator)
         each = [np.concatenate([batch.log_weights for batch in mode.samples]) for mode in modes]
         log_weights = np.concatenate([own - math.log(own.size) for own in each])
         ess = effective_sample_size(log_weights)
@@ -138,7 +138,7 @@ def _resample_draws(
         return systematic_resample(weights, draws, rng), 0
     evaluator.show_stage("solving each draw in full")
     chosen, refused, weights = np.zeros(0, int), 0, weights.copy()
-    for attempt in range(_MOST_CONFIRMING):
+    for attempt in range(_MAX_CONFIRMING):
         more = systematic_resample(weights, draws - chosen.size, rng)
         distinct = np.unique(more)
         full = evaluator.evaluate(f"confirming-{draws}-{attempt}", posterior.confirm, positions[distinct])

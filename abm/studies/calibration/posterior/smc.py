@@ -18,7 +18,7 @@ NegLogDensity = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Minus the log density of each row, and its gradient."""
 
 _TARGET_ESS, _TARGET_ACCEPTANCE = 0.6, 0.7
-_LEAPFROG_STEPS, _MOVES, _MOST_STAGES = 10, 2, 60
+_LEAPFROG_STEPS, _MOVES, _MAX_STAGES = 10, 2, 60
 _DECORRELATED = 0.25
 
 
@@ -61,10 +61,10 @@ def tempered_smc(
         gradient = first_gradient + inverse_temperature * (last_gradient - first_gradient)
         return first + inverse_temperature * (last - first), gradient
 
-    for stage in range(_MOST_STAGES):
+    for stage in range(_MAX_STAGES):
         log_ratios = start.neg_log_density(points)[0] - neg_log_density(points)[0]
         rest = 1 - inverse_temperature
-        increment = rest if stage == _MOST_STAGES - 1 else _next_increment(log_ratios, rest)
+        increment = rest if stage == _MAX_STAGES - 1 else _next_increment(log_ratios, rest)
         inverse_temperature += increment
         log_mass = log_mass + logsumexp(increment * log_ratios) - math.log(count)
         preconditioner = Normal.fitted_to(points).cholesky

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-_LEAST_TAIL = 5
+_MIN_TAIL = 5
 _PRIOR_K, _PRIOR_WEIGHT = 0.5, 10
 
 
@@ -47,7 +47,7 @@ def pareto_k(log_weights: np.ndarray) -> float:
     tail = math.ceil(min(weights.size / 5, 3 * math.sqrt(weights.size)))
     cutoff = max(weights[max(weights.size - tail - 1, 0)], np.finfo(float).tiny)
     excess = weights[weights > cutoff] - cutoff
-    if excess.size < _LEAST_TAIL:
+    if excess.size < _MIN_TAIL:
         return math.inf
     # The weak prior steadies the estimate from a short tail.
     return (excess.size * _shape(excess) + _PRIOR_WEIGHT * _PRIOR_K) / (excess.size + _PRIOR_WEIGHT)

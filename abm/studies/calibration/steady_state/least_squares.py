@@ -13,11 +13,11 @@ from scipy.optimize import least_squares
 from abm.studies.calibration.multistart import Descent
 from abm.studies.calibration.steady_state.problem import SAME_VALUES, Problem, Trial
 
-_CANDIDATES, _MOST_DRAWS = 4, 16
+_CANDIDATES, _MAX_DRAWS = 4, 16
 _FIRST_RADIUS = 0.1
 # From exactly on a bound, scipy's first trust region would be vanishingly small.
 _INSIDE = 1e-4
-_LEAST_IMPROVEMENT, _LEAST_STEP = 1e-4, 1e-5
+_MIN_IMPROVEMENT, _MIN_STEP = 1e-4, 1e-5
 
 
 def descend(problem: Problem, start: int, seed: int, most_steps: int) -> tuple[int, Descent]:
@@ -52,7 +52,7 @@ class _LocalSearch:
         if own and self.problem.is_unambiguous(own):
             return own
         solved: list[Trial] = []
-        for position in np.random.default_rng([seed, start]).random((_MOST_DRAWS, len(self.problem.keys))):
+        for position in np.random.default_rng([seed, start]).random((_MAX_DRAWS, len(self.problem.keys))):
             if len(solved) < _CANDIDATES and (trial := self._attempt(position)):
                 solved.append(trial)
         return next(filter(self.problem.is_unambiguous, sorted(solved, key=lambda trial: trial.loss)), None)
@@ -88,8 +88,8 @@ class _LocalSearch:
                 jacobian,
                 bounds=(-origin, 1 - origin),
                 x_scale=_FIRST_RADIUS,
-                ftol=_LEAST_IMPROVEMENT,
-                xtol=_LEAST_STEP,
+                ftol=_MIN_IMPROVEMENT,
+                xtol=_MIN_STEP,
                 gtol=1e-6,
                 max_nfev=most_steps + 1,
             )

@@ -25,11 +25,11 @@ from abm.models.solving import experiment_changes
 from abm.results.units import is_share
 from abm.scenario.scenario import Scenario
 
-MOST_TARGETS = 1_000
-MOST_EXPERIMENTS = 20
+MAX_TARGETS = 1_000
+MAX_EXPERIMENTS = 20
 SHARE_TOLERANCE = 0.01
 RELATIVE_TOLERANCE = 0.05
-_MOST_PROBLEMS = 12
+_MAX_PROBLEMS = 12
 
 
 class Measure(NamedTuple):
@@ -105,8 +105,8 @@ def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tupl
     files, name = some(obs.file for obs in found.observations), baseline.scenario.name
     lacking = some(f"{obs.moment} of {obs.people}" for obs, _ in left_out)
     problems += _several_years(used, name)
-    if len(used) > MOST_TARGETS:
-        problems.append(f"{files}: {len(used):,} targets, and the limit is {MOST_TARGETS:,}. Remove some.")
+    if len(used) > MAX_TARGETS:
+        problems.append(f"{files}: {len(used):,} targets, and the limit is {MAX_TARGETS:,}. Remove some.")
     if not problems and not used:
         problems = [f"{files}: {name} gives none of these figures ({lacking}).", left_out[0][1]]
     if not problems and not any(target.weight for target in targets.rows):
@@ -115,10 +115,8 @@ def targets_from(found: Surveys, baseline: Solution, original: Scenario) -> tupl
             "fit. Raise some, or remove the parts of a total."
         )
     if problems:
-        more = (
-            [f"There are {len(problems) - _MOST_PROBLEMS:,} more."] if len(problems) > _MOST_PROBLEMS else []
-        )
-        raise InputError("\n".join([*problems[:_MOST_PROBLEMS], *more]))
+        more = [f"There are {len(problems) - _MAX_PROBLEMS:,} more."] if len(problems) > _MAX_PROBLEMS else []
+        raise InputError("\n".join([*problems[:_MAX_PROBLEMS], *more]))
 
     notes = list(found.notes)
     if left_out:
@@ -148,8 +146,8 @@ def _error(obs: Observation, column: str, problem: str, kind: type[InputError] =
 def _experiment(obs: Observation, scenario: Scenario, known: dict[str, dict[str, Any]]) -> str:
     name = "" if obs.experiment.lower() == scenario.name.lower() else obs.experiment
     if name not in known:
-        if len(known) > MOST_EXPERIMENTS:
-            raise _error(obs, "experiment", f"the limit is {MOST_EXPERIMENTS} experiments. Remove some")
+        if len(known) > MAX_EXPERIMENTS:
+            raise _error(obs, "experiment", f"the limit is {MAX_EXPERIMENTS} experiments. Remove some")
         try:
             known[name] = experiment_changes(scenario, name, folder=(obs.file or Path()).parent)
         except InputError as error:
