@@ -5,7 +5,7 @@ These names and those of `abm` itself are public, and keep working in later rele
 
 from abm._support.display import Card, Displayed
 from abm.compiling import bare_helper, bare_kernel, helper, kernel
-from abm.engines.base import EngineOptions, Output, Simulator
+from abm.engines.base import EngineOptions, Labels, Output, Simulator
 from abm.errors import warn
 from abm.models.draws_file import write_draws
 from abm.models.search.economy import Economy
@@ -24,6 +24,7 @@ __all__ = [
     "Dynamics",
     "Economy",
     "EngineOptions",
+    "Labels",
     "ModelEntry",
     "Number",
     "Output",

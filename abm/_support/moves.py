@@ -15,7 +15,11 @@ _PACKAGE = Path(__file__).parent.parent
 
 @cache
 def moves() -> dict[str, str]:
-    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    table = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    # For `from old_package import module`, Python asks for the module by the package's new name.
+    parts = ((*old.rsplit(".", 1), new) for old, new in table.items())
+    renamed = {f"{table[parent]}.{name}": new for parent, name, new in parts if parent in table}
+    return {name: new for name, new in renamed.items() if not _exists(name)} | table
 
 
 def _exists(module: str) -> bool:

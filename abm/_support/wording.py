@@ -19,6 +19,7 @@ _NEEDLESS_EQUALS = re.compile(f"=(?={_CLOSE}(?: =|:))")  # as in "seeds = 0" and
 FLAGS = {
     "overrides": "--set",
     "cost_per_person_year": "--cost",
+    "cost_per_treated_year": "--treatment-cost",
     "cost_per_unit": "--unit-cost",
     "moments": "--moment",
     "policies": "--policy",
@@ -100,14 +101,15 @@ def marked(text: object) -> str:
 
 _STORED_TERM = re.compile(
     r"(?<!\S)(?:--set (?P<key>[\w.]+)=(?P<value>[\w-]+)(?P<all> --all)?"
-    r"|--(?P<flag>agents|all|branch|burn-in|ramp-years|seeds|set|years)(?: (?P<number>\d+(?:,\d{3})*))?"
-    r"|abm (?P<command>path|sweep))(?=[.,]?(?: |$))"
+    r"|--(?P<flag>agents|all|branch|burn-in|draws|free|ramp-years|seeds?|set|starts|steps|years)"
+    r"(?: (?P<number>\d+(?:,\d{3})*))?"
+    r"|abm (?P<command>path|solve|sweep))(?=[.,]?(?: |$))"
 )
 """The few terms that stored notes hold."""
 
 
 def stored_message(text: str, names: Iterable[str]) -> Message:
-    """A solver's or engine's note from a file, which holds only the command's spelling.
+    """A solver's, engine's or fit's note from a file, which holds only the command's spelling.
 
     It is left as it is if one of the scenarios' `names` could be taken for a flag or a command.
     """

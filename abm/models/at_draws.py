@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic.fields import FieldInfo
 
 from abm._support.text import count_option
-from abm._support.wording import Message, marked, option
+from abm._support.wording import Message, marked, option, stored_message
 from abm.errors import InputError
 from abm.models.draws_file import Draw, bears_on_fit, draws_of, fitted_values, read_draws
 from abm.models.solution import Solution
@@ -56,7 +56,9 @@ def share_draws(scenarios: Sequence[Scenario], count: int, overridden: Iterable[
         )
     # A dated value of the baseline's own was the same in every draw when they were sampled.
     fit |= {key: value for key, value in values.items() if _DATED.sub("", key) in fit and key not in table}
-    notes = [f"Of the draws: {warning}" for warning in table.attrs.get("warnings", ())]
+    notes: list[str] = [
+        stored_message(f"Of the draws: {text}", ()) for text in table.attrs.get("warnings", ())
+    ]
     if held := [key for key in given if key in table]:
         notes.append(
             Message(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from abm._support.text import first_few
-from abm._support.wording import Message, marked
+from abm._support.wording import Message, marked, stored_message
 
 _MAX_NAMED = 6
 
@@ -38,6 +38,12 @@ def split_caution(caution: str) -> tuple[str, str]:
     """What its author wrote, and the fit's warnings."""
     own, opening, warnings = caution.partition(_OPENING)
     return own.rstrip(), opening + warnings
+
+
+def caution_note(caution: str) -> Message:
+    """A caution as a note: the fit's warnings take their reader's spelling, and its author's words do not."""
+    own, opening, warnings = caution.partition(_OPENING)
+    return Message(own + opening + marked(stored_message(warnings, ())))
 
 
 def without_warnings(caution: str) -> str:

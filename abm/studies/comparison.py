@@ -20,7 +20,7 @@ from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenari
 from abm.results.statistics.backfire import INFECTIONS, PREVALENCES, measures_of_harm
 from abm.results.statistics.bands import bands_of
 from abm.scenario.changes import mismatch_notes, overridden_notes, policy_changes, unused_key_notes
-from abm.scenario.notes import named_once
+from abm.scenario.notes import caution_note, named_once
 from abm.scenario.scenario import Scenario
 from abm.scenario.values import brief
 from abm.studies.across_draws import AcrossDraws, Outcome, across_draws
@@ -166,7 +166,7 @@ def compare(
     contrasts = [Contrast(baseline, policy) for policy in solved]
     table = _table(contrasts)
 
-    notes = [solution.scenario.caution for solution in (baseline, *solved)]
+    notes: list[str] = [caution_note(solution.scenario.caution) for solution in (baseline, *solved)]
     named_notes = [(each.scenario.name, note) for each in (baseline, *solved) for note in each.notes]
     notes += named_once(named_notes, everyone=1 + len(solved))
     notes += [note for contrast in contrasts for note in contrast.notes]

@@ -11,7 +11,7 @@ from abm import extend
 from abm._support.moves import moves
 
 RELEASED = [line.split() for line in (ROOT / "tests/stored/imports-0.1.txt").read_text().splitlines()]
-REMOVED = {"abm.garbage", "abm.results.forking"}
+REMOVED = {"abm.results.forking"}
 """These only reached into the internals of Python, numba or matplotlib."""
 
 
@@ -39,6 +39,13 @@ from abm.studies.history_fit import result
 assert abm.results.style.COLOURS and limits.AGENTS and result.HistoryFit is abm.HistoryFit
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
+
+
+def test_each_released_module_imports_from_its_package():
+    """In a new process, as a plain import of the module would leave it on the package."""
+    modules = [module for module, *_ in RELEASED if "." in module and module not in REMOVED]
+    program = "\n".join("from {} import {}".format(*module.rsplit(".", 1)) for module in modules)
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_extend_offers_just_what_it_lists():

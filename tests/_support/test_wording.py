@@ -248,3 +248,11 @@ def test_a_caller_that_is_not_python_code_is_served(monkeypatch):
     monkeypatch.setattr(sys, "unraisablehook", lambda raised: errors.put(str(raised.exc_value)))
     _thread.start_new_thread(abm.run, (BASE,), {"jobs": 0})
     assert errors.get(timeout=60).startswith("jobs = 0")
+
+
+def test_a_fits_stored_warnings_take_their_readers_spelling(tmp_path):
+    caution = "Mind --steps. Of the fit: Raise --steps. More --starts may help; abm solve chooses."
+    (tmp_path / "fit.toml").write_text(f'extends = "kremer-one-group"\ncaution = "{caution}"')
+    fit = abm.load_scenario(tmp_path / "fit.toml")
+    notes = abm.compare(fit, fit.with_values({"transmission": 0.09}, name="safer")).notes
+    assert "Mind --steps. Of the fit: Raise steps=. More starts= may help; abm.solve chooses." in notes

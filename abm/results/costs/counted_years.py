@@ -67,8 +67,8 @@ def years_counted(rows: pd.DataFrame, first: int | str | None, last: int | str |
             f"The scenarios are the same until year {diverged:.0f}. Give the year from which the policy is "
             f"paid for, with {option('first_year')}."
         )
-    first = count_option("first_year", start if first is None else first, least=start, most=end)
-    return first, count_option("last_year", end if last is None else last, least=first, most=end)
+    first = count_option(option("first_year"), start if first is None else first, least=start, most=end)
+    return first, count_option(option("last_year"), end if last is None else last, least=first, most=end)
 
 
 def notes_on_history(rows: pd.DataFrame, first: int, *, start_alike: bool = False) -> list[str]:

@@ -41,6 +41,7 @@ from abm.results.statistics.outbreaks import outbreak_notes
 from abm.results.statistics.periods import has_calendar
 from abm.results.statistics.seed_totals import columns_of
 from abm.results.statistics.uncertainty import effect_noise_notes, unsolved_draw_notes
+from abm.scenario.notes import caution_note
 
 __all__ = ["ACCOUNTINGS", "MAX_DISCOUNT", "DisabilityWeights", "cost_effectiveness"]
 
@@ -136,7 +137,7 @@ def cost_effectiveness(
         ['oster', 'oster-bacterial']
     """
     rate = _discount_rate(discount)
-    treatment_price = _amount("cost_per_treated_year", cost_per_treated_year)
+    treatment_price = _amount(option("cost_per_treated_year"), cost_per_treated_year)
     cautions: list[str] = []
     rollout = None
     deaths: dict[str, BackgroundMortality] = {}
@@ -374,7 +375,7 @@ def _notes_on(run: Run) -> list[str]:
         *([] if run.complete else ["The run is incomplete."]),
         *(f"{name} was not solved, and is left out." for name in run.failures),
         *unsolved_draw_notes(run),
-        *(scenario.caution for scenario in run.manifest.scenarios),
+        *(caution_note(scenario.caution) for scenario in run.manifest.scenarios),
         *run.manifest.messages(run.manifest.notes),
         *outbreak_notes(run),
     ]

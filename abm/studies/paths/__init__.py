@@ -18,6 +18,7 @@ from abm.models.solution import Solution
 from abm.models.solving import Overrides, ScenarioLike, listed, resolve, scenario_of
 from abm.results.costs.charging import dated_years
 from abm.scenario.changes import mismatch_notes, overridden_notes, unused_key_notes
+from abm.scenario.notes import caution_note
 from abm.scenario.registry import MODELS, load_part
 from abm.scenario.scenario import Scenario
 from abm.studies.paths.draws import with_draws
@@ -82,7 +83,7 @@ def path(
     solver, request = load_part(_solver_of(loaded)), Request(given, chosen, solved, progress)
     shared = None if draws is None else share_draws(loaded, draws, keys)
     found = solver(loaded, request)
-    notes = [note for scenario in loaded for note in (scenario.caution, *scenario.notes)]
+    notes = [note for scenario in loaded for note in (caution_note(scenario.caution), *scenario.notes)]
     notes += unused_key_notes(loaded[0])
     for policy, as_named in zip(loaded[1:], named[1:], strict=True):
         notes += mismatch_notes(loaded[0], policy)

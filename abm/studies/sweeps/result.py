@@ -7,6 +7,7 @@ import pandas as pd
 
 from abm._support.display import Card, Displayed, counted, excerpt
 from abm.models.solution import Solution
+from abm.scenario.notes import caution_note
 from abm.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -73,7 +74,9 @@ class Sweep(Displayed):
             notes += (f'{failed:,} points could not be solved, and are labelled "{NOT_SOLVED}".',)
         if curves is None or curves.empty:
             curves = table.iloc[:0].assign(curve=0, fold=False)
-        return Sweep(title or base.name, axes, table, curves, tuple(filter(None, (base.caution, *notes))))
+        return Sweep(
+            title or base.name, axes, table, curves, tuple(filter(None, (caution_note(base.caution), *notes)))
+        )
 
     @property
     def folds(self) -> pd.DataFrame:
