@@ -8,7 +8,7 @@ LOWEST := $(VENV)/lowest
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := install --quiet --no-compile
 
-.PHONY: run test test-lowest lint docs benchmarks
+.PHONY: run test test-quick test-lowest lint docs benchmarks
 
 run: $(VENV)/installed
 	$(BIN)/abm run malawi-2010 --seeds 200 --agents 100000
@@ -16,7 +16,11 @@ run: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 
-# A quick part of the tests that uses every dependency, at the lowest versions that pyproject.toml allows.
+# For use while editing: a part of every layer, and each model's pinned results and stored rows.
+test-quick: $(VENV)/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile @tests/quick.txt
+
+# A few tests that use every dependency, at the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -n 2 --dist loadfile tests/cli/test_quick_tour.py tests/ensemble/storage/test_file_systems.py \
 		tests/compiling/test_compiling.py tests/results/test_export.py tests/scenario/test_scenarios.py tests/data/surveys/test_survey_layouts.py \

@@ -123,5 +123,5 @@ def test_path_takes_expectations_with_spaces_as_with_commas(abm_says, monkeypatc
     for given in (["adaptive,frozen"], ["adaptive", "frozen"]):
         message = abm_says("path", "malawi-2010", "--expectations", *given, "--years", "9")[2]
         assert "['malawi-2010'] adaptive,frozen 9" in message
-    Path("frozen.toml").touch()
+    Path("frozen.toml").write_text('extends = "malawi-2010"')
     assert "['frozen'] adaptive None" in abm_says("path", "--expectations", "adaptive", "frozen")[2]

@@ -170,7 +170,8 @@ def test_effects_count_from_the_policys_first_year_and_have_bands(paths):
             years.loc["safer", effect.expectations, effect.draw],
             years.loc["fit", "adaptive", effect.draw],
         )
-        pd.testing.assert_frame_equal(own.loc[:1975], base.loc[:1975])
+        pd.testing.assert_frame_equal(*(each.loc[:1975].drop(columns="in_force") for each in (own, base)))
+        assert list(own["in_force"]) == [0] * 6 + [1] * 5
         assert (effect.first_year, effect.last_year, effect.backfire) == (1976, 1980, False)
         averted = base[["infections", "aids_deaths"]].sum() - own[["infections", "aids_deaths"]].sum()
         np.testing.assert_allclose([effect.infections_averted, effect.aids_deaths_averted], averted)
