@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -159,3 +160,9 @@ def file_stem(name: str) -> str:
     """`name` reduced to one harmless path component."""
     stem = re.sub(r"[^\w.=-]+", "-", name).strip("-._")
     return stem.encode()[:100].decode(errors="ignore") or "scenario"
+
+
+def spans(numbers: list[int], separator: str = ", ") -> str:
+    """Rising whole numbers in words: [1, 2, 3, 7] gives "1 to 3, 7"."""
+    runs = ([n for _, n in run] for _, run in itertools.groupby(enumerate(numbers), lambda at: at[1] - at[0]))
+    return separator.join(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)

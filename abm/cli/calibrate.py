@@ -84,11 +84,9 @@ def calibrate(
     files, more_free = files_and_rest(targets or [], more_free or [])
     if more_free and not free:
         raise InputError(f"{more_free[0]}: put --free before keys to fit, or --targets before files.")
-    said = []
 
     def say_early(message: Warning | str, category: type[Warning], *where: object) -> None:
         if category is EarlyWarning:
-            said.append(Message(message))
             note(Message(message))
 
     with warnings.catch_warnings(action="always", category=AbmWarning):
@@ -119,7 +117,7 @@ def calibrate(
         print_json(fit_as_json(result))
     else:
         print_fit(result)
-    notes(text for text in result._remarks() if text not in said)
+    notes(result._remarks())
     beside = "table of fit and its picture" if isinstance(result, HistoryFit) else "table of fit"
     beside += "" if result.draws is None else ", and its draws,"
     note(f"Fitted scenario saved as {result.path}, with its {beside} beside it.")

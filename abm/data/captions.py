@@ -8,7 +8,7 @@ from pathlib import Path
 from abm._support import limits
 from abm._support.text import read_text
 from abm.data.csv_lines import comments_in, first_lines
-from abm.data.csv_table import REMARKS, Headings, Row, fold, read_table
+from abm.data.csv_table import REMARKS, Headings, Row, letters, read_table
 from abm.data.definitions import clauses_of, denominators_in, plain, spans_in
 from abm.errors import InputError
 
@@ -131,7 +131,7 @@ def read_captioned(
 ) -> Captioned:
     """`read_table`, where the heading of a column in `with_units` may also state a unit."""
     known = {name: [*others] for name, others in {**required, **(optional or {})}.items()}
-    names = {_letters(spelling): name for name in with_units for spelling in (name, *known[name])}
+    names = {letters(spelling): name for name in with_units for spelling in (name, *known[name])}
     try:
         lines = list(first_lines(text := read_text(path, max_bytes=limits.CSV_BYTES)))
     except InputError:
@@ -140,7 +140,7 @@ def read_captioned(
         (line, name, cell)
         for _, line, cells in lines
         for cell in cells
-        if _units_in(cell) and (name := names.get(_letters(_UNIT.sub("", plain(cell)))))
+        if _units_in(cell) and (name := names.get(letters(_UNIT.sub("", plain(cell)))))
     ]
     for _, name, cell in stated:
         known[name].append(cell)
@@ -167,10 +167,6 @@ def read_captioned(
 def _remarks(rows: list[Row]) -> list[str]:
     """The different texts in a column of notes. One that every row has is about the whole file."""
     return list(dict.fromkeys(row.text(REMARKS) for row in rows))
-
-
-def _letters(heading: str) -> str:
-    return fold(heading).replace("_", "")
 
 
 def _units_in(text: str) -> dict[float, str]:

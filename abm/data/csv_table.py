@@ -227,7 +227,7 @@ def read_table(
     if path.suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods", ".numbers"):
         raise InputError(f"{path}: a workbook, not a CSV file. Use Save As and choose CSV.")
     names = {
-        fold(spelling).replace("_", ""): name
+        letters(spelling): name
         for name, others in {**required, **(optional or {})}.items()
         for spelling in (*others, name)
     }
@@ -266,11 +266,16 @@ def fold(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
+def letters(heading: str) -> str:
+    """What headings are matched by, whatever their case, spaces and punctuation."""
+    return fold(heading).replace("_", "")
+
+
 def _name_of(heading: str, names: Mapping[str, str]) -> str | None:
     """The column that a heading stands for, whatever its case, spacing or mark of percent."""
     plain = _PERCENT_HEADING.sub("", heading.casefold())
     spellings = (heading, plain, re.sub(r"[(\[](years?|fraction|share|0-1)[)\]]", "", plain))
-    return next(filter(None, (names.get(fold(text).replace("_", "")) for text in spellings)), None)
+    return next(filter(None, (names.get(letters(text)) for text in spellings)), None)
 
 
 def _find_header(

@@ -87,7 +87,7 @@ class Checkpoint:
                 f"Progress stored by hiv-abm 0.1 does not say what code made it, so this {what} starts "
                 f"afresh. It is left as it is, in {' and '.join(old)}."
             )
-        if checkpoint._open(path, inputs) and not checkpoint:
+        if checkpoint._open(path, inputs, _key_of(inputs)) and not checkpoint:
             checkpoint.notes.append(
                 f"The progress in {path} is of other code or libraries, so this {what} starts afresh."
             )
@@ -100,15 +100,16 @@ class Checkpoint:
         checkpoint._is_cached = True
         with suppress(OSError, InputError):
             make_cache_folder()
-            checkpoint._open(checkpoint_folder() / f"{_key_of(inputs)}{SUFFIX}", inputs)
+            key = _key_of(inputs)
+            checkpoint._open(checkpoint_folder() / f"{key}{SUFFIX}", inputs, key)
         return checkpoint
 
-    def _open(self, path: Path, inputs: object) -> bool:
+    def _open(self, path: Path, inputs: object, own_key: str) -> bool:
         """Read or start the file, and say whether it has pieces from other code."""
         if _first_line(path) != _header(inputs):
             with writing(path) as draft:
                 draft.write_bytes(_header(inputs))
-        self._key, has_others = _key_of(inputs).encode(), False
+        self._key, has_others = own_key.encode(), False
         with path.open("rb") as file:
             for line in file:
                 checksum, _, piece = line.rstrip(b"\n").partition(b"\t")

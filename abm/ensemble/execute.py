@@ -37,14 +37,20 @@ if TYPE_CHECKING:
 _SCENARIOS_AT_ONCE = 16
 
 
-def solve_with_table(source: Scenario | Solution, branch: str) -> Solution | str:
+def _solve_or_explain(source: Scenario | Solution, branch: str) -> Solution | str:
     """The solution, or why there is none."""
     try:
-        solution = solve_quietly(source, branch=branch)
+        return solve_quietly(source, branch=branch)
     except SolveError as error:
         return Message(error)
-    _ = solution.columns  # built here, in parallel, rather than by the caller
-    return solution
+
+
+def solve_with_table(source: Scenario | Solution, branch: str) -> Solution | str:
+    """The same, with the policy table built here, in parallel, rather than by the caller."""
+    found = _solve_or_explain(source, branch)
+    if isinstance(found, Solution):
+        _ = found.columns
+    return found
 
 
 class Execution:
@@ -147,7 +153,7 @@ class Execution:
         """Draws are solved afresh, so after a change to the solver they would not match those stored."""
         there, here = (
             self._solution(index),
-            solve_with_table(self.plan.entries[index].source, self.plan.branch),
+            _solve_or_explain(self.plan.entries[index].source, self.plan.branch),
         )
         if isinstance(here, str) or not all(
             np.isclose(here.moments.get(name, value), value, rtol=1e-5, atol=1e-7, equal_nan=True)

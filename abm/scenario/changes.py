@@ -123,7 +123,8 @@ def with_policy(base: Scenario, policy_file: Path) -> Scenario:
     is_guess = {
         key: step.is_guess or step.is_baseline for step in _policy_steps(base, policy) for key in step.after
     }
-    joined = apply_policy(base, changes, policy_file.name, name, guessed=[*filter(is_guess.get, is_guess)])
+    guessed = [key for key in is_guess if is_guess[key]]
+    joined = apply_policy(base, changes, policy_file.name, name, guessed=guessed)
     if is_baseline and not holds_baseline_rates(base):
         joined = as_baseline(joined)
     step = step_between(policy.name, base.values(), joined.values(), changes, is_baseline=is_baseline)
@@ -185,7 +186,7 @@ def mismatch_notes(base: Scenario, policy: Scenario) -> list[str]:
     return [
         *_lineage_notes(base, policy, changes),
         *common_years_notes(base, policy),
-        *_unused_notes(policy, changes),
+        *unused_key_notes(policy, changes),
         *(load_part(review)(base, policy) if review and changes else ()),
     ]
 
@@ -200,21 +201,17 @@ def unused_notes(policy: Scenario, reasons: Mapping[str, str]) -> list[str]:
     ]
 
 
-def _unused_notes(policy: Scenario, changes: Mapping[str, Any]) -> list[str]:
-    unused = {key: reason for key, reason in policy.parameters.unused_keys().items() if key in changes}
-    return unused_notes(policy, unused) + [
-        f"{policy.name} sets {key}, which {caveat}."
-        for key, caveat in policy.parameters.key_caveats().items()
-        if key in changes
-    ]
-
-
 def unused_key_notes(scenario: Scenario, changes: Mapping[str, Any] | None = None) -> list[str]:
     """Notes on the `changes` that have no effect; by default, among those of the scenario's own policies."""
-    if changes is not None:
-        return _unused_notes(scenario, changes)
-    steps = [step for step in since_baseline(scenario.lineage) if step.name]
-    return _unused_notes(scenario, {key: value for step in steps for key, value in step.changed.items()})
+    if changes is None:
+        steps = [step for step in since_baseline(scenario.lineage) if step.name]
+        changes = {key: value for step in steps for key, value in step.changed.items()}
+    unused = {key: reason for key, reason in scenario.parameters.unused_keys().items() if key in changes}
+    return unused_notes(scenario, unused) + [
+        f"{scenario.name} sets {key}, which {caveat}."
+        for key, caveat in scenario.parameters.key_caveats().items()
+        if key in changes
+    ]
 
 
 def _lineage_notes(base: Scenario, policy: Scenario, changes: Mapping[str, Any]) -> list[str]:

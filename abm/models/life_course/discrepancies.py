@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.models.life_course.country.input_table import spans
+from abm._support.text import spans
 from abm.models.life_course.country.inputs import Inputs
 from abm.models.life_course.country.plausibility import plausibility_notes
 from abm.models.life_course.moments import Counts, share

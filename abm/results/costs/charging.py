@@ -1,11 +1,11 @@
 """The years in which each scenario's price per person-year is paid: those in which it is in force."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import TypeAlias
 
 import pandas as pd
 
+from abm._support.text import spans
 from abm.ensemble.baselines import own_baselines
 from abm.models.oster.parameters import CohortModel
 from abm.models.oster.schedule import intervening
@@ -119,8 +119,6 @@ def charge(
 
 
 def _spans(years: list[int]) -> str:
-    runs = [[year for _, year in run] for _, run in groupby(enumerate(years), lambda at: at[1] - at[0])]
-    spans = " and ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     if not years:
         return "none of the years counted"
-    return f"years {spans}" if len(years) > 1 else f"year {spans}"
+    return f"{'years' if len(years) > 1 else 'year'} {spans(years, ' and ')}"

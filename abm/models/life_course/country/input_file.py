@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm._support.text import first_few
+from abm._support.text import first_few, spans
 from abm.data.captions import MAX_ADULTS, Captioned, read_captioned
 from abm.data.csv_table import AgeBand, Row
 from abm.data.definitions import DISTRIBUTION, NEW_CASES
 from abm.errors import InputError
 from abm.models.life_course.country import life_table
-from abm.models.life_course.country.input_table import FIRST_YEAR, LAST_YEAR, Layout, Yearly, spans
+from abm.models.life_course.country.input_table import FIRST_YEAR, LAST_YEAR, Layout, Yearly
 from abm.models.life_course.country.plausibility import MAX_DYING_AT_OLDEST
 from abm.models.life_course.states import OLDEST, YOUNGEST
 from abm.models.search.names import SEXES

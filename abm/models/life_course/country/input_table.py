@@ -4,7 +4,6 @@ A scenario holds each input as text in one fixed layout, so that it stands alone
 scenarios can be compared key by key. The text has a heading, then a line a year.
 """
 
-import itertools
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -86,9 +85,3 @@ def from_text(text: str, layout: Layout) -> Yearly:
         raise ValueError(f'it must be the path of a CSV file, as in {layout.name} = "{layout.name}.csv"')
     values.flags.writeable = False
     return Yearly(int(years[0]), values)
-
-
-def spans(numbers: list[int]) -> str:
-    """Rising whole numbers in words: [1, 2, 3, 7] gives "1 to 3, 7"."""
-    runs = ([n for _, n in run] for _, run in itertools.groupby(enumerate(numbers), lambda at: at[1] - at[0]))
-    return ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)

@@ -11,11 +11,11 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from abm._support import limits
-from abm._support.text import read_bytes
+from abm._support.text import read_bytes, spans
 from abm.data.surveys import Observation, read_surveys
 from abm.errors import InputError, warn
 from abm.models.life_course.country.input_file import read_yearly
-from abm.models.life_course.country.input_table import Column, Layout, Yearly, from_text, spans, to_text
+from abm.models.life_course.country.input_table import Column, Layout, Yearly, from_text, to_text
 from abm.models.life_course.states import YOUNGEST
 from abm.models.search.names import SEXES
 from abm.scenario.schema import Section, key

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from abm._support.text import spans
 from abm.data.captions import FEWEST_ADULTS
-from abm.models.life_course.country.input_table import Yearly, spans
+from abm.models.life_course.country.input_table import Yearly
 from abm.models.life_course.states import YOUNGEST
 
 MAX_DYING_AT_OLDEST = 0.25

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from abm._support.text import spans
 from abm._support.wording import Message, option
-from abm.models.life_course.country.input_table import spans
 from abm.models.life_course.discrepancies import COVERAGE_GAP, MID_YEAR
 from abm.models.life_course.history import History
 from abm.models.life_course.keys.layering import PACES
